@@ -1,0 +1,49 @@
+export type ErrorCode = `MIMIR_${string}`;
+
+export interface Fault {
+  code: ErrorCode;
+  /** An annotation, a store path, or `file:line:column`. */
+  place: string;
+  /** A sentence built from paths, key names and types: never from a value or a parser's own message. */
+  reason: string;
+  remedy: string;
+  /** Lines shown below the message, such as a template's source line with a caret. */
+  excerpt?: string;
+}
+
+/** Every failure that a user can see. Its message is safe to log. */
+export class MimirError extends Error {
+  readonly fault: Fault;
+
+  constructor(fault: Fault) {
+    super(describeFault(fault));
+    this.fault = fault;
+  }
+
+  get code(): ErrorCode {
+    return this.fault.code;
+  }
+}
+
+export function describeFault({ code, place, reason, remedy, excerpt }: Fault): string {
+  const line = `${code} ${place}: ${reason} ${remedy}`.trimEnd();
+  return excerpt ? `${line}\n${excerpt}` : line;
+}
+
+/** The `ENOENT` kind of code on a system error. */
+export function systemCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null)?.code;
+  return typeof code === "string" ? code : undefined;
+}
+
+/** An error that we did not foresee may quote a secret, so only its type and code are kept. */
+export function asMimirError(error: unknown, place: string): MimirError {
+  if (error instanceof MimirError) return error;
+  const kind = systemCode(error) ?? (error instanceof Error ? error.name : typeof error);
+  return new MimirError({
+    code: "MIMIR_INTERNAL",
+    place,
+    reason: `Mimir met an error that it does not expect (${kind}).`,
+    remedy: "Please report it, with the pod's annotations.",
+  });
+}

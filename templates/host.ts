@@ -1,0 +1,64 @@
+import type { MimirError } from "../base/errors.ts";
+import type { JsonObject } from "../base/json.ts";
+
+export interface SecretRequest {
+  /** A `read` of a PKI mount's `issue/` path is carried out as a write, with the query as its arguments. */
+  kind: "read" | "write" | "list";
+  /** As the user typed it, query included. The host cleans it, checks it and adapts it to KV v2. */
+  path: string;
+  /** A write's arguments. */
+  data?: Readonly<Record<string, string>>;
+}
+
+export interface Secret {
+  status: "found";
+  /** The store's whole reply: `data`, `lease_id`, `lease_duration`, `renewable`, `warnings`, `auth`. */
+  reply: JsonObject;
+  /** The secret's own keys: `data`, or `data.data` on KV v2. */
+  values: JsonObject;
+  kv2: boolean;
+}
+
+/** `missing` is not-found alone, the one failure that an optional read excuses. */
+export type Answer = Secret | { status: "missing" | "failed"; error: MimirError } | { status: "pending" };
+
+/** All that a template can reach. */
+export interface TemplateHost {
+  /**
+   * Never waits. A request that is asked for is carried out, so ask only for those that the template would surely
+   * make: each may create a database account. An unchanged secret is the same object each time.
+   */
+  secret(request: SecretRequest): Answer;
+  /** A variable of the agent's environment. Mimir's own settings and store tokens are hidden. */
+  env(name: string): string | undefined;
+  /** Milliseconds since 1970. */
+  now(): number;
+  /** A file in the pod's template or secret folder. Throws a MimirError for any other path. */
+  readFile(path: string): Buffer;
+  /** Adds a file to the same swap as the template's own output. Throws a MimirError outside the secret folder. */
+  writeFile(path: string, bytes: Buffer, options: { mode?: number; append: boolean }): void;
+}
+
+export interface TemplateSource {
+  /** The place that errors name: a file name or an annotation. */
+  name: string;
+  /** A Buffer is a file as it was saved, in any encoding that `toUtf8` reads. */
+  text: string | Buffer;
+  engine: "go" | "handlebars";
+  delimiters?: readonly [left: string, right: string];
+}
+
+export interface RenderOptions {
+  /** Prints `<no value>` for a missing key as Vault Agent does, and reports it here instead of failing. */
+  onMissingKey?: (error: MimirError) => void;
+}
+
+export interface Template {
+  /** The requests whose arguments are all literals, known without rendering. */
+  literalRequests(): SecretRequest[];
+  /**
+   * The output, or undefined while an answer is pending: render again once it has come, and discard what this pass
+   * wrote. One pass asks for every request that does not depend on a pending one. Throws only MimirError.
+   */
+  render(host: TemplateHost, options?: RenderOptions): Buffer | undefined;
+}
