@@ -1,0 +1,36 @@
+/** A server certificate, with its chain if it has one, and its private key. Both are PEM. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
+/** Where the webhook's certificate comes from, whoever issues it. */
+export interface CertificateSource {
+  /** Undefined until there is a pair to serve. */
+  current(): KeyPair | undefined;
+  /** The listener runs after `current()` has changed. */
+  onChange(listener: () => void): void;
+  close(): void;
+}
+
+/** The last good pair, and those who want to hear of the next. */
+export class PairHolder {
+  #pair: KeyPair | undefined;
+  readonly #listeners: (() => void)[] = [];
+
+  current(): KeyPair | undefined {
+    return this.#pair;
+  }
+
+  onChange(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Whether the pair was new. */
+  replace({ cert, key }: KeyPair): boolean {
+    if (this.#pair?.cert === cert && this.#pair.key === key) return false;
+    this.#pair = { cert, key };
+    for (const listener of this.#listeners) listener();
+    return true;
+  }
+}
