@@ -8,6 +8,8 @@ export interface SecretRequest {
   path: string;
   /** A write's arguments. */
   data?: Readonly<Record<string, string>>;
+  /** The path was computed from a secret's value, so it belongs in no log or error. */
+  sensitivePath?: true;
 }
 
 export interface Secret {

@@ -1,0 +1,69 @@
+import { type ErrorCode, type Fault, MimirError } from "../base/errors.ts";
+import { toText } from "./values/bytes.ts";
+
+/** A fault that does not know its line yet. Without `at`, it belongs to the action being run. */
+export class Failure extends Error {
+  readonly fault: Omit<Fault, "place">;
+  readonly at: number | undefined;
+
+  constructor(fault: Omit<Fault, "place">, at?: number) {
+    super(fault.reason);
+    this.fault = fault;
+    this.at = at;
+  }
+}
+
+/** Thrown by a function. Its message continues a sentence that starts with the function's name. */
+export class BadCall extends Error {
+  readonly remedy: string;
+
+  constructor(predicate: string, remedy = "Check its arguments.") {
+    super(predicate);
+    this.remedy = remedy;
+  }
+}
+
+export function failure(code: ErrorCode, reason: string, remedy: string): Failure {
+  return new Failure({ code, reason, remedy });
+}
+
+export function syntaxFailure(at: number, reason: string, remedy: string): Failure {
+  return new Failure({ code: "MIMIR_TEMPLATE_SYNTAX", reason, remedy }, at);
+}
+
+export function typeFailure(reason: string, remedy: string): Failure {
+  return failure("MIMIR_TEMPLATE_TYPE", reason, remedy);
+}
+
+export interface Source {
+  name: string;
+  /** A byte string. Positions are offsets into it. */
+  text: string;
+}
+
+const CHARACTERS_AROUND_CARET = 80;
+
+export function locate({ name, text }: Source, { fault, at: own }: Failure, otherwise = 0): MimirError {
+  const at = own ?? otherwise;
+  let line = 1;
+  let start = 0;
+  for (let end = text.indexOf("\n"); end >= 0 && end < at; end = text.indexOf("\n", start)) {
+    line++;
+    start = end + 1;
+  }
+  const before = toText(text.slice(start, at));
+  const after = toText(text.slice(at, at + 4 * CHARACTERS_AROUND_CARET)).split(/\r?\n/, 1)[0] as string;
+  let column = 1;
+  for (const _ of before) column++;
+  return new MimirError({ ...fault, place: `${name}:${line}:${column}`, excerpt: excerpt(line, before, after) });
+}
+
+function excerpt(line: number, before: string, after: string): string {
+  const most = CHARACTERS_AROUND_CARET;
+  const left = before.length > most ? `…${before.slice(-most)}` : before;
+  const right = after.length > most ? `${after.slice(0, most)}…` : after;
+  // A tab would move the caret, and an escape sequence would reach the reader's terminal.
+  const shown = (left + right).replace(/\p{Cc}/gu, " ");
+  const gutter = " ".repeat(String(line).length);
+  return `  ${line} | ${shown}\n  ${gutter} | ${" ".repeat([...left].length)}^`;
+}

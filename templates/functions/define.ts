@@ -1,0 +1,60 @@
+import type { SecretRequest } from "../host.ts";
+import type { PENDING, Run } from "../run/run.ts";
+import type { Dict, List, Value } from "../values/value.ts";
+
+/** What each kind of parameter hands to a function. */
+interface Parameters {
+  string: string;
+  bool: boolean;
+  int: number;
+  float: number;
+  /** `map[string]interface {}` */
+  dict: Dict;
+  /** `[]interface {}` */
+  list: List;
+  /** `[]string` */
+  strings: readonly string[];
+  /** Any value. A missing key fails the render. */
+  any: Value;
+  /** Any value, for functions that only test or carry it: a missing key is let through. */
+  optional: Value;
+}
+
+export type Parameter = keyof Parameters;
+type Signature = readonly (Parameter | `...${Parameter}`)[];
+type Received<P> = P extends `...${infer Rest extends Parameter}` ? Parameters[Rest][] : Parameters[P & Parameter];
+type Arguments<S extends Signature> = { -readonly [Position in keyof S]: Received<S[Position]> };
+
+/** Follows a function's own arguments. */
+export interface CallContext {
+  run: Run;
+  /** For each argument, whether it may be derived from a secret, and so may not be named in an error. */
+  sensitive: readonly boolean[];
+}
+
+interface Traits {
+  /** Loads the library that the function needs. */
+  prepare?: () => Promise<void>;
+  /** `writes` changes a map, scratch or a file; `reads` sees such changes; `stops` ends the render. */
+  state?: "reads" | "writes" | "stops";
+  /** Its result may hold a secret even though its arguments do not. */
+  sensitive?: boolean;
+  /** The request that it makes, given these arguments. */
+  request?: (args: string[]) => SecretRequest | undefined;
+}
+
+export interface TemplateFunction extends Traits {
+  /** A last parameter that starts with `...` takes the remaining arguments, as one array. */
+  signature: Signature;
+  call(...args: unknown[]): Value | typeof PENDING;
+}
+
+export type Library = Record<string, TemplateFunction>;
+
+export function define<const S extends Signature>(
+  signature: S,
+  call: (...args: [...Arguments<S>, CallContext]) => Value | typeof PENDING,
+  traits?: Traits,
+): TemplateFunction {
+  return { signature, call: call as TemplateFunction["call"], ...traits };
+}

@@ -1,0 +1,122 @@
+import type { MimirError } from "../../base/errors.ts";
+import { objectAt, stringAt } from "../../base/json.ts";
+import { quoted } from "../../base/words.ts";
+import { BadCall, failure } from "../failure.ts";
+import type { Secret, SecretRequest } from "../host.ts";
+import { checkLimit } from "../limits.ts";
+import { keyOf } from "../run/fields.ts";
+import { type Outcome, PENDING } from "../run/run.ts";
+import { fromText, toText } from "../values/bytes.ts";
+import { trimSpace } from "../values/unicode.ts";
+import { List, Struct, type Value } from "../values/value.ts";
+import { type CallContext, define, type Library } from "./define.ts";
+import { replyOf, stringList, valuesOf } from "./reply.ts";
+
+const SENSITIVE_PATH = "The path computed from a secret";
+
+function readRequest([path]: string[]): SecretRequest {
+  return { kind: "read", path: toText(path as string) };
+}
+
+function listRequest([path]: string[]): SecretRequest | undefined {
+  return path ? { kind: "list", path: toText(path) } : undefined;
+}
+
+function writeRequest([path, ...pairs]: string[]): SecretRequest | undefined {
+  const entries = pairs.filter(Boolean).map((pair) => {
+    const equals = pair.indexOf("=");
+    if (equals < 0) throw new BadCall("is given an argument with no =", 'Give one key to read, or "name=value" pairs.');
+    return [pair.slice(0, equals), pair.slice(equals + 1)].map((part) => toText(trimSpace(part)));
+  });
+  return path === undefined ? undefined : { kind: "write", path: toText(path), data: Object.fromEntries(entries) };
+}
+
+function keyIn([, key, ...more]: string[]): string | undefined {
+  return key && more.length === 0 && !key.includes("=") ? key : undefined;
+}
+
+function secretRequest(args: string[]): SecretRequest | undefined {
+  return args.length === 1 || keyIn(args) ? readRequest(args) : writeRequest(args);
+}
+
+/** The secret, or null for a missing one where that is `optional`. */
+function ask(
+  request: SecretRequest,
+  { run, sensitive }: CallContext,
+  optional = false,
+): Secret | null | typeof PENDING {
+  const identity = request.data ? `${request.path}\n${JSON.stringify(request.data)}` : request.path;
+  // The host keeps each request until it is answered.
+  if (!run.requests.has(identity)) run.requestBytes += identity.length;
+  checkLimit("requests", run.requests.add(identity).size);
+  checkLimit("heldBytes", 4 * run.requestBytes);
+  const answer = run.host.secret(sensitive[0] ? { ...request, sensitivePath: true } : request);
+  if (answer.status === "found") return run.stateUnknown ? PENDING : answer;
+  if (answer.status === "pending") {
+    run.gaps++;
+    return PENDING;
+  }
+  if (answer.status === "missing" && optional) return null;
+  throw sensitive[0] ? withoutPath(answer.error) : answer.error;
+}
+
+function withoutPath({ code }: MimirError): Error {
+  const remedy = "Check the value that it is built from, and the role's policy.";
+  return failure(code, `${SENSITIVE_PATH} could not be read.`, remedy);
+}
+
+function convert(secret: Secret, { path }: SecretRequest, { run, sensitive }: CallContext): Struct {
+  let reply = run.secrets.get(secret);
+  if (!reply) {
+    reply = replyOf(secret, sensitive[0] ? SENSITIVE_PATH : quoted(path).slice(1, -1));
+    run.secrets.set(secret, reply);
+  }
+  return reply;
+}
+
+function secret(args: string[], context: CallContext): Outcome {
+  const request = secretRequest(args);
+  const answer = request ? ask(request, context) : null;
+  if (!request || answer === null || answer === PENDING) return answer as Outcome;
+  const reply = convert(answer, request, context);
+  const key = keyIn(args);
+  return key ? keyOf(context.run, valuesOf(reply), key, context.sensitive[1] === true) : reply;
+}
+
+function secretOr(path: string, key: string, fallback: Value, context: CallContext): Outcome {
+  const request = readRequest([path]);
+  const answer = ask(request, context, true);
+  if (answer === PENDING) return PENDING;
+  const values = answer && valuesOf(convert(answer, request, context));
+  return values?.has(key) ? values.at(key) : fallback;
+}
+
+function secrets(path: string, context: CallContext): Outcome {
+  const request = listRequest([path]);
+  const answer = request ? ask(request, context, true) : null;
+  if (answer === PENDING) return PENDING;
+  const { items } = stringList(objectAt(answer?.reply, "data")?.get("keys"));
+  return new List(items.length > 0 ? items.toSorted() : null, "string");
+}
+
+function pkiCert(args: string[], context: CallContext): Outcome {
+  const request = writeRequest(args);
+  const answer = request ? ask(request, context) : null;
+  if (answer === null || answer === PENDING) return answer;
+  const pem = (text: string | undefined) => (text ? `${fromText(text).trim()}\n` : "");
+  const [Cert, Key, CA] = ["certificate", "private_key", "issuing_ca"].map((key) => pem(stringAt(answer.values, key)));
+  if (!Cert) throw new BadCall("got a reply with no certificate", "Give it a PKI mount's issue/ or sign/ path.");
+  const chain = stringList(answer.values.get("ca_chain")).items.map((item) => pem(item as string));
+  const CAChain = new List([...new Set([CA as string, ...chain])].filter(Boolean), "string");
+  const fields = { Cert, Key: Key as string, CA: CA as string, CAChain };
+  const pems: Struct = new Struct("dependency.PemEncoded", fields, { Data: define([], () => pems) });
+  return pems;
+}
+
+export const secretFunctions: Library = {
+  secret: define(["...string"], secret, { sensitive: true, request: secretRequest }),
+  secretOr: define(["string", "string", "optional"], secretOr, { sensitive: true, request: readRequest }),
+  // The names in a folder are paths, not values.
+  secrets: define(["string"], secrets, { request: listRequest }),
+  pkiCert: define(["...string"], pkiCert, { sensitive: true, request: writeRequest }),
+};

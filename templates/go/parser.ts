@@ -1,0 +1,191 @@
+import { quoted } from "../../base/words.ts";
+import { Failure, syntaxFailure } from "../failure.ts";
+import { checkLimit } from "../limits.ts";
+import { type Arm, type Body, type Choice, compact, NOTHING, type Range, type Statement, type Tree } from "../tree.ts";
+import { fromText, toText } from "../values/bytes.ts";
+import { trimSpace } from "../values/unicode.ts";
+import { Lexer } from "./lexer.ts";
+import { readString } from "./literals.ts";
+import { Declarations, PipelineParser, unexpected } from "./pipeline.ts";
+
+/** Go's text/template grammar. Throws a Failure that has a position. */
+export function parseGo(text: string, [left, right]: readonly [string, string] = ["", ""]): Tree {
+  const lexer = new Lexer(text, fromText(left || "{{"), fromText(right || "}}"));
+  try {
+    return new Parser(lexer).parse();
+  } catch (error) {
+    throw error instanceof Failure ? new Failure(error.fault, error.at ?? lexer.actionAt) : error;
+  }
+}
+
+/** Statements, and the keyword that ended them, if the template itself did not end. */
+interface Block {
+  body: Body;
+  ender?: "end" | "else";
+}
+
+function isBlank(body: Body): boolean {
+  return body.every((statement) => typeof statement === "string" && trimSpace(statement) === "");
+}
+
+class Parser {
+  readonly #lexer: Lexer;
+  readonly #pipelines: PipelineParser;
+  readonly #templates = new Map<string, Body>();
+  #depth = 0;
+  #loops = 0;
+
+  constructor(lexer: Lexer) {
+    this.#lexer = lexer;
+    this.#pipelines = new PipelineParser(lexer);
+  }
+
+  parse(): Tree {
+    const { body, ender } = this.#block();
+    if (ender) {
+      const remedy = "Remove it, or add the if, with or range that it belongs to.";
+      throw syntaxFailure(this.#lexer.actionAt, `This ${ender} has no block to close.`, remedy);
+    }
+    this.#define("", body, 0);
+    return { templates: this.#templates, functionUses: this.#pipelines.functionUses };
+  }
+
+  #block(): Block {
+    const lexer = this.#lexer;
+    const body: Statement[] = [];
+    const addText = (text: string) => body.push(text);
+    while (lexer.enterAction(addText)) {
+      const { kind, text } = lexer.peek();
+      const keyword = kind === "word" ? text : "";
+      if (keyword === "end" || keyword === "else") {
+        lexer.next();
+        return { body: compact(body), ender: keyword };
+      }
+      if (keyword === "define" && this.#depth === 0) this.#definition();
+      else body.push(this.#statement(keyword, lexer.actionAt));
+    }
+    return { body };
+  }
+
+  #statement(keyword: string, at: number): Statement {
+    switch (keyword) {
+      case "if":
+      case "with":
+        return this.#pipelines.declarations.within(() => this.#choice(keyword, at));
+      case "range":
+        return this.#pipelines.declarations.within(() => this.#range(at));
+      case "template": {
+        const name = this.#templateName();
+        return { kind: "template", at, name, value: this.#closes() ? undefined : this.#pipelines.action() };
+      }
+      case "block": {
+        const name = this.#templateName();
+        const value = this.#pipelines.action();
+        this.#define(name, this.#ownBody("block", at), at);
+        return { kind: "template", at, name, value };
+      }
+      case "break":
+      case "continue":
+        this.#lexer.next();
+        this.#close(keyword);
+        if (this.#loops > 0) return { kind: keyword, at };
+        throw syntaxFailure(at, `This ${keyword} is outside any range.`, "Move it into one, or remove it.");
+      case "define":
+        throw syntaxFailure(at, "A define cannot be inside another block.", "Move it to the top level.");
+      default: {
+        const value = this.#pipelines.action();
+        return { kind: value.kind === "binding" ? "evaluate" : "print", at, value };
+      }
+    }
+  }
+
+  #choice(kind: Choice["kind"], at: number): Choice {
+    const lexer = this.#lexer;
+    const arms: Arm[] = [];
+    for (;;) {
+      lexer.next();
+      const armAt = lexer.actionAt;
+      const value = this.#pipelines.action();
+      const { body, ender } = this.#nested(kind, at);
+      arms.push({ at: armAt, value, body });
+      if (ender === "end" || lexer.peek().text !== kind) {
+        return { kind, at, arms: compact(arms), otherwise: this.#otherwise(ender, kind, at) };
+      }
+    }
+  }
+
+  #range(at: number): Range {
+    this.#lexer.next();
+    const value = this.#pipelines.action(2);
+    this.#loops++;
+    const { body, ender } = this.#nested("range", at);
+    this.#loops--;
+    return { kind: "range", at, value, body, otherwise: this.#otherwise(ender, "range", at) };
+  }
+
+  #otherwise(ender: "end" | "else", opener: string, at: number): Body {
+    this.#close(ender);
+    return ender === "end" ? NOTHING : this.#untilEnd(opener, at);
+  }
+
+  #nested(opener: string, at: number): Required<Block> {
+    checkLimit("nesting", ++this.#depth);
+    const { body, ender } = this.#block();
+    this.#depth--;
+    if (!ender) throw syntaxFailure(at, `This ${opener} is never closed.`, "Add an end action where it should stop.");
+    return { body, ender };
+  }
+
+  #untilEnd(opener: string, at: number): Body {
+    const { body, ender } = this.#nested(opener, at);
+    if (ender === "else") {
+      throw syntaxFailure(this.#lexer.actionAt, `The ${opener} can have no else here.`, "Is an end missing before it?");
+    }
+    this.#close("end");
+    return body;
+  }
+
+  #definition(): void {
+    const at = this.#lexer.actionAt;
+    const name = this.#templateName();
+    this.#close("the name");
+    this.#define(name, this.#ownBody("define", at), at);
+  }
+
+  /** A defined template sees neither the variables nor the loops around it. */
+  #ownBody(opener: string, at: number): Body {
+    const { declarations } = this.#pipelines;
+    const loops = this.#loops;
+    this.#pipelines.declarations = new Declarations();
+    this.#loops = 0;
+    const body = this.#untilEnd(opener, at);
+    this.#pipelines.declarations = declarations;
+    this.#loops = loops;
+    return body;
+  }
+
+  #define(name: string, body: Body, at: number): void {
+    const earlier = this.#templates.get(name);
+    if (!earlier || isBlank(earlier)) this.#templates.set(name, body);
+    else if (!isBlank(body)) {
+      throw syntaxFailure(at, `The template ${quoted(toText(name))} is defined twice.`, "Rename one of them.");
+    }
+  }
+
+  #templateName(): string {
+    this.#lexer.next();
+    const token = this.#lexer.next();
+    if (token.kind !== "string") throw unexpected(token, "Give the template's name in double quotes.");
+    return readString(token);
+  }
+
+  #closes(): boolean {
+    const closes = this.#lexer.peek().kind === "close";
+    if (closes) this.#lexer.next();
+    return closes;
+  }
+
+  #close(after: string): void {
+    if (!this.#closes()) throw unexpected(this.#lexer.peek(), `Close the action after ${after}.`);
+  }
+}

@@ -1,0 +1,35 @@
+import { type Failure, failure } from "./failure.ts";
+
+const MIB = 1024 * 1024;
+
+/** Far above real use, and low enough that a template at any of them fits in 128 MiB. */
+export const LIMITS = {
+  templateBytes: { most: 2 * MIB, of: "bytes of template" },
+  nesting: { most: 200, of: "levels of nesting" },
+  calls: { most: 1000, of: "templates calling one another" },
+  steps: { most: 5_000_000, of: "steps" },
+  requests: { most: 20_000, of: "different requests to the store" },
+  outputBytes: { most: 16 * MIB, of: "bytes of output" },
+  stringBytes: { most: 8 * MIB, of: "bytes in one string" },
+  items: { most: 250_000, of: "items in one list or map" },
+  heldBytes: { most: 24 * MIB, of: "bytes held in variables" },
+  documentBytes: { most: MIB, of: "bytes of JSON to parse" },
+  yamlBytes: { most: MIB / 8, of: "bytes of YAML to parse" },
+  patternSize: { most: 10_000, of: "parts in a regular expression" },
+  handlebarsTags: { most: 30_000, of: "Handlebars tags and arguments" },
+} as const;
+
+export type Limit = keyof typeof LIMITS;
+
+export function overLimit(limit: Limit): Failure {
+  const { most, of } = LIMITS[limit];
+  return failure(
+    "MIMIR_TEMPLATE_LIMIT",
+    `The template goes over the limit of ${String(most).replace(/\B(?=(\d{3})+$)/g, ",")} ${of}.`,
+    "Look for a loop or recursion that does not end, or split the template.",
+  );
+}
+
+export function checkLimit(limit: Limit, amount: number): void {
+  if (amount > LIMITS[limit].most) throw overLimit(limit);
+}

@@ -1,0 +1,68 @@
+import { checkLimit } from "../limits.ts";
+import { Dict, List, type Value } from "../values/value.ts";
+
+// Rough costs, so that a step is about the same work whatever it does.
+const BYTES_PER_STEP = 128;
+const BYTES_PER_ITEM = 48;
+const BYTES_BETWEEN_WEIGHINGS = 4 * 1024 * 1024;
+
+/** A value's own size, without what its items hold. */
+export function sizeOf(value: unknown): number {
+  if (typeof value === "string") return value.length;
+  if (value instanceof List) return value.items.length * BYTES_PER_ITEM;
+  return value instanceof Dict ? (2 * value.size + 5) * BYTES_PER_ITEM : 0;
+}
+
+/** Bounds the time and the memory of one render, by counting rather than by a clock. */
+export class Budget {
+  readonly #roots: () => Iterable<unknown>;
+  #steps = 0;
+  #unweighed = 0;
+
+  /** `roots` gives every value that the template can still reach. */
+  constructor(roots: () => Iterable<unknown>) {
+    this.#roots = roots;
+  }
+
+  spend(steps: number): void {
+    this.#steps += steps;
+    checkLimit("steps", this.#steps);
+  }
+
+  spendBytes(bytes: number): void {
+    this.spend(bytes / BYTES_PER_STEP);
+  }
+
+  /** Accounts for a function's result. Only what is still held counts as memory: a loop may drop most of it. */
+  made(value: Value): void {
+    if (typeof value === "string") checkLimit("stringBytes", value.length);
+    else if (value instanceof List) checkLimit("items", value.items.length);
+    this.grew(sizeOf(value), value);
+  }
+
+  grew(bytes: number, newest?: Value): void {
+    this.spendBytes(bytes);
+    this.#unweighed += bytes;
+    if (this.#unweighed < BYTES_BETWEEN_WEIGHINGS) return;
+    this.#unweighed = 0;
+    this.#weigh([newest, ...this.#roots()]);
+  }
+
+  #weigh(waiting: unknown[]): void {
+    const seen = new Set<unknown>();
+    let held = 0;
+    while (waiting.length > 0) {
+      const value = waiting.pop();
+      if (seen.has(value)) continue;
+      held += sizeOf(value);
+      checkLimit("heldBytes", held);
+      if (typeof value === "object") seen.add(value);
+      for (const part of partsOf(value)) waiting.push(part);
+    }
+  }
+}
+
+function partsOf(value: unknown): readonly unknown[] {
+  if (value instanceof List) return value.items;
+  return value instanceof Dict ? [...value.keys(), ...value.values()] : [];
+}

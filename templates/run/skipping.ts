@@ -1,0 +1,98 @@
+import { childrenOf, type Expression, type Node, type Statement } from "../tree.ts";
+import { PENDING, type Program, type Run } from "./run.ts";
+
+// Code that depends on a pending answer is passed over. Whatever it could have changed becomes pending too, so
+// that no later request rests on a guess.
+
+type Code = readonly (Statement | Expression | undefined)[];
+
+interface Effects {
+  assigned: Set<string>;
+  declared: Set<string>;
+  writes: boolean;
+  stops: boolean;
+  breaks: boolean;
+  continues: boolean;
+}
+
+/** Thrown to end a pass at a point that the render may never get beyond. */
+export class Undecided extends Error {}
+
+const WRITING_METHODS = new Set(["Set", "SetX", "MapSet", "MapSetX"]);
+const known = new WeakMap<object, Effects>();
+
+export function writesState(method: string | undefined): boolean {
+  return WRITING_METHODS.has(method ?? "");
+}
+
+/** Passes over code that has a scope of its own. `key` identifies the code, which is studied once. */
+export function skip(run: Run, key: object, code: () => Code): Effects {
+  const effects = effectsOf(run.program, key, code);
+  run.gaps++;
+  run.budget.spend(effects.assigned.size);
+  if (effects.stops) throw new Undecided();
+  run.stateUnknown ||= effects.writes;
+  for (const name of effects.assigned) {
+    if (run.scope.has(name)) run.scope.assign(name, { value: PENDING, sensitive: true });
+  }
+  return effects;
+}
+
+/** Passes over arguments, whose declarations would outlive them. */
+export function skipArguments(run: Run, args: readonly Expression[]): void {
+  // Whether such a variable hides another is unknown, and with it the meaning of each later use of the name.
+  if (skip(run, args, () => args).declared.size > 0) throw new Undecided();
+}
+
+/** Passes over a call of a template whose name is not known. */
+export function skipAnyTemplate(run: Run): void {
+  const { writes, stops } = effectsOfTemplates(run.program);
+  if (stops) throw new Undecided();
+  run.stateUnknown ||= writes;
+}
+
+function none(): Effects {
+  return { assigned: new Set(), declared: new Set(), writes: false, stops: false, breaks: false, continues: false };
+}
+
+function effectsOf(program: Program, key: object, code: () => Code): Effects {
+  let effects = known.get(key);
+  if (!effects) {
+    effects = none();
+    // Stored first, so that a template that calls itself is studied once.
+    known.set(key, effects);
+    gather(program, code(), effects, false);
+  }
+  return effects;
+}
+
+function effectsOfTemplates(program: Program): Effects {
+  return effectsOf(program, program, () => [...program.templates].flatMap(([, body]) => body));
+}
+
+function gather(program: Program, code: Code, effects: Effects, inLoop: boolean): void {
+  for (const node of code) {
+    if (typeof node !== "object") continue;
+    noteState(program, node, effects);
+    if (!inLoop) noteJump(node, effects);
+    if (node.kind === "range") {
+      gather(program, node.body, effects, true);
+      gather(program, [node.value, ...node.otherwise], effects, inLoop);
+    } else gather(program, childrenOf(node), effects, inLoop);
+  }
+}
+
+function noteJump({ kind }: Node, effects: Effects): void {
+  effects.breaks ||= kind === "break";
+  effects.continues ||= kind === "continue";
+}
+
+function noteState(program: Program, node: Node, effects: Effects): void {
+  if (node.kind === "binding") for (const name of node.names) effects[node.assigns ? "assigned" : "declared"].add(name);
+  if (node.kind === "field") effects.writes ||= writesState(node.names.at(-1));
+  const name = node.kind === "call" ? node.name : "";
+  const state = program.functions.get(name)?.state;
+  const called = node.kind === "template" || name === "executeTemplate" ? effectsOfTemplates(program) : undefined;
+  effects.writes ||= state === "writes" || called?.writes === true;
+  effects.stops ||= state === "stops" || called?.stops === true;
+}

@@ -1,0 +1,173 @@
+import { nearest, quoted } from "../../base/words.ts";
+import { typeFailure } from "../failure.ts";
+import { showResult } from "../format/print.ts";
+import { checkLimit } from "../limits.ts";
+import { type Action, type Body, type Choice, childrenOf, type Range, type Statement } from "../tree.ts";
+import { toText } from "../values/bytes.ts";
+import {
+  Counter,
+  Dict,
+  int64,
+  integerOf,
+  isNil,
+  isTrue,
+  List,
+  type Missing,
+  SizedInt,
+  typeName,
+  type Value,
+} from "../values/value.ts";
+import { evaluate, evaluateSlot } from "./expressions.ts";
+import { noValue } from "./fields.ts";
+import { PENDING, type Run } from "./run.ts";
+import { Scope, type Slot } from "./scope.ts";
+import { skip } from "./skipping.ts";
+
+/** How a body ended early. `unsure` is a break or continue that depends on a pending answer. */
+type Exit = "break" | "continue" | "unsure" | undefined;
+
+/** Runs a named template. `sensitiveName` keeps the name out of errors. */
+export function runTemplate(run: Run, name: string, dot: Slot, sensitiveName = false): void {
+  const { templates } = run.program;
+  const body = templates.get(name);
+  if (!body) {
+    const similar = sensitiveName ? undefined : nearest(name, [...templates.keys()].slice(0, 1000));
+    throw typeFailure(
+      `No template is named ${sensitiveName ? "by this value" : quoted(toText(name))}.`,
+      similar ? `Did you mean ${quoted(toText(similar))}?` : "Define it in the same file.",
+    );
+  }
+  checkLimit("calls", run.callers.length);
+  const { at } = run;
+  run.callers.push(run.scope);
+  run.scope = new Scope(dot);
+  runBody(run, body);
+  run.scope = run.callers.pop() as Scope;
+  run.at = at;
+}
+
+function runBody(run: Run, body: Body): Exit {
+  for (const statement of body) {
+    const exit = runStatement(run, statement);
+    if (exit) return exit;
+  }
+  return undefined;
+}
+
+function runStatement(run: Run, statement: Statement): Exit {
+  run.budget.spend(1);
+  if (typeof statement === "string") {
+    run.output.add(statement);
+    return undefined;
+  }
+  run.at = statement.at;
+  const { kind } = statement;
+  if (kind === "print") print(run, statement);
+  else if (kind === "evaluate") evaluate(run, statement.value);
+  else if (kind === "template") {
+    const dot = statement.value ? evaluateSlot(run, statement.value) : { value: null, sensitive: false };
+    runTemplate(run, statement.name, dot);
+  } else if (kind === "break" || kind === "continue") return kind;
+  else {
+    const mark = run.scope.mark();
+    const exit = kind === "range" ? runRange(run, statement) : runChoice(run, statement as Choice);
+    run.scope.unwind(mark);
+    return exit;
+  }
+  return undefined;
+}
+
+function print(run: Run, action: Action): void {
+  const value = evaluate(run, action.value);
+  if (value === PENDING) run.gaps++;
+  else run.output.add(isNil(value) ? printNil(run, value) : showResult(value));
+}
+
+export function printNil(run: Run, value: Missing | null): string {
+  (value ?? noValue(run)).report();
+  return "<no value>";
+}
+
+function skipBlock(run: Run, block: Choice | Range, mark: number): Exit {
+  // The block's own variables go first: they may hide one that an earlier arm's body would not have seen.
+  run.scope.unwind(mark);
+  const { breaks, continues } = skip(run, block, () => (block.kind === "range" ? [block] : childrenOf(block)));
+  return breaks || continues ? "unsure" : undefined;
+}
+
+function runChoice(run: Run, choice: Choice): Exit {
+  const mark = run.scope.mark();
+  for (const arm of choice.arms) {
+    run.at = arm.at;
+    const slot = evaluateSlot(run, arm.value);
+    if (slot.value === PENDING) return skipBlock(run, choice, mark);
+    if (!isTrue(slot.value)) continue;
+    if (choice.kind === "with") run.scope.declare(".", slot);
+    return runBody(run, arm.body);
+  }
+  return runBody(run, choice.otherwise);
+}
+
+function runRange(run: Run, range: Range): Exit {
+  const mark = run.scope.mark();
+  const { value, sensitive } = evaluateSlot(run, range.value);
+  // Ranging over a counter uses it up, so after a gap nobody knows what a stored one has left.
+  const usedUp = value instanceof Counter && run.gaps > 0 && range.value.kind === "variable";
+  if (value === PENDING || usedUp) return skipBlock(run, range, mark);
+  run.inUse.push([value]);
+  const ran = iterate(run, range, value, sensitive);
+  run.inUse.pop();
+  if (ran) return undefined;
+  // In Go a break in the else part ends only this range.
+  const exit = runBody(run, range.otherwise);
+  return exit === "break" ? undefined : exit;
+}
+
+function iterate(run: Run, range: Range, collection: Value, sensitive: boolean): boolean {
+  const names = range.value.kind === "binding" ? range.value.names : [];
+  let ran = false;
+  for (const [key, item] of entriesOf(collection, names.length)) {
+    ran = true;
+    run.budget.spend(2);
+    const slot: Slot = { value: item, sensitive, element: true };
+    if (names.length > 1) run.scope.assign(names[0] as string, { value: key, sensitive });
+    if (names.length > 0) run.scope.assign(names.at(-1) as string, slot);
+    if (!runTurn(run, range, slot)) break;
+  }
+  return ran;
+}
+
+/** False when the loop is over, or may be. */
+function runTurn(run: Run, range: Range, dot: Slot): boolean {
+  const mark = run.scope.mark();
+  run.scope.declare(".", dot);
+  const exit = runBody(run, range.body);
+  run.scope.unwind(mark);
+  run.at = range.at;
+  if (exit !== "unsure") return exit !== "break";
+  // The loop's own variables would be assigned by the turns that may follow.
+  const { breaks } = skip(run, range.body, () => [range.value, ...range.body]);
+  return !breaks;
+}
+
+function* entriesOf(collection: Value, variables: number): Generator<[key: Value, item: Value]> {
+  if (collection instanceof List) {
+    for (const [index, item] of collection.items.entries()) yield [BigInt(index), item];
+  } else if (collection instanceof Dict) {
+    // Go copies the entries before the first turn, so the body may change the map.
+    yield* collection.sortedKeys().map((key): [Value, Value] => [collection.keyAt(key), collection.at(key)]);
+  } else if (collection instanceof Counter) {
+    for (let index = 0n; collection.next < collection.stop; index++) yield [index, int64(collection.next++)];
+  } else if (!isNil(collection)) yield* countTo(collection, variables);
+}
+
+function* countTo(limit: Value, variables: number): Generator<[key: Value, item: Value]> {
+  const count = integerOf(limit);
+  if (count === undefined) {
+    throw typeFailure(`range cannot go over a value of type ${typeName(limit)}.`, "Give it a list, a map or an int.");
+  }
+  if (variables > 1) throw typeFailure("A range over an integer has one variable.", "Remove the other.");
+  for (let index = 0n; index < count; index++) {
+    yield [index, limit instanceof SizedInt ? new SizedInt(limit.type, index) : index];
+  }
+}

@@ -1,0 +1,140 @@
+import type { Value } from "./values/value.ts";
+
+// The syntax tree of both engines. It is kept small, since a template may hold 400,000 actions: a pipeline is a
+// chain of `piped` links, and only statements have a position.
+
+export type Expression = Literal | Call | Field | Binding | Variable | Group | Invalid;
+
+export interface Literal {
+  kind: "literal";
+  value: Value;
+}
+
+/** Dot is the variable named ".". */
+export interface Variable {
+  kind: "variable";
+  name: string;
+}
+
+export interface Arguments {
+  args: readonly Expression[];
+  /** The earlier stages of the pipeline: evaluated first, passed last. */
+  piped: Expression | undefined;
+}
+
+export interface Call extends Arguments {
+  kind: "call";
+  name: string;
+}
+
+/** `base.a.b`, whose last name may be a method that takes arguments. */
+export interface Field extends Arguments {
+  kind: "field";
+  base: Expression;
+  names: readonly string[];
+}
+
+/** `$a := value`, or with `assigns`, `$a = value`. */
+export interface Binding {
+  kind: "binding";
+  names: readonly string[];
+  assigns: boolean;
+  value: Expression;
+}
+
+/** Parentheses. */
+export interface Group {
+  kind: "group";
+  value: Expression;
+}
+
+/** A mistake that Go reports only if it is reached, so a template that works there may hold one. */
+export interface Invalid {
+  kind: "invalid";
+  reason: string;
+  remedy: string;
+}
+
+/** A string is text to copy. */
+export type Statement = string | Action | Choice | Range | Invocation | Jump;
+export type Body = readonly Statement[];
+
+export interface Action {
+  kind: "print" | "evaluate";
+  at: number;
+  value: Expression;
+}
+
+export interface Arm {
+  at: number;
+  value: Expression;
+  body: Body;
+}
+
+/** The first arm that is true runs; `with` also makes its value dot. */
+export interface Choice {
+  kind: "if" | "with";
+  at: number;
+  arms: readonly Arm[];
+  otherwise: Body;
+}
+
+export interface Range extends Arm {
+  kind: "range";
+  otherwise: Body;
+}
+
+export interface Invocation {
+  kind: "template";
+  at: number;
+  name: string;
+  value: Expression | undefined;
+}
+
+export interface Jump {
+  kind: "break" | "continue";
+  at: number;
+}
+
+export type Node = Exclude<Statement, string> | Expression;
+
+export interface Tree {
+  /** By name. The file itself has the empty name. */
+  templates: Map<string, Body>;
+  /** Each function that is called, and where it first appears. */
+  functionUses: Map<string, number>;
+}
+
+export const DOT: Variable = { kind: "variable", name: "." };
+export const NOTHING: readonly never[] = [];
+
+/** A copy without the spare room that a growing array keeps. */
+export function compact<T>(items: T[]): readonly T[] {
+  return items.length > 0 ? items.slice() : NOTHING;
+}
+
+export function childrenOf(node: Node): readonly (Statement | Expression | undefined)[] {
+  switch (node.kind) {
+    case "if":
+    case "with":
+      return [...node.arms.flatMap((arm) => [arm.value, ...arm.body]), ...node.otherwise];
+    case "range":
+      return [node.value, ...node.body, ...node.otherwise];
+    case "call":
+      return [node.piped, ...node.args];
+    case "field":
+      return [node.piped, node.base, ...node.args];
+    case "literal":
+      return NOTHING;
+    default:
+      return "value" in node ? [node.value] : NOTHING;
+  }
+}
+
+export function visit(nodes: ReturnType<typeof childrenOf>, see: (node: Node) => void): void {
+  for (const node of nodes) {
+    if (typeof node !== "object") continue;
+    see(node);
+    visit(childrenOf(node), see);
+  }
+}
