@@ -47,3 +47,9 @@ export function asMimirError(error: unknown, place: string): MimirError {
     remedy: "Please report it, with the pod's annotations.",
   });
 }
+
+/** Several failures travel as an AggregateError. Those that say the same are given once. */
+export function errorsIn(error: unknown, place: string): MimirError[] {
+  const errors = (error instanceof AggregateError ? error.errors : [error]).map((each) => asMimirError(each, place));
+  return [...new Map(errors.map((each) => [each.message, each])).values()];
+}

@@ -21,9 +21,9 @@ const separateBundles = {
         ? { path: `./${packageBundle(path)}.cjs`, external: true }
         : undefined,
     );
-    // node-vault is given our own transport and never logs, so these would only cost memory and start-up time.
+    // node-vault is given our own transport, and `DEBUG` must never make a library print a request or a proxy's URL.
     bundler.onResolve({ filter: /^(axios|debug)$/ }, ({ path, importer }) =>
-      importer.includes("node-vault") ? { path, namespace: "unused" } : undefined,
+      /node-vault|proxy-agent/.test(importer) ? { path, namespace: "unused" } : undefined,
     );
     bundler.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "module.exports = () => () => {};" }));
   },

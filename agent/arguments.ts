@@ -1,0 +1,54 @@
+import { parseArgs } from "node:util";
+import { POD_LAYOUT, TOKEN_FILE } from "./pod-layout.ts";
+
+export const USAGE = `Usage: mimir agent [options]
+       mimir agent status [--json]
+
+What the injected containers run. The webhook gives it a plan in MIMIR_PLAN; away from a pod, use \`mimir run\`.
+
+Options:
+  --once                    render, hand the state over, and exit
+  --revoke-on-failure       a failed first render is final, so revoke the token
+  --secrets-dir <dir>       where the files go (default: ${POD_LAYOUT.secrets})
+  --state-dir <dir>         where token and leases are kept (default: ${POD_LAYOUT.state})
+  --token-file <file>       the service account's token (default: ${POD_LAYOUT.identity}/${TOKEN_FILE})
+  --templates-dir <dir>     a folder of .tmpl and .hbs files
+  --termination-log <file>  where to leave the cause of a failure
+
+Example:
+  kubectl exec POD -c mimir-agent -- mimir agent status`;
+
+export interface Arguments {
+  command?: string;
+  once?: boolean;
+  json?: boolean;
+  help?: boolean;
+  "revoke-on-failure"?: boolean;
+  "secrets-dir": string;
+  "state-dir": string;
+  "token-file": string;
+  "templates-dir"?: string;
+  "termination-log"?: string;
+}
+
+/** Node's own parser, since a library for this would be loaded in every pod. Throws on wrong usage. */
+export function readArguments(args: string[]): Arguments {
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      once: { type: "boolean" },
+      json: { type: "boolean" },
+      help: { type: "boolean", short: "h" },
+      "revoke-on-failure": { type: "boolean" },
+      "secrets-dir": { type: "string", default: POD_LAYOUT.secrets },
+      "state-dir": { type: "string", default: POD_LAYOUT.state },
+      "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
+      "templates-dir": { type: "string" },
+      "termination-log": { type: "string" },
+    },
+  });
+  const command = positionals.join(" ") || undefined;
+  if (command !== undefined && command !== "status") throw new Error(`Unknown command '${command}'`);
+  return { ...values, command };
+}

@@ -1,0 +1,186 @@
+import { MimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { listOf } from "../base/words.ts";
+import { Alarm, type Clock } from "./clock.ts";
+import { Delivery } from "./delivery.ts";
+import type { Publisher } from "./files/file-set.ts";
+import { type FileHealth, HealthMonitor } from "./health.ts";
+import { Outputs } from "./outputs/outputs.ts";
+import type { Recipe } from "./outputs/recipe.ts";
+import { Recipes } from "./outputs/recipes.ts";
+import { Surroundings } from "./outputs/surroundings.ts";
+import type { TemplateFolder } from "./outputs/template-folder.ts";
+import type { Plan } from "./plan.ts";
+import { Keeper } from "./secrets/keeper.ts";
+import type { SavedSession } from "./secrets/login-session.ts";
+import type { Session } from "./secrets/session.ts";
+import { Checkpoint } from "./state/checkpoint.ts";
+import { resumeHoldings } from "./state/saved-holdings.ts";
+import { resumeOutputs } from "./state/saved-outputs.ts";
+import type { State, StateStore } from "./state/state-file.ts";
+import { reachabilityRemedy } from "./store/network-errors.ts";
+import type { SecretStore } from "./store/secret-store.ts";
+
+export interface EngineOptions {
+  plan: Plan;
+  store: SecretStore;
+  session: Session & { readonly saved?: SavedSession };
+  publisher: Publisher;
+  state?: StateStore;
+  templates?: TemplateFolder;
+  /** In place of those of the plan and the folder. */
+  recipes?: Recipe[];
+  /** What templates see through `env`. */
+  env: NodeJS.ProcessEnv;
+  clock: Clock;
+  log: Log;
+}
+
+export interface Observer {
+  /** After each swap, with the paths whose bytes changed. */
+  onSwap?(changed: string[]): void;
+  onHealth?(files: FileHealth[]): void;
+}
+
+// Replies that were asked for together are published together, unless one keeps the others waiting this long.
+const STRAGGLER_WAIT = 500;
+
+/** Read, render, publish, and wait for the next thing due: once for `mimir-init`, and for ever for `mimir-agent`. */
+export class Engine {
+  readonly #options: EngineOptions;
+  readonly #alarm: Alarm;
+  readonly #recipes: Recipes;
+  readonly #outputs: Outputs;
+  readonly #delivery: Delivery;
+  readonly #health: HealthMonitor;
+  readonly keeper: Keeper;
+
+  constructor(options: EngineOptions) {
+    const { plan, store, session, publisher, state, templates, clock, log } = options;
+    const keeper = new Keeper({ store, session, renewal: plan.renewal, clock, log });
+    const surroundings = new Surroundings(plan, options.env, templates);
+    const outputs = new Outputs({ keeper, clock, surroundings, perms: plan.perms });
+    const checkpoint = state && new Checkpoint(state, keeper, session);
+    this.#options = options;
+    this.#alarm = new Alarm(clock);
+    this.#recipes = new Recipes(plan, options.recipes ? undefined : templates, clock, options.recipes);
+    this.#outputs = outputs;
+    this.#delivery = new Delivery({ outputs, publisher, checkpoint, clock, log });
+    this.#health = new HealthMonitor(outputs, keeper, log);
+    this.keeper = keeper;
+    keeper.onProgress = () => this.#alarm.ringBy(clock.now() + (keeper.busy ? STRAGGLER_WAIT : 0));
+  }
+
+  /** Takes over from an earlier process. With `verify`, what that one held is checked before it is rendered. */
+  async resume(saved: State | undefined, { verify }: { verify: boolean }): Promise<void> {
+    const { plan, publisher } = this.#options;
+    const published = publisher.current;
+    resumeHoldings(this.keeper, saved?.holdings ?? [], verify);
+    await this.#reloadRecipes();
+    if (!published) return;
+    this.#outputs.inherit(published);
+    await resumeOutputs(this.#outputs.all, saved?.outputs ?? [], { plan, keeper: this.keeper, published });
+    this.#delivery.noteRenderings();
+  }
+
+  /** Publishes all files or none. Rejects with an AggregateError of all that is wrong; false if it was stopped. */
+  async renderFirst(stop: AbortSignal): Promise<boolean> {
+    const { plan, clock } = this.#options;
+    const deadline = clock.now() + plan.startupTimeout;
+    return this.#loop(stop, () => {
+      const ready = this.#outputs.complete && !this.#recipes.error;
+      this.#delivery.update(ready);
+      const fatal = this.#fatalErrors();
+      if (fatal.length === 0) this.#checkHealth();
+      // Requests under way are waited for, so that one report names every problem.
+      if (fatal.length > 0 && !this.keeper.busy) throw new AggregateError(fatal);
+      if (ready && fatal.length === 0) return true;
+      if (clock.now() >= deadline) throw new AggregateError([...fatal, ...this.#timeoutErrors()]);
+      this.#alarm.ringBy(deadline);
+      return false;
+    });
+  }
+
+  /** Keeps the files current until `stop`. No error ends it: the last good files stay. */
+  async keepCurrent(stop: AbortSignal, observer: Observer = {}): Promise<void> {
+    await this.#loop(stop, () => {
+      const changed = this.#delivery.update(true);
+      this.#checkHealth();
+      if (changed.length > 0) observer.onSwap?.(changed);
+      observer.onHealth?.(this.#health.files);
+      return false;
+    });
+  }
+
+  refreshNow(): void {
+    this.keeper.refreshNow();
+    this.#recipes.dueAt = 0;
+    this.#alarm.ringBy(0);
+  }
+
+  /** Starts nothing more, and puts on record what has arrived. */
+  close(): void {
+    this.keeper.stop();
+    this.#delivery.save();
+    this.#options.publisher.sweep();
+  }
+
+  async #loop(stop: AbortSignal, finished: () => boolean): Promise<boolean> {
+    const wake = (): void => this.#alarm.ringBy(0);
+    stop.addEventListener("abort", wake);
+    try {
+      while (!stop.aborted) {
+        if (this.#recipes.dueAt <= this.#options.clock.now()) await this.#reloadRecipes();
+        this.#outputs.update({ allKnown: !this.#recipes.error });
+        this.#adjustHoldings();
+        this.keeper.startDue();
+        if (finished()) return true;
+        await this.#alarm.sleepUntil(Math.min(this.keeper.dueAt, this.#recipes.dueAt, this.#delivery.dueAt));
+      }
+      return false;
+    } finally {
+      stop.removeEventListener("abort", wake);
+    }
+  }
+
+  #adjustHoldings(): void {
+    const intervals = this.#outputs.intervals();
+    this.keeper.setIntervals(intervals);
+    // A recipe that has never run to its end may yet ask for a request that an earlier process made.
+    if (this.#recipes.error || !this.#outputs.all.every(({ last }) => last)) return;
+    // The app has the published files, whatever has been rendered since.
+    const published = this.#delivery.published.flatMap(({ basis }) => [...basis.keys()]);
+    this.keeper.retain(new Set([...intervals.keys(), ...published]));
+  }
+
+  async #reloadRecipes(): Promise<void> {
+    const recipes = await this.#recipes.reload();
+    if (recipes) this.#outputs.setRecipes(recipes);
+  }
+
+  #checkHealth(): void {
+    const { published, errors } = this.#delivery;
+    const shared = [...errors, this.#recipes.error, this.keeper.sessionError].filter((error) => error !== undefined);
+    this.#health.update({ now: this.#options.clock.now(), published, errors: shared }, this.#recipes.warnings);
+  }
+
+  #fatalErrors(): MimirError[] {
+    const errors = this.#outputs.all.map((output) => this.#outputs.errorOf(output));
+    return [this.#recipes.error, ...errors, ...this.#delivery.errors].filter((error) => error !== undefined);
+  }
+
+  #timeoutErrors(): MimirError[] {
+    const { startupTimeout, store, mesh } = this.#options.plan;
+    const waiting = [...this.keeper.holdings.values()].filter(({ answer }) => answer.status === "pending");
+    const causes = waiting.flatMap(({ error }) => error ?? []);
+    const paths = listOf(waiting.map(({ request }) => request.path));
+    const silent = causes.length === 0;
+    const timeout = new MimirError({
+      code: "MIMIR_STARTUP_TIMEOUT",
+      place: store.address,
+      reason: `Timed out after ${startupTimeout / 1000}s: ${silent ? "the store did not answer for" : "still without"} ${paths}.`,
+      remedy: `${silent ? `${reachabilityRemedy(mesh)} ` : ""}To wait longer, raise startup-timeout.`,
+    });
+    return [...causes, timeout];
+  }
+}

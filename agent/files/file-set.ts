@@ -1,0 +1,37 @@
+export interface FileContent {
+  bytes: Buffer;
+  mode: number;
+}
+
+/** By path below the secrets folder. */
+export type FileSet = ReadonlyMap<string, FileContent>;
+
+export function sameContent(a: FileContent | undefined, b: FileContent | undefined): boolean {
+  return a === b || (a !== undefined && b !== undefined && a.mode === b.mode && a.bytes.equals(b.bytes));
+}
+
+/** The paths that were added, changed or removed. */
+export function changedPaths(before: FileSet, after: FileSet): string[] {
+  const paths = new Set([...before.keys(), ...after.keys()]);
+  return [...paths].filter((path) => !sameContent(before.get(path), after.get(path)));
+}
+
+/** Where the files go. */
+export interface Publisher {
+  /** What the app sees now; undefined before anything was published. */
+  readonly current: FileSet | undefined;
+  /** All files change together, or none does. */
+  publish(files: FileSet): void;
+  /** Removes what the last swap replaced. */
+  sweep(): void;
+}
+
+export class MemoryPublisher implements Publisher {
+  current: FileSet | undefined;
+
+  publish(files: FileSet): void {
+    this.current = files;
+  }
+
+  sweep(): void {}
+}

@@ -1,0 +1,143 @@
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { MimirError, systemCode } from "../../base/errors.ts";
+import { foldersOf } from "../paths.ts";
+import { type FileContent, type FileSet, type Publisher, sameContent } from "./file-set.ts";
+import { createFile, writeError } from "./write-file.ts";
+
+const DATA = "..data";
+const NEXT_DATA = "..data_new";
+const GENERATION = /^\.\.mimir_(\d+)$/;
+
+const topName = (path: string): string => path.split("/", 1)[0] as string;
+
+/**
+ * Publishes as the kubelet does for Secrets: each top-level name is a link into `..data`, which is a link to one
+ * generation of the files and is swapped by a rename. Whatever else is in the folder is left alone.
+ */
+export class FolderPublisher implements Publisher {
+  readonly #folder: string;
+  #generation: string | undefined;
+  current: FileSet | undefined;
+
+  /** Picks up what an earlier process published, and finishes what it was killed in the middle of. */
+  constructor(folder: string) {
+    this.#folder = folder;
+    try {
+      fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+      const generation = this.#linkTarget(DATA);
+      if (generation !== undefined && !GENERATION.test(generation)) throw this.#inTheWay(DATA);
+      this.#generation = generation && fs.existsSync(join(folder, generation)) ? generation : undefined;
+      this.current = this.#generation === undefined ? undefined : readTree(join(folder, this.#generation));
+      this.#link(this.current ?? new Map());
+      this.sweep();
+    } catch (error) {
+      throw writeError(error, folder);
+    }
+  }
+
+  publish(files: FileSet): void {
+    const generation = `..mimir_${Number(GENERATION.exec(this.#generation ?? "")?.[1] ?? 0) + 1}`;
+    try {
+      this.sweep();
+      this.#fill(generation, files);
+      // Before the swap a new name leads nowhere, so it appears together with the rest.
+      this.#link(files);
+      fs.symlinkSync(generation, join(this.#folder, NEXT_DATA));
+      fs.renameSync(join(this.#folder, NEXT_DATA), join(this.#folder, DATA));
+    } catch (error) {
+      this.sweep();
+      throw writeError(error, this.#folder);
+    }
+    this.#generation = generation;
+    this.current = files;
+    // The old generation stays until `sweep`: a reader may be between following `..data` and opening its file.
+    this.#remove((name) => this.#isStaleLink(name));
+  }
+
+  sweep(): void {
+    this.#remove((name) => name === NEXT_DATA || (GENERATION.test(name) && name !== this.#generation));
+    this.#remove((name) => this.#isStaleLink(name));
+  }
+
+  #fill(generation: string, files: FileSet): void {
+    const root = join(this.#folder, generation);
+    // The app may run as any user. A chmod would clear the setgid bit that gives files the pod's fsGroup.
+    const umask = process.umask(0o022);
+    try {
+      for (const folder of new Set(["", ...[...files.keys()].flatMap(foldersOf)])) fs.mkdirSync(join(root, folder));
+    } finally {
+      process.umask(umask);
+    }
+    for (const [path, content] of files) {
+      if (!this.#carryOver(path, content, root)) createFile(join(root, path), content);
+    }
+  }
+
+  /** An unchanged file keeps its inode and time, so that it takes no room twice and wakes no watcher. */
+  #carryOver(path: string, content: FileContent, root: string): boolean {
+    if (this.#generation === undefined || !sameContent(this.current?.get(path), content)) return false;
+    try {
+      fs.linkSync(join(this.#folder, this.#generation, path), join(root, path));
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  #link(files: FileSet): void {
+    for (const name of new Set([...files.keys()].map(topName))) {
+      if (this.#isOurLink(name)) continue;
+      if (fs.lstatSync(join(this.#folder, name), { throwIfNoEntry: false })) throw this.#inTheWay(name);
+      fs.symlinkSync(`${DATA}/${name}`, join(this.#folder, name));
+    }
+  }
+
+  #isOurLink(name: string): boolean {
+    return this.#linkTarget(name) === `${DATA}/${name}`;
+  }
+
+  #isStaleLink(name: string): boolean {
+    return !fs.existsSync(join(this.#folder, name)) && this.#isOurLink(name);
+  }
+
+  /** Undefined if there is no such name, and empty if it is not a link. */
+  #linkTarget(name: string): string | undefined {
+    try {
+      return fs.readlinkSync(join(this.#folder, name));
+    } catch (error) {
+      return systemCode(error) === "EINVAL" ? "" : undefined;
+    }
+  }
+
+  #remove(unwanted: (name: string) => boolean): void {
+    try {
+      for (const name of fs.readdirSync(this.#folder).filter(unwanted)) {
+        const path = join(this.#folder, name);
+        if (fs.lstatSync(path).isDirectory()) fs.rmSync(path, { recursive: true });
+        else fs.unlinkSync(path);
+      }
+    } catch {
+      // What is left harms no reader, and the next publish reports a folder that cannot be written.
+    }
+  }
+
+  #inTheWay(name: string): MimirError {
+    return new MimirError({
+      code: "MIMIR_FILE_CLASH",
+      place: join(this.#folder, name),
+      reason: "It exists already, and Mimir did not write it.",
+      remedy: "Move it away, or use an empty folder.",
+    });
+  }
+}
+
+function readTree(root: string, folder = "", files = new Map<string, FileContent>()): FileSet {
+  for (const entry of fs.readdirSync(join(root, folder), { withFileTypes: true })) {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) readTree(root, path, files);
+    else
+      files.set(path, { bytes: fs.readFileSync(join(root, path)), mode: fs.statSync(join(root, path)).mode & 0o777 });
+  }
+  return files;
+}

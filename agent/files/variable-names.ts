@@ -1,0 +1,13 @@
+import { parseStorePath } from "../paths.ts";
+import type { SecretSpec } from "../plan.ts";
+
+// Only ASCII is folded: "ß" would otherwise become two letters.
+const normalised = (text: string): string => text.replace(/[^A-Za-z0-9]/gu, "_").toUpperCase();
+
+export function prefixOf(secret: SecretSpec): string {
+  return normalised(secret.prefix ?? parseStorePath(secret.path, "secrets").path);
+}
+
+export function variableName(prefix: string, key: string): string {
+  return prefix === "" ? normalised(key) : `${prefix}_${normalised(key)}`;
+}

@@ -1,0 +1,75 @@
+import { writeFileSync } from "node:fs";
+import { errorsIn, type MimirError } from "../base/errors.ts";
+import { terminationSignal } from "../base/signals.ts";
+import { type Arguments, readArguments, USAGE } from "./arguments.ts";
+import { createLog, logError } from "./log.ts";
+import type { Plan } from "./plan.ts";
+import { decodePlan } from "./plan-transport.ts";
+import { PodAgent } from "./pod-agent.ts";
+import { describeStatus, isHealthy, readStatus } from "./status.ts";
+
+// The kubelet keeps the last 4,096 bytes, and the first error matters most.
+const TERMINATION_BYTES = 4000;
+
+/** Gives the exit code: 0 on success, 1 on failure, 2 on wrong usage. */
+export async function main(argv: string[]): Promise<number> {
+  let args: Arguments;
+  try {
+    args = readArguments(argv);
+  } catch (error) {
+    console.error(`${(error as Error).message}\n\n${USAGE}`);
+    return 2;
+  }
+  if (args.help) console.log(USAGE);
+  else return args.command === "status" ? printStatus(args) : runInPod(args);
+  return 0;
+}
+
+async function runInPod(args: Arguments): Promise<number> {
+  const stop = terminationSignal();
+  let agent: PodAgent | undefined;
+  let plan: Plan | undefined;
+  process.on("SIGHUP", () => agent?.refreshNow());
+  // Node would print the error's message and source line, and either may hold a secret.
+  process.on("uncaughtException", (error) => process.exit(fail(error, args, plan)));
+  try {
+    plan = await decodePlan(process.env);
+    agent = new PodAgent(plan, args, createLog(plan.logLevel));
+    return (await agent.run(stop)) ? 0 : 1;
+  } catch (error) {
+    return fail(error, args, plan);
+  }
+}
+
+function fail(cause: unknown, args: Arguments, plan: Plan | undefined): number {
+  const errors = errorsIn(cause, "mimir agent");
+  const log = createLog("error");
+  for (const error of errors) logError(log, error);
+  if (args["termination-log"]) leaveTerminationMessage(args["termination-log"], errors, plan);
+  return 1;
+}
+
+function leaveTerminationMessage(path: string, errors: MimirError[], plan: Plan | undefined): void {
+  const context = plan ? [`Store ${plan.store.address}, role ${plan.auth.role}.`] : [];
+  const text = [...errors.map(({ message }) => message), ...context].join("\n");
+  const cut = Buffer.from(text).subarray(0, TERMINATION_BYTES).toString();
+  try {
+    // The kubelet makes the file under /dev. Anywhere else that folder is not ours to add to.
+    writeFileSync(path, cut === text ? `${text}\n` : `${cut}\n(The log has the rest.)\n`, {
+      flag: path.startsWith("/dev/") ? "r+" : "w",
+    });
+  } catch {
+    // The kubelet then shows the end of the log, which says the same.
+  }
+}
+
+function printStatus(args: Arguments): number {
+  try {
+    const [files, now] = [readStatus(args["state-dir"]), Date.now()];
+    console.log(args.json ? JSON.stringify({ files }, null, 2) : describeStatus(files, now));
+    return files.every((file) => isHealthy(file, now)) ? 0 : 1;
+  } catch (error) {
+    for (const { message } of errorsIn(error, "mimir agent status")) console.error(message);
+    return 1;
+  }
+}

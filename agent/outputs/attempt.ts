@@ -1,0 +1,99 @@
+import { asMimirError, type MimirError } from "../../base/errors.ts";
+import type { Answer, SecretRequest } from "../../templates/host.ts";
+import type { Clock } from "../clock.ts";
+import type { FileContent, FileSet } from "../files/file-set.ts";
+import type { Holding, Version } from "../secrets/holding.ts";
+import type { Keeper } from "../secrets/keeper.ts";
+import { keyOf, storeRequestOf } from "../store/request.ts";
+import type { Recipe, RecipeHost } from "./recipe.ts";
+import { noSuchFile, type Surroundings } from "./surroundings.ts";
+
+export interface Workshop {
+  keeper: Keeper;
+  clock: Clock;
+  surroundings: Surroundings;
+  /** The mode of a file that a template writes without naming one. */
+  perms: number;
+  /** A file that some other recipe than `id` has rendered. */
+  rendered(path: string, id: string): Buffer | undefined;
+}
+
+/** By request key. */
+export type Basis = ReadonlyMap<string, Version>;
+
+/** Changes whenever the holding's answer does. */
+export function markOf(holding: Holding | undefined): unknown {
+  return holding?.version ?? (holding?.answer.status === "failed" ? holding.error?.message : undefined);
+}
+
+/** One run of a recipe, with a record of all that it looked at. */
+export class Attempt implements RecipeHost {
+  readonly #recipe: Recipe;
+  readonly #workshop: Workshop;
+  readonly #earlier: Basis | undefined;
+  readonly #written = new Map<string, FileContent>();
+  readonly asked = new Map<string, unknown>();
+  readonly basis = new Map<string, Version>();
+  readonly reads = new Map<string, Buffer | undefined>();
+  readonly warnings: MimirError[] = [];
+  /** Neither of these is set while a secret is pending. */
+  files?: FileSet;
+  error?: MimirError;
+
+  /** Secrets in `earlier` are rendered as they were then, except for credentials. */
+  constructor(recipe: Recipe, workshop: Workshop, earlier?: Basis) {
+    this.#recipe = recipe;
+    this.#workshop = workshop;
+    this.#earlier = earlier;
+    try {
+      const own = recipe.render(this);
+      this.files = own && new Map([...own, ...this.#written]);
+    } catch (error) {
+      this.error = asMimirError(error, recipe.path);
+    }
+  }
+
+  secret(typed: SecretRequest): Answer {
+    const request = storeRequestOf(typed);
+    const key = keyOf(request);
+    const holding = this.#workshop.keeper.hold(request, this.#recipe.interval, key);
+    this.asked.set(key, markOf(holding));
+    const earlier = this.#earlier?.get(key);
+    const version = earlier && !earlier.credential ? earlier : holding.version;
+    if (version) this.basis.set(key, version);
+    return version?.answer ?? holding.answer;
+  }
+
+  env(name: string): string | undefined {
+    return this.#workshop.surroundings.env(name);
+  }
+
+  now(): number {
+    return this.#workshop.clock.now();
+  }
+
+  readFile(path: string): Buffer {
+    const { surroundings, rendered } = this.#workshop;
+    this.reads.set(path, readFrom(this.#workshop, path, this.#recipe.id));
+    const bytes = surroundings.read(path, (name) => this.#written.get(name)?.bytes ?? rendered(name, this.#recipe.id));
+    if (bytes === undefined) throw noSuchFile();
+    return bytes;
+  }
+
+  /** Each render starts from nothing, so appending does not grow a file from one render to the next. */
+  writeFile(path: string, bytes: Buffer, { mode, append }: { mode?: number; append: boolean }): void {
+    const name = this.#workshop.surroundings.writable(path);
+    const before = append ? this.#written.get(name) : undefined;
+    // The agent must be able to read its own files back after a restart.
+    const perms = ((mode ?? before?.mode ?? this.#workshop.perms) & 0o777) | 0o400;
+    this.#written.set(name, { bytes: before ? Buffer.concat([before.bytes, bytes]) : bytes, mode: perms });
+  }
+
+  readonly warn = (warning: MimirError): void => {
+    this.warnings.push(warning);
+  };
+}
+
+export function readFrom({ surroundings, rendered }: Workshop, path: string, id: string): Buffer | undefined {
+  return surroundings.read(path, (name) => rendered(name, id));
+}

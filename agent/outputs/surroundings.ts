@@ -1,0 +1,65 @@
+import { posix } from "node:path";
+import { MimirError } from "../../base/errors.ts";
+import { filePathFlaw } from "../paths.ts";
+import type { Plan } from "../plan.ts";
+import { isPlanVariable } from "../plan-transport.ts";
+import { POD_LAYOUT } from "../pod-layout.ts";
+import { isTokenVariable } from "../secrets/session.ts";
+import type { TemplateFolder } from "./template-folder.ts";
+
+/** `path` below `folder`, or undefined if it lies elsewhere. */
+function below(folder: string, path: string): string | undefined {
+  const relative = posix.relative(folder, posix.resolve(folder, path));
+  return filePathFlaw(relative) ? undefined : relative;
+}
+
+const belowAny = (folders: string[], path: string): string | undefined =>
+  folders.map((folder) => below(folder, path)).find((relative) => relative !== undefined);
+
+/** What a template may see besides secrets: some variables, and two folders. The agent's own state is out of reach. */
+export class Surroundings {
+  readonly #env: NodeJS.ProcessEnv;
+  readonly #templates: TemplateFolder | undefined;
+  readonly #secretFolders: string[];
+
+  constructor(plan: Plan, env: NodeJS.ProcessEnv, templates: TemplateFolder | undefined) {
+    this.#env = env;
+    this.#templates = templates;
+    this.#secretFolders = [plan.mountPath, POD_LAYOUT.secrets];
+  }
+
+  env(name: string): string | undefined {
+    // A proxy's address may hold its password.
+    const hidden = isPlanVariable(name) || isTokenVariable(name) || /^https?_proxy$/i.test(name);
+    return hidden || !Object.hasOwn(this.#env, name) ? undefined : this.#env[name];
+  }
+
+  /** A relative path is looked for among the templates first. */
+  read(path: string, rendered: (path: string) => Buffer | undefined): Buffer | undefined {
+    const template = belowAny([POD_LAYOUT.templates, this.#templates?.path ?? POD_LAYOUT.templates], path);
+    const secret = belowAny(this.#secretFolders, path);
+    if (template === undefined && secret === undefined) {
+      throw outside(`${POD_LAYOUT.templates} or ${this.#secretFolders[0]}`);
+    }
+    const bytes = template === undefined ? undefined : this.#templates?.read(template);
+    return bytes ?? (secret === undefined ? undefined : rendered(secret));
+  }
+
+  /** Where below the secrets folder a template's write goes. */
+  writable(path: string): string {
+    const relative = belowAny(this.#secretFolders, path);
+    if (relative === undefined) throw outside(this.#secretFolders[0] as string);
+    return relative;
+  }
+}
+
+// The path is left out of both errors: a template may have made it from a secret, and says which call it was.
+function outside(folders: string): MimirError {
+  const reason = `The path is not that of a file in ${folders}.`;
+  return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Keep the file there." });
+}
+
+export function noSuchFile(): MimirError {
+  const remedy = "Add it to the templates' ConfigMap, or name a file that another template renders.";
+  return new MimirError({ code: "MIMIR_FILE_READ", place: "file", reason: "There is no such file.", remedy });
+}

@@ -1,0 +1,50 @@
+import { asMimirError } from "../../base/errors.ts";
+import type { Template, TemplateSource } from "../../templates/host.ts";
+import { type Plan, settingsOf } from "../plan.ts";
+import { intervalOf, type Recipe } from "./recipe.ts";
+
+const ENGINES = { ".tmpl": "go", ".hbs": "handlebars" } as const;
+
+/** `database.conf.tmpl` renders to `database.conf`. Undefined for a file that is no template. */
+export function templateFileOf(fileName: string): { name: string; engine: TemplateSource["engine"] } | undefined {
+  const [, name, ending] = /^(.+)(\.tmpl|\.hbs)$/s.exec(fileName) ?? [];
+  return name === undefined ? undefined : { name, engine: ENGINES[ending as keyof typeof ENGINES] };
+}
+
+export function inlineRecipes(plan: Plan): Promise<Recipe[]> {
+  return Promise.all(
+    plan.templates.map(({ name, text, engine }) =>
+      templateRecipe(plan, `inline:${name}`, name, { name: `template-${name}`, text, engine }),
+    ),
+  );
+}
+
+export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Promise<Recipe> {
+  const { name, engine } = templateFileOf(fileName) ?? { name: fileName, engine: "go" };
+  const recipe = await templateRecipe(plan, `file:${fileName}`, name, { name: fileName, text, engine });
+  return { ...recipe, source: text.toString("base64") };
+}
+
+export const fileNameOf = (id: string): string => id.slice("file:".length);
+
+/** A template that does not compile gives a recipe that fails, so that it is reported and outlived like any failure. */
+export async function templateRecipe(plan: Plan, id: string, name: string, source: TemplateSource): Promise<Recipe> {
+  const { path, perms: mode, refresh = plan.refresh } = settingsOf(plan, name);
+  const { compileTemplate } = await import("../../templates/index.ts");
+  const template = await compileTemplate({ ...source, delimiters: plan.delimiters }).catch(
+    (error: unknown): Pick<Template, "render"> => ({
+      render() {
+        throw asMimirError(error, source.name);
+      },
+    }),
+  );
+  return {
+    id,
+    path,
+    interval: intervalOf(refresh),
+    render(host) {
+      const bytes = template.render(host);
+      return bytes && new Map([[path, { bytes, mode }]]);
+    },
+  };
+}

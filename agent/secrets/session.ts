@@ -1,0 +1,56 @@
+import { MimirError } from "../../base/errors.ts";
+import type { Term } from "./term.ts";
+
+export interface Token {
+  value: string;
+  /** Counts logins. A lease names the token that it ends with by this. */
+  serial: number;
+  /** Absent if it never ends. */
+  term?: Term;
+}
+
+/** Who the agent is to the store. */
+export interface Session {
+  /** Runs `call` with a live token. A `denied` error that comes out is a policy's refusal. */
+  use<Result>(call: (token: Token) => Promise<Result>): Promise<Result>;
+  /** Whether this token is still the one in use. What an earlier one issued has to be issued again. */
+  isCurrent(serial: number): boolean;
+  /** When that token ends, and every lease of its with it. */
+  endOf(serial: number): number;
+  /** When `maintain` next has something to do. */
+  readonly dueAt: number;
+  /** Never rejects: a failure shows in `error`. */
+  maintain(): Promise<void>;
+  readonly error: MimirError | undefined;
+  /** After an `error`, when the next login may be tried. */
+  readonly retryAt: number;
+}
+
+const TOKEN_VARIABLES = ["MIMIR_TOKEN", "VAULT_TOKEN", "BAO_TOKEN"];
+
+export const isTokenVariable = (name: string): boolean => TOKEN_VARIABLES.includes(name);
+
+export function tokenFrom(env: NodeJS.ProcessEnv): string {
+  const name = TOKEN_VARIABLES.find((variable) => env[variable]?.trim());
+  const token = env[name ?? ""]?.trim() ?? "";
+  if (/^[!-~]+$/.test(token)) return token;
+  throw new MimirError({
+    code: "MIMIR_TOKEN_MISSING",
+    place: name ?? "MIMIR_TOKEN",
+    reason: name ? "It has characters that no token has." : "It is not set, and neither is VAULT_TOKEN or BAO_TOKEN.",
+    remedy: "Set it to a token of the store, or use --secrets FILE in place of a store.",
+  });
+}
+
+/** A person's own token. It is not ours to renew or to revoke. */
+export function givenToken(value: string): Session {
+  return {
+    use: (call) => call({ value, serial: 0 }),
+    isCurrent: () => true,
+    endOf: () => Number.POSITIVE_INFINITY,
+    dueAt: Number.POSITIVE_INFINITY,
+    maintain: async () => {},
+    error: undefined,
+    retryAt: 0,
+  };
+}

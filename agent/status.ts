@@ -1,0 +1,63 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { MimirError } from "../base/errors.ts";
+import { replaceFile } from "./files/write-file.ts";
+import type { FileHealth } from "./health.ts";
+
+const statusPath = (stateFolder: string): string => join(stateFolder, "status.json");
+
+/** Leaves the files' health where `mimir agent status` finds it. */
+export function statusWriter(stateFolder: string): (files: FileHealth[]) => void {
+  let written = "";
+  return (files) => {
+    const text = JSON.stringify({ files });
+    try {
+      if (text !== written) replaceFile(statusPath(stateFolder), { bytes: Buffer.from(text), mode: 0o600 });
+      written = text;
+    } catch {
+      // The state is on the same volume, and the failure to save it is logged.
+    }
+  };
+}
+
+export function readStatus(stateFolder: string): FileHealth[] {
+  try {
+    return JSON.parse(readFileSync(statusPath(stateFolder), "utf8")).files;
+  } catch {
+    throw new MimirError({
+      code: "MIMIR_NO_STATUS",
+      place: statusPath(stateFolder),
+      reason: "No agent has reported here.",
+      remedy: "Run it as: kubectl exec POD -c mimir-agent -- mimir agent status",
+    });
+  }
+}
+
+export const isHealthy = ({ error, expiresAt = Infinity }: FileHealth, now: number): boolean =>
+  !error && expiresAt > now;
+
+export function describeStatus(files: FileHealth[], now: number): string {
+  const rows = files.map((health) => [
+    health.file,
+    isHealthy(health, now) ? "ok" : "failing",
+    health.lastSuccess === undefined ? "never" : `${span(now - health.lastSuccess)} ago`,
+    expiry(health.expiresAt, now),
+  ]);
+  const table = [["FILE", "STATE", "LAST SUCCESS", "EXPIRES"], ...rows];
+  const widths = [0, 1, 2].map((column) => Math.max(...table.map((row) => row[column]?.length ?? 0)));
+  const lines = table.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join("  "));
+  const errors = new Set(files.flatMap(({ error }) => error?.message ?? []));
+  return [lines.join("\n"), ...errors].join("\n\n");
+}
+
+function expiry(expiresAt: number | undefined, now: number): string {
+  if (expiresAt === undefined) return "-";
+  return expiresAt > now ? `in ${span(expiresAt - now)}` : "expired";
+}
+
+function span(milliseconds: number): string {
+  const seconds = Math.max(0, Math.floor(milliseconds / 1000));
+  if (seconds < 120) return `${seconds}s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)}m`;
+  return seconds < 172_800 ? `${Math.floor(seconds / 3600)}h` : `${Math.floor(seconds / 86_400)}d`;
+}

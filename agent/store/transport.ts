@@ -1,0 +1,133 @@
+import * as http from "node:http";
+import { systemCode } from "../../base/errors.ts";
+import { proxyFor } from "./proxy.ts";
+
+export interface HttpRequest {
+  method: string;
+  url: URL;
+  headers: Record<string, string>;
+  body?: string;
+  /** Milliseconds for the whole exchange. */
+  timeout: number;
+}
+
+export interface HttpReply {
+  status: number;
+  headers: http.IncomingHttpHeaders;
+  body: string;
+}
+
+/** Rejects with an error that has a `code`, such as `ECONNREFUSED` or `ETIMEDOUT`. */
+export interface Transport {
+  send(request: HttpRequest): Promise<HttpReply>;
+  close(): void;
+}
+
+// Integrated storage holds 1 MiB for a secret. Much more than this would not fit the agent's memory limit.
+export const MAX_REPLY_MIB = 8;
+
+// Two lost SYNs are survived. A longer wait only delays an attempt that may reach another replica.
+const CONNECT_TIMEOUT = 5000;
+
+const STALE_CONNECTION = "ESTALECONNECTION";
+
+const failure = (code: string): Error => Object.assign(new Error(code), { code });
+
+interface Route {
+  request: (url: URL, options: http.RequestOptions) => http.ClientRequest;
+  options: { agent: http.Agent };
+}
+
+export class HttpTransport implements Transport {
+  readonly #caCert: string | undefined;
+  readonly #env: NodeJS.ProcessEnv;
+  readonly #routes = new Map<string, Promise<Route>>();
+  readonly #aborts = new Set<(error: Error) => void>();
+  #closed = false;
+
+  constructor(caCert: string | undefined, env: NodeJS.ProcessEnv) {
+    this.#caCert = caCert;
+    this.#env = env;
+  }
+
+  async send(request: HttpRequest): Promise<HttpReply> {
+    const route = this.#routes.get(request.url.origin) ?? this.#routeTo(request.url);
+    this.#routes.set(request.url.origin, route);
+    try {
+      return await this.#exchange(request, await route);
+    } catch (error) {
+      if (systemCode(error) !== STALE_CONNECTION) throw error;
+      return this.#exchange(request, await route);
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const abort of this.#aborts) abort(failure("ECANCELED"));
+    for (const route of this.#routes.values()) route.then(({ options }) => options.agent.destroy()).catch(() => {});
+  }
+
+  async #routeTo(url: URL): Promise<Route> {
+    const pool = { keepAlive: true };
+    if (url.protocol === "http:") return { request: http.request, options: { agent: new http.Agent(pool) } };
+    const [https, tls] = await Promise.all([import("node:https"), import("node:tls")]);
+    const proxy = proxyFor(url, this.#env);
+    const agent = proxy ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, pool) : new https.Agent(pool);
+    // Said outright, so that no variable can turn the check off. One context serves every connection.
+    const checks = { rejectUnauthorized: true, secureContext: tls.createSecureContext({ ca: this.#caCert }) };
+    return { request: https.request, options: { agent, ...checks } };
+  }
+
+  #exchange({ url, method, headers, body, timeout }: HttpRequest, route: Route): Promise<HttpReply> {
+    if (this.#closed) return Promise.reject(failure("ECANCELED"));
+    const outgoing = route.request(url, { ...route.options, method, headers });
+    const abort = (error: Error): void => {
+      // A request that still waits for a proxy's tunnel has no socket, and would not report its own end.
+      outgoing.emit("error", error);
+      outgoing.destroy();
+    };
+    const timer = setTimeout(() => abort(failure("ETIMEDOUT")), timeout);
+    this.#aborts.add(abort);
+    limitConnecting(outgoing, abort);
+    return replyTo(outgoing.end(body)).finally(() => {
+      clearTimeout(timer);
+      this.#aborts.delete(abort);
+    });
+  }
+}
+
+function limitConnecting(outgoing: http.ClientRequest, abort: (error: Error) => void): void {
+  outgoing.once("socket", (socket) => {
+    if (!socket.connecting) return;
+    const timer = setTimeout(() => abort(failure("ETIMEDOUT")), CONNECT_TIMEOUT);
+    socket.once("connect", () => clearTimeout(timer)).once("close", () => clearTimeout(timer));
+  });
+}
+
+function replyTo(outgoing: http.ClientRequest): Promise<HttpReply> {
+  return new Promise((resolve, reject) => {
+    outgoing.on("error", (error) => {
+      // A kept connection that the other end had closed already: the store saw nothing.
+      const stale = outgoing.reusedSocket && ["ECONNRESET", "EPIPE"].includes(systemCode(error) ?? "");
+      reject(stale ? failure(STALE_CONNECTION) : error);
+    });
+    outgoing.once("response", (incoming) => {
+      outgoing.removeAllListeners("error").on("error", reject);
+      readReply(incoming).then(resolve, reject);
+    });
+  });
+}
+
+async function readReply(incoming: http.IncomingMessage): Promise<HttpReply> {
+  const { statusCode: status = 0, headers, socket } = incoming;
+  const pieces: Buffer[] = [];
+  let size = 0;
+  for await (const piece of incoming as AsyncIterable<Buffer>) {
+    size += piece.length;
+    if (size > MAX_REPLY_MIB * 2 ** 20) throw failure("EREPLYSIZE");
+    pieces.push(piece);
+  }
+  // A sealed or standby replica is left, so that the next attempt can reach another behind the same address.
+  if (status >= 500 || (status >= 300 && status < 400)) socket.destroy();
+  return { status, headers, body: Buffer.concat(pieces).toString() };
+}
