@@ -1,0 +1,69 @@
+import { PathClaims, parseStorePath } from "../../agent/paths.ts";
+import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf } from "../../agent/plan.ts";
+import type { Fault } from "../../base/errors.ts";
+import { listOf, nearest, quoted } from "../../base/words.ts";
+import { compileTemplate } from "../../templates/index.ts";
+import type { Findings } from "../findings.ts";
+import type { Annotations } from "./read.ts";
+import { PREFIX } from "./schema.ts";
+
+export function inlineTemplates({ files }: Annotations): InlineTemplate[] {
+  return [...files].flatMap(([name, { template, engine = "go" }]) =>
+    template === undefined ? [] : [{ name, text: template, engine }],
+  );
+}
+
+export function fileSettings({ files }: Annotations): FileSettings[] {
+  return [...files]
+    .map(([name, { template: _text, engine: _engine, file, ...rest }]) => ({
+      name,
+      ...(file && { path: file }),
+      ...rest,
+    }))
+    .filter((settings) => Object.keys(settings).length > 1);
+}
+
+/** Settings for a file that nothing renders are a slip. A ConfigMap's names are known only to the agent. */
+export function checkFileNames({ files, pod }: Annotations, plan: Plan, findings: Findings): void {
+  const known = [...plan.templates.map(({ name }) => name), ...(pod.secrets?.length ? [ENV_FILE] : [])];
+  for (const [name, settings] of files) {
+    const exists = pod.templates !== undefined || known.includes(name);
+    const stray = Object.keys(settings).filter((kind) => !exists || (kind === "engine" && !("template" in settings)));
+    for (const kind of stray) findings.refuse(noSuchFile(kind, name, known));
+  }
+}
+
+function noSuchFile(kind: string, name: string, known: string[]): Fault {
+  const closest = nearest(name, known);
+  return {
+    code: "MIMIR_FILE_UNKNOWN",
+    place: `${PREFIX}${kind}-${name}`,
+    reason: `There is no template-${name}.${known.length > 0 ? ` The pod's files are ${listOf(known)}.` : ""}`,
+    remedy: closest && closest !== name ? `Did you mean ${kind}-${closest}?` : "Add it, or remove this annotation.",
+  };
+}
+
+export function checkFileClashes(plan: Plan, findings: Findings): void {
+  const claims = new PathClaims();
+  for (const secret of plan.secrets) {
+    const { path } = parseStorePath(secret.path, "secrets");
+    claims.claimFolder(path, `the folder of ${path}`);
+  }
+  const files = plan.templates.map(({ name }) => [name, `template-${name}`] as const);
+  for (const [name, source] of plan.secrets.length > 0 ? [[ENV_FILE, "secrets"] as const, ...files] : files) {
+    const { path } = settingsOf(plan, name);
+    const rival = claims.claimFile(path, source === "secrets" ? "the env file" : source);
+    if (rival === undefined) continue;
+    const reason = `Its file ${quoted(path)} clashes with ${rival}.`;
+    findings.refuse({ code: "MIMIR_FILE_CLASH", place: PREFIX + source, reason, remedy: `Move it with file-${name}.` });
+  }
+}
+
+export async function checkTemplates({ templates, delimiters }: Plan, findings: Findings): Promise<void> {
+  for (const { name, text, engine } of templates) {
+    const place = `${PREFIX}template-${name}`;
+    const source = { name: place, text, engine, delimiters };
+    const template = await compileTemplate(source).catch((error: unknown) => findings.record(error));
+    for (const { path } of template?.literalRequests() ?? []) findings.attempt(() => parseStorePath(path, place));
+  }
+}

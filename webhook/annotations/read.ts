@@ -1,0 +1,83 @@
+import type { Fault } from "../../base/errors.ts";
+import { nearest } from "../../base/words.ts";
+import type { Findings } from "../findings.ts";
+import {
+  DEFAULTS,
+  FILE_ANNOTATIONS,
+  type FileAnnotations,
+  POD_ANNOTATIONS,
+  type PodSettings,
+  PREFIX,
+} from "./schema.ts";
+import { invalid, type Parser, parseFilePath } from "./values.ts";
+
+export interface Annotations {
+  pod: PodSettings;
+  files: Map<string, FileAnnotations>;
+  /** The names, less the prefix, that the pod has. */
+  given: string[];
+}
+
+const POD_PARSERS = new Map<string, Parser<unknown>>(Object.entries(POD_ANNOTATIONS));
+const FILE_KINDS = Object.keys(FILE_ANNOTATIONS) as (keyof typeof FILE_ANNOTATIONS)[];
+const DEFAULT_SETTINGS = Object.fromEntries(
+  Object.entries(DEFAULTS).map(([name, text]) => [name, POD_PARSERS.get(name)?.(text, name)]),
+) as PodSettings;
+
+export function readAnnotations(all: Record<string, unknown>, findings: Findings): Annotations {
+  // Sorted, so that the same annotations always give the same plan.
+  const keys = Object.keys(all).filter((key) => key.startsWith(PREFIX));
+  const given = keys.map((key) => key.slice(PREFIX.length)).sort();
+  const annotations: Annotations = { pod: { ...DEFAULT_SETTINGS }, files: new Map(), given };
+  for (const name of given) findings.attempt(() => readOne(name, all[PREFIX + name], annotations));
+  return annotations;
+}
+
+function readOne(name: string, value: unknown, { pod, files }: Annotations): void {
+  const place = PREFIX + name;
+  const parser = POD_PARSERS.get(name);
+  if (parser) {
+    Object.assign(pod, { [name]: parser(asText(value, place), place) });
+    return;
+  }
+  const kind = FILE_KINDS.find((candidate) => name.startsWith(`${candidate}-`));
+  if (!kind) throw invalid(place, "Mimir has no such annotation.", suggestion(name), "MIMIR_ANNOTATION_UNKNOWN");
+  const file = name.slice(kind.length + 1);
+  parseFilePath(file, place);
+  files.set(file, { ...files.get(file), [kind]: FILE_ANNOTATIONS[kind](asText(value, place), place) });
+}
+
+function asText(value: unknown, place: string): string {
+  if (typeof value === "string") return value;
+  // The API server reads an annotation with no value as empty.
+  if (value === null) return "";
+  if (typeof value === "object") {
+    throw invalid(place, "It is a YAML list or map, and annotations are text.", "Quote it, or start it with `|`.");
+  }
+  throw invalid(place, `An unquoted ${value} is a ${typeof value}, and annotations are text.`, "Put it in quotes.");
+}
+
+function suggestion(name: string): string {
+  const file = name.includes("-") ? name.slice(name.indexOf("-") + 1) : "NAME";
+  const candidates = [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-${file}`)];
+  const closest = nearest(name, candidates) ?? nearestByWord(name) ?? nearest(name, candidates, 128);
+  return `Did you mean ${PREFIX}${closest}?`;
+}
+
+/** Finds `inject` in `agent-inject`, which is what people who come from vault-k8s type. */
+function nearestByWord(name: string): string | undefined {
+  return name.split("-").findLast((word) => POD_PARSERS.has(word));
+}
+
+/** A prefix that is almost ours would otherwise be passed over without a word. */
+export function nearMisses(all: Record<string, unknown>): Fault[] {
+  return Object.keys(all)
+    .filter((key) => /^mimir\./i.test(key) && !key.startsWith(PREFIX))
+    .filter((key) => nearest(key.slice(0, key.indexOf("/") + 1), [PREFIX], 3))
+    .map((key) => ({
+      code: "MIMIR_ANNOTATION_UNKNOWN",
+      place: key,
+      reason: "Its prefix is not Mimir's, so it has no effect.",
+      remedy: `Did you mean ${PREFIX}${key.slice(key.indexOf("/") + 1)}?`,
+    }));
+}

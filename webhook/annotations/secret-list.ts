@@ -1,0 +1,48 @@
+import { prefixOf } from "../../agent/files/variable-names.ts";
+import { filePathFlaw, parseStorePath } from "../../agent/paths.ts";
+import type { SecretSpec } from "../../agent/plan.ts";
+import { quoted } from "../../base/words.ts";
+import type { Findings } from "../findings.ts";
+import { invalid } from "./values.ts";
+
+export const MAX_SECRETS = 5000;
+
+/** Each entry is judged by itself, so that one refusal names all the bad ones. */
+export function readSecretList(entries: string[], place: string, findings: Findings): SecretSpec[] {
+  if (entries.length > MAX_SECRETS) {
+    const reason = `It lists ${entries.length} paths, and the limit is ${MAX_SECRETS}.`;
+    findings.refuse({ code: "MIMIR_LIMIT", place, reason, remedy: "Keep several keys under one path." });
+    return [];
+  }
+  const queries = new Map<string, string>();
+  return [...new Set(entries)].flatMap((entry) => findings.attempt(() => readEntry(entry, place, queries)) ?? []);
+}
+
+function readEntry(entry: string, place: string, queries: Map<string, string>): SecretSpec {
+  const [, prefix, typed = ""] = /^(?:([^=?/]*)=)?(.*)$/s.exec(entry) ?? [];
+  const { path, query } = parseStorePath(typed, place);
+  const flaw = filePathFlaw(path);
+  if (flaw) throw invalid(place, `The folder ${quoted(path)} ${flaw}.`, "Read it in a template.", "MIMIR_PATH_INVALID");
+  if (path.includes("#")) {
+    throw invalid(place, `${quoted(path)} names a key.`, "List the path alone: each of its keys becomes a file.");
+  }
+  if (/^(- |["'[])/.test(path)) {
+    throw invalid(
+      place,
+      `${quoted(path)} is written as YAML or JSON.`,
+      "List bare paths, split by commas or line ends.",
+    );
+  }
+  const request = JSON.stringify(query);
+  if ((queries.get(path) ?? request) !== request) {
+    const reason = `${quoted(path)} is listed with two different queries, and both would fill one folder.`;
+    throw invalid(place, reason, "Keep one, and read the other in a template.", "MIMIR_FILE_CLASH");
+  }
+  queries.set(path, request);
+  const secret = prefix === undefined ? { path: typed.trim() } : { path: typed.trim(), prefix: prefix.trim() };
+  if (/^\d/.test(prefixOf(secret))) {
+    const reason = `The variables of ${quoted(path)} would start with a digit.`;
+    throw invalid(place, reason, `Give them a prefix that starts with a letter: APP=${path}.`, "MIMIR_VARIABLE");
+  }
+  return secret;
+}

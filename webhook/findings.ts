@@ -1,0 +1,29 @@
+import { type Fault, MimirError } from "../base/errors.ts";
+
+/** Collects everything that is wrong with a pod, so that one refusal can list it all. */
+export class Findings {
+  readonly problems: Fault[] = [];
+  readonly warnings: Fault[] = [];
+
+  refuse(problem: Fault): void {
+    this.problems.push(problem);
+  }
+
+  warn(warning: Fault): void {
+    this.warnings.push(warning);
+  }
+
+  /** The step's result, or undefined once its error is recorded. */
+  attempt<Result>(step: () => Result): Result | undefined {
+    try {
+      return step();
+    } catch (error) {
+      return this.record(error);
+    }
+  }
+
+  record(error: unknown): undefined {
+    if (!(error instanceof MimirError)) throw error;
+    this.refuse(error.fault);
+  }
+}

@@ -1,0 +1,116 @@
+import { type AuthSettings, PLAN_VERSION, type Plan, type StoreSettings } from "../agent/plan.ts";
+import { listOf } from "../base/words.ts";
+import {
+  checkFileClashes,
+  checkFileNames,
+  checkTemplates,
+  fileSettings,
+  inlineTemplates,
+} from "./annotations/files.ts";
+import { type Annotations, readAnnotations } from "./annotations/read.ts";
+import { type PodSettings, PREFIX } from "./annotations/schema.ts";
+import { readSecretList } from "./annotations/secret-list.ts";
+import { Findings } from "./findings.ts";
+import { meshOf } from "./mesh.ts";
+import type { PodSpec, Resources } from "./pod.ts";
+import type { Policy } from "./policy.ts";
+import { resourcesOf } from "./resources.ts";
+
+/** What a pod asked for: the agent's plan, and what only the patch needs. */
+export interface Injection {
+  plan: Plan;
+  /** Absent for all. */
+  containers?: string[];
+  after?: string;
+  templatesConfigMap?: string;
+  volumeSize: string;
+  resources: Resources;
+  /** Whether annotations set any of `resources`. */
+  ownResources: boolean;
+  meshBypass: boolean;
+}
+
+const DEFAULT_GRACE_SECONDS = 30;
+
+export async function readInjection(
+  spec: PodSpec,
+  annotations: Annotations,
+  policy: Policy,
+  findings: Findings,
+): Promise<Injection> {
+  const settings = annotations.pod;
+  const plan = planOf(spec, annotations, policy, findings);
+  checkFileNames(annotations, plan, findings);
+  checkFileClashes(plan, findings);
+  await checkTemplates(plan, findings);
+  return {
+    plan,
+    containers: settings.containers,
+    after: settings.after,
+    templatesConfigMap: settings.templates,
+    volumeSize: settings["volume-size"],
+    resources: resourcesOf(settings, policy.agentResources, findings),
+    ownResources: Object.keys(policy.agentResources).some((name) => name in settings),
+    meshBypass: settings["mesh-bypass"] ?? false,
+  };
+}
+
+/** The plan of a pod that asks for nothing, with every default. */
+export function emptyPlan(policy: Policy): Plan {
+  const findings = new Findings();
+  return planOf({ containers: [] }, readAnnotations({}, findings), policy, findings);
+}
+
+function planOf(spec: PodSpec, annotations: Annotations, policy: Policy, findings: Findings): Plan {
+  const settings = annotations.pod;
+  const store = storeOf(settings, policy, findings);
+  return {
+    version: PLAN_VERSION,
+    mode: settings.mode,
+    store,
+    auth: authOf(spec, settings, policy, store.address),
+    secrets: readSecretList(settings.secrets ?? [], `${PREFIX}secrets`, findings),
+    templates: inlineTemplates(annotations),
+    delimiters: settings.delimiters,
+    files: fileSettings(annotations),
+    perms: settings.perms,
+    mountPath: settings["mount-path"],
+    refresh: settings.refresh,
+    renewal: {
+      fraction: settings["renew-at"],
+      overlap: (spec.terminationGracePeriodSeconds ?? DEFAULT_GRACE_SECONDS) * 1000,
+    },
+    startupTimeout: settings["startup-timeout"],
+    logLevel: settings["log-level"],
+    mesh: meshOf(spec)?.name,
+  };
+}
+
+/** The one place where a store's address enters a plan. */
+function storeOf(settings: PodSettings, policy: Policy, findings: Findings): StoreSettings {
+  const allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
+  const address = settings["store-address"] ?? policy.storeAddress;
+  if (!allowed.includes(address)) {
+    findings.refuse({
+      code: "MIMIR_STORE_NOT_ALLOWED",
+      place: `${PREFIX}store-address`,
+      reason: `${address} is not a store that the administrator allows.`,
+      remedy: `Use ${listOf(allowed, "or")}, or have it added with --allow-store.`,
+    });
+  }
+  return {
+    address,
+    namespace: (settings["store-namespace"] ?? policy.storeNamespace) || undefined,
+    caCert: policy.storeCaCert,
+    allowed: allowed.filter((other) => other !== address),
+    kvMounts: settings["kv-mounts"],
+  };
+}
+
+function authOf(spec: PodSpec, settings: PodSettings, policy: Policy, address: string): AuthSettings {
+  return {
+    path: settings["auth-path"] ?? policy.authPath,
+    role: settings.role ?? (spec.serviceAccountName || spec.serviceAccount || "default"),
+    audience: (settings["token-audience"] ?? policy.storeAudiences[address] ?? policy.tokenAudience) || undefined,
+  };
+}

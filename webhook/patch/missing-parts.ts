@@ -1,0 +1,94 @@
+import { posix } from "node:path";
+import type { Operation } from "fast-json-patch";
+import { isPlanVariable } from "../../agent/plan-transport.ts";
+import { type Container, isInjected, type Pod, type Volume, type VolumeMount } from "../pod.ts";
+import { PatchBuilder } from "./builder.ts";
+
+/** All that an injected pod has. */
+export interface Parts {
+  annotations: Record<string, string>;
+  volumes: Volume[];
+  pullSecrets: string[];
+  /** Mounts for the pod's own containers, by container name. */
+  mounts: Map<string, VolumeMount[]>;
+  injected: Container[];
+  /** How many of the pod's own init containers come first. */
+  index: number;
+  ownResources: boolean;
+}
+
+type Patch = PatchBuilder<Pod>;
+
+const INIT_CONTAINERS = ["spec", "initContainers"];
+
+export const sameFolder = (a: string, b: string): boolean => posix.resolve("/", a) === posix.resolve("/", b);
+
+/** Adds only what the pod lacks, so a second call, or a copy of an injected pod, gets an empty patch. */
+export function missingParts(pod: Pod, parts: Parts): Operation[] {
+  const patch = new PatchBuilder(pod);
+  for (const volume of parts.volumes) ensureVolume(patch, volume);
+  for (const list of ["initContainers", "containers"] as const) {
+    for (const [index, { name }] of (pod.spec[list] ?? []).entries()) {
+      ensureMounts(patch, list, index, parts.mounts.get(name) ?? []);
+    }
+  }
+  ensureInjected(patch, parts);
+  for (const name of parts.pullSecrets) {
+    const present = pod.spec.imagePullSecrets?.some((secret) => secret.name === name);
+    if (!present) patch.insert(["spec", "imagePullSecrets"], { name });
+  }
+  for (const [key, value] of Object.entries(parts.annotations)) patch.ensure(["metadata", "annotations", key], value);
+  return patch.operations;
+}
+
+function ensureVolume(patch: Patch, { name, ...source }: Volume): void {
+  const index = patch.draft.spec.volumes?.findIndex((volume) => volume.name === name) ?? -1;
+  if (index < 0) patch.insert(["spec", "volumes"], { name, ...source });
+  else for (const [kind, value] of Object.entries(source)) patch.ensure(["spec", "volumes", index, kind], value);
+}
+
+function ensureMounts(patch: Patch, list: "containers" | "initContainers", index: number, mounts: VolumeMount[]): void {
+  for (const mount of mounts) {
+    const present = patch.draft.spec[list]?.[index]?.volumeMounts ?? [];
+    if (present.some(({ mountPath }) => sameFolder(mountPath, mount.mountPath))) continue;
+    patch.insert(["spec", list, index, "volumeMounts"], mount);
+  }
+}
+
+function ensureInjected(patch: Patch, { injected, index, ownResources }: Parts): void {
+  const current = (): Container[] => patch.draft.spec.initContainers ?? [];
+  const unwanted = current().findIndex((had) => isInjected(had) && !injected.some(({ name }) => name === had.name));
+  if (unwanted >= 0) patch.remove([...INIT_CONTAINERS, unwanted]);
+  const lastBefore = current().filter((container) => !isInjected(container))[index - 1];
+  let previous = lastBefore?.name;
+  for (const container of injected) {
+    const from = current().findIndex(({ name }) => name === container.name);
+    const others = current().filter(({ name }) => name !== container.name);
+    const to = others.findIndex(({ name }) => name === previous) + 1;
+    if (from < 0) {
+      patch.insert(INIT_CONTAINERS, container, to);
+    } else {
+      update(patch, from, container, ownResources);
+      patch.move(INIT_CONTAINERS, from, to);
+    }
+    previous = container.name;
+  }
+}
+
+/** Follows annotations that a later webhook changed, and keeps what that webhook did to the container itself. */
+function update(patch: Patch, index: number, wanted: Container, ownResources: boolean): void {
+  const path = [...INIT_CONTAINERS, index];
+  const env = patch.draft.spec.initContainers?.[index]?.env ?? [];
+  const plan = (wanted.env ?? []).filter(({ name }) => isPlanVariable(name));
+  const had = env.filter(({ name }) => isPlanVariable(name));
+  if (had.length !== plan.length || had.some(({ value }, at) => value !== plan[at]?.value)) {
+    patch.replace([...path, "env"], [...plan, ...env.filter(({ name }) => !isPlanVariable(name))]);
+  }
+  patch.ensure([...path, "args"], wanted.args);
+  ensureMounts(patch, "initContainers", index, wanted.volumeMounts ?? []);
+  for (const field of ["runAsUser", "runAsGroup", "runAsNonRoot"] as const) {
+    const value = wanted.securityContext?.[field];
+    if (value !== undefined) patch.ensure([...path, "securityContext", field], value);
+  }
+  if (ownResources) patch.ensure([...path, "resources"], wanted.resources);
+}

@@ -1,0 +1,48 @@
+import type { EnvVar } from "./pod.ts";
+
+/** Kubernetes quantities. An empty one is left unset. */
+export interface AgentResources {
+  "cpu-request": string;
+  "cpu-limit": string;
+  "memory-request": string;
+  "memory-limit": string;
+}
+
+/** What the administrator decides, for every pod. */
+export interface Policy {
+  storeAddress: string;
+  /** Further addresses that a pod may name. */
+  allowedStores: string[];
+  storeCaCert?: string;
+  storeNamespace?: string;
+  authPath: string;
+  /** Absent for the API server's default. */
+  tokenAudience?: string;
+  /** Audiences that differ by store address. */
+  storeAudiences: Record<string, string>;
+  agentImage: string;
+  agentImagePullPolicy?: string;
+  agentImagePullSecrets: string[];
+  agentResources: AgentResources;
+  agentEnv: EnvVar[];
+  /** The minor version: 37 for Kubernetes 1.37. */
+  kubernetesMinor: number;
+  /** Whether the kubelets can take a variable from a file. */
+  fileKeyRef: boolean;
+}
+
+/** Native sidecars are on by default from 1.29, and `matchConditions` is stable from 1.30. */
+export const OLDEST_KUBERNETES_MINOR = 30;
+
+export const DEFAULT_POLICY: Omit<Policy, "storeAddress"> = {
+  allowedStores: [],
+  authPath: "kubernetes",
+  storeAudiences: {},
+  agentImage: "localhost/mimir:dev",
+  agentImagePullSecrets: [],
+  // The CPU limit is there for namespaces whose quota demands one.
+  agentResources: { "cpu-request": "10m", "cpu-limit": "500m", "memory-request": "32Mi", "memory-limit": "128Mi" },
+  agentEnv: [],
+  kubernetesMinor: 37,
+  fileKeyRef: true,
+};

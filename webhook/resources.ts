@@ -1,0 +1,34 @@
+import type { Fault } from "../base/errors.ts";
+import { PREFIX } from "./annotations/schema.ts";
+import { amountOf } from "./annotations/values.ts";
+import type { Findings } from "./findings.ts";
+import type { Resources } from "./pod.ts";
+import type { AgentResources } from "./policy.ts";
+
+/** A default gives way to the value that the user set, since Kubernetes refuses a request above its limit. */
+export function resourcesOf(own: Partial<AgentResources>, defaults: AgentResources, findings: Findings): Resources {
+  const resources: Resources = {};
+  for (const kind of ["cpu", "memory"] as const) {
+    const [request, limit] = rangeOf(kind, own, defaults);
+    if (amountOf(request) > amountOf(limit)) findings.refuse(aboveLimit(kind, request, limit));
+    if (request) resources.requests = { ...resources.requests, [kind]: request };
+    if (limit) resources.limits = { ...resources.limits, [kind]: limit };
+  }
+  return resources;
+}
+
+function rangeOf(kind: "cpu" | "memory", own: Partial<AgentResources>, defaults: AgentResources): [string, string] {
+  const [ownRequest, ownLimit] = [own[`${kind}-request`], own[`${kind}-limit`]];
+  const [request, limit] = [ownRequest ?? defaults[`${kind}-request`], ownLimit ?? defaults[`${kind}-limit`]];
+  if (!(amountOf(request) > amountOf(limit)) || (ownRequest && ownLimit)) return [request, limit];
+  return ownRequest ? [request, request] : [limit, limit];
+}
+
+function aboveLimit(kind: string, request: string, limit: string): Fault {
+  return {
+    code: "MIMIR_VALUE_INVALID",
+    place: `${PREFIX}${kind}-request`,
+    reason: `${request} is above the ${kind}-limit of ${limit}.`,
+    remedy: "Lower the request or raise the limit.",
+  };
+}
