@@ -1,0 +1,77 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { POD_LAYOUT } from "../../agent/pod-layout.ts";
+import type { Container, Pod, Volume } from "../../webhook/pod.ts";
+import { LocalProcess } from "./local-process.ts";
+import type { TokenReviewer } from "./token-review.ts";
+
+interface Options {
+  /** An empty folder for the volumes. */
+  root: string;
+  /** What the image's entry point would be. */
+  mimir: string[];
+  reviewer?: TokenReviewer;
+  /** By ConfigMap, then by file. */
+  configMaps?: Record<string, Record<string, string | Buffer>>;
+}
+
+/** As the kubelet does: `$$` is `$`, and `$(NAME)` is an earlier variable, if there is one. */
+function expand(text: string, env: Record<string, string>): string {
+  return text.replace(/\$\$|\$\(([^)]*)\)/g, (match, name?: string) =>
+    name === undefined ? "$" : (env[name] ?? match),
+  );
+}
+
+/** Plays the kubelet: volumes are folders, and a container is a process with its own arguments and environment. */
+export class LocalPod {
+  readonly pod: Pod;
+  readonly #options: Options;
+
+  constructor(pod: Pod, options: Options) {
+    this.pod = pod;
+    this.#options = options;
+    for (const volume of pod.spec.volumes ?? []) this.#makeVolume(volume);
+  }
+
+  volume(name: string): string {
+    return join(this.#options.root, name);
+  }
+
+  terminationLog(container: string): string {
+    return join(this.#options.root, `${container}.termination-log`);
+  }
+
+  start(name: string, extraEnv: NodeJS.ProcessEnv = {}): LocalProcess {
+    const { initContainers = [], containers } = this.pod.spec;
+    const container = [...initContainers, ...containers].find((each) => each.name === name) as Container;
+    const env: Record<string, string> = {};
+    for (const variable of container.env ?? []) env[variable.name] = expand(variable.value ?? "", env);
+    const own = [...(container.command ?? []), ...(container.args ?? [])];
+    const words = own.map((word) => this.#relocate(expand(word, env), container));
+    return new LocalProcess(container.command ? words : [...this.#options.mimir, ...words], {
+      PATH: process.env.PATH,
+      ...env,
+      ...extraEnv,
+    });
+  }
+
+  /** There are no mounts here, so a path into one is rewritten to the volume's folder. */
+  #relocate(word: string, { name, volumeMounts = [] }: Container): string {
+    if (word === POD_LAYOUT.terminationLog) return this.terminationLog(name);
+    return volumeMounts.reduce((text, mount) => text.replaceAll(mount.mountPath, () => this.volume(mount.name)), word);
+  }
+
+  #makeVolume({ name, configMap, projected }: Volume): void {
+    const { reviewer, configMaps = {} } = this.#options;
+    const files = { ...configMaps[configMap?.name ?? ""] };
+    const account = {
+      namespace: this.pod.metadata?.namespace ?? "default",
+      name: this.pod.spec.serviceAccountName ?? "default",
+    };
+    for (const { serviceAccountToken: token } of projected?.sources ?? []) {
+      if (token && reviewer) files[token.path] = reviewer.issue({ ...account, audience: token.audience });
+    }
+    mkdirSync(this.volume(name), { recursive: true });
+    for (const [file, content] of Object.entries(files)) writeFileSync(join(this.volume(name), file), content);
+  }
+}

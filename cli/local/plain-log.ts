@@ -1,0 +1,10 @@
+import { createLog } from "../../agent/log.ts";
+import type { Log, LogLevel } from "../../base/log.ts";
+
+/** The agent's log, for a person at a terminal. */
+export function plainLog(level: LogLevel): Log {
+  return createLog(level, (_, fields, message) => {
+    const details = Object.entries(fields).filter(([name]) => name !== "code");
+    return [message, ...details.map(([name, value]) => `${name}=${value}`)].join(" ");
+  });
+}

@@ -1,0 +1,70 @@
+import { type Command, Option } from "commander";
+import type { StoreSettings } from "../../agent/plan.ts";
+import { givenToken, type Session, tokenFrom } from "../../agent/secrets/session.ts";
+import { StoreClient } from "../../agent/store/client.ts";
+import { type SecretStore, VaultSecretStore } from "../../agent/store/secret-store.ts";
+import { HttpTransport } from "../../agent/store/transport.ts";
+import { parseStoreAddress, parseStoreNamespace } from "../../webhook/annotations/store-values.ts";
+import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
+import { readCaFile } from "../ca-file.ts";
+import { flag, repeatedFlag, UsageError } from "../flags.ts";
+import { SecretsFile } from "./secrets-file.ts";
+
+export interface StoreFlags {
+  storeAddress?: string;
+  allowStore?: string[];
+  storeCaCert?: string;
+  storeNamespace?: string;
+  secrets?: string;
+}
+
+export interface StoreAccess {
+  store: SecretStore;
+  session: Session;
+  close(): void;
+}
+
+// No request is made with --secrets; the plan only needs some address.
+const NO_STORE = "https://store.invalid";
+
+export function addStoreFlags(command: Command): Command {
+  return command
+    .addOption(flag("--store-address <url>", "the store; else VAULT_ADDR or BAO_ADDR", parseStoreAddress))
+    .addOption(flag("--store-ca-cert <file>", "its CA; else VAULT_CACERT or BAO_CACERT"))
+    .addOption(flag("--store-namespace <name>", "its namespace", parseStoreNamespace))
+    .addOption(repeatedFlag("--allow-store <url>", "another store that may get your token", parseStoreAddress))
+    .addOption(new Option("--secrets <file>", "YAML or JSON, from path to keys, in place of a store"));
+}
+
+/** The person at the keyboard is the administrator here. */
+export function localPolicy(flags: StoreFlags): Policy {
+  if (flags.secrets !== undefined) return { ...DEFAULT_POLICY, storeAddress: NO_STORE };
+  const caFile = flags.storeCaCert || process.env.VAULT_CACERT || process.env.BAO_CACERT;
+  return {
+    ...DEFAULT_POLICY,
+    storeAddress: flags.storeAddress ?? addressFromEnvironment(),
+    allowedStores: flags.allowStore ?? [],
+    storeCaCert: caFile ? readCaFile(caFile) : undefined,
+    storeNamespace: flags.storeNamespace,
+  };
+}
+
+function addressFromEnvironment(): string {
+  const name = ["VAULT_ADDR", "BAO_ADDR"].find((variable) => process.env[variable]);
+  if (name) return parseStoreAddress(process.env[name] as string, name);
+  const remedy = "Give --store-address URL, or --secrets FILE.";
+  throw new UsageError({ code: "MIMIR_USAGE", place: "--store-address", reason: "No store is named.", remedy });
+}
+
+export async function openStore(flags: StoreFlags, settings: StoreSettings): Promise<StoreAccess> {
+  if (flags.secrets !== undefined) {
+    const file = new SecretsFile(flags.secrets);
+    // A bad file is reported once, as itself, and not for each secret.
+    await file.entries();
+    return { store: file, session: givenToken(""), close: () => {} };
+  }
+  const session = givenToken(tokenFrom(process.env));
+  const transport = new HttpTransport(settings.caCert, process.env);
+  const store = new VaultSecretStore(new StoreClient(settings, transport), settings.kvMounts);
+  return { store, session, close: () => transport.close() };
+}
