@@ -1,0 +1,55 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { MimirError } from "../base/errors.ts";
+import type { Authority } from "./rotation.ts";
+
+const FORMAT_VERSION = "1";
+const VERSION_KEY = "format-version";
+const AUTHORITIES_KEY = "authorities.json";
+
+/** A Secret's `data`, decoded from base64. */
+export type SecretData = Record<string, string>;
+
+export function encodeAuthorities(authorities: Authority[]): SecretData {
+  return { [VERSION_KEY]: FORMAT_VERSION, [AUTHORITIES_KEY]: JSON.stringify(authorities) };
+}
+
+/** Throws for data that this version did not write, so that it is never overwritten. */
+export function decodeAuthorities(data: SecretData, place: string): Authority[] {
+  if (Object.keys(data).length === 0) return [];
+  const version = data[VERSION_KEY];
+  if (version === undefined) {
+    throw unreadable(place, "It holds data that is not Mimir's.", "Give --ca-secret a name that is not in use.");
+  }
+  if (version !== FORMAT_VERSION) {
+    const reason = `Its ${VERSION_KEY} is not ${FORMAT_VERSION}, so a later Mimir wrote it.`;
+    throw unreadable(place, reason, "Upgrade Mimir, or delete the Secret to have a new authority made.");
+  }
+  try {
+    const authorities: Authority[] = JSON.parse(data[AUTHORITIES_KEY] ?? "");
+    if (authorities.every(isSound)) return authorities;
+  } catch {
+    // The parser's message could quote a key.
+  }
+  throw unreadable(place, `Its ${AUTHORITIES_KEY} is damaged.`, "Delete the Secret to have a new authority made.");
+}
+
+function isSound({ cert, key, publishedAt }: Authority): boolean {
+  const certificate = new X509Certificate(cert);
+  const keyFits = key === undefined || certificate.checkPrivateKey(createPrivateKey(key));
+  return keyFits && (publishedAt === undefined || Number.isFinite(publishedAt));
+}
+
+function unreadable(place: string, reason: string, remedy: string): MimirError {
+  return new MimirError({ code: "MIMIR_CA_SECRET", place, reason, remedy });
+}
+
+/** The readable certificates in a `caBundle`, as authorities that cannot sign. */
+export function authoritiesIn(bundle: string): Authority[] {
+  return (bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? []).flatMap((block) => {
+    try {
+      return { cert: new X509Certificate(block).toString() };
+    } catch {
+      return [];
+    }
+  });
+}
