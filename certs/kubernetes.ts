@@ -49,6 +49,8 @@ export function onStatus<Value>(status: number, value: Value): (error: unknown) 
 const TIMEOUT_MS = 10_000;
 
 export async function connectToKubernetes(): Promise<Kubernetes> {
+  // The client's HTTP library uses deprecated parts of Node, whose warnings would break a log of JSON lines.
+  process.noDeprecation = true;
   const client = await import("@kubernetes/client-node");
   const config = loadConfig(client);
   const call: Kubernetes["call"] = (request, send) => {

@@ -18,7 +18,7 @@ export function decodeAuthorities(data: SecretData, place: string): Authority[] 
   if (Object.keys(data).length === 0) return [];
   const version = data[VERSION_KEY];
   if (version === undefined) {
-    throw unreadable(place, "It holds data that is not Mimir's.", "Give --ca-secret a name that is not in use.");
+    throw unreadable(place, "It holds data that is not Mimir's.", "Remove it, or install Mimir under another name.");
   }
   if (version !== FORMAT_VERSION) {
     const reason = `Its ${VERSION_KEY} is not ${FORMAT_VERSION}, so a later Mimir wrote it.`;

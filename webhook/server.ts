@@ -1,11 +1,14 @@
-import type { AddressInfo } from "node:net";
-import fastify, { type FastifyError } from "fastify";
-import { asMimirError, describeFault, type Fault, MimirError, systemCode } from "../base/errors.ts";
+import fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import { asMimirError, describeFault, type Fault } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { CertificateSource } from "../certs/source.ts";
+import { isValidAt, validityOf } from "../certs/validity.ts";
+import { type Address, listen } from "./listen.ts";
+import { WebhookMetrics } from "./metrics.ts";
 import { mutate } from "./mutate.ts";
 import type { Policy } from "./policy.ts";
-import { requestOf, reviewOf } from "./review.ts";
+import { type AdmissionRequest, type Decision, requestOf, reviewOf } from "./review.ts";
+import { validate } from "./validate.ts";
 
 // The API server takes objects of up to 3 MiB, and a review holds the new one, the old one and a little more.
 const BODY_LIMIT = 7 * 1024 * 1024;
@@ -13,16 +16,24 @@ const BODY_LIMIT = 7 * 1024 * 1024;
 // The longest that the API server waits for a webhook.
 const REQUEST_TIMEOUT = 30_000;
 
-export interface WebhookOptions {
-  host: string;
-  port: number;
+// The API server drops an idle connection after 90 seconds. If we did so first, a review could be on its way.
+const KEEP_ALIVE_TIMEOUT = 120_000;
+
+export interface WebhookOptions extends Address {
   certificates: CertificateSource;
   policy: Policy;
   log: Log;
+  exemptNamespaces?: readonly string[];
+  /** Moves `/metrics` to a plain HTTP port of its own, which answers `/healthz` too. */
+  metricsAddress?: Address;
 }
 
 export interface Webhook {
   port: number;
+  metricsPort?: number;
+  metrics: WebhookMetrics;
+  /** Goes on answering, but is no longer ready, and has each client reconnect, so that it finds another replica. */
+  drain(): void;
   /** Finishes the reviews under way, then stops. */
   close(): Promise<void>;
 }
@@ -43,47 +54,99 @@ const TOO_LARGE: Fault = {
 
 const errorBody = (fault: Fault): object => ({ error: describeFault(fault) });
 
-export async function startWebhook({ host, port, certificates, policy, log }: WebhookOptions): Promise<Webhook> {
+export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
+  const { certificates, policy, log, exemptNamespaces = [], metricsAddress } = options;
+  const metrics = new WebhookMetrics(certificates);
+  const app = tlsApp(certificates);
+  const monitoring = metricsAddress ? fastify({ requestTimeout: REQUEST_TIMEOUT }) : app;
+  const apps = [...new Set([app, monitoring])];
+  let draining = false;
+
+  const answering =
+    (decide: (request: AdmissionRequest, started: number) => Promise<Decision>) =>
+    async ({ body }: FastifyRequest, reply: FastifyReply): Promise<object> => {
+      if (draining) reply.header("connection", "close");
+      const request = requestOf(body);
+      if (request) return reviewOf(request.uid, await decide(request, performance.now()));
+      metrics.badRequest();
+      return reply.code(400).send(errorBody(NOT_A_REVIEW));
+    };
+  const mutation = async (request: AdmissionRequest, started: number): Promise<Decision> => {
+    const verdict = await mutate(request, policy, log);
+    metrics.answered("mutate", verdict.outcome, started, verdict.outcome === "refused" ? verdict.problems : []);
+    return verdict;
+  };
+  const validation = async (request: AdmissionRequest, started: number): Promise<Decision> => {
+    const warnings = await validate(request, { policy, exemptNamespaces, log });
+    metrics.answered("validate", warnings.length > 0 ? "warned" : "passed", started);
+    return { warnings };
+  };
+
+  app.post("/mutate", answering(mutation));
+  app.post("/validate", answering(validation));
+  app.get("/readyz", async (_, reply) => {
+    const obstacle = draining ? "stopping" : certificateFlaw(certificates);
+    return reply.code(obstacle ? 503 : 200).send(`${obstacle ?? "ok"}\n`);
+  });
+  for (const each of apps) each.get("/healthz", async () => "ok\n");
+  monitoring.get("/metrics", async (_, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+  );
+  app.setErrorHandler(errorHandler(metrics, log));
+
+  const close = async (): Promise<void> => void (await Promise.all(apps.map(closeApp)));
+  try {
+    const port = await listen(app, options, "--listen");
+    const metricsPort = metricsAddress && (await listen(monitoring, metricsAddress, "--metrics-listen"));
+    const drain = (): void => {
+      draining = true;
+    };
+    return { port, metricsPort, metrics, drain, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function tlsApp(certificates: CertificateSource): FastifyInstance {
+  const tls = () => ({ ...certificates.current(), minVersion: "TLSv1.2" as const });
   const app = fastify({
-    https: { ...certificates.current(), minVersion: "TLSv1.2" },
+    https: tls(),
     bodyLimit: BODY_LIMIT,
     requestTimeout: REQUEST_TIMEOUT,
+    keepAliveTimeout: KEEP_ALIVE_TIMEOUT,
     // A review that arrives during shutdown is still answered: a 503 would fail the pod's creation.
     return503OnClosing: false,
     // A pod may have a key of any name. Nothing here merges objects.
     onProtoPoisoning: "ignore",
     onConstructorPoisoning: "ignore",
   });
-  certificates.onChange(() => app.server.setSecureContext({ ...certificates.current(), minVersion: "TLSv1.2" }));
+  certificates.onChange(() => app.server.setSecureContext(tls()));
+  return app;
+}
 
-  app.get("/healthz", async () => "ok\n");
-  app.get("/readyz", async (_, reply) => (certificates.current() ? "ok\n" : reply.code(503).send("no certificate\n")));
-  app.post("/mutate", async ({ body }, reply) => {
-    const request = requestOf(body);
-    if (!request) return reply.code(400).send(errorBody(NOT_A_REVIEW));
-    return reviewOf(request.uid, await mutate(request, policy, log));
-  });
-  // Fastify's own messages can quote the body.
-  app.setErrorHandler((error: FastifyError, _, reply) => {
+function certificateFlaw(certificates: CertificateSource): string | undefined {
+  const pair = certificates.current();
+  if (!pair) return "no certificate";
+  return isValidAt(validityOf(pair.cert), Date.now()) ? undefined : "the certificate has expired or is not valid yet";
+}
+
+/** Fastify's own messages can quote the body. */
+function errorHandler(metrics: WebhookMetrics, log: Log) {
+  return (error: FastifyError, _: FastifyRequest, reply: FastifyReply): FastifyReply => {
     const status = error.statusCode ?? 500;
+    if (status < 500) metrics.badRequest();
     if (status === 413) return reply.code(413).send(errorBody(TOO_LARGE));
     if (status < 500) return reply.code(400).send(errorBody(NOT_A_REVIEW));
     const { fault } = asMimirError(error, "webhook");
     log.error({ code: fault.code }, describeFault(fault));
     return reply.code(500).send(errorBody(fault));
-  });
-
-  await app.listen({ host, port }).catch((error: unknown) => {
-    const reason = `The webhook cannot listen there (${systemCode(error)}).`;
-    throw new MimirError({ code: "MIMIR_LISTEN", place: `${host}:${port}`, reason, remedy: "Change --listen." });
-  });
-  return {
-    port: (app.server.address() as AddressInfo).port,
-    close: async () => {
-      // A connection that was busy when closing began would otherwise be kept alive for another minute.
-      const reaper = setInterval(() => app.server.closeIdleConnections(), 100);
-      await app.close();
-      clearInterval(reaper);
-    },
   };
+}
+
+async function closeApp(app: FastifyInstance): Promise<void> {
+  // A connection that was busy when closing began would otherwise be kept alive for minutes.
+  const reaper = setInterval(() => app.server.closeIdleConnections(), 100);
+  await app.close();
+  clearInterval(reaper);
 }

@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { asMimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import type { Kubernetes } from "../certs/kubernetes.ts";
+import { readAnnotations } from "./annotations/read.ts";
+import { PREFIX } from "./annotations/schema.ts";
+import { Findings } from "./findings.ts";
+import type { WebhookMetrics } from "./metrics.ts";
+import { isInjected, isObject, type Pod } from "./pod.ts";
+import { annotationsOf } from "./workloads.ts";
+
+// Small pages keep memory flat, and keep each pause in admissions short.
+const PAGE_SIZE = 100;
+const MOST_NAMED = 20;
+
+/** Judged by the spec, since an annotation that says "injected" can be copied. */
+export function lacksAgent(pod: Pod): boolean {
+  const key = `${PREFIX}inject`;
+  const value = annotationsOf(pod)[key];
+  if (value === undefined || readAnnotations({ [key]: value }, new Findings()).pod.inject === false) return false;
+  const early = pod.spec?.initContainers;
+  return !(Array.isArray(early) && early.filter(isObject).some(isInjected));
+}
+
+/** Unfinished pods that opted in and have no agent: they predate Mimir, or are exempt. Names by namespace. */
+export async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<Map<string, string[]>> {
+  const core = config.makeApiClient(client.CoreV1Api);
+  const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed", limit: PAGE_SIZE };
+  const found = new Map<string, string[]>();
+  let _continue: string | undefined;
+  do {
+    const page = await call({ verb: "list", place: "pods in all namespaces" }, (options) =>
+      core.listPodForAllNamespaces({ ...query, _continue }, options),
+    );
+    for (const { metadata } of page.items.filter((pod) => lacksAgent(pod as Pod))) {
+      const { namespace = "", name = "" } = metadata ?? {};
+      found.set(namespace, [...(found.get(namespace) ?? []), name]);
+    }
+    _continue = page.metadata?._continue;
+  } while (_continue);
+  return found;
+}
+
+interface Audit {
+  kubernetes: Kubernetes;
+  interval: number;
+  metrics: WebhookMetrics;
+  log: Log;
+}
+
+/** Reports now and at every interval, until `stop`. Never rejects. */
+export async function auditPods({ kubernetes, interval, metrics, log }: Audit, stop: AbortSignal): Promise<void> {
+  while (!stop.aborted) {
+    try {
+      const found = await podsWithoutAgent(kubernetes);
+      metrics.audited(found);
+      for (const [namespace, pods] of found) {
+        const fields = { code: "MIMIR_NOT_INJECTED", namespace, count: pods.length, pods: pods.slice(0, MOST_NAMED) };
+        log.warn(fields, "These pods opted in and have no agent. Recreate them, in a namespace that is not exempt.");
+      }
+    } catch (error) {
+      const { code, message } = asMimirError(error, "pod audit");
+      log.error({ code }, message);
+    }
+    await sleep(interval, undefined, { signal: stop }).catch(() => {});
+  }
+}

@@ -1,0 +1,95 @@
+import { asMimirError, type Fault } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { admit } from "./admit.ts";
+import { nearMisses } from "./annotations/read.ts";
+import { PREFIX } from "./annotations/schema.ts";
+import { lacksAgent } from "./audit.ts";
+import { isObject, type Pod } from "./pod.ts";
+import type { Policy } from "./policy.ts";
+import { type AdmissionRequest, createsPod } from "./review.ts";
+import { annotationsOf, type Workload, workloadOf } from "./workloads.ts";
+
+/** Pods with this label set to "true" never reach `/mutate`. */
+const EXEMPT_LABEL = `${PREFIX}exempt`;
+
+export interface Validation {
+  policy: Policy;
+  /** Those whose pods never reach `/mutate`. */
+  exemptNamespaces: readonly string[];
+  log: Log;
+}
+
+/**
+ * Answers `POST /validate` with warnings. A workload's pods are refused where only its controller hears of it, so
+ * whoever applies it is told now. Nothing is blocked, not even by a fault of our own.
+ */
+export async function validate(request: AdmissionRequest, validation: Validation): Promise<Fault[]> {
+  try {
+    if (!isObject(request.object) || request.subResource) return [];
+    if (createsPod(request)) return podWarnings(request.object as unknown as Pod, request, validation);
+    const workload = workloadOf(request.kind?.kind ?? "", request.object);
+    if (!workload) return [];
+    return [...misplaced(workload), ...(await templateWarnings(workload, request, validation))];
+  } catch (error) {
+    const { fault, message } = asMimirError(error, "workload");
+    validation.log.error({ uid: request.uid, code: fault.code }, message);
+    return [fault];
+  }
+}
+
+/** Validation sees the pod after every mutation, so this is about pods that `/mutate` never saw. */
+function podWarnings(pod: Pod, request: AdmissionRequest, validation: Validation): Fault[] {
+  if (!lacksAgent(pod)) return nearMisses(annotationsOf(pod));
+  const unexplained: Fault = {
+    code: "MIMIR_NOT_INJECTED",
+    place: `${PREFIX}inject`,
+    reason: "The pod opted in and has no agent, so it gets no secrets.",
+    remedy: "Check the selectors of Mimir's MutatingWebhookConfiguration.",
+  };
+  return [exemption(pod, request, validation) ?? unexplained];
+}
+
+async function templateWarnings(workload: Workload, request: AdmissionRequest, given: Validation): Promise<Fault[]> {
+  const verdict = await admit(workload.template, given.policy);
+  if (verdict.outcome === "skipped") return verdict.warnings;
+  const exempt = exemption(workload.template, request, given);
+  if (exempt) return [exempt];
+  if (verdict.outcome === "injected") return verdict.warnings;
+  const count = verdict.problems.length;
+  const refusal: Fault = {
+    code: "MIMIR_PODS_REFUSED",
+    place: workload.templatePath,
+    reason: `This ${request.kind?.kind}'s pods will be refused.`,
+    remedy: `Fix the ${count === 1 ? "problem that follows" : `${count} problems that follow`}.`,
+  };
+  return [refusal, ...verdict.problems, ...verdict.warnings];
+}
+
+/** Some charts put the same annotations at every level, which does no harm. */
+export function misplaced({ template, templatePath, outer }: Workload): Fault[] {
+  const inherited = annotationsOf(template);
+  return outer.flatMap(({ path, annotations }) =>
+    Object.keys(annotations)
+      .filter((key) => key.startsWith(PREFIX) && annotations[key] !== inherited[key])
+      .map((key) => ({
+        code: "MIMIR_ANNOTATION_MISPLACED",
+        place: key,
+        reason: `It is in ${path}.annotations, which pods do not get.`,
+        remedy: `Move it to ${templatePath}.metadata.annotations.`,
+      })),
+  );
+}
+
+function exemption(
+  pod: Pod,
+  { namespace = "" }: AdmissionRequest,
+  { exemptNamespaces }: Validation,
+): Fault | undefined {
+  const fault = { code: "MIMIR_NOT_INJECTED", reason: "It is exempt from injection, so no secrets arrive." } as const;
+  if (exemptNamespaces.includes(namespace)) {
+    return { ...fault, place: `namespace ${namespace}`, remedy: "Use another namespace." };
+  }
+  const { labels } = (pod.metadata ?? {}) as { labels?: Record<string, unknown> };
+  if (labels?.[EXEMPT_LABEL] !== "true") return undefined;
+  return { ...fault, place: "pod", remedy: `Remove the label ${EXEMPT_LABEL}.` };
+}
