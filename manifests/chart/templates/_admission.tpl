@@ -1,0 +1,37 @@
+{{- define "mimir.admission.metadata" -}}
+{{- $annotations := deepCopy .Values.webhook.configurationAnnotations }}
+{{- if eq .Values.certificate.source "cert-manager" }}
+{{- $_ := set $annotations "cert-manager.io/inject-ca-from" (printf "%s/%s" .Release.Namespace (include "mimir.webhook.name" .)) }}
+{{- end -}}
+name: {{ include "mimir.webhook.name" . }}
+labels:
+  {{- include "mimir.webhook.labels" . | nindent 2 }}
+{{- with $annotations }}
+annotations:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{/* Takes the chart's context and a path. The caBundle is left out unless it is given, so no upgrade can wipe it. */}}
+{{- define "mimir.admission.client" -}}
+{{- $root := first . }}
+{{- $bundle := $root.Values.certificate.secret.caBundle -}}
+admissionReviewVersions: [v1]
+sideEffects: None
+clientConfig:
+  service:
+    name: {{ include "mimir.webhook.name" $root }}
+    namespace: {{ $root.Release.Namespace | quote }}
+    path: {{ last . }}
+  {{- if and $bundle (eq $root.Values.certificate.source "secret") }}
+  {{- if contains "PRIVATE KEY" $bundle }}
+  {{- fail "certificate.secret.caBundle holds a private key. Give the CA's certificate alone." }}
+  {{- end }}
+  caBundle: {{ b64enc $bundle }}
+  {{- end }}
+{{- end }}
+
+{{/* CEL: whether the metadata at this path has an annotation that is, or looks like, one of ours. */}}
+{{- define "mimir.admission.mentioned" -}}
+{{ . }}.?annotations.orValue({}).exists(key, key.lowerAscii().startsWith('mimir.'))
+{{- end }}

@@ -1,0 +1,113 @@
+# One image serves as the webhook and as the injected agent. Build it, and put it where your nodes can pull it.
+image:
+  repository: localhost/mimir
+  tag: dev
+  # Such as sha256:...; it takes precedence over the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+  # Names of pull Secrets in Mimir's namespace.
+  pullSecrets: []
+
+# Defaults for every pod.
+store:
+  # Required, such as https://openbao.openbao.svc:8200. The Kubernetes namespace in a NAME.NAMESPACE.svc address is exempt.
+  address: ""
+  # PEM. Without it the agent trusts the public authorities.
+  caCert: ""
+  # Other addresses that a pod's store-address annotation may name.
+  allowedAddresses: []
+  # A namespace of the store, not of Kubernetes.
+  namespace: ""
+  # Where the store's Kubernetes auth method is mounted.
+  authPath: kubernetes
+  # The audience of the token that the agent logs in with. Empty for the API server's own.
+  tokenAudience: ""
+  # Audiences that differ, by store address.
+  tokenAudiences: {}
+
+# The injected containers.
+agent:
+  # REPOSITORY:TAG. Empty for the image above.
+  image: ""
+  # Names of pull Secrets, which must exist in each pod's namespace.
+  imagePullSecrets: []
+  # An empty or null quantity is left unset.
+  resources:
+    requests: { cpu: 10m, memory: 32Mi }
+    limits: { cpu: 500m, memory: 128Mi }
+  # Such as HTTPS_PROXY and NO_PROXY. They are written into each pod's spec, so put no password here.
+  env: {}
+  # Turn off while some kubelets are older than 1.35.
+  fileKeyRef: true
+
+admission:
+  # No pod in these is injected. Mimir's own, the store's and the kube-* system namespaces are always added.
+  exemptNamespaces: []
+  # Limits Mimir to namespaces with these labels: matchLabels, matchExpressions or both.
+  namespaceSelector: {}
+  timeoutSeconds: 10
+  # Warn at `kubectl apply` about workloads whose pods would be refused.
+  warnings: true
+
+# The certificate that the webhook shows to the API server.
+certificate:
+  # managed, cert-manager or secret.
+  source: managed
+  managed:
+    caLifetime: 365d
+    # A rotation takes twice this long.
+    caOverlap: 10m
+  certManager:
+    # name, kind and group of your issuer. Empty for a private authority that the chart defines.
+    issuerRef: {}
+  secret:
+    # A kubernetes.io/tls Secret in Mimir's namespace.
+    name: ""
+    # PEM. Leave it empty when something else writes the caBundle.
+    caBundle: ""
+
+webhook:
+  replicas: 2
+  logLevel: info
+  port: 8443
+  # For clusters whose API server cannot reach pod addresses.
+  hostNetwork: false
+  # How long a stopping replica goes on answering, while the API server learns that it is leaving.
+  shutdownDelaySeconds: 5
+  # No CPU limit: throttling would delay every pod that opts in.
+  resources:
+    requests: { cpu: 50m, memory: 128Mi }
+    limits: { memory: 512Mi }
+  disruptionBudget: true
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  # Empty spreads the replicas over nodes and zones where it can.
+  topologySpreadConstraints: []
+  podLabels: {}
+  podAnnotations: {}
+  # Added to both webhook configurations, for a tool that injects the caBundle.
+  configurationAnnotations: {}
+
+# Reports pods that opted in and have no agent. It needs the right to list pods in every namespace.
+podAudit:
+  enabled: true
+  interval: 10m
+
+metrics:
+  # Plain HTTP.
+  port: 9090
+  # Needs the Prometheus Operator.
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    interval: 30s
+
+# Each list of peers is in NetworkPolicy's own form. An empty one allows any address.
+networkPolicy:
+  enabled: false
+  webhookFrom: []
+  metricsFrom: []
+  apiServerTo: []
+  apiServerPorts: [443, 6443]
