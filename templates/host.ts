@@ -39,6 +39,8 @@ export interface TemplateHost {
   readFile(path: string): Buffer;
   /** Adds a file to the same swap as the template's own output. Throws a MimirError outside the secret folder. */
   writeFile(path: string, bytes: Buffer, options: { mode?: number; append: boolean }): void;
+  /** The pod's own addresses, for `sockaddr`: `os.networkInterfaces()`, flattened. Absent where there is no pod. */
+  networkAddresses?(): { name: string; address: string }[];
 }
 
 export interface TemplateSource {

@@ -1,6 +1,6 @@
 import { MimirError } from "../base/errors.ts";
 import { toUtf8 } from "../base/text.ts";
-import { BadCall, locate, type Source, syntaxFailure } from "./failure.ts";
+import { BadCall, locate, type Source } from "./failure.ts";
 import { resolveFunctions } from "./functions/catalog.ts";
 import { parseGo } from "./go/parser.ts";
 import type { SecretRequest, Template, TemplateSource } from "./host.ts";
@@ -20,9 +20,9 @@ export async function compileTemplate({ name, text, engine, delimiters }: Templa
       typeof text === "string" ? fromText(text.replace(/^\ufeff/, "")) : toUtf8(text, name).toString("latin1");
     checkLimit("templateBytes", bytes.length);
     source.text = bytes;
-    if (engine !== "go") throw syntaxFailure(0, "Handlebars is not available.", "Use a Go template.");
-    const { templates, functionUses } = parseGo(bytes, delimiters);
-    const functions = await resolveFunctions(functionUses);
+    const handlebars = engine === "handlebars" ? await import("./handlebars/index.ts") : undefined;
+    const { templates, functionUses } = (handlebars?.parseHandlebars ?? parseGo)(bytes, delimiters);
+    const functions = await resolveFunctions(functionUses, handlebars?.runtime);
     const program: Program = { source, templates, functions, strictTypes: engine === "go" };
     return {
       literalRequests: () => literalRequests(program),

@@ -14,9 +14,12 @@ export const LIMITS = {
   items: { most: 250_000, of: "items in one list or map" },
   heldBytes: { most: 24 * MIB, of: "bytes held in variables" },
   documentBytes: { most: MIB, of: "bytes of JSON to parse" },
+  documentItems: { most: 100_000, of: "items of JSON to parse" },
   yamlBytes: { most: MIB / 8, of: "bytes of YAML to parse" },
-  patternSize: { most: 10_000, of: "parts in a regular expression" },
-  handlebarsTags: { most: 30_000, of: "Handlebars tags and arguments" },
+  patternSize: { most: 50_000, of: "parts in a regular expression" },
+  patternSeconds: { most: 2, of: "seconds of processor time in regular expressions" },
+  handlebarsTokens: { most: 200_000, of: "Handlebars tokens" },
+  handlebarsBlanks: { most: 500, of: "white space characters in a row in Handlebars" },
 } as const;
 
 export type Limit = keyof typeof LIMITS;

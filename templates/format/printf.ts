@@ -9,14 +9,19 @@ const LARGEST_NUMBER = 1e6;
 const FLAGS = /[#0+\- ]*/y;
 const DIGITS = /\d*/y;
 
+type Print = (out: Builder, directive: Directive, value: Value) => void;
+
+const printPlainly: Print = (out, directive, value) => new Printer(out, directive).print(value);
+
 /** Go's Sprintf, with the `%!` notes that it writes in place of errors. */
-export function printf(format: string, values: readonly Value[]): string {
-  return new Formatter(format, values).run();
+export function printf(format: string, values: readonly Value[], print = printPlainly): string {
+  return new Formatter(format, values, print).run();
 }
 
 class Formatter {
   readonly #format: string;
   readonly #values: readonly Value[];
+  readonly #print: Print;
   readonly #out = new Builder();
   readonly #lastBracket: number;
   #at = 0;
@@ -24,7 +29,8 @@ class Formatter {
   #reordered = false;
   #badIndex = false;
 
-  constructor(format: string, values: readonly Value[]) {
+  constructor(format: string, values: readonly Value[], print: Print) {
+    this.#print = print;
     this.#format = format;
     this.#values = values;
     this.#lastBracket = format.lastIndexOf("]");
@@ -51,7 +57,7 @@ class Formatter {
     else if (verb === "%") this.#out.add("%");
     else if (this.#badIndex) this.#out.add(`%!${verb}(BADINDEX)`);
     else if (this.#next >= this.#values.length) this.#out.add(`%!${verb}(MISSING)`);
-    else new Printer(this.#out, directive).print(this.#values[this.#next++] as Value);
+    else this.#print(this.#out, directive, this.#values[this.#next++] as Value);
   }
 
   #directive(): Directive {

@@ -106,7 +106,7 @@ export const builtins: Library = {
   }),
   print: define(["...any"], showAll),
   println: define(["...any"], (values) => `${joinAll(values, " ", show)}\n`),
-  printf: define(["string", "...optional"], printf),
+  printf: define(["string", "...optional"], (format, values) => printf(format, values)),
   html: escaper(/["'&<>\0]/g, (rune) => HTML_ESCAPES[rune] ?? runeOf(0xfffd)),
   js: escaper(/[^ -~]|[\\'"<>&=]/g, escapeJavaScript),
   urlquery: escaper(/[^\w.~-]/g, escapeQuery),

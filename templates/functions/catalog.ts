@@ -1,20 +1,71 @@
+import { nearest, quoted } from "../../base/words.ts";
 import { Failure } from "../failure.ts";
+import { toText } from "../values/bytes.ts";
 import { builtins } from "./builtins.ts";
-import type { TemplateFunction } from "./define.ts";
+import type { Library, TemplateFunction } from "./define.ts";
+import { refusalOf } from "./refused.ts";
 import { secretFunctions } from "./secrets.ts";
 
-const core = new Map(Object.entries({ ...builtins, ...secretFunctions }));
+const SPRIG = "sprig_";
+const core: Library = { ...builtins, ...secretFunctions };
 
-export async function resolveFunctions(uses: ReadonlyMap<string, number>): Promise<Map<string, TemplateFunction>> {
+// Most templates need only the core, so the two libraries are set up when a name is first sought in them.
+let vault: Library | undefined;
+let sprig: Library | undefined;
+
+async function vaultLibrary(): Promise<Library> {
+  vault ??= (await import("./vault/index.ts")).library;
+  return vault;
+}
+
+async function sprigLibrary(): Promise<Library> {
+  sprig ??= (await import("./sprig/index.ts")).library;
+  return sprig;
+}
+
+function own(library: Library, name: string): TemplateFunction | undefined {
+  return Object.hasOwn(library, name) ? library[name] : undefined;
+}
+
+async function find(name: string): Promise<TemplateFunction | undefined> {
+  if (name.startsWith(SPRIG)) return own(await sprigLibrary(), name.slice(SPRIG.length));
+  return own(await vaultLibrary(), name) ?? own(await sprigLibrary(), name);
+}
+
+/** Every name that a template can call. */
+export async function functionNames(): Promise<string[]> {
+  const bare = Object.keys(await sprigLibrary());
+  const first = Object.keys({ ...core, ...(await vaultLibrary()) });
+  return [...new Set([...first, ...bare, ...bare.map((name) => SPRIG + name)])];
+}
+
+/** The functions that a template uses, ready to call. `extra` holds an engine's own. */
+export async function resolveFunctions(
+  uses: ReadonlyMap<string, number>,
+  extra: Library = {},
+): Promise<Map<string, TemplateFunction>> {
   const functions = new Map<string, TemplateFunction>();
   for (const [name, at] of uses) {
-    const found = core.get(name);
-    if (!found)
-      throw new Failure(
-        { code: "MIMIR_TEMPLATE_FUNCTION", reason: `No function is named "${name}".`, remedy: "Check its spelling." },
-        at,
-      );
+    const found = own(core, name) ?? own(extra, name) ?? (await find(name));
+    if (!found) throw new Failure({ code: "MIMIR_TEMPLATE_FUNCTION", ...(await explainUnknown(toText(name))) }, at);
+    if (found.prepare) await found.prepare();
     functions.set(name, found);
   }
   return functions;
+}
+
+const HELM_FUNCTIONS = ["include", "tpl", "required", "lookup"];
+const KEYWORDS = ["if", "else", "end", "range", "with", "template", "define"];
+
+async function explainUnknown(name: string): Promise<{ reason: string; remedy: string }> {
+  const refusal = refusalOf(name);
+  if (refusal) return { reason: `${name} ${refusal.because}.`, remedy: refusal.remedy };
+  const reason = `No function is named ${quoted(name)}.`;
+  if (HELM_FUNCTIONS.includes(name)) return { reason, remedy: "It is Helm's: let Helm evaluate this part first." };
+  if (name === "Data") return { reason, remedy: "Did you mean .Data?" };
+  const similar = nearest(name, [...KEYWORDS, ...(await functionNames())]);
+  return {
+    reason,
+    remedy: similar ? `Did you mean ${similar}?` : "A key starts with a dot, and text goes in double quotes.",
+  };
 }

@@ -1,3 +1,4 @@
+import { BadCall } from "../failure.ts";
 import type { SecretRequest } from "../host.ts";
 import type { PENDING, Run } from "../run/run.ts";
 import type { Dict, List, Value } from "../values/value.ts";
@@ -57,4 +58,22 @@ export function define<const S extends Signature>(
   traits?: Traits,
 ): TemplateFunction {
   return { signature, call: call as TemplateFunction["call"], ...traits };
+}
+
+/** `first` as `mustFirst`, and so on. */
+export function withPrefix(prefix: string, library: Library): Library {
+  const rename = (name: string) => prefix + name.charAt(0).toUpperCase() + name.slice(1);
+  return Object.fromEntries(Object.entries(library).map(([name, definition]) => [rename(name), definition]));
+}
+
+/** The result of a parser. Its failure names what was expected, and never the text. */
+export function required<T>(parsed: T | undefined, expected: string): T {
+  if (parsed === undefined)
+    throw new BadCall(`is given text that is not ${expected}`, "Check the value at its source.");
+  return parsed;
+}
+
+export function nonZero(divisor: bigint): bigint {
+  if (divisor === 0n) throw new BadCall("is asked to divide by zero", "Test the divisor first.");
+  return divisor;
 }

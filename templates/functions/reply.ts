@@ -13,7 +13,7 @@ function seconds(object: JsonObject, key: string): bigint {
   return BigInt(Math.trunc(numberAt(object, key) ?? 0));
 }
 
-export function stringList(json: Json | undefined): List {
+export function stringsIn(json: Json | undefined): List {
   if (!Array.isArray(json)) return new List(null, "string");
   return new List(json.filter((item) => typeof item === "string").map(fromText), "string");
 }
@@ -38,7 +38,7 @@ function authOf(auth: JsonObject | undefined): Struct {
   const fields = auth && {
     ClientToken: text(auth, "client_token"),
     Accessor: text(auth, "accessor"),
-    Policies: stringList(auth.get("policies")),
+    Policies: stringsIn(auth.get("policies")),
     Metadata: stringDict(fromJson(objectAt(auth, "metadata") ?? new Map()) as Dict),
     LeaseDuration: seconds(auth, "lease_duration"),
     Renewable: auth.get("renewable") === true,
@@ -64,7 +64,7 @@ export function replyOf(secret: Secret, path: string): Struct {
     LeaseDuration: seconds(reply, "lease_duration"),
     Renewable: reply.get("renewable") === true,
     Data: dataOf(secret, path),
-    Warnings: stringList(reply.get("warnings")),
+    Warnings: stringsIn(reply.get("warnings")),
     Auth: authOf(objectAt(reply, "auth")),
     WrapInfo: wrapInfoOf(objectAt(reply, "wrap_info")),
   });

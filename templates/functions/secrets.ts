@@ -10,7 +10,7 @@ import { fromText, toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
 import { List, Struct, type Value } from "../values/value.ts";
 import { type CallContext, define, type Library } from "./define.ts";
-import { replyOf, stringList, valuesOf } from "./reply.ts";
+import { replyOf, stringsIn, valuesOf } from "./reply.ts";
 
 const SENSITIVE_PATH = "The path computed from a secret";
 
@@ -95,7 +95,7 @@ function secrets(path: string, context: CallContext): Outcome {
   const request = listRequest([path]);
   const answer = request ? ask(request, context, true) : null;
   if (answer === PENDING) return PENDING;
-  const { items } = stringList(objectAt(answer?.reply, "data")?.get("keys"));
+  const { items } = stringsIn(objectAt(answer?.reply, "data")?.get("keys"));
   return new List(items.length > 0 ? items.toSorted() : null, "string");
 }
 
@@ -106,7 +106,7 @@ function pkiCert(args: string[], context: CallContext): Outcome {
   const pem = (text: string | undefined) => (text ? `${fromText(text).trim()}\n` : "");
   const [Cert, Key, CA] = ["certificate", "private_key", "issuing_ca"].map((key) => pem(stringAt(answer.values, key)));
   if (!Cert) throw new BadCall("got a reply with no certificate", "Give it a PKI mount's issue/ or sign/ path.");
-  const chain = stringList(answer.values.get("ca_chain")).items.map((item) => pem(item as string));
+  const chain = stringsIn(answer.values.get("ca_chain")).items.map((item) => pem(item as string));
   const CAChain = new List([...new Set([CA as string, ...chain])].filter(Boolean), "string");
   const fields = { Cert, Key: Key as string, CA: CA as string, CAChain };
   const pems: Struct = new Struct("dependency.PemEncoded", fields, { Data: define([], () => pems) });

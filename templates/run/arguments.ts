@@ -42,13 +42,20 @@ export function convertArguments({ signature }: TemplateFunction, values: readon
 }
 
 function convert(parameter: Parameter, value: Value, position: number, site: Site): unknown {
+  const untyped = parameter === "optional" || parameter === "any";
+  if (untyped && !site.strictTypes && value instanceof JsonNumber) return asInteger(value);
   if (parameter === "optional") return value;
-  if (value instanceof Missing) {
-    if (parameter === "string" || parameter === "int" || parameter === "bool") throw value.explain();
-    value.report();
-    return convert(parameter, null, position, site);
-  }
-  if (parameter === "any") return value;
+  if (value instanceof Missing) return convert(parameter, nilFor(parameter, value), position, site);
+  return untyped ? value : typed(parameter, value, position, site);
+}
+
+function nilFor(parameter: Parameter, missing: Missing): null {
+  if (["string", "int", "float", "bool"].includes(parameter)) throw missing.explain();
+  missing.report();
+  return null;
+}
+
+function typed(parameter: keyof typeof WANTED, value: Value, position: number, site: Site): unknown {
   const literal = site.args[position]?.kind === "literal";
   const converted = exactly(parameter, value, literal) ?? (site.strictTypes ? undefined : loosely(parameter, value));
   if (converted !== undefined) return converted;
@@ -95,6 +102,11 @@ function fromPrinted(parameter: Parameter, printed: string): unknown {
   if (parameter === "int") return readDecimal(printed) === undefined ? undefined : Number(printed);
   if (parameter === "float") return readFloat(printed);
   return parameter === "string" ? printed : undefined;
+}
+
+/** Handlebars has one kind of number, so a store's whole number compares with, and adds to, a literal one. */
+function asInteger(number: JsonNumber): Value {
+  return /^(?:0|-?[1-9]\d{0,17})$/.test(number.text) ? BigInt(number.text) : number;
 }
 
 function isScalar(value: Value): boolean {

@@ -1,4 +1,5 @@
 import { checkLimit } from "../limits.ts";
+import { Builder } from "../values/builder.ts";
 import { Dict, List, type Value } from "../values/value.ts";
 
 // Rough costs, so that a step is about the same work whatever it does.
@@ -8,7 +9,7 @@ const BYTES_BETWEEN_WEIGHINGS = 4 * 1024 * 1024;
 
 /** A value's own size, without what its items hold. */
 export function sizeOf(value: unknown): number {
-  if (typeof value === "string") return value.length;
+  if (typeof value === "string" || value instanceof Builder) return value.length;
   if (value instanceof List) return value.items.length * BYTES_PER_ITEM;
   return value instanceof Dict ? (2 * value.size + 5) * BYTES_PER_ITEM : 0;
 }
@@ -18,6 +19,8 @@ export class Budget {
   readonly #roots: () => Iterable<unknown>;
   #steps = 0;
   #unweighed = 0;
+  #written = 0;
+  #patternSeconds = 0;
 
   /** `roots` gives every value that the template can still reach. */
   constructor(roots: () => Iterable<unknown>) {
@@ -31,6 +34,22 @@ export class Budget {
 
   spendBytes(bytes: number): void {
     this.spend(bytes / BYTES_PER_STEP);
+  }
+
+  /** Accounts for a file beside the template's own output. */
+  wrote(bytes: number): void {
+    this.#written += bytes;
+    checkLimit("outputBytes", this.#written);
+  }
+
+  /** RE2 finds one match in linear time, but finding all of them can be quadratic, and only a clock shows it. */
+  timePattern<T>(work: () => T): T {
+    const before = process.cpuUsage();
+    const result = work();
+    const { user, system } = process.cpuUsage(before);
+    this.#patternSeconds += (user + system) / 1e6;
+    checkLimit("patternSeconds", this.#patternSeconds);
+    return result;
   }
 
   /** Accounts for a function's result. Only what is still held counts as memory: a loop may drop most of it. */

@@ -121,16 +121,20 @@ function invoke(run: Run, callee: TemplateFunction, site: Site): Outcome {
     values.push(slot.value);
     sensitive.push(slot.sensitive);
   }
-  if (callee.sensitive) run.secretTouches++;
-  if (callee.state === "writes") run.stateSensitive ||= sensitive.includes(true);
+  followSecrets(run, callee, sensitive);
   // A later argument may have passed over a change to a map that an earlier one gave.
-  const stale = run.stateUnknown && (callee.state === "reads" || values.some(canChange));
+  const stale = run.stateUnknown && (callee.state !== undefined || values.some(canChange));
   const result =
     stale || values.includes(PENDING)
       ? postpone(run, callee, site.name)
       : apply(run, callee, site, { values: values as Value[], sensitive });
   run.inUse.length -= 2;
   return result;
+}
+
+function followSecrets(run: Run, callee: TemplateFunction, sensitive: boolean[]): void {
+  if (callee.sensitive || (callee.state === "reads" && run.stateSensitive)) run.secretTouches++;
+  if (callee.state === "writes") run.stateSensitive ||= sensitive.includes(true);
 }
 
 function postpone(run: Run, { state }: TemplateFunction, name: string): typeof PENDING {

@@ -1,0 +1,19 @@
+import type { Library } from "../define.ts";
+import { arithmetic } from "./arithmetic.ts";
+import { collections } from "./collections.ts";
+import { encoding } from "./encoding.ts";
+import { network } from "./sockaddr.ts";
+import { spew } from "./spew.ts";
+import { surroundings } from "./surroundings.ts";
+import { text } from "./text.ts";
+
+/** Vault Agent's helper functions, and our `shellQuote`. */
+export const library: Library = {
+  ...arithmetic,
+  ...collections,
+  ...encoding,
+  ...network,
+  ...spew,
+  ...surroundings,
+  ...text,
+};

@@ -1,0 +1,96 @@
+import { JsonNumber } from "../../base/json.ts";
+import { encodeJson } from "../encoders/json.ts";
+import { BadCall } from "../failure.ts";
+import { show } from "../format/print.ts";
+import { type CallContext, define, type Library } from "../functions/define.ts";
+import { checkLimit } from "../limits.ts";
+import { fieldOf, keyOf, noValue } from "../run/fields.ts";
+import { replaceAll } from "../values/strings.ts";
+import { Counter, Dict, isNil, isTrue, List, Missing, Struct, type Value } from "../values/value.ts";
+
+/** The fields of each turn of `each`, in order. */
+export const TURN = ["this", "key", "index", "first", "last"];
+
+/** Only a value's own keys: no JavaScript object is ever reached, so neither is a prototype. */
+function lookup(value: Value, name: Value, { run, sensitive }: CallContext): Value {
+  const key = show(name);
+  if (value instanceof Dict) return keyOf(run, value, key, sensitive[1] === true);
+  if (value instanceof Struct && value.fields?.has(key)) return fieldOf(run, value, key);
+  if (value instanceof Struct && key === "Data" && value.methods?.has(key)) return value;
+  if (value instanceof Missing) return value;
+  if (value instanceof List && key === "length") return BigInt(value.items.length);
+  const item = value instanceof List && /^\d+$/.test(key) ? value.items[Number(key)] : undefined;
+  if (item !== undefined) return item;
+  return run.missing(() => ({
+    reason: `The value here has no such key${sensitive[1] ? "" : ` as ${JSON.stringify(key.slice(0, 120))}`}.`,
+    remedy: 'Read it with {{secret "PATH" "KEY"}}. Within a whole secret, keys are under Data, or Data.data on KV v2.',
+  }));
+}
+
+/** JavaScript's truth, except that an empty list is false. */
+function isTruthy(value: Value): boolean {
+  if (value instanceof JsonNumber) return Number(value.text) !== 0;
+  return value instanceof Dict || isTrue(value);
+}
+
+function isPresent(value: Value): boolean {
+  return isTruthy(value) || !(isNil(value) || value instanceof List || value === "" || value === false);
+}
+
+function entriesOf(value: Value): [key: Value, item: Value][] {
+  if (value instanceof List) return value.items.map((item, index) => [BigInt(index), item]);
+  if (value instanceof Dict) return value.sortedKeys().map((key) => [value.keyAt(key), value.at(key)]);
+  if (!(value instanceof Counter)) return value instanceof Struct ? [...(value.fields ?? [])] : [];
+  const length = Number(value.stop - value.next);
+  checkLimit("items", length);
+  return Array.from({ length }, (_, index) => [BigInt(index), value.next + BigInt(index)]);
+}
+
+function turns(value: Value): List {
+  const entries = entriesOf(value);
+  const turn = ([key, item]: [Value, Value], at: number) =>
+    new List([item, key, BigInt(at), at === 0, at === entries.length - 1]);
+  return new List(entries.map(turn));
+}
+
+/** A block named after a value: once for each item of a list, else once if it is not false or null. */
+function section(value: Value, context: Value): List {
+  if (value instanceof List) return turns(value);
+  return turns(new List(isNil(value) || value === false ? [] : [value === true ? context : value]));
+}
+
+function print(value: Value, { run }: CallContext): string {
+  if (isNil(value)) {
+    (value ?? noValue(run)).report();
+    return "";
+  }
+  if (value instanceof Dict || value instanceof List || value instanceof Struct)
+    return encodeJson(value, { unescaped: true });
+  return typeof value === "number" ? String(value) : show(value);
+}
+
+function extend(context: Value, pairs: Value[]): Dict {
+  if (!isNil(context) && !(context instanceof Dict)) throw new BadCall("can add named arguments only to a map");
+  const extended = new Dict(isNil(context) ? [] : context);
+  for (let index = 0; index < pairs.length; index += 2) extended.set(pairs[index] as string, pairs[index + 1] as Value);
+  return extended;
+}
+
+/** A partial that stands alone on its line is indented as a whole. */
+function indent(margin: string, bytes: string): string {
+  const body = bytes.replace(/\n$/, "");
+  return bytes ? margin + replaceAll(body, "\n", `\n${margin}`) + bytes.slice(body.length) : "";
+}
+
+/** What Handlebars' own constructs run on. Names with a space cannot be typed in a template. */
+export const runtime: Library = {
+  lookup: define(["optional", "any"], lookup),
+  "is truthy": define(["optional"], isTruthy),
+  "is present": define(["optional"], isPresent),
+  "the each": define(["optional"], turns),
+  "the block": define(["optional", "optional"], section),
+  "the tag": define(["optional"], print),
+  "the partial": define(["optional", "...optional"], extend),
+  "the indent": define(["string", "string"], indent),
+  "the argument": define(["string", "optional"], (name, value, context) => `${name}=${print(value, context)}`),
+};
