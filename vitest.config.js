@@ -2,9 +2,10 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.{js,ts}"],
-    exclude: ["test/cluster/**"],
+    include: [process.env.MIMIR_TEST_INSTALL ? "test/install/*.test.js" : "test/!(cluster|install)/**/*.test.js"],
     globalSetup: "test/support/install-servers.js",
+    // Most tests wait on a server or a lease, so more workers than cores pay off.
+    maxWorkers: 3,
     // Ceilings for a busy machine; no test asserts on speed.
     testTimeout: 60_000,
     hookTimeout: 120_000,

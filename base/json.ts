@@ -15,20 +15,37 @@ export type Json = null | boolean | string | JsonNumber | Json[] | JsonObject;
 
 export const MAX_JSON_DEPTH = 200;
 
-// The closing quote is optional so that an unclosed string is scanned once, not once for each quote in it.
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"?|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
-
 /** Undefined when the text is not JSON or nests too deeply. The parser's message is dropped: it quotes the input. */
 export function parseJson(text: string): Json | undefined {
   try {
-    // Node 20's parser cannot give a number's source, so every string and number goes through it as a tagged string.
-    const tagged = text.replace(STRING_OR_NUMBER, (token) =>
-      token[0] === '"' ? `"s${token.slice(1)}` : `"n${token}"`,
-    );
-    return untag(JSON.parse(tagged), 0);
+    return untag(JSON.parse(tag(text)), 0);
   } catch {
     return undefined;
   }
+}
+
+/** Node 20's parser cannot give a number's source, so every string and number goes through it as a tagged string. */
+function tag(text: string): string {
+  const tokens = /"|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
+  let tagged = "";
+  let done = 0;
+  for (let match = tokens.exec(text); match; match = tokens.exec(text)) {
+    const isString = match[0] === '"';
+    const end = isString ? endOfString(text, match.index) : tokens.lastIndex;
+    tagged += text.slice(done, match.index) + (isString ? `"s${text.slice(match.index + 1, end)}` : `"n${match[0]}"`);
+    done = tokens.lastIndex = end;
+  }
+  return tagged + text.slice(done);
+}
+
+// Not a regular expression, whose stack a long value with many escapes would exhaust.
+function endOfString(text: string, start: number): number {
+  for (let quote = text.indexOf('"', start + 1); quote >= 0; quote = text.indexOf('"', quote + 1)) {
+    let backslashes = 0;
+    while (text[quote - backslashes - 1] === "\\") backslashes++;
+    if (backslashes % 2 === 0) return quote + 1;
+  }
+  throw new SyntaxError("an unclosed string");
 }
 
 function untag(value: unknown, depth: number): Json {

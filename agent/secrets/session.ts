@@ -1,4 +1,5 @@
 import { MimirError } from "../../base/errors.ts";
+import { failedWith, StoreError } from "../store/store-error.ts";
 import type { Term } from "./term.ts";
 
 export interface Token {
@@ -43,9 +44,14 @@ export function tokenFrom(env: NodeJS.ProcessEnv): string {
 }
 
 /** A person's own token. It is not ours to renew or to revoke. */
-export function givenToken(value: string): Session {
+export function givenToken(value: string, isAlive: () => Promise<boolean>): Session {
   return {
-    use: (call) => call({ value, serial: 0 }),
+    use: (call) =>
+      call({ value, serial: 0 }).catch(async (error: unknown) => {
+        if (!failedWith(error, "denied") || (await isAlive())) throw error;
+        const reason = "The store does not accept your token: it has ended, or is for another store or namespace.";
+        throw new StoreError("rejected", { code: "MIMIR_TOKEN_DEAD", place: "token", reason, remedy: "Log in again." });
+      }),
     isCurrent: () => true,
     endOf: () => Number.POSITIVE_INFINITY,
     dueAt: Number.POSITIVE_INFINITY,

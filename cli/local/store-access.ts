@@ -3,6 +3,7 @@ import type { StoreSettings } from "../../agent/plan.ts";
 import { givenToken, type Session, tokenFrom } from "../../agent/secrets/session.ts";
 import { StoreClient } from "../../agent/store/client.ts";
 import { type SecretStore, VaultSecretStore } from "../../agent/store/secret-store.ts";
+import { isAlive } from "../../agent/store/tokens.ts";
 import { HttpTransport } from "../../agent/store/transport.ts";
 import { parseStoreAddress, parseStoreNamespace } from "../../webhook/annotations/store-values.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
@@ -23,6 +24,8 @@ export interface StoreAccess {
   session: Session;
   close(): void;
 }
+
+const CHECK_TIMEOUT = 10_000;
 
 // No request is made with --secrets; the plan only needs some address.
 const NO_STORE = "https://store.invalid";
@@ -61,10 +64,12 @@ export async function openStore(flags: StoreFlags, settings: StoreSettings): Pro
     const file = new SecretsFile(flags.secrets);
     // A bad file is reported once, as itself, and not for each secret.
     await file.entries();
-    return { store: file, session: givenToken(""), close: () => {} };
+    return { store: file, session: givenToken("", async () => true), close: () => {} };
   }
-  const session = givenToken(tokenFrom(process.env));
+  const token = tokenFrom(process.env);
   const transport = new HttpTransport(settings.caCert, process.env);
-  const store = new VaultSecretStore(new StoreClient(settings, transport), settings.kvMounts);
+  const client = new StoreClient(settings, transport);
+  const session = givenToken(token, () => isAlive(client, { token, timeout: CHECK_TIMEOUT }));
+  const store = new VaultSecretStore(client, settings.kvMounts);
   return { store, session, close: () => transport.close() };
 }

@@ -58,8 +58,9 @@ function asText(value: unknown, place: string): string {
 }
 
 function suggestion(name: string): string {
-  const file = name.includes("-") ? name.slice(name.indexOf("-") + 1) : "NAME";
-  const candidates = [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-${file}`)];
+  const [first = "", ...rest] = name.split("-");
+  const kind = nearest(first, FILE_KINDS);
+  const candidates = [...POD_PARSERS.keys(), ...(kind ? [`${kind}-${rest.join("-") || "NAME"}`] : [])];
   const closest = nearest(name, candidates) ?? nearestByWord(name) ?? nearest(name, candidates, 128);
   return `Did you mean ${PREFIX}${closest}?`;
 }
