@@ -19,6 +19,7 @@ import { resumeHoldings } from "./state/saved-holdings.ts";
 import { resumeOutputs } from "./state/saved-outputs.ts";
 import type { State, StateStore } from "./state/state-file.ts";
 import { reachabilityRemedy } from "./store/network-errors.ts";
+import { labelOf } from "./store/request.ts";
 import type { SecretStore } from "./store/secret-store.ts";
 
 export interface EngineOptions {
@@ -173,7 +174,7 @@ export class Engine {
     const { startupTimeout, store, mesh } = this.#options.plan;
     const waiting = [...this.keeper.holdings.values()].filter(({ answer }) => answer.status === "pending");
     const causes = waiting.flatMap(({ error }) => error ?? []);
-    const paths = listOf(waiting.map(({ request }) => request.path));
+    const paths = listOf(waiting.map(({ request }) => labelOf(request)));
     const silent = causes.length === 0;
     const timeout = new MimirError({
       code: "MIMIR_STARTUP_TIMEOUT",

@@ -71,6 +71,7 @@ export interface Plan {
   renewal: RenewalSettings;
   startupTimeout: number;
   logLevel: LogLevel;
+  metricsPort?: number;
   /** The pod's service mesh, named in connection errors. */
   mesh?: string;
 }

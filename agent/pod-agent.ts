@@ -6,6 +6,8 @@ import type { Arguments } from "./arguments.ts";
 import { systemClock as clock } from "./clock.ts";
 import { Engine } from "./engine.ts";
 import { FolderPublisher } from "./files/folder-publisher.ts";
+import type { FileHealth } from "./health.ts";
+import { serveMetrics } from "./metrics.ts";
 import { TemplateFolder } from "./outputs/template-folder.ts";
 import type { Plan } from "./plan.ts";
 import { POD_ENDING_FILE } from "./pod-layout.ts";
@@ -14,6 +16,7 @@ import { revokeAll } from "./secrets/revoke.ts";
 import { type State, StateFile } from "./state/state-file.ts";
 import { statusWriter } from "./status.ts";
 import { StoreClient } from "./store/client.ts";
+import { labelOf } from "./store/request.ts";
 import { VaultSecretStore } from "./store/secret-store.ts";
 import { HttpTransport } from "./store/transport.ts";
 
@@ -88,8 +91,16 @@ export class PodAgent {
   }
 
   async #keepCurrent(stop: AbortSignal): Promise<void> {
+    const { metricsPort } = this.#plan;
+    const writeStatus = statusWriter(this.#args["state-dir"]);
+    let health: FileHealth[] = [];
+    const stopMetrics = metricsPort ? serveMetrics(metricsPort, () => health, this.#log) : undefined;
+    const onHealth = (files: FileHealth[]): void => {
+      health = files;
+      writeStatus(files);
+    };
     this.#log.info({ resumed: this.#saved !== undefined }, "keeping the files current");
-    await this.#engine.keepCurrent(stop, { onHealth: statusWriter(this.#args["state-dir"]) });
+    await this.#engine.keepCurrent(stop, { onHealth }).finally(stopMetrics);
   }
 
   #endingFile(): string {
@@ -107,7 +118,7 @@ export class PodAgent {
   #warnOfUnrenewed(): void {
     for (const { request, endsAt } of this.#engine.keeper.holdings.values()) {
       if (endsAt === Infinity) continue;
-      const fields = { path: request.path, expires: new Date(endsAt).toISOString() };
+      const fields = { path: labelOf(request), expires: new Date(endsAt).toISOString() };
       this.#log.warn(
         fields,
         "In init mode nothing renews this credential. Use the sidecar mode if the app outlives it.",

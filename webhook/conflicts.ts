@@ -12,7 +12,11 @@ export function conflictsOf(spec: PodSpec, parts: Parts): Fault[] {
     ...windowsProblems(spec),
     ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
     ...parts.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
-    ...own.flatMap((container) => [...privateMounts(container), ...takenMounts(container, parts)]),
+    ...own.flatMap((container) => [
+      ...privateMounts(container),
+      ...takenMounts(container, parts),
+      ...takenPorts(container, parts),
+    ]),
   ];
 }
 
@@ -65,4 +69,16 @@ function takenMounts({ name, volumeMounts }: Container, parts: Parts): Fault[] {
       remedy: `Move that mount, or the secrets with ${PREFIX}mount-path.`,
     };
   });
+}
+
+function takenPorts({ name, ports }: Container, { injected }: Parts): Fault[] {
+  const ours = injected.flatMap((container) => container.ports ?? []).map(({ containerPort }) => containerPort);
+  return (ports ?? [])
+    .filter(({ containerPort, protocol }) => ours.includes(containerPort) && protocol !== "UDP")
+    .map(({ containerPort }) => ({
+      code: "MIMIR_VALUE_INVALID",
+      place: `${PREFIX}metrics-port`,
+      reason: `The container ${name} uses port ${containerPort} already.`,
+      remedy: "Choose another port.",
+    }));
 }

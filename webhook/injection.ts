@@ -82,6 +82,7 @@ function planOf(spec: PodSpec, annotations: Annotations, policy: Policy, finding
     },
     startupTimeout: settings["startup-timeout"],
     logLevel: settings["log-level"],
+    metricsPort: settings["metrics-port"],
     mesh: meshOf(spec)?.name,
   };
 }

@@ -39,6 +39,7 @@ export interface Container {
   args?: string[];
   env?: EnvVar[];
   lifecycle?: object;
+  ports?: { name?: string; containerPort: number; protocol?: string }[];
   resources?: Resources;
   restartPolicy?: string;
   securityContext?: SecurityContext;
@@ -98,9 +99,10 @@ export function shapeProblems(pod: Pod): Fault[] {
     ...listProblems(spec.imagePullSecrets, "spec.imagePullSecrets"),
   ];
   if (problems.length > 0) return problems;
-  return [...(spec.initContainers ?? []), ...spec.containers].flatMap(({ name, volumeMounts, env }) => [
+  return [...(spec.initContainers ?? []), ...spec.containers].flatMap(({ name, volumeMounts, env, ports }) => [
     ...listProblems(volumeMounts, `container ${name}: volumeMounts`, "mountPath"),
     ...listProblems(env, `container ${name}: env`, "name"),
+    ...listProblems(ports, `container ${name}: ports`),
   ]);
 }
 

@@ -1,3 +1,4 @@
+import { networkInterfaces } from "node:os";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Answer, SecretRequest } from "../../templates/host.ts";
 import type { Clock } from "../clock.ts";
@@ -70,6 +71,12 @@ export class Attempt implements RecipeHost {
 
   now(): number {
     return this.#workshop.clock.now();
+  }
+
+  networkAddresses(): { name: string; address: string }[] {
+    return Object.entries(networkInterfaces()).flatMap(([name, list = []]) =>
+      list.map(({ address }) => ({ name, address })),
+    );
   }
 
   readFile(path: string): Buffer {

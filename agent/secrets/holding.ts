@@ -3,7 +3,7 @@ import { objectAt, stringifyJson } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
 import type { Answer, Secret } from "../../templates/host.ts";
 import { Backoff } from "../backoff.ts";
-import type { StoreRequest } from "../store/request.ts";
+import { labelOf, type StoreRequest, withoutPath } from "../store/request.ts";
 import type { SecretStore } from "../store/secret-store.ts";
 import { failedWith, StoreError } from "../store/store-error.ts";
 import { Lease } from "./lease.ts";
@@ -138,7 +138,10 @@ export class Holding {
       await session.use(async (token) => {
         const at = clock.now();
         const timeout = patience(this.#lease?.endsAt, at, LEAST_ISSUE_PATIENCE);
-        const fetched = await store.fetch(this.request, { token: token.value, timeout });
+        const fetched = await store.fetch(this.request, { token: token.value, timeout }).catch((error: unknown) => {
+          const hide = this.request.sensitivePath && error instanceof StoreError;
+          throw hide ? new StoreError(error.kind, withoutPath(error), error) : error;
+        });
         this.#accept(fetched.secret, upkeepOf(fetched, { at, token: token.serial }, this.#keeping));
       });
     } catch (error) {
@@ -146,7 +149,10 @@ export class Holding {
       if (!failedWith(error, "missing") || this.#lease || error === session.error) throw error;
       this.#accept({ status: "missing", error }, { kind: "poll" });
     }
-    log[this.#lease ? "info" : "debug"]({ path: this.request.path }, this.#lease ? "credential issued" : "secret read");
+    log[this.#lease ? "info" : "debug"](
+      { path: labelOf(this.request) },
+      this.#lease ? "credential issued" : "secret read",
+    );
   }
 
   #accept(answer: Version["answer"], upkeep: Upkeep): void {
@@ -161,7 +167,7 @@ export class Holding {
   #hold(version: Version, upkeep: Upkeep): void {
     this.#version = version;
     this.#upkeep = upkeep;
-    this.#lease = upkeep.kind === "credential" ? new Lease(upkeep, this.request.path, this.#keeping) : undefined;
+    this.#lease = upkeep.kind === "credential" ? new Lease(upkeep, labelOf(this.request), this.#keeping) : undefined;
   }
 
   #schedule(): void {
@@ -186,7 +192,7 @@ export class Holding {
 
   #fail(error: unknown): void {
     const { session, clock } = this.#keeping;
-    this.error = asMimirError(error, this.request.path);
+    this.error = asMimirError(error, labelOf(this.request));
     if (failedWith(error, "unavailable") && this.endsAt > clock.now()) this.#unverified = false;
     this.#backoff.fail({
       deadline: this.endsAt,

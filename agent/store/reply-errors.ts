@@ -19,6 +19,7 @@ export function storeWords({ body }: Refusal): string {
 
 const KNOWN_REJECTIONS: [RegExp, reason: string, remedy: string][] = [
   [/namespace not found/i, "The store has no such namespace.", "Check store-namespace."],
+  [/token had one use left/i, "The token ran out of uses.", "Remove token_num_uses from the role."],
   [/unknown role|role .*not found/i, "The secrets engine has no such role.", "Check the last part of the path."],
   [/common_name field is required/i, "The role needs a common name.", "Add ?common_name=NAME to the path."],
   [/not allowed by this role/i, "The role does not allow one of the names asked for.", "Check its allowed_domains."],

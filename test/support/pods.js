@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { LocalPod } from "../../cli/demo/local-pod.ts";
 import { injected, podWith } from "./admission.js";
-import { filesIn, finished, MIMIR, mimir, owned, scratch } from "./scratch.js";
+import { filesIn, finished, MIMIR, mimir, owned, ROOT, scratch } from "./scratch.js";
 
 /**
  * Admits a pod with the real webhook code, and runs the patch's own containers as local processes.
@@ -70,3 +70,10 @@ export async function runningPod(store, settings, options) {
   const { stderr: initLog } = await pod.init();
   return Object.assign(pod, { initLog, agent: await pod.startAgent() });
 }
+
+/** The environment that gives an agent the faults of file-faults.cjs in `folder`. */
+export const fileFaults = (folder, faults) => ({
+  NODE_OPTIONS: `--require ${JSON.stringify(join(ROOT, "test/support/file-faults.cjs"))}`,
+  FAULT_FOLDER: folder,
+  ...faults,
+});

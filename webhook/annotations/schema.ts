@@ -34,6 +34,7 @@ export const POD_ANNOTATIONS = {
   "memory-request": values.parseMemory,
   "memory-limit": values.parseMemory,
   "log-level": values.oneOf(LOG_LEVELS),
+  "metrics-port": values.parsePort,
 } satisfies Record<string, values.Parser<unknown>>;
 
 /** Annotations about one file, written `KIND-NAME`. */

@@ -73,6 +73,12 @@ export const parseFraction: Parser<number> = (text, place) => {
   throw invalid(place, `${quoted(text)} is not a fraction from 0.1 to 0.9.`, "Write one such as 0.5.");
 };
 
+export const parsePort: Parser<number> = (text, place) => {
+  const port = /^\d{4,5}$/.test(text.trim()) ? Number(text) : 0;
+  if (port >= 1024 && port <= 65535) return port;
+  throw invalid(place, `${quoted(text)} is not a port from 1024 to 65535.`, 'Write one such as "9102".');
+};
+
 export const parseMode: Parser<number> = (text, place) => {
   const digits = /^(?:0o?)?([4-7][0-7]{2})$/.exec(text.trim())?.[1];
   if (digits) return Number.parseInt(digits, 8);

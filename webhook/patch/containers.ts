@@ -42,11 +42,14 @@ export function containersFor({ spec, injection, policy, identity, planVariables
   const lastChance = spec.restartPolicy === "Never" ? ["--revoke-on-failure"] : [];
   const init = { name: INIT_CONTAINER, args: ["agent", "--once", ...lastChance, ...places], ...shared };
   const preStop = { exec: { command: ["/bin/busybox", "touch", `${POD_LAYOUT.state}/${POD_ENDING_FILE}`] } };
+  const { metricsPort } = injection.plan;
   const agent = {
     name: AGENT_CONTAINER,
     args: ["agent", ...places],
     restartPolicy: "Always",
     lifecycle: { preStop },
+    // Named, so that one PodMonitor finds every agent.
+    ...(metricsPort && { ports: [{ name: "mimir-metrics", containerPort: metricsPort }] }),
     ...shared,
   };
   return injection.plan.mode === "init" ? [init] : [init, agent];

@@ -90,5 +90,6 @@ function update(patch: Patch, index: number, wanted: Container, ownResources: bo
     const value = wanted.securityContext?.[field];
     if (value !== undefined) patch.ensure([...path, "securityContext", field], value);
   }
+  if (wanted.ports) patch.ensure([...path, "ports"], wanted.ports);
   if (ownResources) patch.ensure([...path, "resources"], wanted.resources);
 }

@@ -1,0 +1,118 @@
+const json = (status, body, headers = {}) => ({ status, headers, body: JSON.stringify(body) });
+const refusal = (status, message) => json(status, { errors: [message] });
+const networkError = (code) => Object.assign(new Error(code), { code });
+
+export const RETRY_AFTER = 20_000;
+
+const FAULTS = {
+  down: () => Promise.reject(networkError("ECONNREFUSED")),
+  hanging: (clock, timeout) => clock.sleep(timeout).then(() => Promise.reject(networkError("ETIMEDOUT"))),
+  sealed: () => refusal(503, "Vault is sealed"),
+  failing: () => refusal(500, "internal error"),
+  behind: () => refusal(412, "required index state not present"),
+  limiting: () => json(429, { errors: [] }, { "retry-after": `${RETRY_AFTER / 1000}` }),
+  proxied: () => ({ status: 404, headers: {}, body: "<html></html>" }),
+};
+
+export const FAULT_KINDS = Object.keys(FAULTS);
+
+const MOUNT_TYPES = { kv: "kv", database: "database", pki: "pki" };
+
+/**
+ * A store's rules for tokens, leases and certificates on a virtual clock, behind the agent's Transport. It knows when
+ * each credential really ends. The tests against OpenBao cover the same rules in real time. Durations are in ms.
+ */
+export class ModelStore {
+  #clock;
+  #rules;
+  #issued = 0;
+  tokens = new Map();
+  /** By the value that a file would hold. */
+  credentials = new Map();
+  requestTimes = [];
+  fault = undefined;
+  kv = { k: "0" };
+
+  /** `rules` has `token` and, by role name, `leases` ({ ttl, max, renewable }), and `certificate` (its lifetime). */
+  constructor(clock, rules) {
+    this.#clock = clock;
+    this.#rules = rules;
+  }
+
+  async send({ url, headers, body, timeout }) {
+    this.requestTimes.push(this.#clock.now());
+    await this.#clock.sleep(5 + 45 * this.#clock.random());
+    if (this.fault) return FAULTS[this.fault](this.#clock, timeout);
+    const path = url.pathname.replace("/v1/", "");
+    if (path.endsWith("/login")) return this.#logIn();
+    const token = this.tokens.get(headers["X-Vault-Token"]);
+    if (!(token?.endsAt > this.#clock.now())) return refusal(403, "permission denied");
+    return this.#route(path, token, JSON.parse(body ?? "{}"));
+  }
+
+  /** When a credential stops working, and whether somebody brought that about. */
+  endOf(value) {
+    const credential = this.credentials.get(value);
+    const first = credential.parent?.endsAt < credential.endsAt ? credential.parent : credential;
+    return {
+      at: first.endsAt,
+      revoked: first.revoked === true,
+      shortest: Math.min(credential.ttl, credential.parent?.ttl ?? Infinity),
+    };
+  }
+
+  revoke(grant) {
+    if (grant?.endsAt > this.#clock.now()) Object.assign(grant, { endsAt: this.#clock.now(), revoked: true });
+  }
+
+  #route(path, token, body) {
+    const [mount, , name] = path.split("/");
+    if (path === "auth/token/lookup-self") return json(200, { data: {} });
+    if (path === "auth/token/renew-self") return json(200, { auth: this.#renew(token, body.increment) });
+    if (path.startsWith("sys/leases/")) return this.#leaseRequest(name, body);
+    if (mount === "sys")
+      return json(200, { data: { path: `${path.split("/")[4]}/`, type: MOUNT_TYPES[path.split("/")[4]] } });
+    if (mount === "kv") return json(200, { data: this.kv, lease_duration: 2764800 });
+    return mount === "pki" ? this.#issueCertificate() : this.#issueLease(name, token);
+  }
+
+  #grant({ ttl, max, renewable }) {
+    const now = this.#clock.now();
+    return { ttl, renewable, endsAt: now + ttl, lastMoment: now + max };
+  }
+
+  #renew(grant, increment) {
+    const seconds = Math.min(increment, Math.floor((grant.lastMoment - this.#clock.now()) / 1000));
+    grant.endsAt = this.#clock.now() + seconds * 1000;
+    return { lease_duration: seconds, renewable: true };
+  }
+
+  #logIn() {
+    const [value, token] = [`token-${++this.#issued}`, this.#grant(this.#rules.token)];
+    this.tokens.set(value, token);
+    return json(200, { auth: { client_token: value, lease_duration: token.ttl / 1000, renewable: token.renewable } });
+  }
+
+  #issueLease(role, parent) {
+    const [value, lease] = [`${role}-${++this.#issued}`, { ...this.#grant(this.#rules.leases[role]), parent }];
+    this.credentials.set(value, lease);
+    return json(200, {
+      lease_id: value,
+      lease_duration: lease.ttl / 1000,
+      renewable: lease.renewable,
+      data: { id: value },
+    });
+  }
+
+  #issueCertificate() {
+    const [value, ttl] = [`certificate-${++this.#issued}`, this.#rules.certificate];
+    const expiration = Math.floor((this.#clock.now() + ttl) / 1000);
+    this.credentials.set(value, { ttl, endsAt: expiration * 1000 });
+    return json(200, { data: { id: value, certificate: "", expiration } });
+  }
+
+  #leaseRequest(action, { lease_id: id, increment }) {
+    if (this.endOf(id).at <= this.#clock.now()) return refusal(400, "lease not found");
+    return json(200, { data: {}, ...(action === "renew" && this.#renew(this.credentials.get(id), increment)) });
+  }
+}

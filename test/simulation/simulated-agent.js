@@ -1,0 +1,75 @@
+import { Engine } from "../../agent/engine.ts";
+import { LoginSession } from "../../agent/secrets/login-session.ts";
+import { StoreClient } from "../../agent/store/client.ts";
+import { VaultSecretStore } from "../../agent/store/secret-store.ts";
+
+const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
+const never = () => new Promise(() => {});
+
+/** The real engine, session and store client, with volumes in memory. It can be killed and started again. */
+export class SimulatedAgent {
+  #options;
+  #state;
+  #files;
+  #process;
+
+  constructor({ plan, store, clock, onPublish = () => {} }) {
+    this.#options = { plan, store, clock, onPublish };
+  }
+
+  async start() {
+    const { plan, clock } = this.#options;
+    this.#process = new AbortController();
+    const { signal } = this.#process;
+    const { transport, publisher, state } = this.#surroundings(signal);
+    const saved = state.load();
+    const client = new StoreClient(plan.store, transport);
+    const login = {
+      client,
+      auth: plan.auth,
+      renewal: plan.renewal,
+      serviceAccountToken: () => "jwt",
+      saved: saved?.session,
+    };
+    const session = new LoginSession({ ...login, clock, log: SILENT });
+    const engine = new Engine({
+      plan,
+      store: new VaultSecretStore(client),
+      session,
+      publisher,
+      state,
+      env: {},
+      clock,
+      log: SILENT,
+    });
+    await engine.resume(saved, { verify: false });
+    this.ended = (publisher.current ? Promise.resolve() : engine.renderFirst(signal)).then(() =>
+      engine.keepCurrent(signal),
+    );
+  }
+
+  /** As SIGKILL: nothing more is sent, received or written. */
+  kill() {
+    this.#process.abort();
+  }
+
+  #surroundings(signal) {
+    const { store, onPublish } = this.#options;
+    const publisher = {
+      current: this.#files,
+      publish: (files) => {
+        if (signal.aborted) return;
+        publisher.current = this.#files = files;
+        onPublish(files);
+      },
+      sweep() {},
+    };
+    const state = {
+      load: () => this.#state && JSON.parse(this.#state),
+      save: (saved) => {
+        if (!signal.aborted) this.#state = JSON.stringify(saved);
+      },
+    };
+    return { publisher, state, transport: { send: (request) => (signal.aborted ? never() : store.send(request)) } };
+  }
+}
