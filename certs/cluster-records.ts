@@ -8,8 +8,8 @@ import type { Registration, SharedRecords, SharedSecret } from "./shared-authori
 const ROTATE_ANNOTATION = "mimir.norncorp.com/rotate";
 
 const fieldManager = "mimir-webhook";
-const CONFLICT = 409;
-const NOT_FOUND = 404;
+const NOT_FOUND = [404];
+const CHANGED_OR_GONE = [409, 404];
 
 export interface RecordNames {
   namespace: string;
@@ -85,7 +85,7 @@ export class ClusterRecords implements SharedRecords {
       const contentType = this.#kubernetes.client.PatchStrategy.StrategicMergePatch;
       return this.#kubernetes
         .call({ verb: "patch", place: this.#placeOf(kind), contentType }, send)
-        .then(() => true, onStatus(CONFLICT, false));
+        .then(() => true, onStatus(CHANGED_OR_GONE, false));
     };
     return { bundles: webhooks.map(({ clientConfig }) => fromBase64(clientConfig.caBundle)), publish };
   }
@@ -119,7 +119,7 @@ export class ClusterRecords implements SharedRecords {
         data: mapValues(next, toBase64),
       };
       const written = this.#patchSecret("patch", this.#kubernetes.client.PatchStrategy.MergePatch, body);
-      return written.then(() => true, onStatus(CONFLICT, false));
+      return written.then(() => true, onStatus(CHANGED_OR_GONE, false));
     };
     const rotationRequested = metadata?.annotations?.[ROTATE_ANNOTATION] !== undefined;
     return { data: mapValues(data, fromBase64), rotationRequested, write };

@@ -17,7 +17,7 @@ interface Call {
   contentType?: string;
 }
 
-export class KubernetesError extends MimirError {
+class KubernetesError extends MimirError {
   readonly status: number | undefined;
 
   constructor({ verb, place }: Call, cause: unknown) {
@@ -37,10 +37,10 @@ export class KubernetesError extends MimirError {
   }
 }
 
-/** For `.catch`: turns one status of the API server into a value. */
-export function onStatus<Value>(status: number, value: Value): (error: unknown) => Value {
+/** For `.catch`: turns these statuses of the API server into a value. */
+export function onStatus<Value>(statuses: number[], value: Value): (error: unknown) => Value {
   return (error) => {
-    if (error instanceof KubernetesError && error.status === status) return value;
+    if (error instanceof KubernetesError && statuses.includes(error.status ?? 0)) return value;
     throw error;
   };
 }

@@ -23,7 +23,7 @@ export function lacksAgent(pod: Pod): boolean {
 }
 
 /** Unfinished pods that opted in and have no agent: they predate Mimir, or are exempt. Names by namespace. */
-export async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<Map<string, string[]>> {
+async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<Map<string, string[]>> {
   const core = config.makeApiClient(client.CoreV1Api);
   const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed", limit: PAGE_SIZE };
   const found = new Map<string, string[]>();

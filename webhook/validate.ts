@@ -66,7 +66,7 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
 }
 
 /** Some charts put the same annotations at every level, which does no harm. */
-export function misplaced({ template, templatePath, outer }: Workload): Fault[] {
+function misplaced({ template, templatePath, outer }: Workload): Fault[] {
   const inherited = annotationsOf(template);
   return outer.flatMap(({ path, annotations }) =>
     Object.keys(annotations)

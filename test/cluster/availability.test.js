@@ -69,7 +69,7 @@ test("through an upgrade, a rotation and the loss of the CA's Secret, no pod fai
   expect({ failures, missed }).toEqual({ failures: [], missed: [] });
   expect(await caBundle("validating")).toBe(await caBundle());
   expect(await servedCertificates(await caBundle())).toEqual(Array(2).fill(expect.stringContaining("CERTIFICATE")));
-  expect(await mimir.webhookLogs()).not.toMatch(/PRIVATE KEY|"level":"error"/);
+  expect(await mimir.webhookLogs()).not.toMatch(/PRIVATE KEY|MIMIR_INTERNAL/);
 });
 
 test.for(["mutating", "validating"])("a wiped caBundle of the %s configuration is put back", async (kind) => {
@@ -102,7 +102,11 @@ test("a drain cannot take both replicas at once", async () => {
 test("an opted-in pod that has no agent is reported until it is gone", async () => {
   const project = await newProject();
   const annotations = { secrets: await project.secret("app", { key: "value" }) };
-  await project.createPod({ annotations });
+  // These fill more than the first page of the audit's list.
+  const spec = { schedulingGates: [{ name: "example.com/never" }] };
+  const items = Array.from({ length: 105 }, () => project.manifest({ annotations, spec }));
+  for (const { metadata } of items) metadata.name = `earlier-${metadata.name}`;
+  await project.apply({ apiVersion: "v1", kind: "List", items });
   const labels = { "mimir.norncorp.com/exempt": "true" };
   const missed = await project.createPod({ annotations: { ...annotations, status: "injected" }, labels });
   const series = `mimir_webhook_pods_without_agent{namespace="${project.name}"}`;

@@ -48,7 +48,7 @@ test("every setting that the chart can make is one that the webhook reads", () =
 });
 
 test("the docs list every value with its default, and no other", () => {
-  const rows = [...read("docs/chart.md").matchAll(/^\| `([\w.]+)` \| (?:`(.+?)` )?\|/gm)];
+  const rows = [...read("docs/chart.md").matchAll(/^\| `([\w.]+)` +\| (?:`(.+?)`)? *\|/gm)];
   const shown = (value) => (typeof value === "string" ? value : JSON.stringify(value).replace(/^(\[\]|\{\})$/, ""));
   expect(rows.map(([, name, text = ""]) => [name, text])).toEqual(
     leaves(values).map(([name, value]) => [name, shown(value)]),
