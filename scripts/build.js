@@ -7,7 +7,15 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 
 // Each is a bundle of its own, read from disk only when `import()` reaches it.
 const OWN_BUNDLES = { mimir: "./cli/bin.ts", agent: "./agent/main.ts", cli: "./cli/main.ts" };
-const HEAVY_PACKAGES = ["handlebars", "prom-client", "re2js", "yaml", "@kubernetes/client-node"];
+const HEAVY_PACKAGES = [
+  "handlebars",
+  "prom-client",
+  "re2js",
+  "yaml",
+  "@kubernetes/client-node",
+  "@grpc/grpc-js",
+  "@grpc/proto-loader",
+];
 const packageBundle = (name) => `lib-${name.replace(/^@/, "").replace("/", "-")}`;
 
 const separateBundles = {
