@@ -2,7 +2,8 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: [process.env.MIMIR_TEST_INSTALL ? "test/install/*.test.js" : "test/!(cluster|install)/**/*.test.js"],
+    // These three need more of the machine than Node, and have scripts of their own.
+    include: [`test/${process.env.SUITE ?? "!(cluster|install|readers)"}/**/*.test.js`],
     globalSetup: "test/support/install-servers.js",
     // Most tests wait on a server or a lease, so more workers than cores pay off.
     maxWorkers: 3,

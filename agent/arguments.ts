@@ -13,6 +13,7 @@ Options:
   --state-dir <dir>         where token and leases are kept (default: ${POD_LAYOUT.state})
   --token-file <file>       the service account's token (default: ${POD_LAYOUT.identity}/${TOKEN_FILE})
   --templates-dir <dir>     a folder of .tmpl and .hbs files
+  --support-dir <dir>       where real variables, single files and restart requests go
   --termination-log <file>  where to leave the cause of a failure
 
 Example:
@@ -28,6 +29,7 @@ export interface Arguments {
   "state-dir": string;
   "token-file": string;
   "templates-dir"?: string;
+  "support-dir": string;
   "termination-log"?: string;
 }
 
@@ -45,6 +47,7 @@ export function readArguments(args: string[]): Arguments {
       "state-dir": { type: "string", default: POD_LAYOUT.state },
       "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
       "templates-dir": { type: "string" },
+      "support-dir": { type: "string", default: POD_LAYOUT.support },
       "termination-log": { type: "string" },
     },
   });

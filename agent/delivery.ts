@@ -46,8 +46,8 @@ export class Delivery {
     this.published = this.#options.outputs.all.flatMap(({ last }) => last ?? []);
   }
 
-  /** Saves the state and, if `publish` is set, swaps the files. Gives the paths that the swap changed. */
-  update(publish: boolean): string[] {
+  /** Saves the state and, if `publish` is set, swaps the files. */
+  update(publish: boolean): void {
     const { publisher, clock } = this.#options;
     this.errors = [];
     if (this.#sweepAt <= clock.now()) {
@@ -56,11 +56,10 @@ export class Delivery {
     }
     // A lease is on record before the app can see it, or a restarted agent would issue a second one.
     this.save();
-    const changed = publish && !this.current ? this.#publish() : [];
+    if (publish && !this.current) this.#publish();
     if (this.errors.length === 0) this.save();
     if (this.errors.length === 0) this.#backoff.reset();
     else if (this.#backoff.retryAt <= clock.now()) this.#backoff.fail({ cap: 10_000 });
-    return changed;
   }
 
   save(): void {
@@ -71,7 +70,7 @@ export class Delivery {
     }
   }
 
-  #publish(): string[] {
+  #publish(): void {
     const { outputs, publisher, clock, log } = this.#options;
     const changed = changedPaths(publisher.current ?? new Map(), outputs.files);
     try {
@@ -82,10 +81,9 @@ export class Delivery {
       }
     } catch (error) {
       this.errors.push(asMimirError(error, "publish"));
-      return [];
+      return;
     }
     this.#delivered = outputs.files;
     this.noteRenderings();
-    return changed;
   }
 }

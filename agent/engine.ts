@@ -1,6 +1,7 @@
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
+import type { Notifier } from "./actions/notifier.ts";
 import { Alarm, type Clock } from "./clock.ts";
 import { Delivery } from "./delivery.ts";
 import type { Publisher } from "./files/file-set.ts";
@@ -38,8 +39,7 @@ export interface EngineOptions {
 }
 
 export interface Observer {
-  /** After each swap, with the paths whose bytes changed. */
-  onSwap?(changed: string[]): void;
+  notifier?: Notifier;
   onHealth?(files: FileHealth[]): void;
 }
 
@@ -103,12 +103,21 @@ export class Engine {
   }
 
   /** Keeps the files current until `stop`. No error ends it: the last good files stay. */
-  async keepCurrent(stop: AbortSignal, observer: Observer = {}): Promise<void> {
+  async keepCurrent(stop: AbortSignal, { notifier, onHealth }: Observer = {}): Promise<void> {
+    const { publisher } = this.#options;
+    if (notifier) notifier.onProgress = () => this.#alarm.ringBy(0);
+    notifier?.observe(publisher.current, this.#delivery.published, Infinity);
     await this.#loop(stop, () => {
-      const changed = this.#delivery.update(true);
-      this.#checkHealth();
-      if (changed.length > 0) observer.onSwap?.(changed);
-      observer.onHealth?.(this.#health.files);
+      const oldCredentialsEnd = this.#health.files.reduce(
+        (end, file) => Math.min(end, file.expiresAt ?? end),
+        Infinity,
+      );
+      this.#delivery.update(true);
+      notifier?.observe(publisher.current, this.#delivery.published, oldCredentialsEnd);
+      notifier?.startDue();
+      this.#alarm.ringBy(notifier?.dueAt ?? Infinity);
+      this.#checkHealth(notifier);
+      onHealth?.(this.#health.files);
       return false;
     });
   }
@@ -159,10 +168,14 @@ export class Engine {
     if (recipes) this.#outputs.setRecipes(recipes);
   }
 
-  #checkHealth(): void {
+  #checkHealth(notifier?: Notifier): void {
     const { published, errors } = this.#delivery;
     const shared = [...errors, this.#recipes.error, this.keeper.sessionError].filter((error) => error !== undefined);
-    this.#health.update({ now: this.#options.clock.now(), published, errors: shared }, this.#recipes.warnings);
+    const actionErrorOf = (recipe: Recipe): MimirError | undefined => notifier?.errorOf(recipe);
+    this.#health.update(
+      { now: this.#options.clock.now(), published, errors: shared, actionErrorOf },
+      this.#recipes.warnings,
+    );
   }
 
   #fatalErrors(): MimirError[] {

@@ -3,6 +3,7 @@ import type { Log } from "../base/log.ts";
 import { logError } from "./log.ts";
 import type { Output, Rendering } from "./outputs/output.ts";
 import type { Outputs } from "./outputs/outputs.ts";
+import type { Recipe } from "./outputs/recipe.ts";
 import type { Keeper } from "./secrets/keeper.ts";
 
 /** Times are in milliseconds since 1970. */
@@ -21,6 +22,7 @@ interface Moment {
   published: readonly Rendering[];
   /** Failures that belong to no one file, such as a full volume. */
   errors: MimirError[];
+  actionErrorOf(recipe: Recipe): MimirError | undefined;
 }
 
 /** Works out how each file is doing, and logs each trouble when it begins and when it ends. */
@@ -41,14 +43,14 @@ export class HealthMonitor {
     this.#log = log;
   }
 
-  update({ now, published, errors }: Moment, warnings: MimirError[]): void {
+  update({ now, published, errors, actionErrorOf }: Moment, warnings: MimirError[]): void {
     for (const { held, endsAt } of this.#keeper.holdings.values()) if (held) this.#ends.set(held.version, endsAt);
     const renderings = new Map(published.map((rendering) => [rendering.recipe.id, rendering]));
     const troubles = [...errors];
     this.files = this.#outputs.all.map((output) => {
       const file = output.recipe.path;
       const expiresAt = this.#endOf(renderings.get(output.recipe.id));
-      const own = this.#errorsOf(output);
+      const own = this.#errorsOf(output, actionErrorOf(output.recipe));
       const error = own[0] ?? errors[0];
       if (error && expiresAt <= now) own.push(expired(file));
       troubles.push(...own);
@@ -63,9 +65,9 @@ export class HealthMonitor {
     this.#report(troubles, [...warnings, ...this.#outputs.all.flatMap((output) => output.warnings)]);
   }
 
-  #errorsOf(output: Output): MimirError[] {
+  #errorsOf(output: Output, actionError: MimirError | undefined): MimirError[] {
     const failures = [...output.requests].map((key) => this.#keeper.holdings.get(key)?.error);
-    return [this.#outputs.errorOf(output), ...failures].filter((error) => error !== undefined);
+    return [this.#outputs.errorOf(output), ...failures, actionError].filter((error) => error !== undefined);
   }
 
   #confirmedAt(output: Output, now: number): number {

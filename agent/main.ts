@@ -30,12 +30,14 @@ async function runInPod(args: Arguments): Promise<number> {
   let agent: PodAgent | undefined;
   let plan: Plan | undefined;
   process.on("SIGHUP", () => agent?.refreshNow());
+  // Node would open its debugger.
+  process.on("SIGUSR1", () => {});
   // Node would print the error's message and source line, and either may hold a secret.
   process.on("uncaughtException", (error) => process.exit(fail(error, args, plan)));
   try {
     plan = await decodePlan(process.env);
     agent = new PodAgent(plan, args, createLog(plan.logLevel));
-    return (await agent.run(stop)) ? 0 : 1;
+    return await agent.run(stop);
   } catch (error) {
     return fail(error, args, plan);
   }

@@ -39,12 +39,46 @@ export interface InlineTemplate {
   engine: "go" | "handlebars";
 }
 
+export const ENV_FORMATS = ["shell", "dotenv", "docker", "systemd", "properties", "json"] as const;
+export type EnvFormat = (typeof ENV_FORMATS)[number];
+
+export type Action =
+  | { kind: "signal"; signal: string; process: string }
+  | { kind: "http"; url: string }
+  | { kind: "exec"; command: string }
+  | { kind: "restart" };
+
+/** What `mimir:PATH#KEY` names. */
+export interface SecretReference {
+  path: string;
+  key: string;
+}
+
+/** A container whose command is wrapped, to give it real variables. */
+export interface Launcher {
+  container: string;
+  /** Whether it gets every variable of the env file. */
+  all: boolean;
+  variables: (SecretReference & { name: string })[];
+}
+
+/** Containers by the way that they are restarted. */
+export interface ContainerRestarts {
+  probed: string[];
+  signalled: string[];
+  /** Milliseconds from SIGTERM to SIGKILL. */
+  grace: number;
+}
+
 /** What `file-NAME`, `perms-NAME` and their kin say about one named file. */
 export interface FileSettings {
   name: string;
   path?: string;
   perms?: number;
   refresh?: Refresh;
+  /** An absolute path among the app's own files. */
+  mount?: string;
+  onChange?: Action | "none";
 }
 
 export interface RenewalSettings {
@@ -57,7 +91,7 @@ export interface RenewalSettings {
 /** Everything that the agent does in one pod. It holds no secret. */
 export interface Plan {
   version: typeof PLAN_VERSION;
-  mode: "sidecar" | "init";
+  mode: "sidecar" | "init" | "single";
   store: StoreSettings;
   auth: AuthSettings;
   secrets: SecretSpec[];
@@ -70,6 +104,13 @@ export interface Plan {
   refresh: Refresh;
   renewal: RenewalSettings;
   startupTimeout: number;
+  envFormat: EnvFormat;
+  fileKeyRefs?: SecretReference[];
+  launchers?: Launcher[];
+  onChange?: Action | "none";
+  /** The longest random delay before an action, in milliseconds. */
+  onChangeSpread?: number;
+  restart?: ContainerRestarts | "pod";
   logLevel: LogLevel;
   metricsPort?: number;
   /** The pod's service mesh, named in connection errors. */
@@ -79,4 +120,27 @@ export interface Plan {
 export function settingsOf(plan: Plan, name: string): FileSettings & { path: string; perms: number } {
   const own = plan.files.find((file) => file.name === name);
   return { ...own, name, path: own?.path ?? name, perms: own?.perms ?? plan.perms };
+}
+
+/** A file's own action replaces the pod's. Per-key files and variables have no name, and take the pod's. */
+export function actionOf(plan: Plan, name: string | undefined): Action | undefined {
+  const action = plan.files.find((file) => file.name === name)?.onChange ?? plan.onChange;
+  return action === "none" ? undefined : action;
+}
+
+export function actionsOf({ onChange, files }: Plan): Action[] {
+  return [onChange, ...files.map((file) => file.onChange)].filter((action) => typeof action === "object");
+}
+
+/** A restart takes a replica away for a while, and a reload does not. */
+export function spreadOf(plan: Plan, { kind }: Action): number {
+  return plan.onChangeSpread ?? (kind === "restart" ? 15_000 : 1000);
+}
+
+export function usesShell({ launchers, restart }: Plan): boolean {
+  return launchers !== undefined || (typeof restart === "object" && restart.probed.length > 0);
+}
+
+export function usesSupport({ fileKeyRefs, launchers, restart, files }: Plan): boolean {
+  return Boolean(fileKeyRefs || launchers || typeof restart === "object" || files.some(({ mount }) => mount));
 }

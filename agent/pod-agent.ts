@@ -1,24 +1,31 @@
-import { existsSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { MimirError, systemCode } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { whenAborted } from "../base/signals.ts";
+import { Notifier } from "./actions/notifier.ts";
+import { podActions } from "./actions/pod-actions.ts";
 import type { Arguments } from "./arguments.ts";
 import { systemClock as clock } from "./clock.ts";
 import { Engine } from "./engine.ts";
+import type { Publisher } from "./files/file-set.ts";
 import { FolderPublisher } from "./files/folder-publisher.ts";
 import type { FileHealth } from "./health.ts";
 import { serveMetrics } from "./metrics.ts";
 import { TemplateFolder } from "./outputs/template-folder.ts";
-import type { Plan } from "./plan.ts";
-import { POD_ENDING_FILE } from "./pod-layout.ts";
+import { actionsOf, type Plan, usesSupport } from "./plan.ts";
+import { POD_ENDING_FILE, RENDERED_FILE } from "./pod-layout.ts";
 import { LoginSession } from "./secrets/login-session.ts";
 import { revokeAll } from "./secrets/revoke.ts";
+import { NotifiedFile } from "./state/notified-file.ts";
 import { type State, StateFile } from "./state/state-file.ts";
 import { statusWriter } from "./status.ts";
 import { StoreClient } from "./store/client.ts";
 import { labelOf } from "./store/request.ts";
 import { VaultSecretStore } from "./store/secret-store.ts";
 import { HttpTransport } from "./store/transport.ts";
+import { RESTART_EXIT_CODE } from "./support/layout.ts";
+import { SupportPublisher } from "./support/support-publisher.ts";
 
 /** The engine as it runs in a pod: it logs in as the service account, hands its state on, and revokes at the end. */
 export class PodAgent {
@@ -30,7 +37,7 @@ export class PodAgent {
   readonly #state: StateFile;
   readonly #saved: State | undefined;
   readonly #session: LoginSession;
-  readonly #publisher: FolderPublisher;
+  readonly #publisher: Publisher;
   readonly #engine: Engine;
 
   constructor(plan: Plan, args: Arguments, log: Log) {
@@ -50,7 +57,8 @@ export class PodAgent {
       clock,
       log,
     });
-    this.#publisher = new FolderPublisher(args["secrets-dir"]);
+    const secrets = new FolderPublisher(args["secrets-dir"]);
+    this.#publisher = usesSupport(plan) ? new SupportPublisher(secrets, args["support-dir"], plan) : secrets;
     this.#engine = new Engine({
       plan,
       store: new VaultSecretStore(this.#client, plan.store.kvMounts),
@@ -69,20 +77,17 @@ export class PodAgent {
     this.#engine.refreshNow();
   }
 
-  /** False if it was stopped before the first render. */
-  async run(stop: AbortSignal): Promise<boolean> {
-    let lastExit = false;
+  /** Gives the exit code. */
+  async run(stop: AbortSignal): Promise<number> {
+    const { once } = this.#args;
+    let lastExit = this.#args["revoke-on-failure"] === true;
     try {
-      rmSync(this.#endingFile(), { force: true });
-      const first = this.#args.once === true || this.#publisher.current === undefined;
-      await this.#engine.resume(this.#saved, { verify: first });
-      lastExit = this.#args["revoke-on-failure"] === true;
-      const rendered = !first || (await this.#engine.renderFirst(stop));
-      if (rendered && !this.#args.once) await this.#keepCurrent(stop);
-      if (rendered && this.#plan.mode === "init") this.#warnOfUnrenewed();
-      // Before the first render no app is running.
-      lastExit = this.#args.once ? !rendered : this.#podIsEnding();
-      return rendered;
+      rmSync(this.#stateFile(POD_ENDING_FILE), { force: true });
+      const started = await this.#start(stop);
+      const exitCode = started && !once ? await this.#keepCurrent(stop) : Number(!started);
+      // An init container is stopped only when its pod is deleted, and no app has run then.
+      lastExit = once ? !started : exitCode !== RESTART_EXIT_CODE && this.#podIsEnding();
+      return exitCode;
     } finally {
       this.#engine.close();
       if (lastExit && this.#plan.mode !== "init") await this.#revoke();
@@ -90,8 +95,24 @@ export class PodAgent {
     }
   }
 
-  async #keepCurrent(stop: AbortSignal): Promise<void> {
+  /** Resumes and, if the app is still waiting for its files, renders. False if it was stopped before that. */
+  async #start(stop: AbortSignal): Promise<boolean> {
+    const { mode } = this.#plan;
+    const holdsAppBack = mode === "single" && !existsSync(this.#stateFile(RENDERED_FILE));
+    const first = this.#args.once === true || holdsAppBack || this.#publisher.current === undefined;
+    await this.#engine.resume(this.#saved, { verify: first });
+    if (!first) return true;
+    if (!(await this.#engine.renderFirst(stop))) return false;
+    new NotifiedFile(this.#args["state-dir"]).clear();
+    if (holdsAppBack) writeFileSync(this.#stateFile(RENDERED_FILE), "");
+    if (mode === "init") this.#warnOfUnrenewed();
+    return true;
+  }
+
+  async #keepCurrent(terminated: AbortSignal): Promise<number> {
     const { metricsPort } = this.#plan;
+    const ending = new AbortController();
+    void whenAborted(terminated).then(() => ending.abort(0));
     const writeStatus = statusWriter(this.#args["state-dir"]);
     let health: FileHealth[] = [];
     const stopMetrics = metricsPort ? serveMetrics(metricsPort, () => health, this.#log) : undefined;
@@ -100,11 +121,28 @@ export class PodAgent {
       writeStatus(files);
     };
     this.#log.info({ resumed: this.#saved !== undefined }, "keeping the files current");
-    await this.#engine.keepCurrent(stop, { onHealth }).finally(stopMetrics);
+    await this.#engine.keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) }).finally(stopMetrics);
+    return ending.signal.reason;
   }
 
-  #endingFile(): string {
-    return join(this.#args["state-dir"], POD_ENDING_FILE);
+  #notifier(ending: AbortController): Notifier | undefined {
+    const [plan, args] = [this.#plan, this.#args];
+    if (actionsOf(plan).length === 0) return undefined;
+    const perform = podActions({
+      plan,
+      secretsFolder: args["secrets-dir"],
+      supportFolder: args["support-dir"],
+      stop: ending.signal,
+      restartPod: () => {
+        // An app that is draining must not be cut short.
+        if (!existsSync(this.#stateFile(POD_ENDING_FILE))) ending.abort(RESTART_EXIT_CODE);
+      },
+    });
+    return new Notifier({ plan, perform, record: new NotifiedFile(args["state-dir"]), clock, log: this.#log });
+  }
+
+  #stateFile(name: string): string {
+    return join(this.#args["state-dir"], name);
   }
 
   /**
@@ -112,7 +150,7 @@ export class PodAgent {
    * somebody's `kill`, and the app still needs its leases. Where there is no kubelet, nothing would restart the agent.
    */
   #podIsEnding(): boolean {
-    return existsSync(this.#endingFile()) || process.env.KUBERNETES_SERVICE_HOST === undefined;
+    return existsSync(this.#stateFile(POD_ENDING_FILE)) || process.env.KUBERNETES_SERVICE_HOST === undefined;
   }
 
   #warnOfUnrenewed(): void {

@@ -4,6 +4,7 @@ export const POD_LAYOUT = {
   templates: "/mnt/templates",
   state: "/var/run/mimir/state",
   identity: "/var/run/mimir/identity",
+  support: "/var/run/mimir/support",
   terminationLog: "/dev/termination-log",
 } as const;
 
@@ -11,3 +12,6 @@ export const TOKEN_FILE = "token";
 
 /** Made in the state folder by the agent's preStop hook, which only the kubelet runs. */
 export const POD_ENDING_FILE = "pod-ending";
+
+/** Made in the state folder after the first render in `single` mode, where the postStart hook waits for it. */
+export const RENDERED_FILE = "rendered";

@@ -2,19 +2,16 @@ import { rmSync } from "node:fs";
 import { Command } from "commander";
 import { systemClock } from "../agent/clock.ts";
 import { Engine } from "../agent/engine.ts";
-import { FolderPublisher } from "../agent/files/folder-publisher.ts";
-import { readVariables } from "../agent/outputs/recipe.ts";
 import { TemplateFolder } from "../agent/outputs/template-folder.ts";
-import type { Plan } from "../agent/plan.ts";
-import { storeRequestOf } from "../agent/store/request.ts";
-import { terminationSignal } from "../base/signals.ts";
-import type { Answer, SecretRequest } from "../templates/host.ts";
 import { PREFIX } from "../webhook/annotations/schema.ts";
+import { Findings } from "../webhook/findings.ts";
 import type { Pod } from "../webhook/pod.ts";
-import { runApp } from "./local/app-process.ts";
+import { referencesOf } from "../webhook/references.ts";
 import { choosePod, injectionFor } from "./local/choose-pod.ts";
 import { unpackConfigMap } from "./local/config-map.ts";
+import { drive } from "./local/drive.ts";
 import { plainLog } from "./local/plain-log.ts";
+import { SecretsOnlyPublisher } from "./local/secrets-only-publisher.ts";
 import { addStoreFlags, localPolicy, openStore, type StoreFlags } from "./local/store-access.ts";
 import { readResources } from "./manifest-pods.ts";
 import { inputName } from "./read-input.ts";
@@ -50,22 +47,32 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const policy = localPolicy(flags);
   const resources = await readResources(flags.filename);
   const pod = choosePod(resources, flags.name, inputName(flags.filename));
-  const { plan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), policy);
+  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), policy);
+  // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
+  const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
+  const plan = {
+    ...podPlan,
+    fileKeyRefs: undefined,
+    launchers: [{ container: "COMMAND", all: command.length > 0, variables }],
+  };
   const access = await openStore(flags, plan.store);
   const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(resources, templatesConfigMap) : undefined;
   const folder = flags.templates ?? unpacked;
   try {
+    const log = plainLog(plan.logLevel);
     const engine = new Engine({
       ...access,
       plan,
-      publisher: new FolderPublisher(flags.out),
+      publisher: new SecretsOnlyPublisher(flags.out),
       templates: folder === undefined ? undefined : new TemplateFolder(folder, plan),
       env: process.env,
       clock: systemClock,
-      log: plainLog(plan.logLevel),
+      log,
     });
     const follow = !flags.once && plan.mode !== "init";
-    process.exitCode = await drive(engine, plan, command, follow).finally(() => engine.close());
+    process.exitCode = await drive({ engine, plan, command, follow, out: flags.out, log }).finally(() =>
+      engine.close(),
+    );
   } finally {
     access.close();
     if (unpacked) rmSync(unpacked, { recursive: true });
@@ -80,20 +87,4 @@ function asRunHere(pod: Pod, { templates, secrets }: Flags): Pod {
   };
   if (secrets !== undefined) delete annotations[`${PREFIX}store-address`];
   return { ...pod, metadata: { ...pod.metadata, annotations } };
-}
-
-async function drive(engine: Engine, plan: Plan, command: string[], follow: boolean): Promise<number> {
-  const interrupted = terminationSignal();
-  if (!(await engine.renderFirst(interrupted))) return 1;
-  if (follow) process.on("SIGHUP", () => engine.refreshNow());
-  if (command.length === 0) {
-    if (follow) await engine.keepCurrent(interrupted);
-    return 0;
-  }
-  // As in a pod, the files are kept current until the app has ended, also while it shuts down.
-  const appEnded = new AbortController();
-  const secret = (request: SecretRequest): Answer => engine.keeper.hold(storeRequestOf(request), Infinity).answer;
-  const app = runApp(command, readVariables(plan, { secret, warn: () => {} }) ?? []).finally(() => appEnded.abort());
-  const [exitCode] = await Promise.all([app, follow && engine.keepCurrent(appEnded.signal)]);
-  return exitCode;
 }

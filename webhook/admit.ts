@@ -1,17 +1,13 @@
 import type { Operation } from "fast-json-patch";
-import { encodePlan, type PlanVariable } from "../agent/plan-transport.ts";
 import type { Fault } from "../base/errors.ts";
 import { type Annotations, nearMisses, readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import { conflictsOf } from "./conflicts.ts";
 import { Findings } from "./findings.ts";
-import { identityFor } from "./identity.ts";
 import { type Injection, readInjection } from "./injection.ts";
-import { blockedByMesh, bypassAnnotations } from "./mesh.ts";
-import { containersFor } from "./patch/containers.ts";
-import { missingParts, type Parts } from "./patch/missing-parts.ts";
-import { VOLUMES, volumesFor } from "./patch/volumes.ts";
-import { placeIn } from "./placement.ts";
+import { blockedByMesh } from "./mesh.ts";
+import { partsFor } from "./parts.ts";
+import { missingParts } from "./patch/missing-parts.ts";
 import { isObject, type Pod, shapeProblems } from "./pod.ts";
 import type { Policy } from "./policy.ts";
 
@@ -32,8 +28,12 @@ export async function admit(pod: Pod, policy: Policy): Promise<Verdict> {
 
   const misshapen = shapeProblems(pod);
   if (misshapen.length > 0) return { outcome: "refused", warnings, problems: [...problems, ...misshapen] };
-  const injection = await readInjection(pod.spec, annotations, policy, findings);
-  const parts = await partsFor(pod, injection, policy, findings);
+  const { parts, injection } = await partsFor(
+    pod,
+    await readInjection(pod.spec, annotations, policy, findings),
+    policy,
+    findings,
+  );
   problems.push(...conflictsOf(pod.spec, parts));
   if (problems.length > 0) return { outcome: "refused", warnings, problems };
   warnings.push(...doubtsAbout(pod, injection));
@@ -55,51 +55,16 @@ function withoutOptIn({ given }: Annotations, { problems, warnings }: Findings):
   return { outcome: "skipped", warnings };
 }
 
-async function partsFor(pod: Pod, injection: Injection, policy: Policy, findings: Findings): Promise<Parts> {
-  const { spec } = pod;
-  const { plan } = injection;
-  const { index, targets } = placeIn(spec, injection, findings);
-  const identity = identityFor(spec, targets, plan, findings);
-  const planVariables = await encodePlan(plan);
-  checkPlanSize(planVariables, findings);
-  const mount = { name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true };
-  return {
-    annotations: {
-      [`${PREFIX}status`]: "injected",
-      ...(injection.meshBypass && bypassAnnotations(pod, plan.store.address)),
-    },
-    volumes: volumesFor(injection),
-    pullSecrets: policy.agentImagePullSecrets,
-    mounts: new Map(targets.map(({ name }) => [name, [mount]])),
-    injected: containersFor({ spec, injection, policy, identity, planVariables }),
-    index,
-    ownResources: injection.ownResources,
-  };
-}
-
-// Two containers carry the plan, and etcd takes 1.5 MiB for the whole pod. All that 256 KiB of annotations can
-// say fits.
-const MAX_PLAN_KIB = 512;
-
-function checkPlanSize(variables: PlanVariable[], findings: Findings): void {
-  if (variables.reduce((sum, { value }) => sum + value.length, 0) <= MAX_PLAN_KIB * 1024) return;
-  findings.refuse({
-    code: "MIMIR_LIMIT",
-    place: "metadata.annotations",
-    reason: `Mimir's annotations come to over ${MAX_PLAN_KIB} KiB, even when compressed.`,
-    remedy: `Move the templates to a ConfigMap, named by ${PREFIX}templates.`,
-  });
-}
-
 function doubtsAbout(pod: Pod, { plan, templatesConfigMap, meshBypass }: Injection): Fault[] {
   const blocked = meshBypass ? undefined : blockedByMesh(pod, plan.store.address);
   const doubts = blocked ? [blocked] : [];
-  if (plan.secrets.length + plan.templates.length === 0 && templatesConfigMap === undefined) {
+  const variables = [...(plan.fileKeyRefs ?? []), ...(plan.launchers ?? []).flatMap((launcher) => launcher.variables)];
+  if (plan.secrets.length + plan.templates.length + variables.length === 0 && templatesConfigMap === undefined) {
     doubts.push({
       code: "MIMIR_NOTHING_ASKED",
       place: `${PREFIX}inject`,
       reason: "The pod asks for no secret.",
-      remedy: "Add secrets, template-NAME or templates.",
+      remedy: "Add secrets, template-NAME or templates, or a variable with the value mimir:PATH#KEY.",
     });
   }
   return doubts;

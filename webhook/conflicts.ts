@@ -59,14 +59,14 @@ function privateMounts({ name, volumeMounts }: Container): Fault[] {
 }
 
 function takenMounts({ name, volumeMounts }: Container, parts: Parts): Fault[] {
-  return (parts.mounts.get(name) ?? []).flatMap((wanted) => {
+  return (parts.additions.mounts.get(name) ?? []).flatMap((wanted) => {
     const rival = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
     if (!rival || rival.name === wanted.name) return [];
     return {
       code: "MIMIR_MOUNT_CONFLICT",
       place: `container ${name}`,
       reason: `It already mounts the volume ${rival.name} at ${wanted.mountPath}.`,
-      remedy: `Move that mount, or the secrets with ${PREFIX}mount-path.`,
+      remedy: `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
     };
   });
 }

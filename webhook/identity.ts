@@ -1,6 +1,6 @@
 import type { Plan } from "../agent/plan.ts";
 import { PREFIX } from "./annotations/schema.ts";
-import type { Findings } from "./findings.ts";
+import type { Context } from "./context.ts";
 import type { Container, PodSpec, SecurityContext } from "./pod.ts";
 
 /** The user that Mimir's image names. */
@@ -19,13 +19,20 @@ const groupOf = (container: Identity | undefined, spec: PodSpec): number | undef
 
 /**
  * Who the injected containers run as. Nothing is fixed unless the pod forces it, because OpenShift assigns its own
- * range: a pod that runs as root forces it, and so do files that only their owner or group can read.
+ * range: a pod that runs as root forces it, and so do files that only their owner can read, and a signal.
  */
-export function identityFor(spec: PodSpec, targets: Container[], plan: Plan, findings: Findings): Identity {
+export function identityFor(
+  plan: Plan,
+  signalled: Container | undefined,
+  { spec, placement, findings }: Context,
+): Identity {
+  const { targets } = placement;
   const modes = [plan.perms, ...plan.files.flatMap(({ perms }) => perms ?? [])];
   const closed = [...new Set(modes)].filter((mode) => !(mode & OTHER_READ));
   const identity = closed.length > 0 ? appIdentity(spec, targets) : {};
-  if (userOf(identity, spec) === 0) identity.runAsUser = IMAGE_USER;
+  const peer = signalled && userOf(signalled.securityContext, spec);
+  if (peer !== undefined) identity.runAsUser = peer;
+  else if (userOf(identity, spec) === 0) identity.runAsUser = IMAGE_USER;
   for (const container of targets) {
     const mode = closed.find((candidate) => !canRead(container, candidate, identity, spec));
     if (mode === undefined) continue;
@@ -58,11 +65,11 @@ function canRead({ securityContext: app }: Container, mode: number, owner: Ident
   return Boolean(mode & GROUP_READ) && sharesGroup;
 }
 
-/** Meets the restricted Pod Security profile. */
+/** Meets the restricted Pod Security profile, unless the app that has to be signalled runs as root. */
 export function securityContextFor(identity: Identity, spec: PodSpec): SecurityContext {
   return {
     ...identity,
-    runAsNonRoot: true,
+    runAsNonRoot: identity.runAsUser !== 0,
     allowPrivilegeEscalation: false,
     readOnlyRootFilesystem: true,
     capabilities: { drop: ["ALL"] },

@@ -12,7 +12,7 @@ import { type PodSettings, PREFIX } from "./annotations/schema.ts";
 import { readSecretList } from "./annotations/secret-list.ts";
 import { Findings } from "./findings.ts";
 import { meshOf } from "./mesh.ts";
-import type { PodSpec, Resources } from "./pod.ts";
+import { gracePeriodOf, type PodSpec, type Resources } from "./pod.ts";
 import type { Policy } from "./policy.ts";
 import { resourcesOf } from "./resources.ts";
 
@@ -28,9 +28,9 @@ export interface Injection {
   /** Whether annotations set any of `resources`. */
   ownResources: boolean;
   meshBypass: boolean;
+  /** Whether the app gets every variable of the env file. */
+  allVariables: boolean;
 }
-
-const DEFAULT_GRACE_SECONDS = 30;
 
 export async function readInjection(
   spec: PodSpec,
@@ -51,6 +51,7 @@ export async function readInjection(
     volumeSize: settings["volume-size"],
     resources: resourcesOf(settings, policy.agentResources, findings),
     ownResources: Object.keys(policy.agentResources).some((name) => name in settings),
+    allVariables: settings.env ?? false,
     meshBypass: settings["mesh-bypass"] ?? false,
   };
 }
@@ -78,9 +79,12 @@ function planOf(spec: PodSpec, annotations: Annotations, policy: Policy, finding
     refresh: settings.refresh,
     renewal: {
       fraction: settings["renew-at"],
-      overlap: (spec.terminationGracePeriodSeconds ?? DEFAULT_GRACE_SECONDS) * 1000,
+      overlap: gracePeriodOf(spec),
     },
     startupTimeout: settings["startup-timeout"],
+    envFormat: settings["env-format"],
+    onChange: settings["on-change"],
+    onChangeSpread: settings["on-change-spread"],
     logLevel: settings["log-level"],
     metricsPort: settings["metrics-port"],
     mesh: meshOf(spec)?.name,

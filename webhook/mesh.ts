@@ -5,6 +5,7 @@ import type { Pod, PodSpec } from "./pod.ts";
 interface Mesh {
   name: string;
   proxy: string;
+  init: string;
   /** An init container that is there only when the mesh's CNI plugin redirects traffic before any container runs. */
   cniMarker: string;
   excludedPorts: string;
@@ -14,12 +15,14 @@ const MESHES: Mesh[] = [
   {
     name: "Istio",
     proxy: "istio-proxy",
+    init: "istio-init",
     cniMarker: "istio-validation",
     excludedPorts: "traffic.sidecar.istio.io/excludeOutboundPorts",
   },
   {
     name: "Linkerd",
     proxy: "linkerd-proxy",
+    init: "linkerd-init",
     cniMarker: "linkerd-network-validator",
     excludedPorts: "config.linkerd.io/skip-outbound-ports",
   },
@@ -28,6 +31,10 @@ const MESHES: Mesh[] = [
 export function meshOf({ containers, initContainers }: PodSpec): Mesh | undefined {
   const names = [...(initContainers ?? []), ...containers].map(({ name }) => name);
   return MESHES.find(({ proxy }) => names.includes(proxy));
+}
+
+export function isMeshContainer(name: string): boolean {
+  return MESHES.some(({ proxy, init, cniMarker }) => [proxy, init, cniMarker].includes(name));
 }
 
 function portOf(address: string): string {

@@ -2,14 +2,18 @@ import { listOf, nearest, quoted } from "../base/words.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import type { Findings } from "./findings.ts";
 import type { Injection } from "./injection.ts";
-import { meshOf } from "./mesh.ts";
+import { isMeshContainer, meshOf } from "./mesh.ts";
 import { type Container, isInjected, type PodSpec } from "./pod.ts";
 
 export interface Placement {
-  /** How many of the pod's own init containers run before ours. */
-  index: number;
-  /** The containers that get the files. */
+  /** The pod's own containers that run before ours. */
+  earlier: Container[];
+  /** Those that run after ours. */
+  later: Container[];
+  /** Those of the later ones that get the files. */
   targets: Container[];
+  /** The targets whose commands and probes may be changed: a mesh's proxy is one only when it is named. */
+  apps: Container[];
 }
 
 // The name that `kubectl debug` gives to the container that it adds to a copy of a pod.
@@ -22,10 +26,11 @@ export function placeIn(spec: PodSpec, { containers: chosen, after }: Injection,
   if (after !== undefined && !early.includes(after)) refuseUnknown("after", after, early, findings);
   const proxy = meshOf(spec)?.proxy;
   const index = early.findLastIndex((name) => name === after || name === proxy) + 1;
-  const able = [...own.slice(index), ...spec.containers];
-  if (chosen === undefined) return { index, targets: able.filter(({ name }) => !DEBUG_CONTAINER.test(name)) };
-  checkChosen(chosen, { early: early.slice(0, index), able: able.map(({ name }) => name) }, findings);
-  return { index, targets: able.filter(({ name }) => chosen.includes(name)) };
+  const later = [...own.slice(index), ...spec.containers];
+  if (chosen) checkChosen(chosen, { early: early.slice(0, index), able: later.map(({ name }) => name) }, findings);
+  const targets = later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
+  const apps = chosen ? targets : targets.filter(({ name }) => !isMeshContainer(name));
+  return { earlier: own.slice(0, index), later, targets, apps };
 }
 
 function checkChosen(chosen: string[], { early, able }: { early: string[]; able: string[] }, findings: Findings): void {

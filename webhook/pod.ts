@@ -23,7 +23,7 @@ export interface VolumeMount {
 export interface EnvVar {
   name: string;
   value?: string;
-  valueFrom?: object;
+  valueFrom?: { fileKeyRef?: { volumeName: string; path: string; key: string } };
 }
 
 export interface Resources {
@@ -38,7 +38,9 @@ export interface Container {
   command?: string[];
   args?: string[];
   env?: EnvVar[];
-  lifecycle?: object;
+  lifecycle?: { preStop?: object; postStart?: object };
+  livenessProbe?: { exec?: { command?: string[] } };
+  restartPolicyRules?: object[];
   ports?: { name?: string; containerPort: number; protocol?: string }[];
   resources?: Resources;
   restartPolicy?: string;
@@ -70,6 +72,8 @@ export interface PodSpec {
   securityContext?: SecurityContext;
   restartPolicy?: string;
   terminationGracePeriodSeconds?: number;
+  shareProcessNamespace?: boolean;
+  hostPID?: boolean;
   nodeSelector?: Record<string, string>;
   os?: { name?: string };
 }
@@ -83,6 +87,9 @@ export const INIT_CONTAINER = "mimir-init";
 export const AGENT_CONTAINER = "mimir-agent";
 
 export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAINER || name === AGENT_CONTAINER;
+
+/** In milliseconds. */
+export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePeriodSeconds ?? 30) * 1000;
 
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);

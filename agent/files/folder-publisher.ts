@@ -1,9 +1,8 @@
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
-import { foldersOf } from "../paths.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "./file-set.ts";
-import { createFile, writeError } from "./write-file.ts";
+import { createFile, makeFolder, writeError } from "./write-file.ts";
 
 const DATA = "..data";
 const NEXT_DATA = "..data_new";
@@ -62,13 +61,7 @@ export class FolderPublisher implements Publisher {
 
   #fill(generation: string, files: FileSet): void {
     const root = join(this.#folder, generation);
-    // The app may run as any user. A chmod would clear the setgid bit that gives files the pod's fsGroup.
-    const umask = process.umask(0o022);
-    try {
-      for (const folder of new Set(["", ...[...files.keys()].flatMap(foldersOf)])) fs.mkdirSync(join(root, folder));
-    } finally {
-      process.umask(umask);
-    }
+    for (const folder of new Set([".", ...[...files.keys()].map(dirname)])) makeFolder(join(root, folder));
     for (const [path, content] of files) {
       if (!this.#carryOver(path, content, root)) createFile(join(root, path), content);
     }
@@ -132,7 +125,7 @@ export class FolderPublisher implements Publisher {
   }
 }
 
-function readTree(root: string, folder = "", files = new Map<string, FileContent>()): FileSet {
+export function readTree(root: string, folder = "", files = new Map<string, FileContent>()): FileSet {
   for (const entry of fs.readdirSync(join(root, folder), { withFileTypes: true })) {
     const path = join(folder, entry.name);
     if (entry.isDirectory()) readTree(root, path, files);

@@ -11,3 +11,9 @@ export function prefixOf(secret: SecretSpec): string {
 export function variableName(prefix: string, key: string): string {
   return prefix === "" ? normalised(key) : `${prefix}_${normalised(key)}`;
 }
+
+// Read-only or recomputed in bash, dash or busybox sh, so the value would not arrive.
+const SHELL_OWNED =
+  /^(_|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|LINENO|OPTIND|SHLVL|HISTCMD|FUNCNAME|DIRSTACK|PIPESTATUS|EPOCH(SECONDS|REALTIME)|BASH(PID|_.*))$/;
+
+export const isShellName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name) && !SHELL_OWNED.test(name);

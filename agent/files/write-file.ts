@@ -1,6 +1,20 @@
-import { closeSync, fchmodSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  closeSync,
+  fchmodSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import type { FileContent } from "./file-set.ts";
+
+export const TEMPORARY = ".new";
 
 /** The mode is exact whatever the umask, and is never wider on the way. */
 export function createFile(path: string, { bytes, mode }: FileContent): void {
@@ -15,7 +29,7 @@ export function createFile(path: string, { bytes, mode }: FileContent): void {
 
 /** A reader, or the next process after a kill, finds the old file or the new one. Memory volumes need no fsync. */
 export function replaceFile(path: string, content: FileContent): void {
-  const temporary = `${path}.new`;
+  const temporary = path + TEMPORARY;
   try {
     rmSync(temporary, { force: true });
     createFile(temporary, content);
@@ -23,6 +37,40 @@ export function replaceFile(path: string, content: FileContent): void {
   } catch (error) {
     rmSync(temporary, { force: true });
     throw error;
+  }
+}
+
+/** For a file that is mounted by itself. It is never empty on the way, but a reader can catch it half-written. */
+export function rewriteFile(path: string, { bytes, mode }: FileContent): void {
+  const old = readFileSync(path);
+  if (old.equals(bytes)) return;
+  chmodSync(path, mode | 0o200);
+  const descriptor = openSync(path, "r+");
+  let length = old.length;
+  try {
+    fchmodSync(descriptor, mode);
+    // What makes it longer goes first: if the volume is full, the old bytes are still whole.
+    writeAt(descriptor, bytes.subarray(old.length), old.length);
+    writeAt(descriptor, bytes.subarray(0, old.length), 0);
+    length = bytes.length;
+  } finally {
+    ftruncateSync(descriptor, length);
+    closeSync(descriptor);
+  }
+}
+
+function writeAt(descriptor: number, bytes: Buffer, position: number): void {
+  for (let done = 0; done < bytes.length; )
+    done += writeSync(descriptor, bytes, done, bytes.length - done, position + done);
+}
+
+/** Open to any user, as the app may be. A chmod would clear the setgid bit that gives files the pod's fsGroup. */
+export function makeFolder(path: string): void {
+  const umask = process.umask(0o022);
+  try {
+    mkdirSync(path, { recursive: true });
+  } finally {
+    process.umask(umask);
   }
 }
 

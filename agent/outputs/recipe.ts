@@ -17,6 +17,10 @@ export interface Recipe {
   id: string;
   /** The file or folder that it fills. */
   path: string;
+  /** The NAME by which annotations know it. */
+  name?: string;
+  /** Whether its files are for the support volume. */
+  support?: boolean;
   /** Milliseconds between reads of its secrets, or Infinity. */
   interval: number;
   /** A template file's bytes, in base64. They can change under a running pod, so the last good ones are saved. */
@@ -48,11 +52,12 @@ export function envFileRecipe(plan: Plan): Recipe {
   const { path, perms, refresh = plan.refresh } = settingsOf(plan, ENV_FILE);
   return {
     id: "env",
+    name: ENV_FILE,
     path,
     interval: intervalOf(refresh),
     render(host) {
       const variables = readVariables(plan, host);
-      return variables && new Map([[path, { bytes: encodeEnvFile(variables), mode: perms }]]);
+      return variables && new Map([[path, { bytes: encodeEnvFile(variables, plan.envFormat), mode: perms }]]);
     },
   };
 }
@@ -63,7 +68,7 @@ export function readVariables(plan: Plan, host: Pick<RecipeHost, "secret" | "war
 }
 
 /** Asks for every secret before it looks at any answer, so that they are all read side by side. */
-function readAll(secrets: SecretSpec[], host: Pick<RecipeHost, "secret">): SecretValues[] | undefined {
+export function readAll(secrets: SecretSpec[], host: Pick<RecipeHost, "secret">): SecretValues[] | undefined {
   const answers = secrets.map((secret): [SecretSpec, Answer] => [
     secret,
     host.secret({ kind: "read", path: secret.path }),

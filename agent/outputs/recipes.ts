@@ -2,9 +2,10 @@ import { asMimirError, MimirError } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
 import type { Clock } from "../clock.ts";
 import { ENV_FILE, type Plan } from "../plan.ts";
+import { environmentRecipes } from "./environment-recipes.ts";
 import { envFileRecipe, keyFileRecipes, type Recipe } from "./recipe.ts";
 import type { TemplateFolder } from "./template-folder.ts";
-import { fileNameOf, inlineRecipes, templateFileOf } from "./template-recipe.ts";
+import { inlineRecipes } from "./template-recipe.ts";
 
 const FOLDER_POLL = 2000;
 
@@ -35,6 +36,7 @@ export class Recipes {
       ...(await inlineRecipes(plan)),
       ...keyFileRecipes(plan),
       ...(plan.secrets.length > 0 ? [envFileRecipe(plan)] : []),
+      ...environmentRecipes(plan),
     ];
     this.dueAt = this.#folder ? this.#clock.now() + FOLDER_POLL : Infinity;
     this.error = undefined;
@@ -49,7 +51,7 @@ export class Recipes {
 
 /** Admission cannot see into a ConfigMap, so a misspelt `perms-NAME` first shows here. */
 function straySettings(plan: Plan, mounted: Recipe[]): MimirError[] {
-  const names = mounted.flatMap(({ id }) => templateFileOf(fileNameOf(id))?.name ?? []);
+  const names = mounted.flatMap(({ name }) => name ?? []);
   const known = [ENV_FILE, ...plan.templates.map(({ name }) => name), ...names];
   return plan.files
     .filter(({ name }) => !known.includes(name))

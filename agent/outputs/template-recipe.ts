@@ -40,6 +40,7 @@ export async function templateRecipe(plan: Plan, id: string, name: string, sourc
   );
   return {
     id,
+    name,
     path,
     interval: intervalOf(refresh),
     render(host) {

@@ -84,3 +84,14 @@ test("a key cannot become PATH or LD_PRELOAD: it stays a file, and the log says 
   expect(pod.read("secrets.env")).toBe("export LD_SDK_KEY='flags'\n");
   expect(pod.read(`${pod.path}/path`)).toBe("/evil");
 });
+
+test("env-format chooses the dialect", async () => {
+  await store.put("api/format", { k: "it's", n: 1 });
+  const pod = await createPod(store, {
+    secrets: "=api/format",
+    "env-format": "json",
+    "file-secrets.env": "secrets.json",
+  });
+  await pod.init();
+  expect(JSON.parse(pod.read("secrets.json"))).toEqual({ K: "it's", N: "1" });
+});

@@ -172,3 +172,16 @@ test.each([
 test.each([[["--help"]], [["run", "--help"]], [["agent", "--help"]]])("mimir %j prints its usage", async (args) => {
   expect(await mimir(args)).toMatchObject({ code: 0, stdout: expect.stringContaining("Usage: mimir") });
 });
+
+test("COMMAND gets the container's own variables, and is restarted with new ones as on-change says", async () => {
+  const path = unique("api/app");
+  await store.put(path, { k: "it's old" });
+  const containers = [{ name: "app", env: [{ name: "PASSWORD", value: `mimir:${path}#k` }] }];
+  const { start, out } = setUp(podWith({ "on-change": "restart", refresh: "1s" }, { containers }));
+  const running = start(["--", "sh", "-c", 'echo "$PASSWORD"; exec sleep 60']);
+  await expect.poll(() => running.stdout).toBe("it's old\n");
+  await store.put(path, { k: "new" });
+  await expect.poll(() => running.stdout).toBe("it's old\nnew\n");
+  expect(await running.stop()).toBe(143);
+  expect(filesIn(out)).toEqual({});
+});

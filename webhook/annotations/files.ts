@@ -15,12 +15,15 @@ export function inlineTemplates({ files }: Annotations): InlineTemplate[] {
 
 export function fileSettings({ files }: Annotations): FileSettings[] {
   return [...files]
-    .map(([name, { template: _text, engine: _engine, file, ...rest }]) => ({
+    .map(([name, { file: path, perms, refresh, mount, "on-change": onChange }]) => ({
       name,
-      ...(file && { path: file }),
-      ...rest,
+      path,
+      perms,
+      refresh,
+      mount,
+      onChange,
     }))
-    .filter((settings) => Object.keys(settings).length > 1);
+    .filter((settings) => Object.values(settings).filter((value) => value !== undefined).length > 1);
 }
 
 /** Settings for a file that nothing renders are a slip. A ConfigMap's names are known only to the agent. */

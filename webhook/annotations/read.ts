@@ -58,9 +58,14 @@ function asText(value: unknown, place: string): string {
 }
 
 function suggestion(name: string): string {
-  const [first = "", ...rest] = name.split("-");
-  const kind = nearest(first, FILE_KINDS);
-  const candidates = [...POD_PARSERS.keys(), ...(kind ? [`${kind}-${rest.join("-") || "NAME"}`] : [])];
+  const words = name.split("-");
+  const forFiles = FILE_KINDS.flatMap((kind) => {
+    const length = kind.split("-").length;
+    return nearest(words.slice(0, length).join("-"), [kind])
+      ? `${kind}-${words.slice(length).join("-") || "NAME"}`
+      : [];
+  });
+  const candidates = [...POD_PARSERS.keys(), ...forFiles];
   const closest = nearest(name, candidates) ?? nearestByWord(name) ?? nearest(name, candidates, 128);
   return `Did you mean ${PREFIX}${closest}?`;
 }

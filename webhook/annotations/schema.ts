@@ -1,4 +1,6 @@
+import { ENV_FORMATS } from "../../agent/plan.ts";
 import { LOG_LEVELS } from "../../base/log.ts";
+import { parseAction } from "./action.ts";
 import { parseAuthPath, parseKvMounts, parseStoreAddress, parseStoreNamespace } from "./store-values.ts";
 import * as values from "./values.ts";
 
@@ -19,10 +21,14 @@ export const POD_ANNOTATIONS = {
   "volume-size": values.parseBytes,
   containers: values.splitList,
   after: values.parseObjectName,
-  mode: values.oneOf(["sidecar", "init"]),
+  mode: values.oneOf(["sidecar", "init", "single"]),
   refresh: values.parseRefresh,
   "renew-at": values.parseFraction,
   "startup-timeout": values.parseDuration,
+  "env-format": values.oneOf(ENV_FORMATS),
+  env: values.parseSwitch,
+  "on-change": parseAction,
+  "on-change-spread": values.parseDuration,
   "store-address": parseStoreAddress,
   "store-namespace": parseStoreNamespace,
   "auth-path": parseAuthPath,
@@ -44,6 +50,8 @@ export const FILE_ANNOTATIONS = {
   file: values.parseFilePath,
   perms: values.parseMode,
   refresh: values.parseRefresh,
+  mount: values.parseAbsolutePath,
+  "on-change": parseAction,
 } satisfies Record<string, values.Parser<unknown>>;
 
 /** Defaults that do not depend on the pod or the administrator, as a user would type them. */
@@ -55,6 +63,7 @@ export const DEFAULTS = {
   refresh: "60s",
   "renew-at": "0.67",
   "startup-timeout": "2m",
+  "env-format": "shell",
   "log-level": "info",
 } satisfies Partial<Record<keyof typeof POD_ANNOTATIONS, string>>;
 

@@ -32,7 +32,8 @@ export class PatchBuilder<Document extends object> {
   ensure(path: Path, value: unknown): void {
     if (covers(this.#at(path), value)) return;
     const parent = path.slice(0, -1);
-    if (this.#at(parent)) this.#apply({ op: "add", path: pointer(path), value });
+    if (this.#at(path) !== undefined) this.replace(path, value);
+    else if (this.#at(parent)) this.#apply({ op: "add", path: pointer(path), value });
     else this.ensure(parent, { [path.at(-1) as string]: value });
   }
 

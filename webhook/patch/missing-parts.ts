@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import type { Operation } from "fast-json-patch";
 import { isPlanVariable } from "../../agent/plan-transport.ts";
 import { type Container, isInjected, type Pod, type Volume, type VolumeMount } from "../pod.ts";
+import type { Additions } from "./additions.ts";
 import { PatchBuilder } from "./builder.ts";
 
 /** All that an injected pod has. */
@@ -9,12 +10,12 @@ export interface Parts {
   annotations: Record<string, string>;
   volumes: Volume[];
   pullSecrets: string[];
-  /** Mounts for the pod's own containers, by container name. */
-  mounts: Map<string, VolumeMount[]>;
+  additions: Additions;
   injected: Container[];
   /** How many of the pod's own init containers come first. */
   index: number;
   ownResources: boolean;
+  shareProcesses: boolean;
 }
 
 type Patch = PatchBuilder<Pod>;
@@ -27,11 +28,8 @@ export const sameFolder = (a: string, b: string): boolean => posix.resolve("/", 
 export function missingParts(pod: Pod, parts: Parts): Operation[] {
   const patch = new PatchBuilder(pod);
   for (const volume of parts.volumes) ensureVolume(patch, volume);
-  for (const list of ["initContainers", "containers"] as const) {
-    for (const [index, { name }] of (pod.spec[list] ?? []).entries()) {
-      ensureMounts(patch, list, index, parts.mounts.get(name) ?? []);
-    }
-  }
+  for (const list of ["initContainers", "containers"] as const) ensureAdditions(patch, list, parts.additions);
+  if (parts.shareProcesses) patch.ensure(["spec", "shareProcessNamespace"], true);
   ensureInjected(patch, parts);
   for (const name of parts.pullSecrets) {
     const present = pod.spec.imagePullSecrets?.some((secret) => secret.name === name);
@@ -39,6 +37,13 @@ export function missingParts(pod: Pod, parts: Parts): Operation[] {
   }
   for (const [key, value] of Object.entries(parts.annotations)) patch.ensure(["metadata", "annotations", key], value);
   return patch.operations;
+}
+
+function ensureAdditions(patch: Patch, list: "containers" | "initContainers", { mounts, edits }: Additions): void {
+  for (const [index, { name }] of (patch.draft.spec[list] ?? []).entries()) {
+    ensureMounts(patch, list, index, mounts.get(name) ?? []);
+    for (const { path, value } of edits.get(name) ?? []) patch.ensure(["spec", list, index, ...path], value);
+  }
 }
 
 function ensureVolume(patch: Patch, { name, ...source }: Volume): void {
@@ -90,6 +95,8 @@ function update(patch: Patch, index: number, wanted: Container, ownResources: bo
     const value = wanted.securityContext?.[field];
     if (value !== undefined) patch.ensure([...path, "securityContext", field], value);
   }
-  if (wanted.ports) patch.ensure([...path, "ports"], wanted.ports);
+  for (const field of ["ports", "lifecycle", "restartPolicyRules"] as const) {
+    if (wanted[field]) patch.ensure([...path, field], wanted[field]);
+  }
   if (ownResources) patch.ensure([...path, "resources"], wanted.resources);
 }

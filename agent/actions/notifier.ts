@@ -1,0 +1,136 @@
+import { createHash } from "node:crypto";
+import { asMimirError, type MimirError } from "../../base/errors.ts";
+import type { Log } from "../../base/log.ts";
+import { Backoff } from "../backoff.ts";
+import type { Clock } from "../clock.ts";
+import type { FileContent, FileSet } from "../files/file-set.ts";
+import type { Rendering } from "../outputs/output.ts";
+import type { Recipe } from "../outputs/recipe.ts";
+import { type Action, actionOf, actionsOf, type Plan, spreadOf } from "../plan.ts";
+
+/** Rejects with a MimirError. `changedAt` is when the files were swapped. */
+export type Perform = (action: Action, changedAt: number) => Promise<void>;
+
+/** By action, a digest of the files that the app was last told of. It lets a restarted agent finish the job. */
+export interface NotifiedRecord {
+  load(): Record<string, string>;
+  save(digests: Record<string, string>): void;
+}
+
+interface Options {
+  plan: Plan;
+  perform: Perform;
+  record?: NotifiedRecord;
+  clock: Clock;
+  log: Log;
+}
+
+interface Job {
+  action: Action;
+  backoff: Backoff;
+  /** The digest of its files as they are published. */
+  seen?: string;
+  changedAt: number;
+  dueAt: number;
+  running: boolean;
+  error?: MimirError;
+}
+
+const keyOf = (action: Action | undefined): string => JSON.stringify(action);
+
+/** Tells the app after its files have changed: once for each action and swap, and again until that succeeds. */
+export class Notifier {
+  readonly #options: Options;
+  readonly #jobs = new Map<string, Job>();
+  readonly #notified: Record<string, string>;
+  #files?: FileSet;
+  onProgress: () => void = () => {};
+
+  constructor(options: Options) {
+    this.#options = options;
+    this.#notified = options.record?.load() ?? {};
+    for (const action of actionsOf(options.plan)) {
+      const seen = this.#notified[keyOf(action)];
+      this.#jobs.set(keyOf(action), {
+        action,
+        seen,
+        backoff: new Backoff(options.clock),
+        changedAt: 0,
+        dueAt: Infinity,
+        running: false,
+      });
+    }
+  }
+
+  get dueAt(): number {
+    return Math.min(...[...this.#jobs.values()].map(({ running, dueAt }) => (running ? Infinity : dueAt)));
+  }
+
+  errorOf({ name }: Recipe): MimirError | undefined {
+    return this.#jobs.get(keyOf(actionOf(this.#options.plan, name)))?.error;
+  }
+
+  /** The first files that it sees are the ones that the app starts with. `deadline` is when the old credentials end. */
+  observe(files: FileSet | undefined, renderings: readonly Rendering[], deadline: number): void {
+    if (files === undefined || files === this.#files) return;
+    this.#files = files;
+    const { plan, clock } = this.#options;
+    const now = clock.now();
+    const names = namesByPath(plan, renderings);
+    for (const [key, job] of this.#jobs) {
+      const digest = digestOf([...files].filter(([path]) => keyOf(actionOf(plan, names.get(path))) === key));
+      if (job.seen === undefined) this.#record(key, digest);
+      else if (digest !== job.seen) {
+        // Replicas are spread out, but each leaves most of what the old credential has left to the app.
+        const spread = Math.max(0, Math.min(spreadOf(plan, job.action), (deadline - now) / 3));
+        job.changedAt = now;
+        job.dueAt = Math.min(job.dueAt, Math.max(job.backoff.retryAt, now + spread * clock.random()));
+      }
+      job.seen = digest;
+    }
+  }
+
+  startDue(): void {
+    for (const [key, job] of this.#jobs) {
+      if (!job.running && job.dueAt <= this.#options.clock.now()) void this.#run(key, job);
+    }
+  }
+
+  async #run(key: string, job: Job): Promise<void> {
+    const { action, seen = "", changedAt, backoff } = job;
+    Object.assign(job, { running: true, dueAt: Infinity });
+    try {
+      await this.#options.perform(action, changedAt);
+      this.#options.log.info({ action: action.kind }, "on-change action done");
+      this.#record(key, seen);
+      job.error = undefined;
+      backoff.reset();
+    } catch (error) {
+      job.error = asMimirError(error, "on-change");
+      backoff.fail();
+      job.dueAt = backoff.retryAt;
+    }
+    job.running = false;
+    this.onProgress();
+  }
+
+  #record(key: string, digest: string): void {
+    this.#notified[key] = digest;
+    this.#options.record?.save(this.#notified);
+  }
+}
+
+/** What a template writes besides its own file goes by that template's name too. */
+function namesByPath(plan: Plan, renderings: readonly Rendering[]): Map<string, string | undefined> {
+  const names = new Map<string, string | undefined>(plan.files.map(({ name, path = name }) => [path, name]));
+  for (const { recipe, files } of renderings) for (const path of files.keys()) names.set(path, recipe.name);
+  return names;
+}
+
+function digestOf(files: [string, FileContent][]): string {
+  const hash = createHash("sha256");
+  for (const [path, { bytes }] of files.sort(([a], [b]) => (a < b ? -1 : 1))) {
+    hash.update(`${path}\0${bytes.length}\0`).update(bytes);
+  }
+  return hash.digest("hex");
+}

@@ -1,0 +1,31 @@
+import type { Plan } from "../plan.ts";
+import { execute } from "./exec.ts";
+import type { Perform } from "./notifier.ts";
+import { post } from "./post.ts";
+import { signalNamed } from "./processes.ts";
+import { restartContainers } from "./restart.ts";
+
+interface Options {
+  plan: Plan;
+  secretsFolder: string;
+  supportFolder: string;
+  stop: AbortSignal;
+  /** Ends the agent with the code that restarts every container. */
+  restartPod(): void;
+}
+
+export function podActions({ plan, secretsFolder, supportFolder, stop, restartPod }: Options): Perform {
+  return async (action, changedAt) => {
+    switch (action.kind) {
+      case "signal":
+        return signalNamed(action.process, action.signal, changedAt);
+      case "http":
+        return post(action.url, stop);
+      case "exec":
+        return execute(action.command, secretsFolder, stop);
+      case "restart":
+        if (typeof plan.restart !== "object") return restartPod();
+        return restartContainers({ ...plan.restart, supportFolder, changedAt, stop });
+    }
+  };
+}

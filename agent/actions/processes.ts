@@ -1,0 +1,72 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { basename } from "node:path";
+import { systemCode } from "../../base/errors.ts";
+import { actionError } from "./action-error.ts";
+
+export interface Process {
+  pid: number;
+  parent: number;
+  /** The kernel's name for it: at most 15 bytes. */
+  name: string;
+  args: string[];
+  /** Milliseconds since 1970, to within 20 ms. */
+  startedAt: number;
+}
+
+// USER_HZ is 100 on every Linux that runs Kubernetes.
+const TICK = 10;
+
+export function readProc(pid: number | string, file: string): string {
+  try {
+    return readFileSync(`/proc/${pid}/${file}`, "utf8");
+  } catch {
+    // It has just ended.
+    return "";
+  }
+}
+
+/** Every live process in this namespace but the agent. */
+export function otherProcesses(): Process[] {
+  const bootedAt = Date.now() - Number.parseFloat(readProc(".", "uptime")) * 1000;
+  const pids = readdirSync("/proc").map(Number);
+  return pids
+    .filter((pid) => pid > 0 && pid !== process.pid)
+    .flatMap((pid) => {
+      const [, name, rest = ""] = /\((.*)\) (.*)/s.exec(readProc(pid, "stat")) ?? [];
+      const fields = rest.split(" ");
+      if (name === undefined || fields[0] === "Z") return [];
+      const args = readProc(pid, "cmdline").split("\0");
+      return { pid, parent: Number(fields[1]), name, args, startedAt: bootedAt + Number(fields[19]) * TICK };
+    });
+}
+
+/** By program, or else by script. Workers are left to their parent, which is how nginx and its kind expect it. */
+export function processesNamed(wanted: string, all: Process[]): Process[] {
+  const isWanted = (word = ""): boolean => word === wanted || basename(word) === wanted;
+  const programs = all.filter(({ name, args }) => name === wanted || isWanted(args[0]));
+  const matches = programs.length > 0 ? programs : all.filter(({ args }) => isWanted(args[1]));
+  return matches.filter(({ parent }) => !matches.some(({ pid }) => pid === parent));
+}
+
+/** One that started later has read the new files, and may not have a handler for the signal yet. */
+export const startedBefore = ({ startedAt }: Process, time: number): boolean => startedAt < time + 2 * TICK;
+
+export function signal({ pid }: Process, name: string, action: string): void {
+  try {
+    process.kill(pid, name);
+  } catch (error) {
+    if (systemCode(error) === "ESRCH") return;
+    const user = /^Uid:\s+(\d+)/m.exec(readProc(pid, "status"))?.[1];
+    const reason = `The process runs as user ${user}, and the agent as ${process.getuid?.()}, so it may not be signalled.`;
+    throw actionError(action, reason, `Set securityContext.runAsUser: ${user} on its container.`);
+  }
+}
+
+export function signalNamed(wanted: string, name: string, changedAt: number): void {
+  const action = `signal:${name}:${wanted}`;
+  const targets = processesNamed(wanted, otherProcesses());
+  if (targets.length === 0) {
+    throw actionError(action, `No process is named ${wanted}.`, "Give the name that `ps` shows for it in the pod.");
+  }
+  for (const target of targets.filter((each) => startedBefore(each, changedAt))) signal(target, name, action);
+}

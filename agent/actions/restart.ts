@@ -1,0 +1,52 @@
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { rewriteFile, writeError } from "../files/write-file.ts";
+import type { ContainerRestarts } from "../plan.ts";
+import { IN_APP, RESTART_TOKENS, SUPPORT } from "../support/layout.ts";
+import { actionError } from "./action-error.ts";
+import { otherProcesses, type Process, readProc, signal, startedBefore } from "./processes.ts";
+
+interface Restart extends ContainerRestarts {
+  supportFolder: string;
+  changedAt: number;
+  stop: AbortSignal;
+}
+
+export async function restartContainers(restart: Restart): Promise<void> {
+  await Promise.all(restart.signalled.map((container) => terminate(container, restart)));
+  // Last, since a failure above is retried, and these would then restart twice.
+  for (const container of restart.probed) failProbe(container, restart.supportFolder);
+}
+
+/** The kubelet then stops the container as it would for a rollout: preStop hook, stop signal, grace period. */
+function failProbe(container: string, supportFolder: string): void {
+  for (const token of RESTART_TOKENS) {
+    const path = join(supportFolder, SUPPORT.restart(container), token);
+    try {
+      rewriteFile(path, { bytes: Buffer.from("restart\n"), mode: 0o666 });
+    } catch (error) {
+      throw writeError(error, path);
+    }
+  }
+}
+
+async function terminate(container: string, { changedAt, grace, stop }: Restart): Promise<void> {
+  const main = mainProcessOf(container);
+  if (!main)
+    throw actionError("restart", `The container ${container} has no process.`, "The agent tries again once it runs.");
+  if (!startedBefore(main, changedAt)) return;
+  signal(main, "SIGTERM", "restart");
+  for (const deadline = Date.now() + grace; mainProcessOf(container)?.pid === main.pid; ) {
+    if (Date.now() >= deadline) return signal(main, "SIGKILL", "restart");
+    await sleep(200, undefined, { signal: stop });
+  }
+}
+
+/** Its parent is outside the pod, and it has the container's own mount. A probe or an exec is like that too, but younger. */
+function mainProcessOf(container: string): Process | undefined {
+  const mount = `/${SUPPORT.restart(container)} ${IN_APP.restart} `;
+  const candidates = otherProcesses().filter(
+    ({ pid, parent }) => parent === 0 && readProc(pid, "mountinfo").includes(mount),
+  );
+  return candidates.sort((a, b) => a.startedAt - b.startedAt)[0];
+}

@@ -1,0 +1,85 @@
+import { MimirError } from "../../base/errors.ts";
+import { listOf, quoted } from "../../base/words.ts";
+import { exportLine, kubeletLine } from "../files/env-formats.ts";
+import { textOf, type Variable } from "../files/variables.ts";
+import type { Launcher, Plan, SecretReference } from "../plan.ts";
+import { FILE_KEY, LAUNCH_SCRIPT, SUPPORT, SUPPORT_PREFIX, variableFile } from "../support/layout.ts";
+import { intervalOf, type Recipe, type RecipeHost, readAll, readVariables } from "./recipe.ts";
+
+type Reader = Pick<RecipeHost, "secret" | "warn">;
+
+// The program is looked up here, since busybox may prefer an applet of its own to the image's program of that name.
+const FIND_PROGRAM = `_mimir_name=$1 _mimir_program=$1
+shift
+case $_mimir_name in */*) ;; *)
+  _mimir_rest=$PATH:
+  while _mimir_program=\${_mimir_rest%%:*}/$_mimir_name; ! { [ -f "$_mimir_program" ] && [ -x "$_mimir_program" ]; }; do
+    _mimir_rest=\${_mimir_rest#*:}
+    [ -n "$_mimir_rest" ] && continue
+    echo "MIMIR_COMMAND $_mimir_name: It is not on the image's PATH. Check the container's command." >&2
+    exit 127
+  done
+esac
+`;
+
+const START_PROGRAM = 'exec -a "$_mimir_name" "$_mimir_program" "$@"\n';
+
+/** The files from which the kubelet and the launcher set real variables. */
+export function environmentRecipes(plan: Plan): Recipe[] {
+  const recipe = (label: string, file: string, mode: number, text: (host: Reader) => string | undefined): Recipe => ({
+    id: `support:${label}`,
+    path: label,
+    interval: intervalOf(plan.refresh),
+    support: true,
+    render(host) {
+      const content = text(host);
+      return content === undefined
+        ? undefined
+        : new Map([[SUPPORT_PREFIX + file, { bytes: Buffer.from(content), mode }]]);
+    },
+  });
+  const forKubelet = (reference: SecretReference): Recipe =>
+    recipe(`mimir:${reference.path}#${reference.key}`, variableFile(reference), 0o400, (host) =>
+      resolveReferences([{ ...reference, name: FILE_KEY }], host)
+        ?.map(kubeletLine)
+        .join(""),
+    );
+  // Readable by any user, and mounted in that container alone.
+  const forLauncher = (launcher: Launcher): Recipe =>
+    recipe(
+      `environment of ${launcher.container}`,
+      `${SUPPORT.launcher(launcher.container)}/${LAUNCH_SCRIPT}`,
+      0o444,
+      (host) => {
+        const exports = launcherVariables(plan, launcher, host)?.map(exportLine).join("");
+        return exports === undefined ? undefined : FIND_PROGRAM + exports + START_PROGRAM;
+      },
+    );
+  return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];
+}
+
+/** Those that the container names come last, and so win. */
+export function launcherVariables(
+  plan: Plan,
+  { all, variables }: Omit<Launcher, "container">,
+  host: Reader,
+): Variable[] | undefined {
+  const [general, named] = [all ? readVariables(plan, host) : [], resolveReferences(variables, host)];
+  return general && named && [...general, ...named];
+}
+
+function resolveReferences(references: Launcher["variables"], host: Reader): Variable[] | undefined {
+  return readAll(references, host)?.map(({ path, values }, index) => {
+    const { name, key } = references[index] as Launcher["variables"][number];
+    const value = values.get(key);
+    if (value !== undefined) return { name, value: textOf(value), path, key };
+    const keys = values.size > 0 ? `Its keys are ${listOf([...values.keys()])}.` : "It has none.";
+    const reason = `It has no key ${quoted(key)}. ${keys}`;
+    throw new MimirError({
+      code: "MIMIR_KEY_MISSING",
+      place: path,
+      reason,
+      remedy: "Correct the name after # in the container's env.",
+    });
+  });
+}

@@ -1,0 +1,25 @@
+import { changedPaths, type FileSet, type Publisher } from "../../agent/files/file-set.ts";
+import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
+import { SUPPORT_PREFIX } from "../../agent/support/layout.ts";
+
+/** Writes the secrets folder alone. What is meant for the support volume stays in memory, and off the disk. */
+export class SecretsOnlyPublisher implements Publisher {
+  readonly #folder: FolderPublisher;
+  current: FileSet | undefined;
+
+  constructor(folder: string) {
+    this.#folder = new FolderPublisher(folder);
+    this.current = this.#folder.current;
+  }
+
+  publish(files: FileSet): void {
+    const secrets = new Map([...files].filter(([path]) => !path.startsWith(SUPPORT_PREFIX)));
+    const before = this.#folder.current;
+    if (!before || changedPaths(before, secrets).length > 0) this.#folder.publish(secrets);
+    this.current = files;
+  }
+
+  sweep(): void {
+    this.#folder.sweep();
+  }
+}

@@ -1,0 +1,119 @@
+import { describe, expect, test } from "vitest";
+import { admit } from "../../webhook/admit.ts";
+import { container, injected, POLICY, planIn, podWith, prefixed, refusalOf, warningsOf } from "../support/admission.js";
+
+const PASSWORD = { name: "DB_PASSWORD", value: "mimir:database/creds/webapp#password" };
+const OLD = { kubernetesMinor: 34 };
+const withApp = (app, settings = {}, spec = {}) =>
+  podWith(settings, { containers: [{ name: "app", ...app }], ...spec });
+const LAUNCHER = ["/.mimir/bin/sh", "/.mimir/launcher/launch.sh"];
+
+describe("mimir:PATH#KEY", () => {
+  test("becomes a fileKeyRef, with no command and no `secrets` needed", async () => {
+    const original = withApp({ env: [{ name: "A", value: "plain" }, PASSWORD] });
+    const pod = await injected(original);
+    const path = "variables/database%2Fcreds%2Fwebapp%23password.env";
+    expect(container(pod, "app").env).toEqual([
+      { name: "A", value: "plain" },
+      { name: "DB_PASSWORD", valueFrom: { fileKeyRef: { volumeName: "mimir-support", path, key: "VALUE" } } },
+    ]);
+    expect(container(pod, "app").command).toBeUndefined();
+    expect(await warningsOf(original)).toBe("");
+  });
+
+  test.each([
+    ["on an older cluster", OLD],
+    ["where the administrator has turned fileKeyRef off", { fileKeyRef: false }],
+  ])("wraps the command %s, and leaves the arguments", async (_, policy) => {
+    const pod = await injected(withApp({ command: ["app", "$(X)"], args: ["-v"], env: [PASSWORD] }), policy);
+    expect(container(pod, "app")).toMatchObject({
+      command: [...LAUNCHER, "app", "$(X)"],
+      args: ["-v"],
+      env: [PASSWORD],
+    });
+  });
+
+  test.each([[{}], [OLD]])("survives a second call unchanged (%j)", async (policy) => {
+    const long = { name: "KEY", value: `mimir:pki/issue/web?alt_names=${"a.example.test,".repeat(30)}#private_key` };
+    const pod = await injected(withApp({ command: ["app"], env: [PASSWORD, long] }), policy);
+    expect((await admit(pod, { ...POLICY, ...policy })).patch).toEqual([]);
+  });
+
+  test("moves to the launcher when a later webhook asks for all variables", async () => {
+    const pod = await injected(withApp({ command: ["app"], env: [PASSWORD] }));
+    Object.assign(pod.metadata.annotations, prefixed({ env: "true" }));
+    expect(container(await injected(pod), "app")).toMatchObject({ command: [...LAUNCHER, "app"], env: [PASSWORD] });
+  });
+
+  test("works in a later init container, and is refused in an earlier one", async () => {
+    const initContainers = [{ name: "migrate", env: [PASSWORD] }];
+    expect(container(await injected(podWith({}, { initContainers })), "migrate").env[0].valueFrom).toBeDefined();
+    expect(await refusalOf(podWith({ after: "migrate" }, { initContainers }))).toMatch(
+      /migrate: env DB_PASSWORD: .*runs before/,
+    );
+  });
+
+  test.each(["mimir:9009", "mimir:8080/api/v1/push", "mimir://host/x", "mimir:latest", "see mimir:a/b#c"])(
+    "is not seen in %s",
+    async (value) => {
+      expect(container(await injected(withApp({ env: [{ name: "A", value }] })), "app").env).toEqual([
+        { name: "A", value },
+      ]);
+    },
+  );
+
+  test.each([
+    [{ env: [{ name: "A", value: "mimir:secret/app" }] }, {}, /env A: It names no key. Write it as mimir:PATH#KEY/],
+    [{ env: [{ name: "A", value: "mimir:../x#k" }] }, {}, /env A: .*climbs out/],
+    [{ env: [{ name: "A", value: "mimir:secret/$(TEAM)#k" }] }, {}, /not expanded/],
+    [{ env: [PASSWORD] }, OLD, /MIMIR_COMMAND_NEEDED container app: .*Set command .*1\.35/],
+    [
+      { command: ["app"], args: ["--password=$(DB_PASSWORD)"], env: [PASSWORD] },
+      OLD,
+      /expands \$\(DB_PASSWORD\) before the launcher/,
+    ],
+    [{ command: ["app"], env: [{ ...PASSWORD, name: "a;b" }] }, OLD, /cannot set a variable of this name/],
+  ])("in %j is refused with the remedy", async (app, policy, message) => {
+    expect(await refusalOf(withApp(app), policy)).toMatch(message);
+  });
+});
+
+describe('env: "true"', () => {
+  const settings = { secrets: "a/b", env: "true" };
+
+  test("wraps every chosen container, each with a folder of its own, and leaves a mesh's proxy", async () => {
+    const containers = [{ name: "app", command: ["a"] }, { name: "worker", command: ["w"] }, { name: "istio-proxy" }];
+    const pod = await injected(podWith(settings, { containers }));
+    expect((await planIn(pod)).launchers.map((launcher) => launcher.container)).toEqual(["app", "worker"]);
+    const parts = container(pod, "worker").volumeMounts.filter(({ name }) => name === "mimir-support");
+    expect(parts.map(({ subPath, readOnly }) => [subPath, readOnly])).toEqual([
+      ["bin", true],
+      ["launchers/worker", true],
+    ]);
+  });
+
+  test("is refused for a container with no command", async () => {
+    expect(await refusalOf(podWith(settings))).toMatch(/container app: It has no command.*never asks a registry/);
+  });
+});
+
+describe("mount-NAME", () => {
+  test("mounts the one file, and hides none of the app's own", async () => {
+    const pod = await injected(podWith({ "template-app.conf": "x", "mount-app.conf": "/etc/app/app.conf" }));
+    expect(container(pod, "app").volumeMounts).toContainEqual({
+      name: "mimir-support",
+      mountPath: "/etc/app/app.conf",
+      subPath: "mounts/app.conf",
+      readOnly: true,
+    });
+  });
+
+  test.each([
+    [{ "mount-a": "/mnt/secrets/a" }, /overlaps \/mnt\/secrets/],
+    [{ "mount-a": "/etc/x", "template-b": "x", "mount-b": "/etc/x" }, /overlaps \/etc\/x/],
+    [{ "mount-a": "etc/x" }, /not a plain absolute path/],
+    [{ "mount-c": "/etc/x" }, /There is no template-c/],
+  ])("%j is refused", async (settings, message) => {
+    expect(await refusalOf(podWith({ "template-a": "x", ...settings }))).toMatch(message);
+  });
+});

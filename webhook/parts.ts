@@ -1,0 +1,91 @@
+import { posix } from "node:path";
+import { type Plan, usesSupport } from "../agent/plan.ts";
+import { encodePlan, type PlanVariable } from "../agent/plan-transport.ts";
+import { SUPPORT } from "../agent/support/layout.ts";
+import { PREFIX } from "./annotations/schema.ts";
+import type { Context } from "./context.ts";
+import { arrangeEnvironment } from "./environment.ts";
+import type { Findings } from "./findings.ts";
+import { identityFor } from "./identity.ts";
+import type { Injection } from "./injection.ts";
+import { bypassAnnotations } from "./mesh.ts";
+import { Additions } from "./patch/additions.ts";
+import { containersFor } from "./patch/containers.ts";
+import type { Parts } from "./patch/missing-parts.ts";
+import { VOLUMES, volumesFor } from "./patch/volumes.ts";
+import { placeIn } from "./placement.ts";
+import type { Pod } from "./pod.ts";
+import type { Policy } from "./policy.ts";
+import { arrangeReload } from "./reload.ts";
+
+/** Fits what the annotations ask for to the pod's containers. The plan gains what only the containers can say. */
+export async function partsFor(
+  pod: Pod,
+  asked: Injection,
+  policy: Policy,
+  findings: Findings,
+): Promise<{ parts: Parts; injection: Injection }> {
+  const { spec } = pod;
+  const placement = placeIn(spec, asked, findings);
+  const context = { spec, injection: asked, placement, policy, additions: new Additions(), findings };
+  mountFiles(context);
+  const { readers, ...environment } = arrangeEnvironment(context);
+  const { restart, delay, signalled } = arrangeReload(readers, context);
+  const renewal = { ...asked.plan.renewal, overlap: asked.plan.renewal.overlap + delay };
+  const plan: Plan = { ...asked.plan, ...environment, restart, renewal };
+  const injection = { ...asked, plan };
+  const identity = identityFor(plan, signalled, context);
+  const planVariables = await encodePlan(plan);
+  checkPlanSize(planVariables, findings);
+  const parts = {
+    annotations: {
+      [`${PREFIX}status`]: "injected",
+      ...(asked.meshBypass && bypassAnnotations(pod, plan.store.address)),
+    },
+    volumes: volumesFor(injection, usesSupport(plan)),
+    pullSecrets: policy.agentImagePullSecrets,
+    additions: context.additions,
+    injected: containersFor({ spec, injection, policy, identity, planVariables }),
+    index: placement.earlier.length,
+    ownResources: asked.ownResources,
+    shareProcesses: signalled !== undefined,
+  };
+  return { parts, injection };
+}
+
+function mountFiles({ injection: { plan }, placement, additions, findings }: Context): void {
+  const mounted = plan.files.flatMap(({ name, mount }) => (mount ? { name, mount } : []));
+  for (const { name: container } of placement.targets) {
+    additions.mount(container, { name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true });
+    for (const { name, mount } of mounted) additions.mountSupport(container, SUPPORT.mount(name), mount);
+  }
+  const taken = [plan.mountPath, "/.mimir"];
+  for (const { name, mount } of mounted) {
+    const rival = taken.find((path) => overlap(path, mount));
+    taken.push(mount);
+    if (rival === undefined) continue;
+    const reason = `${mount} overlaps ${rival}, which Mimir mounts too.`;
+    findings.refuse({
+      code: "MIMIR_MOUNT_CONFLICT",
+      place: `${PREFIX}mount-${name}`,
+      reason,
+      remedy: "Choose another path.",
+    });
+  }
+}
+
+const overlap = (a: string, b: string): boolean =>
+  [posix.relative(a, b), posix.relative(b, a)].some((way) => way.split("/")[0] !== "..");
+
+// Two containers carry the plan, and etcd takes 1.5 MiB for the whole pod. All that 256 KiB of annotations can say fits.
+const MAX_PLAN_KIB = 512;
+
+function checkPlanSize(variables: PlanVariable[], findings: Findings): void {
+  if (variables.reduce((sum, { value }) => sum + value.length, 0) <= MAX_PLAN_KIB * 1024) return;
+  findings.refuse({
+    code: "MIMIR_LIMIT",
+    place: "metadata.annotations",
+    reason: `Mimir's annotations come to over ${MAX_PLAN_KIB} KiB, even when compressed.`,
+    remedy: `Move the templates to a ConfigMap, named by ${PREFIX}templates.`,
+  });
+}

@@ -1,0 +1,35 @@
+import { IN_APP, SUPPORT } from "../../agent/support/layout.ts";
+import type { VolumeMount } from "../pod.ts";
+import { VOLUMES } from "./volumes.ts";
+
+export interface Edit {
+  /** Below the container. */
+  path: (string | number)[];
+  value: unknown;
+}
+
+/** What the pod's own containers get, by container name. */
+export class Additions {
+  readonly mounts = new Map<string, VolumeMount[]>();
+  readonly edits = new Map<string, Edit[]>();
+
+  mount(container: string, mount: VolumeMount): void {
+    const mounts = this.mounts.get(container) ?? [];
+    if (!mounts.some(({ mountPath }) => mountPath === mount.mountPath)) this.mounts.set(container, [...mounts, mount]);
+  }
+
+  /** Mounts one part of the support volume, and never all of it: it holds other containers' variables too. */
+  mountSupport(container: string, subPath: string, mountPath: string, { writable = false } = {}): void {
+    this.mount(container, { name: VOLUMES.support, mountPath, subPath, ...(!writable && { readOnly: true }) });
+  }
+
+  /** Gives the path of a static shell in the container, whatever its image holds. */
+  shell(container: string): string {
+    this.mountSupport(container, SUPPORT.bin, IN_APP.bin);
+    return `${IN_APP.bin}/sh`;
+  }
+
+  edit(container: string, path: Edit["path"], value: unknown): void {
+    this.edits.set(container, [...(this.edits.get(container) ?? []), { path, value }]);
+  }
+}
