@@ -5,9 +5,11 @@ const MIB = 1024 * 1024;
 /** Far above real use, and low enough that a template at any of them fits in 128 MiB. */
 export const LIMITS = {
   templateBytes: { most: 2 * MIB, of: "bytes of template" },
+  operands: { most: 250_000, of: "values, keys and function names" },
   nesting: { most: 200, of: "levels of nesting" },
   calls: { most: 1000, of: "templates calling one another" },
   steps: { most: 5_000_000, of: "steps" },
+  seconds: { most: 5, of: "seconds of processor time" },
   requests: { most: 20_000, of: "different requests to the store" },
   outputBytes: { most: 16 * MIB, of: "bytes of output" },
   stringBytes: { most: 8 * MIB, of: "bytes in one string" },
@@ -17,8 +19,7 @@ export const LIMITS = {
   documentItems: { most: 100_000, of: "items of JSON to parse" },
   yamlBytes: { most: MIB / 8, of: "bytes of YAML to parse" },
   patternSize: { most: 50_000, of: "parts in a regular expression" },
-  patternSeconds: { most: 2, of: "seconds of processor time in regular expressions" },
-  handlebarsTokens: { most: 200_000, of: "Handlebars tokens" },
+  handlebarsTokens: { most: 100_000, of: "Handlebars tokens" },
   handlebarsBlanks: { most: 500, of: "white space characters in a row in Handlebars" },
 } as const;
 

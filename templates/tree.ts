@@ -1,6 +1,6 @@
 import type { Value } from "./values/value.ts";
 
-// The syntax tree of both engines. It is kept small, since a template may hold 400,000 actions: a pipeline is a
+// The syntax tree of both engines. It is kept small, since a template may hold 250,000 actions: a pipeline is a
 // chain of `piped` links, and only statements have a position.
 
 export type Expression = Literal | Call | Field | Binding | Variable | Group | Invalid;
@@ -43,7 +43,7 @@ export interface Binding {
 }
 
 /** Parentheses. */
-export interface Group {
+interface Group {
   kind: "group";
   value: Expression;
 }
@@ -84,14 +84,14 @@ export interface Range extends Arm {
   otherwise: Body;
 }
 
-export interface Invocation {
+interface Invocation {
   kind: "template";
   at: number;
   name: string;
   value: Expression | undefined;
 }
 
-export interface Jump {
+interface Jump {
   kind: "break" | "continue";
   at: number;
 }

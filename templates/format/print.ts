@@ -1,6 +1,7 @@
 import { JsonNumber } from "../../base/json.ts";
 import { typeFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
+import type { Budget } from "../run/budget.ts";
 import { Builder } from "../values/builder.ts";
 import {
   ANY,
@@ -126,16 +127,30 @@ export function show(value: Value): string {
   return out.toString();
 }
 
+/** `%v` of each. A list can name one large value many times, so what is newly made counts as one string. */
+export function showEach(values: readonly Value[], budget?: Budget): string[] {
+  let made = 0;
+  const all = values.map((value) => {
+    const shown = show(value);
+    if (shown !== value) made += shown.length;
+    checkLimit("stringBytes", made);
+    return shown;
+  });
+  budget?.grew(made);
+  return all;
+}
+
 /** What an action writes: as `%v`, but a pointer is followed. */
 export function showResult(value: Value): string {
   return value instanceof Struct ? show(value).replace(/^&/, "") : show(value);
 }
 
 /** Go's `print`: a space goes between two values when neither is a string. */
-export function showAll(values: readonly Value[]): string {
+export function showAll(values: readonly Value[], prepare = (value: Value) => value): string {
   const out = new Builder();
   let afterString = true;
-  for (const value of values) {
+  for (const given of values) {
+    const value = prepare(given);
     const isString = stringOf(value) !== undefined;
     out.add(afterString || isString ? show(value) : ` ${show(value)}`);
     afterString = isString;

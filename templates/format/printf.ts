@@ -62,8 +62,16 @@ class Formatter {
 
   #directive(): Directive {
     const flags = this.#take(FLAGS);
-    const has = (flag: string) => flags.includes(flag);
-    const directive: Directive = { verb: "", left: has("-"), zero: has("0"), space: has(" ") };
+    const directive: Directive = {
+      verb: "",
+      width: undefined,
+      precision: undefined,
+      left: flags.includes("-"),
+      zero: flags.includes("0"),
+      space: flags.includes(" "),
+      sharp: flags.includes("#"),
+      plus: flags.includes("+"),
+    };
     this.#badIndex = false;
     let indexed = this.#width(directive);
     if (this.#at + 1 < this.#format.length && this.#skip(".")) {
@@ -73,10 +81,10 @@ class Formatter {
     if (!indexed) this.#index();
     const rune = runeAt(this.#format, this.#at);
     this.#at += rune.length;
-    const verb = rune && runeOf(codeOf(rune));
-    return verb === "v" || verb === "w"
-      ? { ...directive, verb, goSyntax: has("#"), fieldNames: has("+") }
-      : { ...directive, verb, sharp: has("#"), plus: has("+") };
+    directive.verb = rune < "\x80" ? rune : runeOf(codeOf(rune));
+    const { sharp, plus } = directive;
+    if ((rune !== "v" && rune !== "w") || !(sharp || plus)) return directive;
+    return { ...directive, goSyntax: sharp, fieldNames: plus, sharp: false, plus: false };
   }
 
   /** Like `#precision`, true when it ends on an argument's number that is left for the verb. */

@@ -89,7 +89,7 @@ export function formatReal(value: number, directive: Directive): string | undefi
 function magnitude(value: number, { verb, precision, sharp }: Directive): string {
   const style = verb === "v" ? "g" : verb.toLowerCase();
   let number = formatFloat(value, style, precision ?? (style === "e" || style === "f" ? 6 : undefined));
-  if (sharp && style !== "b") number = keepPoint(number, /[gGx]/.test(verb) ? (precision ?? 6) : 0);
+  if (sharp && style !== "b") number = keepPoint(number, /[vgGx]/.test(verb) ? (precision ?? 6) : 0);
   return verb < "a" ? number.toUpperCase() : number;
 }
 

@@ -6,7 +6,7 @@ import { keyOf } from "../run/fields.ts";
 import type { Run } from "../run/run.ts";
 import { printNil } from "../run/statements.ts";
 import { joinAll, replaceRunes } from "../values/builder.ts";
-import { codeOf, hex, runeOf } from "../values/bytes.ts";
+import { codeOf, hex, partOf, runeOf } from "../values/bytes.ts";
 import { isPrintable } from "../values/unicode.ts";
 import {
   Dict,
@@ -59,17 +59,17 @@ function slice(value: Value, indexes: Value[]): Value {
   const [start = 0, end = whole.length, most = end] = indexes.map((index) => position(index, whole.length));
   if (start > end || end > most) throw new BadCall("is given positions out of order");
   if (value instanceof List) return new List(value.isNil ? null : value.items.slice(start, end), value.itemType);
-  const part = whole.slice(start, end) as string;
+  const part = partOf(whole as string, start, end);
   return value instanceof JsonNumber ? new JsonNumber(part) : part;
 }
 
 function escaper(starts: RegExp, replace: (rune: string) => string): TemplateFunction {
   return define(["...optional"], (values, { run }) => {
-    const printable = values.map((value) => {
+    const printable = (value: Value) => {
       if (isNil(value)) return printNil(run, value);
       return value instanceof Struct ? showResult(value) : value;
-    });
-    return replaceRunes(showAll(printable), starts, replace);
+    };
+    return replaceRunes(showAll(values, printable), starts, replace);
   });
 }
 
@@ -104,7 +104,7 @@ export const builtins: Library = {
     if (length === undefined) throw unsuitable(value, "a value");
     return BigInt(length);
   }),
-  print: define(["...any"], showAll),
+  print: define(["...any"], (values) => showAll(values)),
   println: define(["...any"], (values) => `${joinAll(values, " ", show)}\n`),
   printf: define(["string", "...optional"], (format, values) => printf(format, values)),
   html: escaper(/["'&<>\0]/g, (rune) => HTML_ESCAPES[rune] ?? runeOf(0xfffd)),

@@ -36,14 +36,13 @@ function compile(source: string, budget: Budget): RE2JS | undefined {
   if (kept.has(source)) return kept.get(source);
   checkLimit("patternSize", expandedSize(source));
   if (kept.size >= PATTERNS_KEPT) kept.clear();
-  return budget.timePattern(() => {
-    try {
-      return kept.set(source, engine.compile(toText(source))).get(source);
-    } catch {
-      // The library's message quotes the pattern.
-      return undefined;
-    }
-  });
+  budget.spend(expandedSize(source));
+  try {
+    return kept.set(source, engine.compile(toText(source))).get(source);
+  } catch {
+    // The library's message quotes the pattern.
+    return undefined;
+  }
 }
 
 interface Match {
@@ -85,7 +84,9 @@ export class Pattern {
       return exists ? bytes.slice(matcher.start(number), matcher.end(number)) : "";
     };
     let previousEnd = -1;
-    for (let from = 0; from <= bytes.length && this.#budget.timePattern(() => matcher.find(from)); ) {
+    for (let from = 0; from <= bytes.length && matcher.find(from); ) {
+      // RE2 finds one match in linear time, but finding all of them can be quadratic.
+      this.#budget.checkClock();
       const [start, end] = [matcher.start(), matcher.end()];
       if (end > start || start !== previousEnd) yield { start, end, group };
       previousEnd = end;

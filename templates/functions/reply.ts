@@ -19,7 +19,9 @@ export function stringsIn(json: Json | undefined): List {
 }
 
 function describe(value: Value | undefined, origin: Origin): void {
-  if (value instanceof Dict) value.origin = origin;
+  if (!(value instanceof Dict)) return;
+  value.origin = origin;
+  for (const item of value.values()) if (item instanceof Dict) describe(item, { ...origin, level: "inner" });
 }
 
 function dataOf({ reply, kv2, values }: Secret, path: string): Dict {

@@ -57,12 +57,15 @@ function ask(
     return PENDING;
   }
   if (answer.status === "missing" && optional) return null;
-  throw sensitive[0] ? withoutPath(answer.error) : answer.error;
+  throw withoutSecrets(answer.error, request, sensitive);
 }
 
-function withoutPath({ code }: MimirError): Error {
+/** The host's error names the path, and the store's part of it may repeat a write's arguments. */
+function withoutSecrets(error: MimirError, { kind, path }: SecretRequest, sensitive: readonly boolean[]): Error {
   const remedy = "Check the value that it is built from, and the role's policy.";
-  return failure(code, `${SENSITIVE_PATH} could not be read.`, remedy);
+  if (sensitive[0]) return failure(error.code, `${SENSITIVE_PATH} could not be read.`, remedy);
+  if (kind !== "write" || !sensitive.includes(true)) return error;
+  return failure(error.code, `The write to ${quoted(path)}, whose arguments hold a secret, failed.`, remedy);
 }
 
 function convert(secret: Secret, { path }: SecretRequest, { run, sensitive }: CallContext): Struct {

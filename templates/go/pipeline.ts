@@ -55,6 +55,7 @@ export class PipelineParser {
   declarations = new Declarations();
   readonly functionUses = new Map<string, number>();
   readonly #lexer: Lexer;
+  #operands = 0;
 
   constructor(lexer: Lexer) {
     this.#lexer = lexer;
@@ -78,15 +79,15 @@ export class PipelineParser {
     return binding ? { kind: "binding", ...binding, value } : value;
   }
 
-  #variables(most: number): { names: string[]; assigns: boolean } | undefined {
+  #variables(most: number): { names: readonly string[]; assigns: boolean } | undefined {
     const lexer = this.#lexer;
     const names: string[] = [];
     while (lexer.peek().kind === "variable" && [":=", "=", ","].includes(lexer.peek(1).kind)) {
       const { text } = lexer.next();
       const sign = lexer.next();
-      names.push(text);
+      this.#operands += names.push(text);
       this.declarations.add(text);
-      if (sign.kind !== ",") return { names, assigns: sign.kind === "=" };
+      if (sign.kind !== ",") return { names: compact(names), assigns: sign.kind === "=" };
       if (names.length >= most || lexer.peek().kind !== "variable") {
         throw unexpected(sign, "Only range takes two variables, as in range $key, $value := .Data.");
       }
@@ -127,6 +128,8 @@ export class PipelineParser {
       }
       names.push(this.#lexer.next().text.slice(1));
     }
+    this.#operands += Math.max(names.length, 1);
+    checkLimit("operands", this.#operands);
     return names.length > 0 ? { kind: "field", base, names: compact(names), args: NOTHING, piped: undefined } : base;
   }
 

@@ -72,20 +72,28 @@ class Translator {
 
   #block(block: hbs.AST.BlockStatement, frame: Frame): Statement {
     const expressions = this.#expressions;
-    const at = expressions.at(block);
     const name = nameOf(block);
     if (!["if", "unless", "with", "each"].includes(name)) {
       return this.#loop(block, frame, expressions.call("the block", [expressions.ofTag(block, frame), frame.context]));
     }
     const [param, ...more] = block.params;
-    if (!param || more.length > 0 || block.hash) {
+    const options = block.hash?.pairs ?? [];
+    if (!param || more.length > 0 || options.some(({ key }) => key !== "includeZero")) {
       throw expressions.refuse(block, `#${name} takes one argument.`, `Put a call in parentheses: {{#${name} (f a)}}.`);
     }
     const value = expressions.of(param, frame);
     if (name === "each") return this.#loop(block, frame, expressions.call("the each", [value]));
     if (name === "with") return this.#with(block, frame, value);
+    return this.#condition(block, frame, value);
+  }
+
+  #condition(block: hbs.AST.BlockStatement, frame: Frame, value: Expression): Statement {
+    const expressions = this.#expressions;
+    const at = expressions.at(block);
+    const name = nameOf(block);
+    const includeZero = block.hash?.pairs.map((option) => expressions.of(option.value, frame)) ?? [];
     const [yes, no] = [this.#body(block.program, frame), this.#body(block.inverse, frame)];
-    const arm = { at, value: expressions.call("is truthy", [value]), body: name === "if" ? yes : no };
+    const arm = { at, value: expressions.call("is truthy", [value, ...includeZero]), body: name === "if" ? yes : no };
     return { kind: "if", at, arms: [arm], otherwise: name === "if" ? no : yes };
   }
 

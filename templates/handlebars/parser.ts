@@ -4,7 +4,7 @@ import { type Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
 import { toText } from "../values/bytes.ts";
 
-export interface Position {
+interface Position {
   line: number;
   column: number;
 }

@@ -1,10 +1,12 @@
 import { JsonNumber } from "../../base/json.ts";
+import { quoted } from "../../base/words.ts";
 import { encodeJson } from "../encoders/json.ts";
 import { BadCall } from "../failure.ts";
 import { show } from "../format/print.ts";
 import { type CallContext, define, type Library } from "../functions/define.ts";
 import { checkLimit } from "../limits.ts";
 import { fieldOf, keyOf, noValue } from "../run/fields.ts";
+import { toText } from "../values/bytes.ts";
 import { replaceAll } from "../values/strings.ts";
 import { Counter, Dict, isNil, isTrue, List, Missing, Struct, type Value } from "../values/value.ts";
 
@@ -22,7 +24,7 @@ function lookup(value: Value, name: Value, { run, sensitive }: CallContext): Val
   const item = value instanceof List && /^\d+$/.test(key) ? value.items[Number(key)] : undefined;
   if (item !== undefined) return item;
   return run.missing(() => ({
-    reason: `The value here has no such key${sensitive[1] ? "" : ` as ${JSON.stringify(key.slice(0, 120))}`}.`,
+    reason: `The value here has no such key${sensitive[1] ? "" : ` as ${quoted(toText(key))}`}.`,
     remedy: 'Read it with {{secret "PATH" "KEY"}}. Within a whole secret, keys are under Data, or Data.data on KV v2.',
   }));
 }
@@ -85,7 +87,9 @@ function indent(margin: string, bytes: string): string {
 /** What Handlebars' own constructs run on. Names with a space cannot be typed in a template. */
 export const runtime: Library = {
   lookup: define(["optional", "any"], lookup),
-  "is truthy": define(["optional"], isTruthy),
+  "is truthy": define(["optional", "...optional"], (value, includeZero) =>
+    includeZero.some(isTruthy) ? isPresent(value) : isTruthy(value),
+  ),
   "is present": define(["optional"], isPresent),
   "the each": define(["optional"], turns),
   "the block": define(["optional", "optional"], section),

@@ -1,6 +1,6 @@
 import { JsonNumber } from "../../base/json.ts";
 import { typeFailure } from "../failure.ts";
-import { show } from "../format/print.ts";
+import { show, showEach } from "../format/print.ts";
 import type { Parameter, TemplateFunction } from "../functions/define.ts";
 import type { Expression } from "../tree.ts";
 import { readDecimal, readFloat } from "../values/numbers.ts";
@@ -92,7 +92,7 @@ function collection(parameter: "dict" | "list" | "strings", value: Value, fits: 
 
 function loosely(parameter: Parameter, value: Value): unknown {
   if (value instanceof Dict) return parameter === "dict" ? value : undefined;
-  if (value instanceof List && parameter === "strings") return value.items.map(show);
+  if (value instanceof List && parameter === "strings") return showEach(value.items);
   if (value instanceof List) return parameter === "list" ? value : undefined;
   if (!isScalar(value)) return undefined;
   return fromPrinted(parameter, show(value));

@@ -5,6 +5,8 @@ import { Dict, List, type Value } from "../values/value.ts";
 // Rough costs, so that a step is about the same work whatever it does.
 const BYTES_PER_STEP = 128;
 const BYTES_PER_ITEM = 48;
+const STEPS_BETWEEN_CLOCK_CHECKS = 2000;
+const BYTES_WORTH_REMEMBERING = 4096;
 const BYTES_BETWEEN_WEIGHINGS = 4 * 1024 * 1024;
 
 /** A value's own size, without what its items hold. */
@@ -14,13 +16,15 @@ export function sizeOf(value: unknown): number {
   return value instanceof Dict ? (2 * value.size + 5) * BYTES_PER_ITEM : 0;
 }
 
-/** Bounds the time and the memory of one render, by counting rather than by a clock. */
+/** Bounds the time and the memory of one render. */
 export class Budget {
   readonly #roots: () => Iterable<unknown>;
+  readonly #counted = new WeakSet<object>();
   #steps = 0;
   #unweighed = 0;
   #written = 0;
-  #patternSeconds = 0;
+  #nextClockCheck = STEPS_BETWEEN_CLOCK_CHECKS;
+  #started: NodeJS.CpuUsage | undefined;
 
   /** `roots` gives every value that the template can still reach. */
   constructor(roots: () => Iterable<unknown>) {
@@ -30,6 +34,15 @@ export class Budget {
   spend(steps: number): void {
     this.#steps += steps;
     checkLimit("steps", this.#steps);
+    if (this.#steps >= this.#nextClockCheck) this.checkClock();
+  }
+
+  /** For work that steps undercount. It is the processor's time, so a throttled or busy node fails no template. */
+  checkClock(): void {
+    this.#nextClockCheck = this.#steps + STEPS_BETWEEN_CLOCK_CHECKS;
+    this.#started ??= process.cpuUsage();
+    const { user, system } = process.cpuUsage(this.#started);
+    checkLimit("seconds", (user + system) / 1e6);
   }
 
   spendBytes(bytes: number): void {
@@ -42,21 +55,17 @@ export class Budget {
     checkLimit("outputBytes", this.#written);
   }
 
-  /** RE2 finds one match in linear time, but finding all of them can be quadratic, and only a clock shows it. */
-  timePattern<T>(work: () => T): T {
-    const before = process.cpuUsage();
-    const result = work();
-    const { user, system } = process.cpuUsage(before);
-    this.#patternSeconds += (user + system) / 1e6;
-    checkLimit("patternSeconds", this.#patternSeconds);
-    return result;
-  }
-
   /** Accounts for a function's result. Only what is still held counts as memory: a loop may drop most of it. */
-  made(value: Value): void {
+  made(value: Value, argumentBytes: number): void {
     if (typeof value === "string") checkLimit("stringBytes", value.length);
     else if (value instanceof List) checkLimit("items", value.items.length);
-    this.grew(sizeOf(value), value);
+    if (value instanceof List || value instanceof Dict) {
+      // Fetching a large map again and again costs nothing.
+      if (this.#counted.has(value)) return;
+      if (sizeOf(value) > BYTES_WORTH_REMEMBERING) this.#counted.add(value);
+    }
+    // Only `split` and its like make new strings inside a list, and those are as long as their arguments.
+    this.grew(sizeOf(value) + (typeof value === "object" ? argumentBytes : 0), value);
   }
 
   grew(bytes: number, newest?: Value): void {

@@ -1,8 +1,8 @@
 import { BadCall, failure, typeFailure } from "../failure.ts";
 import type { TemplateFunction } from "../functions/define.ts";
 import { type Arguments, type Binding, type Call, type Expression, type Field, NOTHING } from "../tree.ts";
-import { toText } from "../values/bytes.ts";
-import { ANY, Dict, isNil, isTrue, List, Missing, Struct, type Value } from "../values/value.ts";
+import { LONG_STRING, ownCopy, toText } from "../values/bytes.ts";
+import { ANY, Dict, isNil, isTrue, List, Missing, Struct, stringOf, type Value } from "../values/value.ts";
 import { checkCount, convertArguments } from "./arguments.ts";
 import { fieldOf, methodOf, noValue } from "./fields.ts";
 import { type Outcome, PENDING, type Run } from "./run.ts";
@@ -37,7 +37,7 @@ export function evaluateSlot(run: Run, expression: Expression): Slot {
 }
 
 function canChange(value: Outcome): boolean {
-  return value instanceof Dict || value instanceof Struct || (value instanceof List && value.itemType === ANY);
+  return value instanceof Dict || value instanceof Struct || (value instanceof List && value.itemType.endsWith(ANY));
 }
 
 function read(run: Run, { value, sensitive }: Slot): Outcome {
@@ -153,11 +153,13 @@ function apply(
   const { values, sensitive } = given;
   const { name } = site;
   const args = convertArguments(callee, values, { name, args: site.args, strictTypes: run.program.strictTypes });
-  for (const value of values) if (typeof value === "string") run.budget.spendBytes(value.length);
+  const bytes = values.reduce((sum: number, value) => sum + (stringOf(value)?.length ?? 0), 0);
+  run.budget.spendBytes(bytes);
   try {
     const result = callee.call(...args, { run, sensitive });
-    if (result !== PENDING && !values.includes(result)) run.budget.made(result);
-    return result;
+    if (result === PENDING || values.includes(result)) return result;
+    run.budget.made(result, bytes);
+    return typeof result === "string" && bytes > LONG_STRING + 2 * result.length ? ownCopy(result) : result;
   } catch (error) {
     throw error instanceof BadCall ? failure("MIMIR_TEMPLATE_CALL", `${name} ${error.message}.`, error.remedy) : error;
   }

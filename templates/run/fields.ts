@@ -52,6 +52,7 @@ const OPTIONAL = "If it is optional, test for it with if, with or or.";
 function explainAbsence(dict: Dict, key: string | undefined): { reason: string; remedy: string } {
   const lacks = key === undefined ? "lacks a key that was computed from a secret" : `has no key ${quoted(toText(key))}`;
   if (!dict.origin) return { reason: `The map ${lacks}.`, remedy: OPTIONAL };
+  if (dict.origin.level === "inner") return { reason: `A map within ${dict.origin.path} ${lacks}.`, remedy: OPTIONAL };
   const keys = dict.sortedKeys().map((name) => quoted(toText(name)).slice(1, -1));
   const existing = keys.length === 1 ? `Its only key is ${keys[0]}.` : `Its keys are ${listOf(keys)}.`;
   const subject = dict.origin.level === "metadata" ? `The metadata of ${dict.origin.path}` : dict.origin.path;
@@ -62,7 +63,9 @@ function explainAbsence(dict: Dict, key: string | undefined): { reason: string; 
 }
 
 function remedyForAbsence({ origin }: Dict, key: string, keys: string[]): string {
-  if (origin?.level === "envelope") return `On KV v2 the secret's own keys are one level down: use .Data.data.`;
+  if (origin?.level === "envelope") {
+    return `On KV v2 the secret's own keys are one level down, as in .Data.data.${/^\w{1,60}$/.test(key) ? key : "KEY"}.`;
+  }
   if (key === "data") return "Only KV v2 has a .data level, and only one: leave it out.";
   const dotted = key && keys.find((name) => name.startsWith(`${key}.`));
   if (dotted) return `A key with a dot in it needs index, as in (index MAP "${dotted}").`;

@@ -2,7 +2,15 @@ import { nearest, quoted } from "../../base/words.ts";
 import { typeFailure } from "../failure.ts";
 import { showResult } from "../format/print.ts";
 import { checkLimit } from "../limits.ts";
-import { type Action, type Body, type Choice, childrenOf, type Range, type Statement } from "../tree.ts";
+import {
+  type Action,
+  type Body,
+  type Choice,
+  childrenOf,
+  type Expression,
+  type Range,
+  type Statement,
+} from "../tree.ts";
 import { toText } from "../values/bytes.ts";
 import {
   Counter,
@@ -112,7 +120,7 @@ function runRange(run: Run, range: Range): Exit {
   const mark = run.scope.mark();
   const { value, sensitive } = evaluateSlot(run, range.value);
   // Ranging over a counter uses it up, so after a gap nobody knows what a stored one has left.
-  const usedUp = value instanceof Counter && run.gaps > 0 && range.value.kind === "variable";
+  const usedUp = value instanceof Counter && run.gaps > 0 && !callsLoop(range.value);
   if (value === PENDING || usedUp) return skipBlock(run, range, mark);
   run.inUse.push([value]);
   const ran = iterate(run, range, value, sensitive);
@@ -121,6 +129,11 @@ function runRange(run: Run, range: Range): Exit {
   // In Go a break in the else part ends only this range.
   const exit = runBody(run, range.otherwise);
   return exit === "break" ? undefined : exit;
+}
+
+function callsLoop(expression: Expression): boolean {
+  if (expression.kind === "binding" || expression.kind === "group") return callsLoop(expression.value);
+  return expression.kind === "call" && expression.name === "loop";
 }
 
 function iterate(run: Run, range: Range, collection: Value, sensitive: boolean): boolean {

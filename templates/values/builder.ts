@@ -26,7 +26,7 @@ export class Builder {
   }
 
   toString(): string {
-    return this.#chunks.concat(this.#pieces).join("");
+    return (this.#chunks.length > 0 ? this.#chunks.concat(this.#pieces) : this.#pieces).join("");
   }
 
   toBuffer(): Buffer {

@@ -5,6 +5,7 @@ const BEYOND_ASCII = /[\x80-\uffff]/;
 const MULTIBYTE_RUNE =
   /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2}/y;
 
+export const LONG_STRING = 1024;
 export const REPLACEMENT = 0xfffd;
 
 export function isAscii(bytes: string): boolean {
@@ -21,6 +22,16 @@ export function toText(bytes: string): string {
 
 export function toBuffer(bytes: string): Buffer {
   return Buffer.from(bytes, "latin1");
+}
+
+/** V8 makes a substring a view, which keeps the whole of a long string alive where no limit can see it. */
+export function ownCopy(bytes: string): string {
+  return toBuffer(bytes).toString("latin1");
+}
+
+/** `bytes.slice`, safe to keep. */
+export function partOf(bytes: string, start: number, end?: number): string {
+  return bytes.length > LONG_STRING ? ownCopy(bytes.slice(start, end)) : bytes.slice(start, end);
 }
 
 /** The bytes of the character at `index`. A byte that starts no valid character stands alone. */

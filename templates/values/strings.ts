@@ -1,6 +1,6 @@
 import { checkLimit } from "../limits.ts";
 import { Builder, joinAll } from "./builder.ts";
-import { codeOf, runeAt, runes } from "./bytes.ts";
+import { codeOf, partOf, runeAt, runes } from "./bytes.ts";
 import { trimRunes } from "./unicode.ts";
 import { List } from "./value.ts";
 
@@ -18,10 +18,10 @@ export function split(bytes: string, separator: string, most = -1): string[] {
   while (parts.length !== most - 1) {
     const end = separator ? bytes.indexOf(separator, start) : start + runeAt(bytes, start).length;
     if (end < 0 || end === bytes.length) break;
-    checkLimit("items", parts.push(bytes.slice(start, end)));
+    checkLimit("items", parts.push(partOf(bytes, start, end)));
     start = end + separator.length;
   }
-  parts.push(bytes.slice(start));
+  parts.push(partOf(bytes, start));
   return parts;
 }
 

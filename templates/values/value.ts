@@ -55,12 +55,12 @@ export class List {
   }
 }
 
-/** The part of a store's reply that a map is, for errors. Maps inside a value have none: their keys may be secret. */
+/** The part of a store's reply that a map is, for errors. */
 export interface Origin {
   /** Safe to show. */
   path: string;
-  /** `envelope` is KV v2's wrapper around `data` and `metadata`. */
-  level: "values" | "envelope" | "metadata";
+  /** `envelope` is KV v2's wrapper around `data` and `metadata`. An `inner` map is part of a value, keys and all. */
+  level: "values" | "envelope" | "metadata" | "inner";
 }
 
 export class Dict extends Map<string, Value> {

@@ -1,5 +1,5 @@
 import { BadCall } from "../../failure.ts";
-import { show } from "../../format/print.ts";
+import { showEach } from "../../format/print.ts";
 import { checkLimit } from "../../limits.ts";
 import { deepCopy, merge, setKey } from "../../values/deep.ts";
 import { stringList } from "../../values/strings.ts";
@@ -8,12 +8,14 @@ import { type CallContext, define, type Library, type TemplateFunction } from ".
 
 const WRITES = { state: "writes" } as const;
 
-function dict(values: Value[]): Dict {
-  const result = new Dict();
-  for (let index = 0; index < values.length; index += 2) {
-    result.set(show(values[index] as Value), index + 1 < values.length ? (values[index + 1] as Value) : "");
-  }
-  return result;
+function dict(values: Value[], { run }: CallContext): Dict {
+  const names = showEach(
+    values.filter((_, index) => index % 2 === 0),
+    run.budget,
+  );
+  return new Dict(
+    names.map((name, pair) => [name, 2 * pair + 1 < values.length ? (values[2 * pair + 1] as Value) : ""]),
+  );
 }
 
 function dig(args: Value[]): Value {

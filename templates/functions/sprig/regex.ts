@@ -1,5 +1,6 @@
 import { checkLimit } from "../../limits.ts";
 import { replaceRunes } from "../../values/builder.ts";
+import { partOf } from "../../values/bytes.ts";
 import { stringList } from "../../values/strings.ts";
 import type { List } from "../../values/value.ts";
 import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
@@ -9,7 +10,7 @@ function findAll(source: string, bytes: string, most: number, { run }: CallConte
   const found: string[] = [];
   for (const { start, end } of new Pattern(source, run.budget).matches(bytes)) {
     if (found.length === most) break;
-    checkLimit("items", found.push(bytes.slice(start, end)));
+    checkLimit("items", found.push(partOf(bytes, start, end)));
   }
   return stringList(found.length > 0 ? found : null);
 }
@@ -24,10 +25,10 @@ function split(source: string, bytes: string, most: number, { run }: CallContext
   for (const { start, end } of pattern.matches(bytes)) {
     if (parts.length === most - 1) break;
     // An empty match at either end makes no empty part.
-    if (end > 0) checkLimit("items", parts.push(bytes.slice(done, start)));
+    if (end > 0) checkLimit("items", parts.push(partOf(bytes, done, start)));
     [lastStart, done] = [start, end];
   }
-  return stringList(lastStart === bytes.length ? parts : [...parts, bytes.slice(done)]);
+  return stringList(lastStart === bytes.length ? parts : [...parts, partOf(bytes, done)]);
 }
 
 function replacer(literally: boolean): TemplateFunction {

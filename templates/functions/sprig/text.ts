@@ -1,6 +1,7 @@
 import { BadCall } from "../../failure.ts";
-import { show } from "../../format/print.ts";
+import { show, showEach } from "../../format/print.ts";
 import { quote } from "../../format/quote.ts";
+import type { Budget } from "../../run/budget.ts";
 import { Builder, joinAll, repeat, replaceRunes } from "../../values/builder.ts";
 import { runeOf } from "../../values/bytes.ts";
 import { replaceAll, split, stringList, trimAll, trimPrefix, trimSuffix } from "../../values/strings.ts";
@@ -12,8 +13,8 @@ function present(values: readonly Value[]): Value[] {
   return values.filter((value) => value !== null);
 }
 
-function strings(value: Value): string[] {
-  return present(value instanceof List ? value.items : [value]).map(show);
+function strings(value: Value, budget: Budget): string[] {
+  return showEach(present(value instanceof List ? value.items : [value]), budget);
 }
 
 function spaced(write: (shown: string) => string): TemplateFunction {
@@ -110,13 +111,15 @@ export const text: Library = {
   replace: define(["string", "string", "string"], (old, replacement, bytes) => replaceAll(bytes, old, replacement)),
   plural: define(["string", "string", "int"], (one, many, count) => (count === 1 ? one : many)),
   toString: define(["any"], show),
-  toStrings: define(["any"], (value) =>
-    value instanceof List && value.itemType === "string" ? value : stringList(strings(value)),
+  toStrings: define(["any"], (value, { run }) =>
+    value instanceof List && value.itemType === "string" ? value : stringList(strings(value, run.budget)),
   ),
   join: define(["string", "any"], (separator, value) =>
     joinAll(present(value instanceof List ? value.items : [value]), separator, show),
   ),
-  sortAlpha: define(["any"], (value) => stringList(value instanceof List ? strings(value).sort() : [show(value)])),
+  sortAlpha: define(["any"], (value, { run }) =>
+    stringList(value instanceof List ? strings(value, run.budget).sort() : [show(value)]),
+  ),
   splitList: define(["string", "string"], (separator, bytes) => stringList(split(bytes, separator))),
   split: define(["string", "string"], (separator, bytes) => numbered(split(bytes, separator))),
   splitn: define(["string", "int", "string"], (separator, most, bytes) => numbered(split(bytes, separator, most))),

@@ -2,6 +2,7 @@ import { BadCall } from "../../failure.ts";
 import { checkLimit } from "../../limits.ts";
 import type { Budget } from "../../run/budget.ts";
 import { deepEqual, merge, setKey } from "../../values/deep.ts";
+import { split } from "../../values/strings.ts";
 import {
   Counter,
   Dict,
@@ -64,7 +65,7 @@ function explodeMap(flat: Dict, { run }: CallContext): Dict {
   // Held while it grows, so that it is weighed.
   run.inUse.push([root]);
   for (const path of flat.sortedKeys()) {
-    const folders = path.split("/", 1000);
+    const folders = split(path, "/");
     checkLimit("nesting", folders.length);
     const key = folders.pop() as string;
     const parent = folders.reduce((dict, folder) => innerMap(dict, folder, run.budget), root);

@@ -1,12 +1,14 @@
 import { encodeJson } from "../../encoders/json.ts";
 import { BadCall } from "../../failure.ts";
 import { show } from "../../format/print.ts";
+import { noValue } from "../../run/fields.ts";
 import { Builder, joinAll, repeat, replaceRunes } from "../../values/builder.ts";
+import { partOf } from "../../values/bytes.ts";
 import { toLower, toTitle, toUpper } from "../../values/casing.ts";
 import { replaceAll, split, stringList, trimAll, trimPrefix, trimSuffix } from "../../values/strings.ts";
 import { trimSpace } from "../../values/unicode.ts";
 import { Dict, List, stringDict, type Value } from "../../values/value.ts";
-import { define, type Library } from "../define.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 import { Pattern, usesPatterns } from "../patterns.ts";
 
 function indent(spaces: number, bytes: string): string {
@@ -25,11 +27,12 @@ function splitTrimmed(separator: string, bytes: string): string[] {
 function splitToMap(between: string, within: string, bytes: string): Dict {
   const pairs = splitTrimmed(between, bytes).filter((pair) => pair.includes(within));
   return stringDict(
-    pairs.map((pair) => [pair.slice(0, pair.indexOf(within)), pair.slice(pair.indexOf(within) + within.length)]),
+    pairs.map((pair) => [partOf(pair, 0, pair.indexOf(within)), partOf(pair, pair.indexOf(within) + within.length)]),
   );
 }
 
-function shellQuote(value: Value): string {
+function shellQuote(value: Value, { run }: CallContext): string {
+  if (value === null) noValue(run).report();
   const word =
     value instanceof Dict || value instanceof List ? encodeJson(value, { unescaped: true }) : show(value ?? "");
   if (word.includes("\0")) throw new BadCall("is given a NUL byte, which no shell can hold", "Use base64Encode first.");
