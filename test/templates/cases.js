@@ -8,7 +8,7 @@ export function fixture(name) {
 export const storeText = fixture("store.json");
 
 /** What OpenBao's agent made of each template: `expected` is the file's bytes, or undefined if it failed. */
-export const recordedCases = ["cases.json"]
+export const recordedCases = ["cases.json", "functions.json"]
   .flatMap((name) => JSON.parse(fixture(name)))
   .map(({ group, template, output, outputBase64, error }) => ({
     group,

@@ -65,6 +65,14 @@ export class MemoryHost {
     return Object.hasOwn(recorded.env, name) ? recorded.env[name] : undefined;
   }
 
+  networkAddresses() {
+    return [
+      { name: "lo", address: "127.0.0.1" },
+      { name: "eth0", address: "fe80::1" },
+      { name: "eth0", address: "10.1.2.3" },
+    ];
+  }
+
   now() {
     return Date.UTC(2024, 1, 5, 15, 4, 9, 120);
   }
