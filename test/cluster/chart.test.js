@@ -1,4 +1,4 @@
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { attempt, get, kubectl, run } from "./support/commands.js";
 import { IN_NAMESPACE, installMimir, NAMESPACE, uninstallMimir, WEBHOOK } from "./support/mimir.js";
@@ -98,9 +98,12 @@ test("the administrator's defaults reach the pod, in the namespaces that were se
 test("the image and the store's address are enough, even in a restricted namespace, and uninstalling leaves no key", async () => {
   await uninstallMimir();
   await kubectl("label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce=restricted");
+  onTestFinished(() => kubectl("label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce-"));
   const values = `--set=image.repository=localhost/mimir,image.tag=dev,store.address=${STORE.address}`;
   await run("helm", ["install", "mimir", "manifests/chart", IN_NAMESPACE, values, "--wait"]);
   expect((await get("deployment", WEBHOOK, IN_NAMESPACE)).status.readyReplicas).toBe(2);
+  const secrets = () => kubectl("get", "secrets", IN_NAMESPACE, "--output=name");
+  expect(await secrets()).toContain(`${WEBHOOK}-ca`);
   await uninstallMimir();
-  await expect.poll(() => kubectl("get", "secrets", IN_NAMESPACE, "--output=name")).toBe("");
+  await expect.poll(secrets).not.toContain(`${WEBHOOK}-ca`);
 });

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { imageWith, NODE } from "./support/commands.js";
 import { newProject } from "./support/project.js";
 import { postgresProgram, sql } from "./support/servers.js";
@@ -9,6 +9,7 @@ import { workload } from "./support/workloads.js";
 test("the example Deployment logs in to PostgreSQL, and sees a rotated value without a restart", async () => {
   const project = await newProject();
   await store("POST", "sys/mounts/api", { type: "kv", options: { version: "2" } });
+  onTestFinished(() => store("DELETE", "sys/mounts/api"));
   // A new KV v2 mount refuses writes for a moment.
   await expect.poll(() => putSecret("api/keys/stripe", { secret_key: "first" })).toBeDefined();
   await createDatabaseRole("webapp");

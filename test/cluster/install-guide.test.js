@@ -39,6 +39,7 @@ beforeAll(async () => {
 });
 
 afterAll(async () => {
+  await kubectl("delete", "namespace", "hello", "store-auth", "--ignore-not-found", "--wait=false");
   await store("DELETE", "sys/auth/kubernetes");
   await Promise.all([mountDefaultAuth(), installMimir()]);
 });

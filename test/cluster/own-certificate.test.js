@@ -17,6 +17,7 @@ async function issueInto(name) {
   const { cert, key } = await issueServerCertificate(authority, [SERVICE_NAME], validity);
   const data = { "tls.crt": btoa(cert), "tls.key": btoa(key) };
   await apply({ apiVersion: "v1", kind: "Secret", type: "kubernetes.io/tls", metadata: { name }, data }, IN_NAMESPACE);
+  onTestFinished(() => kubectl("delete", "secret", name, IN_NAMESPACE, "--ignore-not-found"));
   return cert;
 }
 
