@@ -10,17 +10,20 @@ import {
   parseObjectName,
 } from "../webhook/annotations/values.ts";
 import type { EnvVar } from "../webhook/pod.ts";
-import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy } from "../webhook/policy.ts";
+import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy, type StorePolicy } from "../webhook/policy.ts";
 import { readCaFile } from "./ca-file.ts";
 import { flag, repeatedFlag } from "./flags.ts";
 
-export interface PolicyFlags {
+export interface StoreFlags {
   storeAddress: string;
   allowStore?: string[];
   storeCaCert?: string;
   storeNamespace?: string;
   authPath: string;
   tokenAudience?: { store?: string; audience: string }[];
+}
+
+export interface PolicyFlags extends StoreFlags {
   agentImage: string;
   agentImagePullPolicy?: string;
   agentImagePullSecret?: string[];
@@ -59,9 +62,11 @@ const parseVariable: Parser<EnvVar> = (text, place) => {
 
 const splitLines = (text: string): string[] => text.split(/\r?\n/).filter((line) => line.trim() !== "");
 
-function policyOptions(): Option[] {
-  const resources = DEFAULT_POLICY.agentResources;
-  return [
+/** Adds the settings that say which stores may be used, and how to log in. Without a default, the address is needed. */
+export function addStoreFlags(command: Command, defaultAddress?: string): Command {
+  const address = flag("--store-address <url>", "the store that is used by default", parseStoreAddress);
+  const options = [
+    defaultAddress ? address.default(defaultAddress) : address.makeOptionMandatory(),
     repeatedFlag("--allow-store <url>", "another store that pods may name", parseStoreAddress),
     flag("--store-ca-cert <file>", "the CA that signed the stores' certificates"),
     flag("--store-namespace <name>", "the store's namespace", parseStoreNamespace),
@@ -71,6 +76,14 @@ function policyOptions(): Option[] {
       "the login token's audience, for all stores or one",
       parseStoreAudience,
     ),
+  ];
+  for (const option of options) command.addOption(option);
+  return command;
+}
+
+function agentOptions(): Option[] {
+  const resources = DEFAULT_POLICY.agentResources;
+  return [
     flag("--agent-image-pull-policy <policy>", "its imagePullPolicy").choices(["Always", "IfNotPresent", "Never"]),
     repeatedFlag("--agent-image-pull-secret <name>", "a pull secret in each pod's namespace", parseObjectName),
     flag("--agent-cpu-request <quantity>", "empty for none", parseCpu).default(resources["cpu-request"]),
@@ -89,16 +102,15 @@ function policyOptions(): Option[] {
 
 /** Adds the administrator's settings. An offline command gives `defaults`, so that it needs no flag. */
 export function addPolicyFlags(command: Command, defaults?: { storeAddress: string; agentImage: string }): Command {
-  const store = flag("--store-address <url>", "the store that pods use by default", parseStoreAddress);
   const image = flag("--agent-image <image>", "the image of the injected containers", parseImage);
-  const required = defaults
-    ? [store.default(defaults.storeAddress), image.default(defaults.agentImage)]
-    : [store.makeOptionMandatory(), image.makeOptionMandatory()];
-  for (const option of [...required, ...policyOptions()]) command.addOption(option);
+  addStoreFlags(command, defaults?.storeAddress).addOption(
+    defaults ? image.default(defaults.agentImage) : image.makeOptionMandatory(),
+  );
+  for (const option of agentOptions()) command.addOption(option);
   return command;
 }
 
-export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy {
+export function storePolicyFrom(flags: StoreFlags): StorePolicy {
   const audiences = flags.tokenAudience ?? [];
   return {
     storeAddress: flags.storeAddress,
@@ -108,6 +120,12 @@ export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy 
     authPath: flags.authPath,
     tokenAudience: audiences.findLast(({ store }) => !store)?.audience,
     storeAudiences: Object.fromEntries(audiences.flatMap(({ store, audience }) => (store ? [[store, audience]] : []))),
+  };
+}
+
+export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy {
+  return {
+    ...storePolicyFrom(flags),
     agentImage: flags.agentImage,
     agentImagePullPolicy: flags.agentImagePullPolicy,
     agentImagePullSecrets: flags.agentImagePullSecret ?? [],

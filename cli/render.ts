@@ -12,10 +12,10 @@ import { parseDelimiters, parseDuration } from "../webhook/annotations/values.ts
 import { emptyPlan } from "../webhook/injection.ts";
 import { checkedOption } from "./flags.ts";
 import { plainLog } from "./local/plain-log.ts";
-import { addStoreFlags, localPolicy, openStore, type StoreFlags } from "./local/store-access.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./local/store-access.ts";
 import { inputName, readInput } from "./read-input.ts";
 
-interface Flags extends StoreFlags {
+interface Flags extends LocalStoreFlags {
   engine?: "go" | "handlebars";
   delimiters?: [string, string];
   timeout: number;
@@ -37,7 +37,7 @@ export function renderCommand(): Command {
     .addOption(checkedOption("--engine <name>", "go or handlebars; else by the file's ending", FILE_ANNOTATIONS.engine))
     .addOption(checkedOption("--delimiters <pair>", 'such as "[[ ]]"', parseDelimiters))
     .addOption(checkedOption("--timeout <duration>", "how long to keep trying", parseDuration).default(10_000, "10s"));
-  return addStoreFlags(command).addHelpText("after", EXAMPLES).action(render);
+  return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(render);
 }
 
 async function render(file: string, flags: Flags): Promise<void> {

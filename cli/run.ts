@@ -12,11 +12,11 @@ import { unpackConfigMap } from "./local/config-map.ts";
 import { drive } from "./local/drive.ts";
 import { plainLog } from "./local/plain-log.ts";
 import { SecretsOnlyPublisher } from "./local/secrets-only-publisher.ts";
-import { addStoreFlags, localPolicy, openStore, type StoreFlags } from "./local/store-access.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./local/store-access.ts";
 import { readResources } from "./manifest-pods.ts";
 import { inputName } from "./read-input.ts";
 
-interface Flags extends StoreFlags {
+interface Flags extends LocalStoreFlags {
   filename: string;
   out: string;
   once?: boolean;
@@ -40,7 +40,7 @@ export function runCommand(): Command {
     .option("--once", "render once, and do not follow changes")
     .option("--templates <dir>", "the folder that stands for /mnt/templates")
     .option("--name <name>", "which workload, where the manifest has several");
-  return addStoreFlags(command).addHelpText("after", EXAMPLES).action(run);
+  return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(run);
 }
 
 async function run(command: string[], flags: Flags): Promise<void> {

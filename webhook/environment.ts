@@ -5,7 +5,7 @@ import type { Fault } from "../base/errors.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import type { Context } from "./context.ts";
 import { VOLUMES } from "./patch/volumes.ts";
-import type { Container } from "./pod.ts";
+import type { Container, EnvVar } from "./pod.ts";
 import { type NamedReference, referencesOf } from "./references.ts";
 
 // Where `fileKeyRef` is on by default.
@@ -73,10 +73,21 @@ function launch(
       });
     }
   }
+  for (const variable of (container.env ?? []).filter(isOddlyNamedSecret)) {
+    findings.refuse({
+      code: "MIMIR_VARIABLE",
+      place: `container ${name}: env ${variable.name}`,
+      reason: "The launcher may have to pass a variable of this name on as an argument, and this one is a Secret's.",
+      remedy: "Name it with letters, digits and _.",
+    });
+  }
   additions.edit(name, ["command"], [additions.shell(name), SCRIPT, ...own]);
   additions.mountSupport(name, SUPPORT.launcher(name), IN_APP.launcher);
   return { container: name, all, variables: references.map(({ index: _, ...variable }) => variable) };
 }
+
+const isOddlyNamedSecret = ({ name, valueFrom }: EnvVar): boolean =>
+  Boolean(valueFrom?.secretKeyRef) && !/^[A-Za-z_]\w*$/.test(name);
 
 function launchProblem(
   { command, args, env }: Container,

@@ -23,7 +23,7 @@ export interface VolumeMount {
 export interface EnvVar {
   name: string;
   value?: string;
-  valueFrom?: { fileKeyRef?: { volumeName: string; path: string; key: string } };
+  valueFrom?: { secretKeyRef?: object; fileKeyRef?: { volumeName: string; path: string; key: string } };
 }
 
 export interface Resources {

@@ -8,8 +8,8 @@ export interface AgentResources {
   "memory-limit": string;
 }
 
-/** What the administrator decides, for every pod. */
-export interface Policy {
+/** Which stores may be used, and how to log in to them. */
+export interface StorePolicy {
   storeAddress: string;
   /** Further addresses that a pod may name. */
   allowedStores: string[];
@@ -20,6 +20,10 @@ export interface Policy {
   tokenAudience?: string;
   /** Audiences that differ by store address. */
   storeAudiences: Record<string, string>;
+}
+
+/** What the administrator decides, for every pod. */
+export interface Policy extends StorePolicy {
   agentImage: string;
   agentImagePullPolicy?: string;
   agentImagePullSecrets: string[];

@@ -3,26 +3,11 @@ import { listOf, quoted } from "../../base/words.ts";
 import { exportLine, kubeletLine } from "../files/env-formats.ts";
 import { textOf, type Variable } from "../files/variables.ts";
 import type { Launcher, Plan, SecretReference } from "../plan.ts";
+import { launchScript } from "../support/launch-script.ts";
 import { FILE_KEY, LAUNCH_SCRIPT, SUPPORT, SUPPORT_PREFIX, variableFile } from "../support/layout.ts";
 import { intervalOf, type Recipe, type RecipeHost, readAll, readVariables } from "./recipe.ts";
 
 type Reader = Pick<RecipeHost, "secret" | "warn">;
-
-// The program is looked up here, since busybox may prefer an applet of its own to the image's program of that name.
-const FIND_PROGRAM = `_mimir_name=$1 _mimir_program=$1
-shift
-case $_mimir_name in */*) ;; *)
-  _mimir_rest=$PATH:
-  while _mimir_program=\${_mimir_rest%%:*}/$_mimir_name; ! { [ -f "$_mimir_program" ] && [ -x "$_mimir_program" ]; }; do
-    _mimir_rest=\${_mimir_rest#*:}
-    [ -n "$_mimir_rest" ] && continue
-    echo "MIMIR_COMMAND $_mimir_name: It is not on the image's PATH. Check the container's command." >&2
-    exit 127
-  done
-esac
-`;
-
-const START_PROGRAM = 'exec -a "$_mimir_name" "$_mimir_program" "$@"\n';
 
 /** The files from which the kubelet and the launcher set real variables. */
 export function environmentRecipes(plan: Plan): Recipe[] {
@@ -52,7 +37,7 @@ export function environmentRecipes(plan: Plan): Recipe[] {
       0o444,
       (host) => {
         const exports = launcherVariables(plan, launcher, host)?.map(exportLine).join("");
-        return exports === undefined ? undefined : FIND_PROGRAM + exports + START_PROGRAM;
+        return exports === undefined ? undefined : launchScript(exports);
       },
     );
   return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];

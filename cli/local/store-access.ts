@@ -11,7 +11,7 @@ import { readCaFile } from "../ca-file.ts";
 import { flag, repeatedFlag, UsageError } from "../flags.ts";
 import { SecretsFile } from "./secrets-file.ts";
 
-export interface StoreFlags {
+export interface LocalStoreFlags {
   storeAddress?: string;
   allowStore?: string[];
   storeCaCert?: string;
@@ -30,7 +30,7 @@ const CHECK_TIMEOUT = 10_000;
 // No request is made with --secrets; the plan only needs some address.
 const NO_STORE = "https://store.invalid";
 
-export function addStoreFlags(command: Command): Command {
+export function addLocalStoreFlags(command: Command): Command {
   return command
     .addOption(flag("--store-address <url>", "the store; else VAULT_ADDR or BAO_ADDR", parseStoreAddress))
     .addOption(flag("--store-ca-cert <file>", "its CA; else VAULT_CACERT or BAO_CACERT"))
@@ -40,7 +40,7 @@ export function addStoreFlags(command: Command): Command {
 }
 
 /** The person at the keyboard is the administrator here. */
-export function localPolicy(flags: StoreFlags): Policy {
+export function localPolicy(flags: LocalStoreFlags): Policy {
   if (flags.secrets !== undefined) return { ...DEFAULT_POLICY, storeAddress: NO_STORE };
   const caFile = flags.storeCaCert || process.env.VAULT_CACERT || process.env.BAO_CACERT;
   return {
@@ -59,7 +59,7 @@ function addressFromEnvironment(): string {
   throw new UsageError({ code: "MIMIR_USAGE", place: "--store-address", reason: "No store is named.", remedy });
 }
 
-export async function openStore(flags: StoreFlags, settings: StoreSettings): Promise<StoreAccess> {
+export async function openStore(flags: LocalStoreFlags, settings: StoreSettings): Promise<StoreAccess> {
   if (flags.secrets !== undefined) {
     const file = new SecretsFile(flags.secrets);
     // A bad file is reported once, as itself, and not for each secret.

@@ -92,6 +92,11 @@ describe('env: "true"', () => {
     ]);
   });
 
+  test("is refused where a Secret's value could end up in an argument list", async () => {
+    const env = [{ name: "db.password", valueFrom: { secretKeyRef: { name: "db", key: "password" } } }];
+    expect(await refusalOf(withApp({ command: ["app"], env }, settings))).toMatch(/env db.password: .*as an argument/);
+  });
+
   test("is refused for a container with no command", async () => {
     expect(await refusalOf(podWith(settings))).toMatch(/container app: It has no command.*never asks a registry/);
   });
