@@ -1,8 +1,10 @@
 import { Command, CommanderError } from "commander";
 import { errorsIn, systemCode } from "../base/errors.ts";
 import { version } from "../package.json";
+import { csiCommand } from "./csi.ts";
 import { demoCommand } from "./demo/command.ts";
 import { UsageError } from "./flags.ts";
+import { operatorCommand } from "./operator.ts";
 import { renderCommand } from "./render.ts";
 import { runCommand } from "./run.ts";
 import { webhookCommand } from "./webhook.ts";
@@ -14,7 +16,15 @@ export async function main(args: string[]): Promise<number> {
     .version(version)
     .showHelpAfterError("Add --help to see the flags and examples.")
     .exitOverride();
-  for (const command of [demoCommand(), runCommand(), renderCommand(), webhookCommand(), agentCommand()])
+  for (const command of [
+    demoCommand(),
+    runCommand(),
+    renderCommand(),
+    webhookCommand(),
+    agentCommand(),
+    operatorCommand(),
+    csiCommand(),
+  ])
     program.addCommand(command.copyInheritedSettings(program));
   // A reader such as `head` may close the pipe early. That is no failure, and clean-up must still run.
   process.stdout.on("error", (error) => {

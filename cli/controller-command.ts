@@ -1,0 +1,29 @@
+import type { Command, Option } from "commander";
+import { createLog } from "../agent/log.ts";
+import { LOG_LEVELS, type Log, type LogLevel } from "../base/log.ts";
+import { terminationSignal } from "../base/signals.ts";
+import { connectToKubernetes } from "../certs/kubernetes.ts";
+import { Api } from "../controller/api.ts";
+import { Stores } from "../controller/stores.ts";
+import { oneOf, parsePort } from "../webhook/annotations/values.ts";
+import { flag } from "./flags.ts";
+import { addStoreFlags, type StoreFlags, storePolicyFrom } from "./policy-flags.ts";
+
+type Run<Flags> = (options: Flags & { api: Api; stores: Stores; log: Log }, stop: AbortSignal) => Promise<void>;
+
+/** What `mimir operator` and `mimir csi` share: the store's flags, the way to the cluster, and a clean end. */
+export function controllerCommand<Flags>(command: Command, options: Option[], run: Run<Flags>): Command {
+  for (const option of [
+    ...options,
+    flag("--metrics-port <port>", "serve /metrics and /healthz there", parsePort),
+    flag("--log-level <level>", LOG_LEVELS.join(", "), oneOf(LOG_LEVELS)).default("info"),
+  ]) {
+    command.addOption(option);
+  }
+  return addStoreFlags(command).action(async (flags: Flags & StoreFlags & { logLevel: LogLevel }) => {
+    const stop = terminationSignal();
+    const api = new Api(await connectToKubernetes());
+    const stores = new Stores(storePolicyFrom(flags), process.env);
+    await run({ ...flags, api, stores, log: createLog(flags.logLevel) }, stop).finally(() => stores.close());
+  });
+}

@@ -1,0 +1,86 @@
+import type { AuthSettings, StoreSettings } from "../agent/plan.ts";
+import { StoreClient } from "../agent/store/client.ts";
+import { HttpTransport } from "../agent/store/transport.ts";
+import { MimirError } from "../base/errors.ts";
+import { listOf } from "../base/words.ts";
+import type { Policy } from "../webhook/policy.ts";
+import type { Account } from "./account-token.ts";
+
+export type StorePolicy = Pick<
+  Policy,
+  "storeAddress" | "allowedStores" | "storeCaCert" | "storeNamespace" | "authPath" | "tokenAudience" | "storeAudiences"
+>;
+
+/** Who logs in, where, and as what. It holds no secret. */
+export interface Identity {
+  account: Account;
+  address: string;
+  storeNamespace?: string;
+  auth: AuthSettings;
+}
+
+/** What a manifest may choose. The rest is the administrator's. */
+export interface Choices {
+  role?: string;
+  address?: string;
+  storeNamespace?: string;
+  authPath?: string;
+  audience?: string;
+}
+
+/** The stores that the administrator allows. No client can be had for any other. */
+export class Stores {
+  readonly #policy: StorePolicy;
+  readonly #allowed: string[];
+  readonly #transport: HttpTransport;
+  readonly #clients = new Map<string, StoreClient>();
+
+  constructor(policy: StorePolicy, env: NodeJS.ProcessEnv) {
+    this.#policy = policy;
+    this.#allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
+    this.#transport = new HttpTransport(policy.storeCaCert, env);
+  }
+
+  /** `place` is where the manifest gives the address. */
+  identityOf(account: Account, choices: Choices, place: string): Identity {
+    const policy = this.#policy;
+    const address = this.#checked(choices.address ?? policy.storeAddress, place);
+    const audience = (choices.audience ?? policy.storeAudiences[address] ?? policy.tokenAudience) || undefined;
+    return {
+      account,
+      address,
+      storeNamespace: (choices.storeNamespace ?? policy.storeNamespace) || undefined,
+      auth: { path: choices.authPath ?? policy.authPath, role: choices.role ?? account.name, audience },
+    };
+  }
+
+  /** Checked again, since a saved identity may name a store that is no longer allowed. */
+  clientFor({ address, storeNamespace }: Identity): StoreClient {
+    const settings: StoreSettings = {
+      address: this.#checked(address, "saved state"),
+      namespace: storeNamespace,
+      allowed: this.#allowed,
+    };
+    // Only the administrator's choices are kept, so that manifests cannot grow the map.
+    if (storeNamespace !== (this.#policy.storeNamespace || undefined)) {
+      return new StoreClient(settings, this.#transport);
+    }
+    const client = this.#clients.get(address) ?? new StoreClient(settings, this.#transport);
+    this.#clients.set(address, client);
+    return client;
+  }
+
+  close(): void {
+    this.#transport.close();
+  }
+
+  #checked(address: string, place: string): string {
+    if (this.#allowed.includes(address)) return address;
+    throw new MimirError({
+      code: "MIMIR_STORE_NOT_ALLOWED",
+      place,
+      reason: `${address} is not a store that the administrator allows.`,
+      remedy: `Use ${listOf(this.#allowed, "or")}, or have it added to the chart's store.allowedAddresses.`,
+    });
+  }
+}

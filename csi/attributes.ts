@@ -1,0 +1,116 @@
+import { intervalOf } from "../agent/outputs/recipe.ts";
+import { nearest } from "../base/words.ts";
+import { DEFAULT_REFRESH } from "../controller/parts.ts";
+import type { Identity, Stores } from "../controller/stores.ts";
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../webhook/annotations/store-values.ts";
+import {
+  invalid,
+  type Parser,
+  parseAudience,
+  parseObjectName,
+  parseRefresh,
+  parseRole,
+} from "../webhook/annotations/values.ts";
+
+export interface PodName {
+  namespace: string;
+  name: string;
+  uid: string;
+}
+
+/** What a mount asks for. It holds no token, so it may be saved. */
+export interface Order {
+  pod: PodName;
+  identity: Identity;
+  objects: string;
+  /** Milliseconds; absent for never. */
+  interval?: number;
+}
+
+/** The pod's own tokens, by audience. */
+export type PodTokens = Map<string, { token: string; expirationTimestamp: string }>;
+
+type Attributes = Map<string, string>;
+
+const KUBELET = "csi.storage.k8s.io/";
+
+// Ours first, then those of OpenBao's provider and of Vault's.
+const prefixed = (...names: string[]): string[] =>
+  ["mimir", "bao", "openbao", "vault"].flatMap((prefix) => names.map((name) => prefix + name));
+
+const NAMES = {
+  address: prefixed("Address"),
+  storeNamespace: prefixed("Namespace"),
+  authPath: prefixed("AuthMountPath", "KubernetesMountPath"),
+  role: ["roleName", ...prefixed("RoleName")],
+  audience: ["audience"],
+  refresh: ["refreshInterval"],
+};
+const KNOWN = ["objects", "secretProviderClass", ...Object.values(NAMES).flat()];
+// Whom to trust is the administrator's choice, and paths in this container are not a manifest's to name.
+const IGNORED = prefixed(
+  ...["CACertPath", "CADirectory", "TLSClientCertPath", "TLSClientKeyPath", "TLSServerName", "SkipTLSVerify"],
+);
+
+/** `text` is the request's `attributes`: the class's parameters, with the pod's and the kubelet's laid over them. */
+export function readAttributes(text: string, stores: Stores): { order: Order; tokens: PodTokens; ignored: string[] } {
+  const attributes: Attributes = new Map(entriesOf(text).filter(([, value]) => typeof value === "string" && value));
+  refuseMisspelt(attributes);
+  const nameOf = (names: string[]): string | undefined => names.find((name) => attributes.has(name));
+  const read = <Value>(names: string[], parser: Parser<Value>): Value | undefined => {
+    const name = nameOf(names);
+    return name === undefined ? undefined : parser(attributes.get(name) as string, name);
+  };
+  const [namespace = "", name = "", uid = "", account = ""] = [
+    "pod.namespace",
+    "pod.name",
+    "pod.uid",
+    "serviceAccount.name",
+  ].map((field) => read([KUBELET + field], parseObjectName) ?? missing(KUBELET + field));
+  const choices = {
+    address: read(NAMES.address, parseStoreAddress),
+    storeNamespace: read(NAMES.storeNamespace, parseStoreNamespace),
+    authPath: read(NAMES.authPath, parseAuthPath),
+    role: read(NAMES.role, parseRole),
+    audience: read(NAMES.audience, parseAudience),
+  };
+  const interval = intervalOf(read(NAMES.refresh, parseRefresh) ?? DEFAULT_REFRESH);
+  return {
+    order: {
+      pod: { namespace, name, uid },
+      identity: stores.identityOf({ namespace, name: account }, choices, nameOf(NAMES.address) ?? "mimirAddress"),
+      objects: attributes.get("objects") ?? "",
+      interval: interval < Infinity ? interval : undefined,
+    },
+    tokens: new Map(entriesOf(attributes.get(`${KUBELET}serviceAccount.tokens`) ?? "{}")),
+    ignored: IGNORED.filter((each) => attributes.has(each)),
+  };
+}
+
+function entriesOf<Value = string>(json: string): [string, Value][] {
+  try {
+    return Object.entries(JSON.parse(json));
+  } catch {
+    // The parser's message would quote the pod's token.
+    throw invalid("attributes", "The driver sent text that is not a JSON object.", "Check the driver's version.");
+  }
+}
+
+function missing(place: string): never {
+  throw invalid(place, "The driver did not say which pod mounts.", "Set podInfoOnMount: true on the CSIDriver.");
+}
+
+/** Other names are passed over, as other providers do. A near miss would silently mean another role or store. */
+function refuseMisspelt(attributes: Attributes): void {
+  for (const name of attributes.keys()) {
+    const guess = KNOWN.includes(name) ? undefined : nearest(name, KNOWN, 2);
+    if (guess) throw invalid(name, "There is no such parameter.", `Did you mean ${guess}?`);
+  }
+}
+
+/** With no audience set, those that other providers' installations ask the kubelet for will do. */
+export function suppliedToken(tokens: PodTokens, audience: string | undefined, now: number): string | undefined {
+  return (audience ? [audience] : ["", "mimir", "vault", "openbao"])
+    .map((each) => tokens.get(each))
+    .find((supplied) => typeof supplied?.token === "string" && Date.parse(supplied.expirationTimestamp) > now)?.token;
+}

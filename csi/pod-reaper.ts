@@ -1,0 +1,83 @@
+import { logError } from "../agent/log.ts";
+import { asMimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { type Api, pathOf, type Resource } from "../controller/api.ts";
+import { pause } from "../controller/pause.ts";
+import { hasEnded, type PodStatus } from "../controller/pods.ts";
+import { Watcher } from "../controller/watch.ts";
+import type { PodName } from "./attributes.ts";
+import type { Provider } from "./provider.ts";
+
+interface Pod extends Resource, PodStatus {
+  spec: { terminationGracePeriodSeconds?: number };
+}
+
+interface Sighting {
+  ended: boolean;
+  grace: number;
+  goneAt?: number;
+}
+
+// Kubernetes's default, for a pod that went while no provider ran.
+const DEFAULT_GRACE = 30_000;
+const SWEEP_INTERVAL = 2000;
+
+/** The driver never tells a provider of an unmount, so this watches the node's pods, and releases those that end. */
+export class PodReaper {
+  readonly #api: Api;
+  readonly #provider: Provider;
+  readonly #log: Log;
+  readonly #sightings = new Map<string, Sighting>();
+
+  constructor(api: Api, provider: Provider, log: Log) {
+    this.#api = api;
+    this.#provider = provider;
+    this.#log = log;
+  }
+
+  async run(node: string, stop: AbortSignal): Promise<void> {
+    const watched = {
+      path: pathOf("api/v1", "pods"),
+      query: { fieldSelector: `spec.nodeName=${node}` },
+      onChange: (pod: Pod) => this.#see(pod),
+      onGone: (uid: string, last?: Pod) => {
+        if (last) this.#see(last);
+        this.#noteGone(uid);
+      },
+    };
+    await new Watcher(this.#api, watched, this.#log).start(stop);
+    while (!stop.aborted) {
+      const pods = this.#provider.pods;
+      for (const pod of pods) await this.#judge(pod).catch((error: unknown) => this.#warn(error));
+      for (const [uid, { goneAt }] of this.#sightings) {
+        if (goneAt && !this.#provider.pods.some((pod) => pod.uid === uid)) this.#sightings.delete(uid);
+      }
+      await pause(SWEEP_INTERVAL, stop);
+    }
+  }
+
+  #see(pod: Pod): void {
+    const grace = (pod.spec.terminationGracePeriodSeconds ?? 0) * 1000;
+    this.#sightings.set(pod.metadata.uid, { ended: hasEnded(pod), grace });
+  }
+
+  #noteGone(uid: string): void {
+    this.#sightings.set(uid, { ended: false, grace: DEFAULT_GRACE, ...this.#sightings.get(uid), goneAt: Date.now() });
+  }
+
+  async #judge({ namespace, name, uid }: PodName): Promise<void> {
+    if (!this.#sightings.has(uid)) {
+      // The watch may be behind the kubelet, so only the API server's own word counts as absence.
+      const pod = await this.#api.find<Pod>(pathOf("api/v1", "pods", namespace, name));
+      if (pod?.metadata.uid === uid) return;
+      this.#noteGone(uid);
+    }
+    const { ended, grace, goneAt = Infinity } = this.#sightings.get(uid) as Sighting;
+    // A pod that is deleted by force leaves the API at once, while its containers may still be draining.
+    if (ended || goneAt + grace <= Date.now()) this.#provider.release(uid).catch((error: unknown) => this.#warn(error));
+  }
+
+  #warn(error: unknown): void {
+    logError(this.#log, asMimirError(error, "pods"), "warn");
+  }
+}

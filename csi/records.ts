@@ -1,0 +1,62 @@
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { replaceFile, writeError } from "../agent/files/write-file.ts";
+import { logError } from "../agent/log.ts";
+import type { SavedSession } from "../agent/secrets/login-session.ts";
+import { asMimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { decodeRecord, encodeRecord } from "../controller/record-format.ts";
+import type { SavedStock } from "../controller/stock.ts";
+import type { Order } from "./attributes.ts";
+
+export interface VolumeRecord {
+  order: Order;
+  session?: SavedSession;
+  stock?: SavedStock;
+}
+
+const ENDING = ".json";
+
+/** One file for each volume, which only this user may read: it holds the pod's store token and secrets. */
+export class VolumeRecords {
+  readonly #folder: string;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      // The kubelet makes a hostPath with mode 0755.
+      chmodSync(folder, 0o700);
+    } catch (error) {
+      throw writeError(error, folder);
+    }
+  }
+
+  /** What cannot be read is logged and removed: no pod could be named whose end would remove it. */
+  load(log: Log): Map<string, VolumeRecord> {
+    const records = new Map<string, VolumeRecord>();
+    for (const name of readdirSync(this.#folder).filter((each) => /^[0-9a-f]{64}\.json/.test(each))) {
+      const path = join(this.#folder, name);
+      try {
+        if (name.endsWith(ENDING)) records.set(name.slice(0, -ENDING.length), decodeRecord(readFileSync(path), path));
+        else rmSync(path);
+      } catch (error) {
+        logError(log, asMimirError(error, path), "warn");
+        rmSync(path, { force: true });
+      }
+    }
+    return records;
+  }
+
+  save(id: string, record: VolumeRecord): void {
+    try {
+      replaceFile(join(this.#folder, id + ENDING), { bytes: encodeRecord(record), mode: 0o600 });
+    } catch (error) {
+      throw writeError(error, this.#folder);
+    }
+  }
+
+  remove(id: string): void {
+    rmSync(join(this.#folder, id + ENDING), { force: true });
+  }
+}

@@ -1,0 +1,63 @@
+import { systemClock } from "../agent/clock.ts";
+import { MimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { whenAborted } from "../base/signals.ts";
+import { requestToken, type TokenWish } from "../controller/account-token.ts";
+import type { Api } from "../controller/api.ts";
+import { serveMonitor } from "../controller/monitor.ts";
+import type { Stores } from "../controller/stores.ts";
+import { PodReaper } from "./pod-reaper.ts";
+import { Provider } from "./provider.ts";
+import { VolumeRecords } from "./records.ts";
+import { serveProvider } from "./server.ts";
+
+export interface ProviderOptions {
+  socket: string;
+  stateDir: string;
+  nodeName: string;
+  /** Whether it may ask the API server for a pod's token. */
+  tokenRequests: boolean;
+  metricsPort?: number;
+  api: Api;
+  stores: Stores;
+  log: Log;
+}
+
+export async function runProvider(options: ProviderOptions, stop: AbortSignal): Promise<void> {
+  const { socket, metricsPort, api, stores, log } = options;
+  const provider = new Provider({
+    stores,
+    records: new VolumeRecords(options.stateDir),
+    requestToken: (wish) => (options.tokenRequests ? requestToken(api, wish) : Promise.reject(noToken(wish))),
+    clock: systemClock,
+    log,
+  });
+  const closers: (() => void)[] = [];
+  try {
+    await provider.resume();
+    closers.push(await serveProvider(socket, provider, log));
+    if (metricsPort) {
+      const failing = (): number => provider.volumes.filter((volume) => volume.failing).length;
+      closers.push(
+        await serveMonitor(metricsPort, {
+          mimir_csi_volumes: ["Volumes whose secrets this node's provider keeps.", () => provider.volumes.length],
+          mimir_csi_volumes_failing: ["Those that cannot be filled or kept current.", failing],
+        }),
+      );
+    }
+    log.info({ socket, resumed: provider.volumes.length }, "listening");
+    await Promise.all([new PodReaper(api, provider, log).run(options.nodeName, stop), whenAborted(stop)]);
+  } finally {
+    for (const close of closers) close();
+    await provider.stop();
+  }
+}
+
+function noToken({ account, audience = "" }: TokenWish): MimirError {
+  return new MimirError({
+    code: "MIMIR_TOKEN_MISSING",
+    place: `${account.namespace}/${account.name}`,
+    reason: "The driver supplied no valid token for the pod, and the provider may not request one.",
+    remedy: `Add the audience "${audience}" to the CSIDriver's tokenRequests, or set csi.tokenRequests to true.`,
+  });
+}

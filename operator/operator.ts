@@ -1,0 +1,152 @@
+import { logError } from "../agent/log.ts";
+import { asMimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { whenAborted } from "../base/signals.ts";
+import type { Api, Resource } from "../controller/api.ts";
+import { insist } from "../controller/pause.ts";
+import { Watcher } from "../controller/watch.ts";
+import { type LoginRecord, Logins } from "./logins.ts";
+import { ManagedSecret, type SecretRecord, type Services } from "./managed-secret.ts";
+import { Records } from "./records.ts";
+import { type MimirSecret, mimirSecretPath, secretPath } from "./resource.ts";
+import { Restarter } from "./restarter.ts";
+import type { SpecRules } from "./spec.ts";
+import { MANAGED_LABEL } from "./target.ts";
+import { type Trigger, WorkQueue } from "./work-queue.ts";
+
+export interface OperatorSettings extends SpecRules {
+  api: Api;
+  /** Where the state is kept. */
+  namespace: string;
+  /** Absent for all. */
+  watchNamespace?: string[];
+  restartSpacing: number;
+  log: Log;
+}
+
+// Requests to the API server at one time. No reconciliation waits for the store.
+const RECONCILIATIONS = 16;
+// These do wait for it, so they have a queue of their own.
+const DEPARTURES = 8;
+
+/** One term as the leader: takes over the saved state, follows the cluster, and hands the state on. */
+export class Operator {
+  readonly #settings: OperatorSettings;
+  readonly #services: Services;
+  readonly #loginRecords: Records<LoginRecord>;
+  readonly #managed = new Map<string, ManagedSecret>();
+  /** Which resource owns each Secret, by the Secret's uid. */
+  readonly #owners = new Map<string, string>();
+  readonly #departureQueue = new WorkQueue(DEPARTURES);
+  readonly #departures = new Set<Trigger>();
+
+  constructor(settings: OperatorSettings) {
+    const { api, namespace, restartSpacing } = settings;
+    this.#settings = settings;
+    this.#loginRecords = new Records(api, namespace, "login");
+    this.#services = {
+      ...settings,
+      logins: new Logins({ ...settings, records: this.#loginRecords }),
+      records: new Records(api, namespace, "secret"),
+      restarter: new Restarter(api, restartSpacing),
+      queue: new WorkQueue(RECONCILIATIONS),
+    };
+  }
+
+  get resources(): ManagedSecret[] {
+    return [...this.#managed.values()];
+  }
+
+  /** Ends once `stop` has come and nothing of it is writing any more. */
+  async run(stop: AbortSignal): Promise<void> {
+    const { watchNamespace, log } = this.#settings;
+    const unseen = await this.#resume(stop);
+    for (const namespace of new Set(watchNamespace ?? [undefined])) {
+      // Side by side, so that a namespace that may not be listed holds up no other.
+      void this.#watch(namespace, unseen, stop);
+    }
+    await whenAborted(stop);
+    await Promise.all([
+      ...this.resources.map((each) => each.stop()),
+      ...[...this.#departures].map((each) => each.cancel()),
+    ]);
+    log.info({}, "stopped leading");
+  }
+
+  /** Puts on record what arrived while it was stopping. Only for a process that still holds the lease. */
+  async handOver(): Promise<void> {
+    await Promise.all(this.resources.map((managed) => managed.save().catch((error: unknown) => this.#warn(error))));
+  }
+
+  /** Gives the resources that have a record, until the cluster is seen to have them too. */
+  async #resume(stop: AbortSignal): Promise<Map<string, ManagedSecret>> {
+    const { logins, records, log } = this.#services;
+    const unseen = new Map<string, ManagedSecret>();
+    const load = async (): Promise<void> => {
+      const [savedLogins, saved] = await Promise.all([this.#loginRecords.load(log), records.load(log)]);
+      logins.resume(savedLogins);
+      for (const record of saved) unseen.set(record.owner.uid, new ManagedSecret(record, this.#services));
+    };
+    if (await insist(load, log, stop)) logins.endUnused().catch((error: unknown) => this.#warn(error));
+    return unseen;
+  }
+
+  async #watch(namespace: string | undefined, unseen: Map<string, ManagedSecret>, stop: AbortSignal): Promise<void> {
+    const { api, log } = this.#settings;
+    const secrets = {
+      path: secretPath(namespace),
+      query: { labelSelector: `${MANAGED_LABEL}=true` },
+      onChange: (secret: Resource) => this.#secretChanged(secret),
+      onGone: (uid: string) => this.#secretGone(uid),
+    };
+    const resources = {
+      path: mimirSecretPath(namespace),
+      onChange: (resource: MimirSecret) => {
+        if (stop.aborted) return;
+        const { namespace, name, uid } = resource.metadata;
+        const fresh: SecretRecord = { owner: { namespace, name, uid } };
+        const managed = this.#managed.get(uid) ?? unseen.get(uid) ?? new ManagedSecret(fresh, this.#services);
+        unseen.delete(uid);
+        this.#managed.set(uid, managed);
+        managed.observe(resource);
+      },
+      onGone: (uid: string) => this.#depart(this.#managed.get(uid), stop),
+    };
+    await new Watcher(api, secrets, log).start(stop);
+    await new Watcher(api, resources, log).start(stop);
+    for (const [uid, managed] of unseen) {
+      if (namespace !== undefined && managed.owner.namespace !== namespace) continue;
+      unseen.delete(uid);
+      this.#depart(managed, stop);
+    }
+  }
+
+  #secretChanged({ metadata: { uid, resourceVersion, ownerReferences = [] } }: Resource): void {
+    const owner = ownerReferences.find(({ controller }) => controller)?.uid ?? this.#owners.get(uid);
+    if (owner === undefined) return;
+    this.#owners.set(uid, owner);
+    this.#managed.get(owner)?.observeSecret(resourceVersion);
+  }
+
+  #secretGone(uid: string): void {
+    this.#managed.get(this.#owners.get(uid) ?? "")?.observeSecret();
+    this.#owners.delete(uid);
+  }
+
+  #depart(managed: ManagedSecret | undefined, stop: AbortSignal): void {
+    if (!managed || stop.aborted) return;
+    this.#managed.delete(managed.owner.uid);
+    const departure = managed.stop().then(() => managed.departure());
+    const trigger = this.#departureQueue.add(async () => {
+      const next = await (await departure).proceed();
+      if (next === undefined) this.#departures.delete(trigger);
+      return next;
+    });
+    this.#departures.add(trigger);
+    trigger.run();
+  }
+
+  #warn(error: unknown): void {
+    logError(this.#settings.log, asMimirError(error, "state"), "warn");
+  }
+}

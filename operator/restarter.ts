@@ -1,0 +1,69 @@
+import { MimirError } from "../base/errors.ts";
+import { onStatus } from "../certs/kubernetes.ts";
+import { type Api, pathOf, type Resource } from "../controller/api.ts";
+import { pause } from "../controller/pause.ts";
+import { digestOf } from "../controller/record-format.ts";
+import type { Owner, Workload } from "./resource.ts";
+
+interface Live extends Resource {
+  spec: { paused?: boolean; updateStrategy?: { type?: string } };
+  status?: { observedGeneration?: number };
+}
+
+// A workload that several MimirSecrets name is given time between their restarts.
+const COOL_DOWN = 10_000;
+
+export const labelOf = ({ kind, name }: Workload): string => `${kind}/${name}`;
+
+/** An annotation's name has at most 63 characters. */
+const annotationOf = ({ name }: Owner): string =>
+  `restart.mimir.norncorp.com/${name.length <= 63 ? name : `${name.slice(0, 52)}-${digestOf(name).slice(0, 10)}`}`;
+
+/** Rolls workloads, at a limited rate for the whole cluster. */
+export class Restarter {
+  readonly #api: Api;
+  readonly #spacing: number;
+  readonly #cooling = new Map<string, number>();
+  #nextAt = 0;
+
+  constructor(api: Api, spacing: number) {
+    this.#api = api;
+    this.#spacing = spacing;
+  }
+
+  async awaitTurn({ namespace }: Owner, workload: Workload, stop: AbortSignal): Promise<void> {
+    const key = `${namespace}/${labelOf(workload)}`;
+    const wait = (): number => Math.max(this.#nextAt, this.#cooling.get(key) ?? 0) - Date.now();
+    while (!stop.aborted && wait() > 0) await pause(Math.min(wait(), 60_000), stop);
+    if (stop.aborted) return;
+    const now = Date.now();
+    for (const [other, until] of this.#cooling) if (until <= now) this.#cooling.delete(other);
+    this.#nextAt = now + this.#spacing;
+    this.#cooling.set(key, now + COOL_DOWN);
+  }
+
+  /**
+   * Puts `revision` in the pod template, so doing it twice rolls once, and waits until the workload's controller has
+   * acted on it. Gives the reason why no pod will be replaced, if there is one.
+   */
+  async roll(owner: Owner, workload: Workload, revision: number, stop: AbortSignal): Promise<MimirError | undefined> {
+    const path = pathOf("apis/apps/v1", `${workload.kind.toLowerCase()}s`, owner.namespace, workload.name);
+    const annotations = { [annotationOf(owner)]: new Date(revision).toISOString() };
+    const patch = { spec: { template: { metadata: { annotations } } } };
+    let live = await this.#api.send<Live>("patch", path, patch).catch(onStatus([404], undefined));
+    const generation = live?.metadata.generation ?? 0;
+    for (let wait = 250; live && (live.status?.observedGeneration ?? 0) < generation && !stop.aborted; wait *= 2) {
+      await pause(Math.min(wait, 30_000), stop);
+      live = await this.#api.find<Live>(path);
+    }
+    const obstacle = obstacleIn(live);
+    return obstacle && new MimirError({ code: "MIMIR_RESTART_SKIPPED", place: labelOf(workload), ...obstacle });
+  }
+}
+
+function obstacleIn(live: Live | undefined): { reason: string; remedy: string } | undefined {
+  if (!live) return { reason: "There is no such workload to restart.", remedy: "Correct spec.restart." };
+  if (live.spec.paused) return { reason: "It is paused, so its pods keep the old Secret.", remedy: "Resume it." };
+  if (live.spec.updateStrategy?.type !== "OnDelete") return undefined;
+  return { reason: "Its update strategy is OnDelete, so its pods keep the old Secret.", remedy: "Delete them." };
+}

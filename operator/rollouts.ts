@@ -1,0 +1,67 @@
+import { logError } from "../agent/log.ts";
+import { asMimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { insist } from "../controller/pause.ts";
+import type { Owner, Workload } from "./resource.ts";
+import { labelOf, type Restarter } from "./restarter.ts";
+import type { Reporter } from "./status.ts";
+
+interface Settings {
+  owner: Owner;
+  restarter: Restarter;
+  reporter: Reporter;
+  onProgress(): void;
+  log: Log;
+}
+
+/** Brings one resource's workloads to the revision that its Secret has. Changes that come meanwhile share a restart. */
+export class Rollouts {
+  readonly #settings: Settings;
+  readonly #running = new Map<string, AbortController>();
+  readonly #reached = new Map<string, number>();
+  #revision = 0;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  /** Gives those that are not there yet. */
+  pursue(workloads: Workload[], revision: number): string[] {
+    this.#revision = revision;
+    const behind = workloads.filter((workload) => this.#reached.get(labelOf(workload)) !== revision);
+    const labels = behind.map(labelOf);
+    for (const [label, job] of this.#running) if (!labels.includes(label)) job.abort();
+    for (const workload of behind) if (!this.#running.has(labelOf(workload))) void this.#roll(workload);
+    return labels;
+  }
+
+  stop(): void {
+    for (const job of this.#running.values()) job.abort();
+  }
+
+  async #roll(workload: Workload): Promise<void> {
+    const { owner, restarter, reporter, onProgress, log } = this.#settings;
+    const label = labelOf(workload);
+    const job = new AbortController();
+    const stop = job.signal;
+    let warned = false;
+    const attempt = async (): Promise<void> => {
+      await restarter.awaitTurn(owner, workload, stop);
+      if (stop.aborted) return;
+      const revision = this.#revision;
+      const obstacle = await restarter.roll(owner, workload, revision, stop).catch(async (error: unknown) => {
+        if (!warned) await reporter.warn(asMimirError(error, label));
+        warned = true;
+        throw error;
+      });
+      if (stop.aborted) return;
+      this.#reached.set(label, revision);
+      if (obstacle) logError(log, obstacle, "warn");
+      await (obstacle ? reporter.warn(obstacle) : reporter.note("Restarted", `${label} is replacing its pods.`));
+    };
+    this.#running.set(label, job);
+    await insist(attempt, log, stop);
+    this.#running.delete(label);
+    onProgress();
+  }
+}

@@ -1,0 +1,65 @@
+import { setMaxListeners } from "node:events";
+import type { Account } from "../controller/account-token.ts";
+import type { Api } from "../controller/api.ts";
+import { serveMonitor } from "../controller/monitor.ts";
+import { insist } from "../controller/pause.ts";
+import { Election } from "./election.ts";
+import { Operator, type OperatorSettings } from "./operator.ts";
+
+export interface OperatorOptions extends Omit<OperatorSettings, "namespace" | "self"> {
+  namespace?: string;
+  metricsPort?: number;
+}
+
+/** A replica that loses the lease, as in an outage of the API server, stops work and stands for it again. */
+export async function runOperator(options: OperatorOptions, stop: AbortSignal): Promise<void> {
+  const { api, metricsPort, log } = options;
+  const { config } = api.kubernetes;
+  const namespace = options.namespace ?? config.getContextObject(config.getCurrentContext())?.namespace ?? "default";
+  const election = new Election(api, namespace, log);
+  let operator: Operator | undefined;
+  let self: Account | undefined;
+  const stopMonitor = metricsPort
+    ? await serveMonitor(
+        metricsPort,
+        gaugesOf(() => operator),
+      )
+    : undefined;
+  const lead = async (lost: AbortSignal): Promise<void> => {
+    log.info({ namespace }, "leading");
+    const term = AbortSignal.any([lost, stop]);
+    // Two watches listen for each namespace.
+    setMaxListeners(0, term);
+    operator = new Operator({ ...options, namespace, self });
+    await operator.run(term);
+    if (!lost.aborted) await operator.handOver();
+    operator = undefined;
+  };
+  try {
+    const identify = async (): Promise<void> => {
+      self = await ownAccount(api);
+    };
+    await insist(identify, log, stop);
+    while (!stop.aborted) await election.serveTerm(lead, stop);
+  } finally {
+    stopMonitor?.();
+  }
+}
+
+function gaugesOf(leader: () => Operator | undefined): Parameters<typeof serveMonitor>[1] {
+  const count = (ready: boolean): number =>
+    leader()?.resources.filter((each) => each.reporter.ready === ready).length ?? 0;
+  return {
+    mimir_operator_leader: ["1 on the replica that does the work.", () => Number(leader() !== undefined)],
+    mimir_operator_secrets_ready: ["MimirSecrets that are Ready.", () => count(true)],
+    mimir_operator_secrets_not_ready: ["MimirSecrets that are failing, or still to be filled.", () => count(false)],
+  };
+}
+
+/** Undefined when it runs with a person's credentials. */
+async function ownAccount(api: Api): Promise<Account | undefined> {
+  const path = "/apis/authentication.k8s.io/v1/selfsubjectreviews";
+  const { status } = await api.send<{ status: { userInfo: { username: string } } }>("create", path, {});
+  const [, namespace, name] = /^system:serviceaccount:(.+):(.+)$/.exec(status.userInfo.username) ?? [];
+  return namespace && name ? { namespace, name } : undefined;
+}

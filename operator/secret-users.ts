@@ -1,0 +1,47 @@
+import { onStatus } from "../certs/kubernetes.ts";
+import { type Api, pathOf, type Resource } from "../controller/api.ts";
+import { hasEnded, type PodStatus } from "../controller/pods.ts";
+
+type Reference = { name?: string } | undefined;
+
+interface Container {
+  env?: { valueFrom?: { secretKeyRef?: Reference } }[];
+  envFrom?: { secretRef?: Reference }[];
+}
+
+interface Pod extends Resource, PodStatus {
+  spec: {
+    containers: Container[];
+    initContainers?: Container[];
+    volumes?: { secret?: { secretName?: string }; projected?: { sources?: { secret?: Reference }[] } }[];
+  };
+}
+
+function secretsOf({ spec: { containers, initContainers = [], volumes = [] } }: Pod): Reference[] {
+  return [
+    ...[...containers, ...initContainers].flatMap(({ env = [], envFrom = [] }) => [
+      ...env.map(({ valueFrom }) => valueFrom?.secretKeyRef),
+      ...envFrom.map(({ secretRef }) => secretRef),
+    ]),
+    ...volumes.flatMap(({ secret, projected }) => [
+      { name: secret?.secretName },
+      ...(projected?.sources ?? []).map((source) => source.secret),
+    ]),
+  ];
+}
+
+/** Whether a pod that was made before `time`, and has not ended, mounts the Secret or has variables from it. */
+export async function isSecretInUse(
+  api: Api,
+  secret: { namespace: string; name: string },
+  time: number,
+): Promise<boolean> {
+  let used = false;
+  const visit = (pod: Pod): void => {
+    const earlier = Date.parse(pod.metadata.creationTimestamp ?? "") <= time;
+    used ||= earlier && !hasEnded(pod) && secretsOf(pod).some((reference) => reference?.name === secret.name);
+  };
+  // A namespace that is gone has taken with it any Role that let the operator look.
+  await api.list(pathOf("api/v1", "pods", secret.namespace), {}, visit).catch(onStatus([403], undefined));
+  return used;
+}

@@ -1,0 +1,111 @@
+import { intervalOf, type Recipe } from "../agent/outputs/recipe.ts";
+import { parseStorePath } from "../agent/paths.ts";
+import { quoted } from "../base/words.ts";
+import type { Account } from "../controller/account-token.ts";
+import { DEFAULT_REFRESH, type Part, readPart, recipeOf, templatePart, valueAt } from "../controller/parts.ts";
+import type { Identity, Stores } from "../controller/stores.ts";
+import type { Secret, SecretRequest } from "../templates/host.ts";
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../webhook/annotations/store-values.ts";
+import { invalid, type Parser, parseRefresh, parseRole } from "../webhook/annotations/values.ts";
+import type { Owner, Spec } from "./resource.ts";
+import type { Target } from "./target.ts";
+
+/** A spec that has been checked, and is ready to be carried out. */
+export interface Wish {
+  spec: Spec;
+  identity: Identity;
+  recipe: Recipe;
+  target: Target;
+  /** Milliseconds after which a certificate is replaced, though it is still good. */
+  reissueAfter: number;
+}
+
+export interface SpecRules {
+  stores: Stores;
+  /** The operator's own service account, if it runs as one. */
+  self?: Account;
+}
+
+const SECRET_KEY = /^(?!\.$|\.\.)[\w.-]{1,253}$/;
+
+// Kubernetes would fill the first with a token, and take the second as leave to join a node. The last is our state.
+const REFUSED_TYPES = /^(kubernetes\.io\/service-account-token$|bootstrap\.kubernetes\.io\/|mimir\.norncorp\.com\/)/;
+
+const optional = <Value>(text: string | undefined, parser: Parser<Value>, field: string): Value | undefined =>
+  text === undefined ? undefined : parser(text, `spec.${field}`);
+
+/** Rejects with a MimirError whose place is a field. */
+export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Promise<Wish> {
+  const { mimirPath, method, parameters, target: { name = owner.name, type = "Opaque", ...content } = {} } = spec;
+  if (REFUSED_TYPES.test(type)) {
+    throw invalid("spec.target.type", `The operator makes no Secret of type ${quoted(type)}.`, "Use Opaque.");
+  }
+  const refresh = optional(spec.refreshInterval, parseRefresh, "refreshInterval");
+  const whole = {
+    label: `Secret ${name}`,
+    definition: [mimirPath, method, parameters, content.data, content.templates, content.engine],
+    interval: intervalOf(refresh ?? DEFAULT_REFRESH),
+  };
+  return {
+    spec,
+    identity: identityOf(spec, owner, rules),
+    recipe: recipeOf(await partsOf(spec), whole),
+    target: { name, type },
+    reissueAfter: intervalOf(refresh ?? "never"),
+  };
+}
+
+function identityOf(spec: Spec, { namespace }: Owner, { stores, self }: SpecRules): Identity {
+  const { serviceAccountName: name = "default", role, store = {} } = spec;
+  if (namespace === self?.namespace && name === self.name) {
+    throw invalid("spec.serviceAccountName", "It is the operator's own account.", "Name one of the app's.");
+  }
+  const choices = {
+    role: optional(role, parseRole, "role"),
+    address: optional(store.address, parseStoreAddress, "store.address"),
+    storeNamespace: optional(store.namespace, parseStoreNamespace, "store.namespace"),
+    authPath: optional(store.authPath, parseAuthPath, "store.authPath"),
+  };
+  return stores.identityOf({ namespace, name }, choices, "spec.store.address");
+}
+
+async function partsOf({ mimirPath, method, parameters, target = {} }: Spec): Promise<Part[]> {
+  const { data = {}, templates = {}, engine = "go" } = target;
+  const [mapped, templated] = [Object.entries(data), Object.entries(templates)];
+  checkKeys(Object.keys(data), Object.keys(templates));
+  if (mimirPath === undefined && (mapped.length > 0 || templated.length === 0)) {
+    throw invalid("spec.mimirPath", "It is missing.", "Give the secret's path, or use target.templates alone.");
+  }
+  if (mimirPath !== undefined) parseStorePath(mimirPath, "spec.mimirPath");
+  const main: SecretRequest = { kind: method === "POST" ? "write" : "read", path: mimirPath ?? "", data: parameters };
+  // So that a template's key belongs to the same certificate or account as the mapped ones.
+  const shared = (request: SecretRequest): SecretRequest =>
+    request.kind === "read" && request.path === mimirPath ? main : request;
+  const parts = await Promise.all(
+    templated.map(([key, text]) => templatePart(key, { name: `spec.target.templates.${key}`, text, engine }, shared)),
+  );
+  if (mapped.length === 0) return parts.length > 0 ? parts : [readPart(main, (secret) => allKeys(secret, main))];
+  const pick = (secret: Secret): [string, Buffer][] =>
+    mapped.map(([key, source]) => [key, valueAt(secret, source, main, `spec.target.data.${key}`)]);
+  return [readPart(main, pick), ...parts];
+}
+
+function checkKeys(mapped: string[], templated: string[]): void {
+  const bad = [...mapped, ...templated].find((key) => !SECRET_KEY.test(key));
+  if (bad !== undefined) {
+    throw invalid("spec.target", `${quoted(bad)} cannot be a Secret's key.`, "Use letters, digits, and . _ or -.");
+  }
+  const twice = mapped.find((key) => templated.includes(key));
+  if (twice) throw invalid("spec.target", `${quoted(twice)} is in both data and templates.`, "Remove one of them.");
+}
+
+function allKeys(secret: Secret, request: SecretRequest): [string, Buffer][] {
+  const place = "spec.mimirPath";
+  const keys = [...secret.values.keys()];
+  if (keys.length === 0) throw invalid(place, "The secret has no keys.", "Check the path.", "MIMIR_SECRET_EMPTY");
+  const bad = keys.find((key) => !SECRET_KEY.test(key));
+  if (bad !== undefined) {
+    throw invalid(place, `Its key ${quoted(bad)} cannot be a Secret's key.`, "Give it another name in target.data.");
+  }
+  return keys.map((key) => [key, valueAt(secret, key, request, place)]);
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from "node:util";
+import { asMimirError, type MimirError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { onStatus } from "../certs/kubernetes.ts";
+import { type Api, pathOf } from "../controller/api.ts";
+import { API_VERSION, type Condition, KIND, mimirSecretPath, type Owner, type Status } from "./resource.ts";
+
+export interface Report {
+  generation?: number;
+  error?: MimirError;
+  secretName?: string;
+  /** When the Secret's data last changed, or 0. */
+  changedAt: number;
+  pendingRestarts: string[];
+}
+
+// What the API server allows in an Event.
+const MOST_CHARACTERS = 1000;
+
+const timestamp = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, "");
+
+/** MIMIR_KEY_MISSING as KeyMissing. */
+const reasonOf = (code: string): string =>
+  code
+    .slice("MIMIR".length)
+    .toLowerCase()
+    .replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+
+/** Tells a resource's owner how it is doing: its status, and Events. */
+export class Reporter {
+  readonly #api: Api;
+  readonly #owner: Owner;
+  readonly #log: Log;
+  status: Status | undefined;
+
+  constructor(api: Api, owner: Owner, log: Log) {
+    this.#api = api;
+    this.#owner = owner;
+    this.#log = log;
+  }
+
+  get ready(): boolean {
+    return this.status?.conditions?.[0]?.status === "True";
+  }
+
+  /** Writes nothing unless something has changed. */
+  async report(report: Report): Promise<void> {
+    const { generation, error, secretName, changedAt, pendingRestarts } = report;
+    const [before] = this.status?.conditions ?? [];
+    const condition = conditionOf(report, before);
+    const fields = {
+      observedGeneration: generation,
+      conditions: [condition],
+      secretName: secretName ?? null,
+      lastChangeTime: changedAt > 0 ? timestamp(changedAt) : null,
+      pendingRestarts: pendingRestarts.length > 0 ? pendingRestarts : null,
+    };
+    const status = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null));
+    if (isDeepStrictEqual(status, this.status)) return;
+    const { namespace, name, uid } = this.#owner;
+    // With the uid, it cannot land on a later resource of the same name.
+    const patch = this.#api.send("patch", `${mimirSecretPath(namespace, name)}/status`, {
+      metadata: { uid },
+      status: fields,
+    });
+    if (!(await patch.catch(onStatus([404, 409], false)))) return;
+    this.status = status;
+    if (error && condition.message !== before?.message) await this.warn(error);
+    if (!error && before?.status === "False") await this.note("Recovered", condition.message);
+  }
+
+  note(reason: string, message: string): Promise<void> {
+    this.#log.info({ reason }, message);
+    return this.#event("Normal", reason, message);
+  }
+
+  warn({ code, message }: MimirError): Promise<void> {
+    return this.#event("Warning", reasonOf(code), message);
+  }
+
+  /** An Event that cannot be written is not worth a retry. */
+  async #event(type: string, reason: string, message: string): Promise<void> {
+    const { namespace, name } = this.#owner;
+    const now = timestamp(Date.now());
+    const event = {
+      metadata: { generateName: `${name.slice(0, 50).replace(/[.-]+$/, "")}-` },
+      involvedObject: { apiVersion: API_VERSION, kind: KIND, ...this.#owner },
+      source: { component: "mimir-operator" },
+      ...{
+        type,
+        reason,
+        message: message.slice(0, MOST_CHARACTERS),
+        count: 1,
+        firstTimestamp: now,
+        lastTimestamp: now,
+      },
+    };
+    await this.#api
+      .send("create", pathOf("api/v1", "events", namespace), event)
+      .catch((error: unknown) => this.#log.debug({}, asMimirError(error, "event").message));
+  }
+}
+
+function conditionOf({ generation, error, secretName }: Report, before: Condition | undefined): Condition {
+  const status = error ? "False" : "True";
+  return {
+    type: "Ready",
+    status,
+    reason: error ? reasonOf(error.code) : "Synced",
+    message: error ? [...error.message].slice(0, 4 * MOST_CHARACTERS).join("") : `Secret ${secretName} is current.`,
+    observedGeneration: generation,
+    lastTransitionTime: before?.status === status ? before.lastTransitionTime : timestamp(Date.now()),
+  };
+}

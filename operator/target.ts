@@ -1,0 +1,126 @@
+import type { FileSet } from "../agent/files/file-set.ts";
+import { MimirError } from "../base/errors.ts";
+import { quoted } from "../base/words.ts";
+import { onStatus } from "../certs/kubernetes.ts";
+import type { Api, Resource } from "../controller/api.ts";
+import { API_VERSION, KIND, type Owner, secretPath } from "./resource.ts";
+
+export interface Target {
+  name: string;
+  type: string;
+}
+
+export interface KubernetesSecret extends Resource {
+  type: string;
+  data?: Record<string, string>;
+  immutable?: boolean;
+}
+
+export interface Written {
+  outcome: "created" | "updated" | "unchanged";
+  resourceVersion: string;
+}
+
+/** Only Secrets with this label are watched. */
+export const MANAGED_LABEL = "mimir.norncorp.com/managed";
+
+const DEMANDS = new Map([
+  ["kubernetes.io/tls", "the keys tls.crt and tls.key"],
+  ["kubernetes.io/dockerconfigjson", "JSON under the key .dockerconfigjson"],
+  ["kubernetes.io/dockercfg", "JSON under the key .dockercfg"],
+  ["kubernetes.io/basic-auth", "the key username or password"],
+  ["kubernetes.io/ssh-auth", "the key ssh-privatekey"],
+]);
+
+/** The Secrets of one MimirSecret. No method changes a Secret that it does not own. */
+export class TargetSecrets {
+  readonly #api: Api;
+  readonly #owner: Owner;
+
+  constructor(api: Api, owner: Owner) {
+    this.#api = api;
+    this.#owner = owner;
+  }
+
+  /** Makes the data exactly `files`. Other people's labels and annotations stay. */
+  async write(target: Target, files: FileSet): Promise<Written> {
+    const data = Object.fromEntries([...files].map(([key, { bytes }]) => [key, bytes.toString("base64")]));
+    const live = await this.#api.find<KubernetesSecret>(this.#pathOf(target.name));
+    if (!live) return written("created", await this.#create(target, data));
+    if (!this.#owns(live)) throw notOwned(target);
+    const sameContent = live.type === target.type && sameData(live.data ?? {}, data);
+    if (sameContent && live.metadata.labels?.[MANAGED_LABEL] === "true") return written("unchanged", live);
+    if (live.type !== target.type || live.immutable) {
+      // It cannot be edited. The last good one goes only once its successor is known to be valid.
+      await this.#create(target, data, "?dryRun=All").catch(onStatus([409], undefined));
+      await this.#delete(live);
+      return written("updated", await this.#create(target, data));
+    }
+    const metadata = { ...live.metadata, labels: { ...live.metadata.labels, [MANAGED_LABEL]: "true" } };
+    const update = this.#api.send<KubernetesSecret>("update", this.#pathOf(target.name), { ...live, metadata, data });
+    return written("updated", await accepted(update, target));
+  }
+
+  /** False if it was left behind on purpose, as `kubectl delete --cascade=orphan` does. */
+  async remove({ name }: Target): Promise<boolean> {
+    // A namespace that is gone has taken with it any Role that let the operator look.
+    const live = await this.#api.find<KubernetesSecret>(this.#pathOf(name)).catch(onStatus([403], undefined));
+    if (!live) return true;
+    if (!this.#owns(live)) return !live.metadata.labels?.[MANAGED_LABEL] || Boolean(live.metadata.ownerReferences);
+    await this.#delete(live);
+    return true;
+  }
+
+  #create(target: Target, data: object, query = ""): Promise<KubernetesSecret> {
+    const { namespace, name, uid } = this.#owner;
+    const ownerReferences = [{ apiVersion: API_VERSION, kind: KIND, name, uid, controller: true }];
+    const metadata = { name: target.name, labels: { [MANAGED_LABEL]: "true" }, ownerReferences };
+    return accepted(
+      this.#api.send("create", secretPath(namespace) + query, { metadata, type: target.type, data }),
+      target,
+    );
+  }
+
+  async #delete({ metadata: { name, uid } }: KubernetesSecret): Promise<void> {
+    await this.#api.send("delete", this.#pathOf(name), { preconditions: { uid } }).catch(onStatus([404], undefined));
+  }
+
+  #owns({ metadata }: KubernetesSecret): boolean {
+    return metadata.ownerReferences?.some(({ uid }) => uid === this.#owner.uid) === true;
+  }
+
+  #pathOf(name: string): string {
+    return secretPath(this.#owner.namespace, name);
+  }
+}
+
+const written = (outcome: Written["outcome"], { metadata }: Resource): Written => ({
+  outcome,
+  resourceVersion: metadata.resourceVersion,
+});
+
+function sameData(live: Record<string, string>, wanted: Record<string, string>): boolean {
+  const keys = Object.keys(wanted);
+  return keys.length === Object.keys(live).length && keys.every((key) => live[key] === wanted[key]);
+}
+
+/** The API server's own words are not passed on: they can quote a value. */
+async function accepted(request: Promise<KubernetesSecret>, { name, type }: Target): Promise<KubernetesSecret> {
+  const secret = await request.catch(onStatus([413, 422], undefined));
+  if (secret) return secret;
+  throw new MimirError({
+    code: "MIMIR_TARGET_INVALID",
+    place: `Secret ${name}`,
+    reason: `The API server refuses it as a Secret of type ${quoted(type)}.`,
+    remedy: `Give it ${DEMANDS.get(type) ?? "under 1 MiB of data"}, and check the cluster's admission policies.`,
+  });
+}
+
+function notOwned({ name }: Target): MimirError {
+  return new MimirError({
+    code: "MIMIR_TARGET_NOT_OWNED",
+    place: `Secret ${name}`,
+    reason: "It exists and does not belong to this MimirSecret, so it is left alone.",
+    remedy: "Delete it, or choose another target.name.",
+  });
+}
