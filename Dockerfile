@@ -7,6 +7,7 @@ FROM ${BUSYBOX_IMAGE} AS busybox
 
 FROM ${NODE_IMAGE} AS runtime
 COPY --from=busybox /bin/busybox /runtime/bin/busybox
+COPY image/pgrep /pgrep
 # Node and the libraries that it loads, and no package manager. Their Debian records come along for image scanners.
 RUN set -eu; cd /runtime; \
     mkdir -p etc tmp usr/bin usr/local/bin usr/share/licenses var/lib/dpkg/status.d; \
@@ -23,6 +24,7 @@ RUN set -eu; cd /runtime; \
     { bin/busybox | sed -n 1,3p; echo 'Its source is published by the BusyBox project. Its licence follows.'; \
       cat /usr/share/common-licenses/GPL-2; } >usr/share/licenses/busybox; \
     for applet in $(bin/busybox --list); do [ -e "bin/$applet" ] || ln -s busybox "bin/$applet"; done; \
+    for name in pgrep pkill; do [ -e "bin/$name" ] || { cp /pgrep "bin/$name"; chmod 755 "bin/$name"; }; done; \
     ln -s /bin/busybox usr/bin/env; \
     ln -s /opt/mimir/mimir.cjs usr/local/bin/mimir; \
     printf 'root:x:0:0::/:/bin/false\nmimir:x:65532:65532::/:/bin/sh\n' >etc/passwd; \

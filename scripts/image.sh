@@ -73,7 +73,7 @@ scratch=$(mktemp -d "$cache/building-XXXXXX")
 trap 'rm -rf "$scratch"' EXIT
 
 bases=$({ cat scripts/image.sh; dpkg-query -W busybox-static "${libraries[@]}"; } | digest)
-inputs=$({ echo "$bases"; sha256sum Dockerfile LICENSE dist/*.cjs; } | digest)
+inputs=$({ echo "$bases"; sha256sum Dockerfile LICENSE image/* dist/*.cjs; } | digest)
 if [ ! -f dist/image.tar ] || [ "$(cat dist/image.inputs 2>/dev/null)" != "$inputs" ]; then
   assemble_base busybox
   assemble_base node

@@ -1,4 +1,5 @@
 import * as http from "node:http";
+import type { ConnectionOptions } from "node:tls";
 import { systemCode } from "../../base/errors.ts";
 import { proxyFor } from "./proxy.ts";
 
@@ -41,11 +42,13 @@ interface Route {
 export class HttpTransport implements Transport {
   readonly #caCert: string | undefined;
   readonly #env: NodeJS.ProcessEnv;
+  readonly #tls: ConnectionOptions;
   readonly #routes = new Map<string, Promise<Route>>();
   readonly #aborts = new Set<(error: Error) => void>();
   #closed = false;
 
-  constructor(caCert: string | undefined, env: NodeJS.ProcessEnv) {
+  constructor(caCert: string | undefined, env: NodeJS.ProcessEnv, tls: ConnectionOptions = {}) {
+    this.#tls = tls;
     this.#caCert = caCert;
     this.#env = env;
   }
@@ -74,7 +77,8 @@ export class HttpTransport implements Transport {
     const proxy = proxyFor(url, this.#env);
     const agent = proxy ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, pool) : new https.Agent(pool);
     // Said outright, so that no variable can turn the check off. One context serves every connection.
-    const checks = { rejectUnauthorized: true, secureContext: tls.createSecureContext({ ca: this.#caCert }) };
+    const secureContext = tls.createSecureContext({ ca: this.#caCert, ...this.#tls });
+    const checks = { rejectUnauthorized: true, ...this.#tls, secureContext };
     return { request: https.request, options: { agent, ...checks } };
   }
 

@@ -103,6 +103,15 @@ metrics:
     enabled: false
     labels: {}
     interval: 30s
+  # A PodMonitor for every agent whose pod has the metrics-port annotation.
+  agents:
+    podMonitor: false
+    labels: {}
+    interval: 30s
+  # A PrometheusRule with the alerts of alerts.yaml.
+  alerts:
+    enabled: false
+    labels: {}
 
 # Each list of peers is in NetworkPolicy's own form. An empty one allows any address.
 networkPolicy:

@@ -187,10 +187,10 @@ test("mount-NAME puts one file among the image's own and keeps it current, and e
   await expect.poll(() => pod.logs("mimir-agent")).toContain("action done");
 });
 
-test("a signal reaches an app that runs as root", async () => {
+test("pkill in an exec action reaches an app that runs as root", async () => {
   const command = ["sh", "-c", "trap 'cat /mnt/secrets/t' HUP; trap exit TERM; while :; do sleep 1 & wait; done"];
   const pod = await rotatingPod((path) => ({
-    annotations: { "template-t": `{{ secret "${path}" "k" }}`, "on-change": "signal:SIGHUP:sh" },
+    annotations: { "template-t": `{{ secret "${path}" "k" }}`, "on-change": "exec:pkill -HUP -f '^sh -c trap'" },
     app: { command, securityContext: { runAsUser: 0 } },
   }));
   await pod.rotate();

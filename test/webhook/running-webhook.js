@@ -29,7 +29,10 @@ export async function runningWebhook(options) {
     const headers = { "content-type": "application/json", connection: "keep-alive" };
     const method = body === undefined ? "GET" : "POST";
     const outgoing = request({ host: "127.0.0.1", port: webhook.port, path, method, headers, agent: false, ...tls });
-    const [reply] = await once(outgoing.end(JSON.stringify(body)), "response");
+    const [reply] = await once(
+      outgoing.on("error", () => {}).end(Buffer.isBuffer(body) ? body : JSON.stringify(body)),
+      "response",
+    );
     return { status: reply.statusCode, headers: reply.headers, body: await text(reply) };
   }
   const review = async (path, ...parts) => JSON.parse((await call(path, reviewRequest(...parts))).body).response;

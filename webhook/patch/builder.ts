@@ -2,8 +2,13 @@ import jsonPatch, { type Operation } from "fast-json-patch";
 import { isObject } from "../pod.ts";
 
 type Path = (string | number)[];
+type Branch = Record<string | number, unknown>;
 
-const pointer = (path: Path): string => path.map((step) => `/${jsonPatch.escapePathComponent(String(step))}`).join("");
+function pointer(path: Path): string {
+  let text = "";
+  for (const step of path) text += `/${typeof step === "number" ? step : jsonPatch.escapePathComponent(step)}`;
+  return text;
+}
 
 /** Whether `actual` says all that `wanted` does. The API server and other webhooks add fields of their own. */
 function covers(actual: unknown, wanted: unknown): boolean {
@@ -17,50 +22,75 @@ function covers(actual: unknown, wanted: unknown): boolean {
 }
 
 /**
- * Edits a copy of the raw object and records each edit as one narrow operation. A diff of the two objects would
+ * Edits a draft of the raw object and records each edit as one narrow operation. A diff of the two objects would
  * rewrite every init container that ours are put in front of.
  */
 export class PatchBuilder<Document extends object> {
   readonly operations: Operation[] = [];
   readonly draft: Document;
+  // The draft shares all else with the original and with the operations' values, so a large pod is never copied.
+  readonly #own = new Set<unknown>();
 
   constructor(original: Document) {
-    this.draft = jsonPatch.deepClone(original);
+    this.draft = { ...original };
   }
 
   /** Sets a field, unless it already says as much. Its parent is made if need be. */
   ensure(path: Path, value: unknown): void {
-    if (covers(this.#at(path), value)) return;
-    const parent = path.slice(0, -1);
-    if (this.#at(path) !== undefined) this.replace(path, value);
-    else if (this.#at(parent)) this.#apply({ op: "add", path: pointer(path), value });
-    else this.ensure(parent, { [path.at(-1) as string]: value });
+    const had = this.#at(path);
+    if (covers(had, value)) return;
+    const [parent, key] = [path.slice(0, -1), path.at(-1) as string];
+    if (!this.#at(parent)) this.ensure(parent, { [key]: value });
+    else this.#set(had === undefined ? "add" : "replace", path, value);
   }
 
   insert(list: Path, value: unknown, index: number | "-" = "-"): void {
-    if (this.#at(list)) this.#apply({ op: "add", path: pointer([...list, index]), value });
-    else this.ensure(list, [value]);
+    if (!this.#at(list)) {
+      this.ensure(list, [value]);
+      return;
+    }
+    const items = this.#editable<unknown[]>(list);
+    items.splice(index === "-" ? items.length : index, 0, value);
+    this.operations.push({ op: "add", path: `${pointer(list)}/${index}`, value });
   }
 
   replace(path: Path, value: unknown): void {
-    this.#apply({ op: "replace", path: pointer(path), value });
+    this.#set("replace", path, value);
   }
 
   move(list: Path, from: number, to: number): void {
-    if (from !== to) this.#apply({ op: "move", from: pointer([...list, from]), path: pointer([...list, to]) });
+    if (from === to) return;
+    const items = this.#editable<unknown[]>(list);
+    items.splice(to, 0, ...items.splice(from, 1));
+    this.operations.push({ op: "move", from: pointer([...list, from]), path: pointer([...list, to]) });
   }
 
   remove(path: Path): void {
-    this.#apply({ op: "remove", path: pointer(path) });
+    const [parent, key] = [this.#editable<Branch | unknown[]>(path.slice(0, -1)), path.at(-1) as string | number];
+    if (Array.isArray(parent)) parent.splice(key as number, 1);
+    else delete parent[key];
+    this.operations.push({ op: "remove", path: pointer(path) });
+  }
+
+  #set(op: "add" | "replace", path: Path, value: unknown): void {
+    this.#editable<Branch>(path.slice(0, -1))[path.at(-1) as string] = value;
+    this.operations.push({ op, path: pointer(path), value });
   }
 
   #at(path: Path): unknown {
-    return path.reduce<unknown>((value, step) => (value as Record<string, unknown> | null)?.[step], this.draft);
+    let value: unknown = this.draft;
+    for (const step of path) value = (value as Branch | null)?.[step];
+    return value;
   }
 
-  #apply(operation: Operation): void {
-    this.operations.push(operation);
-    // The draft gets a copy of the value, or a later edit would show up in this operation too.
-    jsonPatch.applyOperation(this.draft, jsonPatch.deepClone(operation));
+  #editable<Kind>(path: Path): Kind {
+    let branch = this.draft as Branch;
+    for (const step of path) {
+      const child = branch[step];
+      if (!this.#own.has(child)) branch[step] = Array.isArray(child) ? [...child] : { ...(child as object) };
+      branch = branch[step] as Branch;
+      this.#own.add(branch);
+    }
+    return branch as Kind;
   }
 }
