@@ -56,6 +56,8 @@ node_root() {
 assemble_base() {
   local name=localhost/$1-base:$bases container
   builder inspect --type image "$name" >/dev/null 2>&1 && return
+  # A build that was interrupted leaves its working container, which holds on to the old base.
+  builder rm --all >/dev/null
   builder images --quiet --filter "reference=localhost/$1-base" | while read -r old; do builder rmi "$old" >/dev/null; done
   echo "Assembling the $1 base image (once)..." >&2
   "$1_root" "$scratch/$1"
@@ -72,7 +74,7 @@ install_tools
 scratch=$(mktemp -d "$cache/building-XXXXXX")
 trap 'rm -rf "$scratch"' EXIT
 
-bases=$({ cat scripts/image.sh; dpkg-query -W busybox-static "${libraries[@]}"; } | digest)
+bases=$({ echo "$node_package"; declare -f busybox_root node_root; dpkg-query -W busybox-static "${libraries[@]}"; } | digest)
 inputs=$({ echo "$bases"; sha256sum Dockerfile LICENSE image/* dist/*.cjs; } | digest)
 if [ ! -f dist/image.tar ] || [ "$(cat dist/image.inputs 2>/dev/null)" != "$inputs" ]; then
   assemble_base busybox
