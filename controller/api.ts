@@ -70,7 +70,10 @@ export class Api {
   async #exchange<Reply>(method: string, path: string, body: object | undefined): Promise<Reply> {
     const { config } = this.kubernetes;
     const type = method === "PATCH" ? "application/merge-patch+json" : "application/json";
-    const options: RequestOptions = { method, headers: { "Content-Type": type, "User-Agent": "mimir" } };
+    const payload = Buffer.from(body ? JSON.stringify(body) : "");
+    // Node gives a DELETE's body no length by itself.
+    const headers = { "Content-Type": type, "Content-Length": payload.length, "User-Agent": "mimir" };
+    const options: RequestOptions = { method, headers };
     await config.applyToHTTPSOptions(options);
     this.#agent ??= Object.assign(options.agent as Agent, { keepAlive: true });
     const url = config.getCurrentCluster()?.server.replace(/\/$/, "") + path;
@@ -83,7 +86,7 @@ export class Api {
       });
       const timer = setTimeout(() => outgoing.destroy(Object.assign(new Error(), { code: "ETIMEDOUT" })), TIMEOUT);
       outgoing.on("error", reject).on("close", () => clearTimeout(timer));
-      outgoing.end(body && JSON.stringify(body));
+      outgoing.end(payload);
     });
   }
 }
