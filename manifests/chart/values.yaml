@@ -90,6 +90,46 @@ webhook:
   # Added to both webhook configurations, for a tool that injects the caBundle.
   configurationAnnotations: {}
 
+# Keeps the Secrets that MimirSecrets describe.
+operator:
+  enabled: false
+  # One works, and the others stand by.
+  replicas: 2
+  # Serves these alone, with a Role in each and no right elsewhere. Empty for all.
+  namespaces: []
+  # The least time between two restarts of workloads, in the whole cluster.
+  restartSpacing: 1s
+  logLevel: info
+  resources:
+    requests: { cpu: 10m, memory: 128Mi }
+    limits: { memory: 512Mi }
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  podLabels: {}
+  podAnnotations: {}
+
+# The provider for the Secrets Store CSI driver, which is installed separately.
+csi:
+  enabled: false
+  # Lets it request a token for any service account. Turn off once the CSIDriver has tokenRequests.
+  tokenRequests: true
+  # Where the driver looks for providers, on the node.
+  providersDir: /var/run/secrets-store-csi-providers
+  # Holds tokens and secrets, so keep it on the node's memory.
+  stateDir: /var/run/mimir-csi
+  logLevel: info
+  resources:
+    requests: { cpu: 10m, memory: 96Mi }
+    limits: { memory: 384Mi }
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: [{ operator: Exists }]
+  affinity: {}
+  podLabels: {}
+  podAnnotations: {}
+
 # Reports pods that opted in and have no agent. It needs the right to list pods in every namespace.
 podAudit:
   enabled: true

@@ -14,25 +14,41 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 {{- concat $system (without $implied "default") .Values.admission.exemptNamespaces | uniq | join "," }}
 {{- end }}
 
-{{/* The webhook's flags, as variables: Kustomize can patch one of those by its name, but not an argument. */}}
-{{- define "mimir.webhook.settings" -}}
+{{/* The flags that every component takes, as JSON. */}}
+{{- define "mimir.store.settings" -}}
 {{- $store := .Values.store }}
-{{- $agent := .Values.agent }}
 {{- $audiences := compact (list $store.tokenAudience) }}
 {{- range $address, $audience := $store.tokenAudiences }}
 {{- $audiences = append $audiences (printf "%s=%s" $address $audience) }}
 {{- end }}
-{{- $variables := list }}
-{{- range $name, $value := $agent.env }}
-{{- $variables = append $variables (printf "%s=%s" $name $value) }}
-{{- end }}
-{{- $settings := dict
+{{- toJson (dict
   "STORE_ADDRESS" (required "store.address is empty. Set it to the store's URL, such as https://openbao.openbao.svc:8200." $store.address)
   "ALLOW_STORE" (join "," $store.allowedAddresses)
   "STORE_CA_CERT" (ternary "" "/etc/mimir/store/ca.crt" (empty $store.caCert))
   "STORE_NAMESPACE" $store.namespace
   "AUTH_PATH" $store.authPath
   "TOKEN_AUDIENCE" (join "," $audiences)
+) }}
+{{- end }}
+
+{{/* Flags as variables: Kustomize can patch one of those by its name, but not an argument. */}}
+{{- define "mimir.variables" -}}
+{{- range $name, $value := . }}
+{{- if $value }}
+- name: MIMIR_{{ $name }}
+  {{- /* The kubelet would expand $(NAME) and halve $$. */}}
+  value: {{ replace "$" "$$" $value | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "mimir.webhook.settings" -}}
+{{- $agent := .Values.agent }}
+{{- $variables := list }}
+{{- range $name, $value := $agent.env }}
+{{- $variables = append $variables (printf "%s=%s" $name $value) }}
+{{- end }}
+{{- $settings := dict
   "AGENT_IMAGE" ($agent.image | default (include "mimir.image" .))
   "AGENT_IMAGE_PULL_POLICY" .Values.image.pullPolicy
   "AGENT_IMAGE_PULL_SECRET" (join "," $agent.imagePullSecrets)
@@ -53,13 +69,7 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 {{- $_ := set $settings "TLS_CERT" "/etc/mimir/tls/tls.crt" }}
 {{- $_ := set $settings "TLS_KEY" "/etc/mimir/tls/tls.key" }}
 {{- end }}
-{{- range $name, $value := $settings }}
-{{- if $value }}
-- name: MIMIR_{{ $name }}
-  {{- /* The kubelet would expand $(NAME) and halve $$. */}}
-  value: {{ replace "$" "$$" $value | quote }}
-{{- end }}
-{{- end }}
+{{- include "mimir.variables" (merge $settings (include "mimir.store.settings" . | fromJson)) }}
 {{- /* Set even when empty, which means "no request" or "no limit". */}}
 {{- range $bound := list "request" "limit" }}
 {{- range $kind := list "cpu" "memory" }}
