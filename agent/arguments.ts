@@ -10,6 +10,7 @@ Options:
   --once                    render, hand the state over, and exit
   --revoke-on-failure       a failed first render is final, so revoke the token
   --secrets-dir <dir>       where the files go (default: ${POD_LAYOUT.secrets})
+  --shared-dir <dir>        where the plan's next further folder is (repeatable)
   --state-dir <dir>         where token and leases are kept (default: ${POD_LAYOUT.state})
   --token-file <file>       the service account's token (default: ${POD_LAYOUT.identity}/${TOKEN_FILE})
   --templates-dir <dir>     a folder of .tmpl and .hbs files
@@ -26,6 +27,7 @@ export interface Arguments {
   help?: boolean;
   "revoke-on-failure"?: boolean;
   "secrets-dir": string;
+  "shared-dir"?: string[];
   "state-dir": string;
   "token-file": string;
   "templates-dir"?: string;
@@ -44,6 +46,7 @@ export function readArguments(args: string[]): Arguments {
       help: { type: "boolean", short: "h" },
       "revoke-on-failure": { type: "boolean" },
       "secrets-dir": { type: "string", default: POD_LAYOUT.secrets },
+      "shared-dir": { type: "string", multiple: true },
       "state-dir": { type: "string", default: POD_LAYOUT.state },
       "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
       "templates-dir": { type: "string" },

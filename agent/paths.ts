@@ -54,10 +54,25 @@ function flawOf(segments: string[]): string | undefined {
   return undefined;
 }
 
+export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
+
+/** The deepest of `folders` that holds the absolute `path`. */
+export function folderHolding(folders: readonly string[], path: string): string | undefined {
+  return folders.filter((folder) => isWithin(folder, path)).sort((a, b) => b.length - a.length)[0];
+}
+
+/** What a file set calls the absolute `path`: relative in the first folder, absolute in another, else undefined. */
+export function nameAmong(folders: readonly string[], path: string): string | undefined {
+  const folder = folderHolding(folders, path);
+  const relative = folder === undefined ? "" : path.slice(folder.length + 1);
+  if (filePathFlaw(relative)) return undefined;
+  return folder === folders[0] ? relative : path;
+}
+
 /** "a/b/c" is inside "a" and "a/b". */
 export function foldersOf(path: string): string[] {
   const folders: string[] = [];
-  for (let end = path.indexOf("/"); end > 0; end = path.indexOf("/", end + 1)) folders.push(path.slice(0, end));
+  for (let end = path.indexOf("/", 1); end > 0; end = path.indexOf("/", end + 1)) folders.push(path.slice(0, end));
   return folders;
 }
 

@@ -5,6 +5,9 @@ export const PLAN_VERSION = 1;
 
 export const ENV_FILE = "secrets.env";
 
+/** As Vault Agent's file sink writes it. */
+export const TOKEN_MODE = 0o640;
+
 /** Milliseconds between reads of a secret that has no lease. */
 export type Refresh = number | "never";
 
@@ -17,6 +20,17 @@ export interface StoreSettings {
   allowed: string[];
   /** KV mounts and their versions, for stores where they cannot be detected. */
   kvMounts?: [mount: string, version: 1 | 2][];
+  tls?: TlsSettings;
+}
+
+/** The pod's own say in the connection. Paths are in the agent's container. */
+export interface TlsSettings {
+  /** A PEM file, or a folder of them, in place of `caCert`. */
+  caPath?: string;
+  certFile?: string;
+  keyFile?: string;
+  serverName?: string;
+  skipVerify?: boolean;
 }
 
 export interface AuthSettings {
@@ -37,6 +51,12 @@ export interface InlineTemplate {
   name: string;
   text: string;
   engine: "go" | "handlebars";
+  /** A file in the agent's container, read at its start in place of `text`. */
+  file?: string;
+  /** In place of the plan's. */
+  delimiters?: [left: string, right: string];
+  /** A missing key prints `<no value>` with a warning, instead of failing. */
+  lenient?: boolean;
 }
 
 export const ENV_FORMATS = ["shell", "dotenv", "docker", "systemd", "properties", "json"] as const;
@@ -73,6 +93,7 @@ export interface ContainerRestarts {
 /** What `file-NAME`, `perms-NAME` and their kin say about one named file. */
 export interface FileSettings {
   name: string;
+  /** Absolute for a file in one of the other shared folders. */
   path?: string;
   perms?: number;
   refresh?: Refresh;
@@ -88,10 +109,28 @@ export interface RenewalSettings {
   overlap: number;
 }
 
+/** For pods whose apps and commands may write among the files. */
+export interface Sharing {
+  /** The folders that take files besides `mountPath`. */
+  folders: string[];
+  /** What else is mounted in the agent for templates to read. */
+  readable: string[];
+}
+
+/** The store's API, served on the pod's loopback address. */
+export interface ApiProxySettings {
+  port: number;
+  /** When a request is sent with the agent's token. */
+  lendToken: "never" | "if-absent" | "always";
+  /** Whether `POST /agent/v1/quit` is answered. */
+  quit: boolean;
+}
+
 /** Everything that the agent does in one pod. It holds no secret. */
 export interface Plan {
   version: typeof PLAN_VERSION;
-  mode: "sidecar" | "init" | "single";
+  /** `background` is `single` without holding the app back. */
+  mode: "sidecar" | "init" | "single" | "background";
   store: StoreSettings;
   auth: AuthSettings;
   secrets: SecretSpec[];
@@ -115,6 +154,14 @@ export interface Plan {
   metricsPort?: number;
   /** The pod's service mesh, named in connection errors. */
   mesh?: string;
+  sharing?: Sharing;
+  /** Files that hold the agent's own token. */
+  tokenFiles?: string[];
+  /** Whether actions follow the first render too. */
+  actAtStart?: boolean;
+  /** Whether tokens and leases are left to run out when the pod ends. */
+  keepTokens?: boolean;
+  apiProxy?: ApiProxySettings;
 }
 
 export function settingsOf(plan: Plan, name: string): FileSettings & { path: string; perms: number } {

@@ -3,14 +3,17 @@ import { quoted } from "../base/words.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../webhook/annotations/store-values.ts";
 import {
   invalid,
+  meansOn,
   type Parser,
   parseAudience,
   parseCpu,
   parseMemory,
   parseObjectName,
 } from "../webhook/annotations/values.ts";
-import type { EnvVar } from "../webhook/pod.ts";
+import { type EnvVar, verbatimInPod } from "../webhook/pod.ts";
 import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy, type StorePolicy } from "../webhook/policy.ts";
+import { parseVaultDefault } from "../webhook/vault/settings.ts";
+import { parseProxy } from "../webhook/vault/values.ts";
 import { readCaFile } from "./ca-file.ts";
 import { flag, repeatedFlag } from "./flags.ts";
 
@@ -33,6 +36,10 @@ export interface PolicyFlags extends StoreFlags {
   agentMemoryLimit: string;
   agentEnv?: EnvVar[];
   fileKeyRef: boolean;
+  vaultAnnotations?: boolean;
+  vaultDefault?: [name: string, value: string][];
+  allowTlsSkipVerify?: boolean;
+  allowProxy?: string[];
 }
 
 /** Gives the minor version of `1.37`, `v1.37.2` or `v1.31.4-eks-2d5f260`. */
@@ -54,9 +61,8 @@ const parseStoreAudience: Parser<{ store?: string; audience: string }> = (text, 
 };
 
 const parseVariable: Parser<EnvVar> = (text, place) => {
-  const [, name, value] = /^(?!MIMIR_PLAN)([A-Za-z_]\w*)=(.*)$/.exec(text) ?? [];
-  // The kubelet would expand `$(NAME)` and halve `$$`.
-  if (name !== undefined) return { name, value: value?.replaceAll("$", "$$$$") };
+  const [, name, value = ""] = /^(?!MIMIR_PLAN)([A-Za-z_]\w*)=(.*)$/.exec(text) ?? [];
+  if (name !== undefined) return { name, value: verbatimInPod(value) };
   throw invalid(place, "It is not NAME=VALUE, or it names MIMIR_PLAN.", "Write it as NO_PROXY=store.internal.");
 };
 
@@ -100,13 +106,35 @@ function agentOptions(): Option[] {
   ];
 }
 
+function vaultOptions(): Option[] {
+  return [
+    switchFlag("--vault-annotations", "also inject pods that have vault-k8s's or OpenBao's annotations"),
+    repeatedFlag(
+      "--vault-default <name=value>",
+      "the value of one of those annotations for pods that lack it",
+      parseVaultDefault,
+      splitLines,
+    ),
+    switchFlag("--allow-tls-skip-verify", "let those pods turn off the check of the store's certificate"),
+    repeatedFlag("--allow-proxy <url>", "a proxy that those pods may name", parseProxy),
+  ];
+}
+
+/** Commander takes any value of a switch's variable for "on", and MIMIR_ALLOW_TLS_SKIP_VERIFY=false must not be. */
+function switchFlag(usage: string, description: string): Option {
+  const option = flag(usage, description);
+  const value = process.env[option.envVar as string];
+  if (value !== undefined && !meansOn(value)) option.envVar = undefined;
+  return option;
+}
+
 /** Adds the administrator's settings. An offline command gives `defaults`, so that it needs no flag. */
 export function addPolicyFlags(command: Command, defaults?: { storeAddress: string; agentImage: string }): Command {
   const image = flag("--agent-image <image>", "the image of the injected containers", parseImage);
   addStoreFlags(command, defaults?.storeAddress).addOption(
     defaults ? image.default(defaults.agentImage) : image.makeOptionMandatory(),
   );
-  for (const option of agentOptions()) command.addOption(option);
+  for (const option of [...agentOptions(), ...vaultOptions()]) command.addOption(option);
   return command;
 }
 
@@ -138,5 +166,9 @@ export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy 
     agentEnv: flags.agentEnv ?? [],
     kubernetesMinor,
     fileKeyRef: flags.fileKeyRef,
+    vaultAnnotations: flags.vaultAnnotations ?? false,
+    vaultDefaults: Object.fromEntries(flags.vaultDefault ?? []),
+    allowTlsSkipVerify: flags.allowTlsSkipVerify ?? false,
+    allowedProxies: flags.allowProxy ?? [],
   };
 }

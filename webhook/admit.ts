@@ -3,13 +3,17 @@ import type { Fault } from "../base/errors.ts";
 import { type Annotations, nearMisses, readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import { conflictsOf } from "./conflicts.ts";
+import { dialectOf } from "./dialect.ts";
 import { Findings } from "./findings.ts";
 import { type Injection, readInjection } from "./injection.ts";
 import { blockedByMesh } from "./mesh.ts";
 import { partsFor } from "./parts.ts";
 import { missingParts } from "./patch/missing-parts.ts";
-import { isObject, type Pod, shapeProblems } from "./pod.ts";
+import { type Pod, shapeProblems } from "./pod.ts";
 import type { Policy } from "./policy.ts";
+import { readVaultInjection } from "./vault/injection.ts";
+import { checkOneDialect, wantsInjection } from "./vault/opt-in.ts";
+import { annotationsOf } from "./workloads.ts";
 
 export type Verdict =
   | { outcome: "skipped"; warnings: Fault[] }
@@ -19,22 +23,35 @@ export type Verdict =
 /** Decides on a pod that is being created. It does no I/O and leaves `pod` as it is. */
 export async function admit(pod: Pod, policy: Policy): Promise<Verdict> {
   const findings = new Findings();
-  const { problems, warnings } = findings;
-  const all = isObject(pod.metadata?.annotations) ? pod.metadata.annotations : {};
+  const { warnings } = findings;
+  const all = annotationsOf(pod);
+  if (policy.vaultAnnotations && dialectOf(pod) === "vault") return admitVault(pod, policy, findings);
   const annotations = readAnnotations(all, findings);
   if (annotations.pod.inject === false) return { outcome: "skipped", warnings };
   warnings.push(...nearMisses(all));
   if (!annotations.given.includes("inject")) return withoutOptIn(annotations, findings);
+  if (policy.vaultAnnotations) checkOneDialect(pod, findings);
+  return injectInto(pod, () => readInjection(pod.spec, annotations, policy, findings), policy, findings);
+}
 
+function admitVault(pod: Pod, policy: Policy, findings: Findings): Promise<Verdict> | Verdict {
+  const { problems, warnings } = findings;
+  if (wantsInjection(pod, findings))
+    return injectInto(pod, () => readVaultInjection(pod, policy, findings), policy, findings);
+  return problems.length > 0 ? { outcome: "refused", warnings, problems } : { outcome: "skipped", warnings };
+}
+
+async function injectInto(
+  pod: Pod,
+  read: () => Promise<Injection>,
+  policy: Policy,
+  findings: Findings,
+): Promise<Verdict> {
+  const { problems, warnings } = findings;
   const misshapen = shapeProblems(pod);
   if (misshapen.length > 0) return { outcome: "refused", warnings, problems: [...problems, ...misshapen] };
-  const { parts, injection } = await partsFor(
-    pod,
-    await readInjection(pod.spec, annotations, policy, findings),
-    policy,
-    findings,
-  );
-  problems.push(...conflictsOf(pod.spec, parts));
+  const { parts, injection } = await partsFor(pod, await read(), policy, findings);
+  problems.push(...conflictsOf(pod.spec, parts, injection.layout));
   if (problems.length > 0) return { outcome: "refused", warnings, problems };
   warnings.push(...doubtsAbout(pod, injection));
   return { outcome: "injected", warnings, patch: missingParts(pod, parts), injection };
@@ -55,9 +72,10 @@ function withoutOptIn({ given }: Annotations, { problems, warnings }: Findings):
   return { outcome: "skipped", warnings };
 }
 
-function doubtsAbout(pod: Pod, { plan, templatesConfigMap, meshBypass }: Injection): Fault[] {
+function doubtsAbout(pod: Pod, { plan, templatesConfigMap, meshBypass, layout }: Injection): Fault[] {
   const blocked = meshBypass ? undefined : blockedByMesh(pod, plan.store.address);
   const doubts = blocked ? [blocked] : [];
+  if (layout) return doubts;
   const variables = [...(plan.fileKeyRefs ?? []), ...(plan.launchers ?? []).flatMap((launcher) => launcher.variables)];
   if (plan.secrets.length + plan.templates.length + variables.length === 0 && templatesConfigMap === undefined) {
     doubts.push({

@@ -4,9 +4,11 @@ import type { Log } from "../base/log.ts";
 import type { Kubernetes } from "../certs/kubernetes.ts";
 import { readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
+import { dialectOf } from "./dialect.ts";
 import { Findings } from "./findings.ts";
 import type { WebhookMetrics } from "./metrics.ts";
-import { isInjected, isObject, type Pod } from "./pod.ts";
+import { hasOurAgent, type Pod } from "./pod.ts";
+import { wantsInjection } from "./vault/opt-in.ts";
 import { annotationsOf } from "./workloads.ts";
 
 // Small pages keep memory flat, and keep each pause in admissions short.
@@ -14,16 +16,17 @@ const PAGE_SIZE = 100;
 const MOST_NAMED = 20;
 
 /** Judged by the spec, since an annotation that says "injected" can be copied. */
-export function lacksAgent(pod: Pod): boolean {
+export function lacksAgent(pod: Pod, vaultAnnotations = false): boolean {
+  if (vaultAnnotations && dialectOf(pod) === "vault") return wantsInjection(pod, new Findings()) && !hasOurAgent(pod);
   const key = `${PREFIX}inject`;
   const value = annotationsOf(pod)[key];
   if (value === undefined || readAnnotations({ [key]: value }, new Findings()).pod.inject === false) return false;
-  const early = pod.spec?.initContainers;
-  return !(Array.isArray(early) && early.filter(isObject).some(isInjected));
+  return !hasOurAgent(pod);
 }
 
 /** Unfinished pods that opted in and have no agent: they predate Mimir, or are exempt. Names by namespace. */
-async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<Map<string, string[]>> {
+async function podsWithoutAgent({ kubernetes, vaultAnnotations }: Audit): Promise<Map<string, string[]>> {
+  const { client, config, call } = kubernetes;
   const core = config.makeApiClient(client.CoreV1Api);
   const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed", limit: PAGE_SIZE };
   const found = new Map<string, string[]>();
@@ -32,7 +35,7 @@ async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<M
     const page = await call({ verb: "list", place: "pods in all namespaces" }, (options) =>
       core.listPodForAllNamespaces({ ...query, _continue }, options),
     );
-    for (const { metadata } of page.items.filter((pod) => lacksAgent(pod as Pod))) {
+    for (const { metadata } of page.items.filter((pod) => lacksAgent(pod as Pod, vaultAnnotations))) {
       const { namespace = "", name = "" } = metadata ?? {};
       found.set(namespace, [...(found.get(namespace) ?? []), name]);
     }
@@ -44,15 +47,17 @@ async function podsWithoutAgent({ client, config, call }: Kubernetes): Promise<M
 interface Audit {
   kubernetes: Kubernetes;
   interval: number;
+  vaultAnnotations?: boolean;
   metrics: WebhookMetrics;
   log: Log;
 }
 
 /** Reports now and at every interval, until `stop`. Never rejects. */
-export async function auditPods({ kubernetes, interval, metrics, log }: Audit, stop: AbortSignal): Promise<void> {
+export async function auditPods(audit: Audit, stop: AbortSignal): Promise<void> {
+  const { interval, metrics, log } = audit;
   while (!stop.aborted) {
     try {
-      const found = await podsWithoutAgent(kubernetes);
+      const found = await podsWithoutAgent(audit);
       metrics.audited(found);
       for (const [namespace, pods] of found) {
         const fields = { code: "MIMIR_NOT_INJECTED", namespace, count: pods.length, pods: pods.slice(0, MOST_NAMED) };

@@ -1,20 +1,21 @@
 import { isPlanVariable } from "../agent/plan-transport.ts";
 import type { Fault } from "../base/errors.ts";
 import { PREFIX } from "./annotations/schema.ts";
+import type { Layout } from "./layout.ts";
 import { type Parts, sameFolder } from "./patch/missing-parts.ts";
 import { VOLUMES } from "./patch/volumes.ts";
 import { type Container, isInjected, type PodSpec, type Volume } from "./pod.ts";
 
 /** What in the pod stands in the way of the parts that it needs. */
-export function conflictsOf(spec: PodSpec, parts: Parts): Fault[] {
+export function conflictsOf(spec: PodSpec, parts: Parts, layout?: Layout): Fault[] {
   const own = [...(spec.initContainers ?? []).filter((container) => !isOurs(container)), ...spec.containers];
   return [
-    ...windowsProblems(spec),
+    ...windowsProblems(spec, layout?.optIn ?? `${PREFIX}inject`),
     ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
     ...parts.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
     ...own.flatMap((container) => [
       ...privateMounts(container),
-      ...takenMounts(container, parts),
+      ...takenMounts(container, parts, layout),
       ...takenPorts(container, parts),
     ]),
   ];
@@ -35,21 +36,23 @@ function nameTaken(kind: string, name: string): Fault {
   return { code: "MIMIR_NAME_TAKEN", place: `${kind} ${name}`, reason, remedy: `Rename or remove your ${kind}.` };
 }
 
-function windowsProblems(spec: PodSpec): Fault[] {
+function windowsProblems(spec: PodSpec, inject: string): Fault[] {
   if (spec.os?.name !== "windows" && spec.nodeSelector?.["kubernetes.io/os"] !== "windows") return [];
   return [
     {
       code: "MIMIR_WINDOWS",
       place: spec.os?.name === "windows" ? "spec.os.name" : "spec.nodeSelector",
       reason: "Mimir cannot run in Windows pods: its agent and memory volume need Linux.",
-      remedy: `Remove ${PREFIX}inject, and use a Kubernetes Secret.`,
+      remedy: `Remove ${inject}, and use a Kubernetes Secret.`,
     },
   ];
 }
 
+const PRIVATE_VOLUMES: string[] = [VOLUMES.state, VOLUMES.identity, VOLUMES.home];
+
 function privateMounts({ name, volumeMounts }: Container): Fault[] {
   return (volumeMounts ?? [])
-    .filter((mount) => mount.name === VOLUMES.state || mount.name === VOLUMES.identity)
+    .filter((mount) => PRIVATE_VOLUMES.includes(mount.name))
     .map((mount) => ({
       code: "MIMIR_MOUNT_CONFLICT",
       place: `container ${name}`,
@@ -58,7 +61,7 @@ function privateMounts({ name, volumeMounts }: Container): Fault[] {
     }));
 }
 
-function takenMounts({ name, volumeMounts }: Container, parts: Parts): Fault[] {
+function takenMounts({ name, volumeMounts }: Container, parts: Parts, layout?: Layout): Fault[] {
   return (parts.additions.mounts.get(name) ?? []).flatMap((wanted) => {
     const rival = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
     if (!rival || rival.name === wanted.name) return [];
@@ -66,7 +69,7 @@ function takenMounts({ name, volumeMounts }: Container, parts: Parts): Fault[] {
       code: "MIMIR_MOUNT_CONFLICT",
       place: `container ${name}`,
       reason: `It already mounts the volume ${rival.name} at ${wanted.mountPath}.`,
-      remedy: `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
+      remedy: layout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
     };
   });
 }

@@ -1,4 +1,4 @@
-import type { Plan } from "../agent/plan.ts";
+import { type Plan, TOKEN_MODE } from "../agent/plan.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import type { Context } from "./context.ts";
 import type { Container, PodSpec, SecurityContext } from "./pod.ts";
@@ -24,15 +24,13 @@ const groupOf = (container: Identity | undefined, spec: PodSpec): number | undef
 export function identityFor(
   plan: Plan,
   signalled: Container | undefined,
-  { spec, placement, findings }: Context,
+  { spec, placement, injection: { layout }, findings }: Context,
 ): Identity {
   const { targets } = placement;
   const modes = [plan.perms, ...plan.files.flatMap(({ perms }) => perms ?? [])];
+  if (plan.tokenFiles?.some((path) => !path.startsWith("/"))) modes.push(TOKEN_MODE);
   const closed = [...new Set(modes)].filter((mode) => !(mode & OTHER_READ));
-  const identity = closed.length > 0 ? appIdentity(spec, targets) : {};
-  const peer = signalled && userOf(signalled.securityContext, spec);
-  if (peer !== undefined) identity.runAsUser = peer;
-  else if (userOf(identity, spec) === 0) identity.runAsUser = IMAGE_USER;
+  const identity = layout?.identity ?? forcedIdentity(spec, closed.length > 0 ? targets : [], signalled);
   for (const container of targets) {
     const mode = closed.find((candidate) => !canRead(container, candidate, identity, spec));
     if (mode === undefined) continue;
@@ -41,9 +39,19 @@ export function identityFor(
       code: "MIMIR_FILE_UNREADABLE",
       place: `container ${container.name}`,
       reason: `It ${user === undefined ? "names no runAsUser, so it may not" : "cannot"} read files of mode 0${mode.toString(8)}.`,
-      remedy: `Give every reader the same runAsUser, or set fsGroup and ${PREFIX}perms: "0440".`,
+      remedy:
+        layout?.remedies.unreadable ??
+        `Give every reader the same runAsUser, or set fsGroup and ${PREFIX}perms: "0440".`,
     });
   }
+  return identity;
+}
+
+function forcedIdentity(spec: PodSpec, owners: Container[], signalled: Container | undefined): Identity {
+  const identity = appIdentity(spec, owners);
+  const peer = signalled && userOf(signalled.securityContext, spec);
+  if (peer !== undefined) identity.runAsUser = peer;
+  else if (userOf(identity, spec) === 0) identity.runAsUser = IMAGE_USER;
   return identity;
 }
 

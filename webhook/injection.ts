@@ -8,9 +8,10 @@ import {
   inlineTemplates,
 } from "./annotations/files.ts";
 import { type Annotations, readAnnotations } from "./annotations/read.ts";
-import { type PodSettings, PREFIX } from "./annotations/schema.ts";
+import { type KeyOf, ownKey, type PodSettings, PREFIX } from "./annotations/schema.ts";
 import { readSecretList } from "./annotations/secret-list.ts";
 import { Findings } from "./findings.ts";
+import type { Layout } from "./layout.ts";
 import { meshOf } from "./mesh.ts";
 import { gracePeriodOf, type PodSpec, type Resources } from "./pod.ts";
 import type { Policy } from "./policy.ts";
@@ -30,6 +31,7 @@ export interface Injection {
   meshBypass: boolean;
   /** Whether the app gets every variable of the env file. */
   allVariables: boolean;
+  layout?: Layout;
 }
 
 export async function readInjection(
@@ -38,18 +40,31 @@ export async function readInjection(
   policy: Policy,
   findings: Findings,
 ): Promise<Injection> {
+  const injection = injectionOf(spec, annotations, { policy, findings, keyOf: ownKey });
+  checkFileNames(annotations, injection.plan, findings);
+  checkFileClashes(injection.plan, findings);
+  await checkTemplates(injection.plan, findings);
+  return injection;
+}
+
+interface Reading {
+  policy: Policy;
+  findings: Findings;
+  keyOf: KeyOf;
+}
+
+/** From settings in Mimir's terms, whichever annotations gave them. */
+export function injectionOf(spec: PodSpec, annotations: Annotations, reading: Reading): Injection {
+  const { policy, findings, keyOf } = reading;
   const settings = annotations.pod;
-  const plan = planOf(spec, annotations, policy, findings);
-  checkFileNames(annotations, plan, findings);
-  checkFileClashes(plan, findings);
-  await checkTemplates(plan, findings);
+  const plan = planOf(spec, annotations, reading);
   return {
     plan,
     containers: settings.containers,
     after: settings.after,
     templatesConfigMap: settings.templates,
     volumeSize: settings["volume-size"],
-    resources: resourcesOf(settings, policy.agentResources, findings),
+    resources: resourcesOf(settings, policy.agentResources, findings, keyOf),
     ownResources: Object.keys(policy.agentResources).some((name) => name in settings),
     allVariables: settings.env ?? false,
     meshBypass: settings["mesh-bypass"] ?? false,
@@ -59,12 +74,13 @@ export async function readInjection(
 /** The plan of a pod that asks for nothing, with every default. */
 export function emptyPlan(policy: Policy): Plan {
   const findings = new Findings();
-  return planOf({ containers: [] }, readAnnotations({}, findings), policy, findings);
+  return planOf({ containers: [] }, readAnnotations({}, findings), { policy, findings, keyOf: ownKey });
 }
 
-function planOf(spec: PodSpec, annotations: Annotations, policy: Policy, findings: Findings): Plan {
+function planOf(spec: PodSpec, annotations: Annotations, reading: Reading): Plan {
+  const { policy, findings } = reading;
   const settings = annotations.pod;
-  const store = storeOf(settings, policy, findings);
+  const store = storeOf(settings, reading);
   return {
     version: PLAN_VERSION,
     mode: settings.mode,
@@ -92,13 +108,13 @@ function planOf(spec: PodSpec, annotations: Annotations, policy: Policy, finding
 }
 
 /** The one place where a store's address enters a plan. */
-function storeOf(settings: PodSettings, policy: Policy, findings: Findings): StoreSettings {
+function storeOf(settings: PodSettings, { policy, findings, keyOf }: Reading): StoreSettings {
   const allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
   const address = settings["store-address"] ?? policy.storeAddress;
   if (!allowed.includes(address)) {
     findings.refuse({
       code: "MIMIR_STORE_NOT_ALLOWED",
-      place: `${PREFIX}store-address`,
+      place: keyOf("store-address"),
       reason: `${address} is not a store that the administrator allows.`,
       remedy: `Use ${listOf(allowed, "or")}, or have it added with --allow-store.`,
     });

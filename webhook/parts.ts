@@ -37,26 +37,29 @@ export async function partsFor(
   const identity = identityFor(plan, signalled, context);
   const planVariables = await encodePlan(plan);
   checkPlanSize(planVariables, findings);
+  const injected = containersFor({ spec, injection, policy, identity, planVariables });
   const parts = {
     annotations: {
       [`${PREFIX}status`]: "injected",
+      ...asked.layout?.annotations,
       ...(asked.meshBypass && bypassAnnotations(pod, plan.store.address)),
     },
     volumes: volumesFor(injection, usesSupport(plan)),
     pullSecrets: policy.agentImagePullSecrets,
     additions: context.additions,
-    injected: containersFor({ spec, injection, policy, identity, planVariables }),
+    injected: asked.layout?.amend(injected) ?? injected,
     index: placement.earlier.length,
     ownResources: asked.ownResources,
-    shareProcesses: signalled !== undefined,
+    shareProcesses: signalled !== undefined || asked.layout?.shareProcesses === true,
   };
   return { parts, injection };
 }
 
-function mountFiles({ injection: { plan }, placement, additions, findings }: Context): void {
+function mountFiles({ injection: { plan, layout }, placement, additions, findings }: Context): void {
   const mounted = plan.files.flatMap(({ name, mount }) => (mount ? { name, mount } : []));
+  const folders = layout?.folders ?? [{ name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true }];
   for (const { name: container } of placement.targets) {
-    additions.mount(container, { name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true });
+    for (const folder of folders) additions.mount(container, folder);
     for (const { name, mount } of mounted) additions.mountSupport(container, SUPPORT.mount(name), mount);
   }
   const taken = [plan.mountPath, "/.mimir"];

@@ -10,7 +10,7 @@ export interface Placement {
   earlier: Container[];
   /** Those that run after ours. */
   later: Container[];
-  /** Those of the later ones that get the files. */
+  /** Those that get the files. Only a layout names earlier ones. */
   targets: Container[];
   /** The targets whose commands and probes may be changed: a mesh's proxy is one only when it is named. */
   apps: Container[];
@@ -20,7 +20,11 @@ export interface Placement {
 const DEBUG_CONTAINER = /^debugger-[a-z0-9]{5}$/;
 
 /** First, so that migrations have their secrets; but after a mesh proxy that runs as a native sidecar. */
-export function placeIn(spec: PodSpec, { containers: chosen, after }: Injection, findings: Findings): Placement {
+export function placeIn(
+  spec: PodSpec,
+  { containers: chosen, after, layout }: Injection,
+  findings: Findings,
+): Placement {
   const own = (spec.initContainers ?? []).filter((container) => !isInjected(container));
   const early = own.map(({ name }) => name);
   if (after !== undefined && !early.includes(after)) refuseUnknown("after", after, early, findings);
@@ -28,7 +32,9 @@ export function placeIn(spec: PodSpec, { containers: chosen, after }: Injection,
   const index = early.findLastIndex((name) => name === after || name === proxy) + 1;
   const later = [...own.slice(index), ...spec.containers];
   if (chosen) checkChosen(chosen, { early: early.slice(0, index), able: later.map(({ name }) => name) }, findings);
-  const targets = later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
+  const targets = layout
+    ? [...own, ...spec.containers].filter(({ name }) => layout.readers.includes(name) && !DEBUG_CONTAINER.test(name))
+    : later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
   const apps = chosen ? targets : targets.filter(({ name }) => !isMeshContainer(name));
   return { earlier: own.slice(0, index), later, targets, apps };
 }

@@ -23,7 +23,11 @@ export interface VolumeMount {
 export interface EnvVar {
   name: string;
   value?: string;
-  valueFrom?: { secretKeyRef?: object; fileKeyRef?: { volumeName: string; path: string; key: string } };
+  valueFrom?: {
+    secretKeyRef?: object;
+    fieldRef?: { fieldPath: string };
+    fileKeyRef?: { volumeName: string; path: string; key: string };
+  };
 }
 
 export interface Resources {
@@ -53,6 +57,7 @@ export interface Volume {
   name: string;
   emptyDir?: { medium?: string; sizeLimit?: string };
   configMap?: { name?: string };
+  secret?: { secretName?: string };
   projected?: { defaultMode?: number; sources?: { serviceAccountToken?: TokenProjection }[] };
 }
 
@@ -69,6 +74,7 @@ export interface PodSpec {
   imagePullSecrets?: { name: string }[];
   serviceAccountName?: string;
   serviceAccount?: string;
+  automountServiceAccountToken?: boolean;
   securityContext?: SecurityContext;
   restartPolicy?: string;
   terminationGracePeriodSeconds?: number;
@@ -87,6 +93,17 @@ export const INIT_CONTAINER = "mimir-init";
 export const AGENT_CONTAINER = "mimir-agent";
 
 export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAINER || name === AGENT_CONTAINER;
+
+/** Safe on a pod of any shape. */
+export function hasContainer(pod: Pod, matches: (container: Container) => boolean): boolean {
+  const lists = [pod.spec?.initContainers, pod.spec?.containers];
+  return lists.some((list) => Array.isArray(list) && list.some((each) => isObject(each) && matches(each)));
+}
+
+export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);
+
+/** The kubelet would expand `$(NAME)` and halve `$$` in an argument or a variable's value. */
+export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$$");
 
 /** In milliseconds. */
 export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePeriodSeconds ?? 30) * 1000;

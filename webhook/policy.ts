@@ -22,8 +22,19 @@ export interface StorePolicy {
   storeAudiences: Record<string, string>;
 }
 
+/** What the administrator decides about pods with vault-k8s's annotations. */
+interface VaultPolicy {
+  /** Whether such pods are injected. */
+  vaultAnnotations: boolean;
+  /** Values for the annotations that a pod lacks, by name less the prefix. */
+  vaultDefaults: Record<string, string>;
+  allowTlsSkipVerify: boolean;
+  /** The origins of the proxies that a pod may name. */
+  allowedProxies: string[];
+}
+
 /** What the administrator decides, for every pod. */
-export interface Policy extends StorePolicy {
+export interface Policy extends StorePolicy, VaultPolicy {
   agentImage: string;
   agentImagePullPolicy?: string;
   agentImagePullSecrets: string[];
@@ -49,4 +60,8 @@ export const DEFAULT_POLICY: Omit<Policy, "storeAddress"> = {
   agentEnv: [],
   kubernetesMinor: 37,
   fileKeyRef: true,
+  vaultAnnotations: false,
+  vaultDefaults: {},
+  allowTlsSkipVerify: false,
+  allowedProxies: [],
 };

@@ -16,13 +16,14 @@ export interface Reload {
 
 const PLACE = `${PREFIX}on-change`;
 
-const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
+export const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
 
 /** Sets up what the pod's on-change actions need. `readers` are the containers that get real variables. */
 export function arrangeReload(readers: Container[], context: Context): Reload {
   const { spec, placement, injection, findings } = context;
   const actions = actionsOf(injection.plan);
-  if (actions.length === 0) return { delay: 0 };
+  // A layout says for itself who the agent is, and whether it sees the app's processes.
+  if (actions.length === 0 || injection.layout) return { delay: 0 };
   if (injection.plan.mode === "init") {
     const reason = "In init mode no agent runs, so the files never change.";
     findings.refuse({

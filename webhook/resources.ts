@@ -1,16 +1,22 @@
 import type { Fault } from "../base/errors.ts";
-import { PREFIX } from "./annotations/schema.ts";
+import { ownKey } from "./annotations/schema.ts";
 import { amountOf } from "./annotations/values.ts";
 import type { Findings } from "./findings.ts";
 import type { Resources } from "./pod.ts";
 import type { AgentResources } from "./policy.ts";
 
 /** A default gives way to the value that the user set, since Kubernetes refuses a request above its limit. */
-export function resourcesOf(own: Partial<AgentResources>, defaults: AgentResources, findings: Findings): Resources {
+export function resourcesOf(
+  own: Partial<AgentResources>,
+  defaults: AgentResources,
+  findings: Findings,
+  keyOf = ownKey,
+): Resources {
   const resources: Resources = {};
   for (const kind of ["cpu", "memory"] as const) {
     const [request, limit] = rangeOf(kind, own, defaults);
-    if (amountOf(request) > amountOf(limit)) findings.refuse(aboveLimit(kind, request, limit));
+    if (amountOf(request) > amountOf(limit))
+      findings.refuse(aboveLimit(keyOf(`${kind}-request`), kind, request, limit));
     if (request) resources.requests = { ...resources.requests, [kind]: request };
     if (limit) resources.limits = { ...resources.limits, [kind]: limit };
   }
@@ -24,10 +30,10 @@ function rangeOf(kind: "cpu" | "memory", own: Partial<AgentResources>, defaults:
   return ownRequest ? [request, request] : [limit, limit];
 }
 
-function aboveLimit(kind: string, request: string, limit: string): Fault {
+function aboveLimit(place: string, kind: string, request: string, limit: string): Fault {
   return {
     code: "MIMIR_VALUE_INVALID",
-    place: `${PREFIX}${kind}-request`,
+    place,
     reason: `${request} is above the ${kind}-limit of ${limit}.`,
     remedy: "Lower the request or raise the limit.",
   };

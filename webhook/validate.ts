@@ -4,9 +4,11 @@ import { admit } from "./admit.ts";
 import { nearMisses } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import { lacksAgent } from "./audit.ts";
+import { dialectOf } from "./dialect.ts";
 import { isObject, type Pod } from "./pod.ts";
 import type { Policy } from "./policy.ts";
 import { type AdmissionRequest, createsPod } from "./review.ts";
+import { flavourOf, optInOf } from "./vault/flavours.ts";
 import { annotationsOf, type Workload, workloadOf } from "./workloads.ts";
 
 /** Pods with this label set to "true" never reach `/mutate`. */
@@ -29,7 +31,7 @@ export async function validate(request: AdmissionRequest, validation: Validation
     if (createsPod(request)) return podWarnings(request.object as unknown as Pod, request, validation);
     const workload = workloadOf(request.kind?.kind ?? "", request.object);
     if (!workload) return [];
-    return [...misplaced(workload), ...(await templateWarnings(workload, request, validation))];
+    return [...misplaced(workload, validation.policy), ...(await templateWarnings(workload, request, validation))];
   } catch (error) {
     const { fault, message } = asMimirError(error, "workload");
     validation.log.error({ uid: request.uid, code: fault.code }, message);
@@ -39,10 +41,10 @@ export async function validate(request: AdmissionRequest, validation: Validation
 
 /** Validation sees the pod after every mutation, so this is about pods that `/mutate` never saw. */
 function podWarnings(pod: Pod, request: AdmissionRequest, validation: Validation): Fault[] {
-  if (!lacksAgent(pod)) return nearMisses(annotationsOf(pod));
+  if (!lacksAgent(pod, validation.policy.vaultAnnotations)) return nearMisses(annotationsOf(pod));
   const unexplained: Fault = {
     code: "MIMIR_NOT_INJECTED",
-    place: `${PREFIX}inject`,
+    place: (dialectOf(pod) === "vault" && optInOf(annotationsOf(pod))?.key) || `${PREFIX}inject`,
     reason: "The pod opted in and has no agent, so it gets no secrets.",
     remedy: "Check the selectors of Mimir's MutatingWebhookConfiguration.",
   };
@@ -66,11 +68,12 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
 }
 
 /** Some charts put the same annotations at every level, which does no harm. */
-function misplaced({ template, templatePath, outer }: Workload): Fault[] {
+function misplaced({ template, templatePath, outer }: Workload, policy?: Pick<Policy, "vaultAnnotations">): Fault[] {
   const inherited = annotationsOf(template);
   return outer.flatMap(({ path, annotations }) =>
     Object.keys(annotations)
-      .filter((key) => key.startsWith(PREFIX) && annotations[key] !== inherited[key])
+      .filter((key) => key.startsWith(PREFIX) || (policy?.vaultAnnotations && flavourOf(key)))
+      .filter((key) => annotations[key] !== inherited[key])
       .map((key) => ({
         code: "MIMIR_ANNOTATION_MISPLACED",
         place: key,

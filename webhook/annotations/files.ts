@@ -5,7 +5,7 @@ import { listOf, nearest, quoted } from "../../base/words.ts";
 import { compileTemplate } from "../../templates/index.ts";
 import type { Findings } from "../findings.ts";
 import type { Annotations } from "./read.ts";
-import { PREFIX } from "./schema.ts";
+import { ownKey, PREFIX } from "./schema.ts";
 
 export function inlineTemplates({ files }: Annotations): InlineTemplate[] {
   return [...files].flatMap(([name, { template, engine = "go" }]) =>
@@ -62,9 +62,9 @@ export function checkFileClashes(plan: Plan, findings: Findings): void {
   }
 }
 
-export async function checkTemplates({ templates, delimiters }: Plan, findings: Findings): Promise<void> {
-  for (const { name, text, engine } of templates) {
-    const place = `${PREFIX}template-${name}`;
+export async function checkTemplates(plan: Plan, findings: Findings, keyOf = ownKey): Promise<void> {
+  for (const { name, text, engine, delimiters = plan.delimiters } of plan.templates) {
+    const place = keyOf(`template-${name}`);
     const source = { name: place, text, engine, delimiters };
     const template = await compileTemplate(source).catch((error: unknown) => findings.record(error));
     for (const { path } of template?.literalRequests() ?? []) findings.attempt(() => parseStorePath(path, place));

@@ -47,7 +47,7 @@ function readOne(name: string, value: unknown, { pod, files }: Annotations): voi
   files.set(file, { ...files.get(file), [kind]: FILE_ANNOTATIONS[kind](asText(value, place), place) });
 }
 
-function asText(value: unknown, place: string): string {
+export function asText(value: unknown, place: string): string {
   if (typeof value === "string") return value;
   // The API server reads an annotation with no value as empty.
   if (value === null) return "";

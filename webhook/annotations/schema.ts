@@ -6,7 +6,12 @@ import * as values from "./values.ts";
 
 export const PREFIX = "mimir.norncorp.com/";
 
-const verbatim: values.Parser<string> = (text) => text;
+/** The full key of the annotation that gives a setting, for a fault's place. */
+export type KeyOf = (name: string) => string;
+
+export const ownKey: KeyOf = (name) => PREFIX + name;
+
+export const verbatim: values.Parser<string> = (text) => text;
 
 /** Annotations about the whole pod. `docs/annotations.md` is held to these tables by a test. */
 export const POD_ANNOTATIONS = {

@@ -20,6 +20,8 @@ export const splitList = (text: string): string[] =>
 const YES = ["true", "yes", "on", "1", "enabled"];
 const NO = ["false", "no", "off", "0", "disabled"];
 
+export const meansOn = (text: string): boolean => YES.includes(text.trim().toLowerCase());
+
 export const parseSwitch: Parser<boolean> = (text, place) => {
   const word = text.trim().toLowerCase();
   if (YES.includes(word) || NO.includes(word)) return YES.includes(word);

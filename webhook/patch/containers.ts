@@ -1,10 +1,19 @@
 import { actionsOf, type Plan, usesSupport } from "../../agent/plan.ts";
 import type { PlanVariable } from "../../agent/plan-transport.ts";
-import { POD_ENDING_FILE, POD_LAYOUT, RENDERED_FILE, TOKEN_FILE } from "../../agent/pod-layout.ts";
+import { LISTENING_FILE, POD_ENDING_FILE, POD_LAYOUT, RENDERED_FILE, TOKEN_FILE } from "../../agent/pod-layout.ts";
 import { RESTART_EXIT_CODE } from "../../agent/support/layout.ts";
 import { type Identity, securityContextFor } from "../identity.ts";
 import type { Injection } from "../injection.ts";
-import { AGENT_CONTAINER, type Container, INIT_CONTAINER, type PodSpec, type VolumeMount } from "../pod.ts";
+import { foldersInAgent, hidesAgent } from "../layout.ts";
+import {
+  AGENT_CONTAINER,
+  type Container,
+  type EnvVar,
+  INIT_CONTAINER,
+  type PodSpec,
+  type VolumeMount,
+  verbatimInPod,
+} from "../pod.ts";
 import type { Policy } from "../policy.ts";
 import { VOLUMES } from "./volumes.ts";
 
@@ -19,8 +28,9 @@ interface Input {
 const PRE_STOP = { exec: { command: ["/bin/busybox", "touch", `${POD_LAYOUT.state}/${POD_ENDING_FILE}`] } };
 
 // The kubelet starts the app only when this hook has ended. If the agent fails, the hook ends with its container.
-const AWAIT_FIRST_RENDER = `until [ -e ${POD_LAYOUT.state}/${RENDERED_FILE} ]; do usleep 10000; done`;
-const POST_START = { exec: { command: ["/bin/sh", "-c", AWAIT_FIRST_RENDER] } };
+const waitingFor = (file: string): object => ({
+  exec: { command: ["/bin/sh", "-c", `until [ -e ${POD_LAYOUT.state}/${file} ]; do usleep 10000; done`] },
+});
 
 const RESTART_RULE = { action: "RestartAllContainers", exitCodes: { operator: "In", values: [RESTART_EXIT_CODE] } };
 
@@ -31,7 +41,7 @@ export function containersFor({ spec, injection, policy, identity, planVariables
   const shared = {
     image: policy.agentImage,
     ...(policy.agentImagePullPolicy && { imagePullPolicy: policy.agentImagePullPolicy }),
-    env: [...planVariables, ...policy.agentEnv],
+    env: [...planVariables, ...overlaid(policy.agentEnv, injection.layout?.env)],
     resources: injection.resources,
     securityContext: securityContextFor(identity, spec),
     terminationMessagePolicy: "FallbackToLogsOnError",
@@ -41,38 +51,47 @@ export function containersFor({ spec, injection, policy, identity, planVariables
   const lastChance = spec.restartPolicy === "Never" ? ["--revoke-on-failure"] : [];
   const init = { name: INIT_CONTAINER, args: ["agent", "--once", ...lastChance, ...places], ...shared };
   const agent = { name: AGENT_CONTAINER, args: ["agent", ...places], ...sidecarFields(plan), ...shared };
-  return { sidecar: [init, agent], init: [init], single: [agent] }[plan.mode];
+  return { sidecar: [init, agent], init: [init], single: [agent], background: [agent] }[plan.mode];
 }
 
-function sidecarFields({ mode, metricsPort, restart }: Plan): Partial<Container> {
+const overlaid = (general: EnvVar[], own: EnvVar[] = []): EnvVar[] => [
+  ...general.filter(({ name }) => !own.some((variable) => variable.name === name)),
+  ...own,
+];
+
+function sidecarFields({ mode, metricsPort, restart, apiProxy }: Plan): Partial<Container> {
+  const awaited = mode === "single" ? RENDERED_FILE : apiProxy && LISTENING_FILE;
   return {
     restartPolicy: "Always",
     ...(restart === "pod" && { restartPolicyRules: [RESTART_RULE] }),
-    lifecycle: { preStop: PRE_STOP, ...(mode === "single" && { postStart: POST_START }) },
+    lifecycle: { preStop: PRE_STOP, ...(awaited && { postStart: waitingFor(awaited) }) },
     // Named, so that one PodMonitor finds every agent.
     ...(metricsPort && { ports: [{ name: "mimir-metrics", containerPort: metricsPort }] }),
   };
 }
 
-function placesFor({ plan, templatesConfigMap }: Injection): { places: string[]; volumeMounts: VolumeMount[] } {
+function placesFor({ plan, templatesConfigMap, layout }: Injection): { places: string[]; volumeMounts: VolumeMount[] } {
   const places = ["--termination-log", POD_LAYOUT.terminationLog];
   const volumeMounts: VolumeMount[] = [];
   const add = (flag: string, mount: VolumeMount, path = mount.mountPath): void => {
-    places.push(flag, path);
+    places.push(flag, verbatimInPod(path));
     volumeMounts.push(mount);
   };
   const { secrets, state, identity, templates, support } = POD_LAYOUT;
-  add("--secrets-dir", { name: VOLUMES.secrets, mountPath: secrets });
+  const folders = layout ? foldersInAgent(layout) : [{ name: VOLUMES.secrets, mountPath: secrets }];
+  for (const [index, folder] of folders.entries()) add(index === 0 ? "--secrets-dir" : "--shared-dir", folder);
   add("--state-dir", { name: VOLUMES.state, mountPath: state });
-  add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
+  if (layout?.tokenFile) places.push("--token-file", verbatimInPod(layout.tokenFile));
+  else
+    add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });
   if (usesSupport(plan)) add("--support-dir", { name: VOLUMES.support, mountPath: support });
-  // A command names the files as the app does, where that path hides nothing that the agent needs.
-  if (actionsOf(plan).some(({ kind }) => kind === "exec") && !AGENTS_OWN_PATHS.test(plan.mountPath)) {
-    volumeMounts.push({ name: VOLUMES.secrets, mountPath: plan.mountPath });
-  }
-  return { places, volumeMounts };
+  return { places, volumeMounts: [...volumeMounts, ...(layout?.mounts ?? mountsForCommands(plan))] };
 }
 
-const AGENTS_OWN_PATHS =
-  /^\/(etc|mnt|opt|usr|usr\/local|var|var\/run|(bin|dev|lib|lib64|proc|sys|usr\/lib|usr\/local\/bin|opt\/mimir|mnt\/secrets|mnt\/templates|var\/run\/mimir)(\/.*)?)$/;
+/** A command names the files as the app does, where that path hides nothing that the agent needs. */
+function mountsForCommands(plan: Plan): VolumeMount[] {
+  const taken = hidesAgent(plan.mountPath) || /^\/mnt$|^\/mnt\/(secrets|templates)(\/|$)/.test(plan.mountPath);
+  const wanted = actionsOf(plan).some(({ kind }) => kind === "exec");
+  return wanted && !taken ? [{ name: VOLUMES.secrets, mountPath: plan.mountPath }] : [];
+}

@@ -8,19 +8,24 @@ export const VOLUMES = {
   identity: "mimir-token",
   templates: "mimir-templates",
   support: "mimir-support",
+  home: "mimir-home",
 } as const;
 
 // The kubelet replaces the token at 80% of this, and the agent reads it afresh for each login.
 const TOKEN_SECONDS = 3600;
 
-export function volumesFor({ plan, volumeSize, templatesConfigMap }: Injection, support: boolean): Volume[] {
+export function volumesFor({ plan, volumeSize, templatesConfigMap, layout }: Injection, support: boolean): Volume[] {
   const emptyDir = { medium: "Memory", sizeLimit: volumeSize };
   const { audience } = plan.auth;
   const serviceAccountToken = { path: TOKEN_FILE, expirationSeconds: TOKEN_SECONDS, ...(audience && { audience }) };
   return [
-    { name: VOLUMES.secrets, emptyDir },
+    ...(layout ? [...layout.folders, layout.home] : [{ name: VOLUMES.secrets }]).map(({ name }) => ({
+      name,
+      emptyDir,
+    })),
     { name: VOLUMES.state, emptyDir },
-    { name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } },
+    ...(layout?.tokenFile ? [] : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
+    ...(layout?.volumes ?? []),
     ...(support ? [{ name: VOLUMES.support, emptyDir }] : []),
     ...(templatesConfigMap ? [{ name: VOLUMES.templates, configMap: { name: templatesConfigMap } }] : []),
   ];

@@ -1,0 +1,14 @@
+import { PREFIX } from "./annotations/schema.ts";
+import type { Pod } from "./pod.ts";
+import { flavourOf, optInOf } from "./vault/flavours.ts";
+import { annotationsOf } from "./workloads.ts";
+
+/** Whose annotations decide about the pod. Mimir's `inject`, on or off, comes before vault-k8s's `agent-inject`. */
+export function dialectOf(pod: Pod): "mimir" | "vault" | undefined {
+  const all = annotationsOf(pod);
+  if (`${PREFIX}inject` in all) return "mimir";
+  if (optInOf(all)) return "vault";
+  const keys = Object.keys(all);
+  if (keys.some((key) => key.startsWith(PREFIX))) return "mimir";
+  return keys.some(flavourOf) ? "vault" : undefined;
+}

@@ -1,0 +1,51 @@
+import type { Findings } from "../findings.ts";
+import { hidesAgent } from "../layout.ts";
+import { SIGNALLING_COMMAND } from "../reload.ts";
+import type { Files } from "./files.ts";
+import type { Settings } from "./settings.ts";
+
+const IN_THE_APP = "Run it in a container of the app's.";
+const IN_A_TEMPLATE = "Read or write the secret in a template.";
+
+/** What commands call that the agent's image, which holds BusyBox and Node, does not have. */
+const MISSING_TOOLS = new Map([
+  ["curl", "Use wget, as in wget -q -O- --post-data= http://127.0.0.1:8080/reload."],
+  ["bash", "Use sh."],
+  ["jq", "Shape the JSON in the template."],
+  ["vault", IN_A_TEMPLATE],
+  ["bao", IN_A_TEMPLATE],
+  ...["openssl", "keytool", "kubectl", "python", "python3", "apk"].map((tool) => [tool, IN_THE_APP] as const),
+]);
+
+// The first word of each simple command, also inside `sh -c '...'`. It is a hint, and no shell parser.
+const PROGRAM =
+  /(?:^|[;&|(`\n]|\s-c\s+["']|\b(?:then|do|else|if|exec)\s)[ \t]*(?:\/(?:usr\/)?(?:local\/)?s?bin\/)?([\w.-]+)(?![\w./=-])/g;
+
+/** Warns of commands that cannot do here what their authors meant. */
+export function checkCommands(
+  { files, folders }: Files,
+  settings: Settings,
+  shared: boolean,
+  findings: Findings,
+): void {
+  for (const { name, onChange } of files) {
+    if (typeof onChange !== "object" || onChange.kind !== "exec") continue;
+    const place = settings.keyOf(`agent-inject-command-${name}`);
+    const doubts = doubtsAbout(onChange.command, folders, shared);
+    for (const [reason, remedy] of doubts) findings.warn({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
+  }
+}
+
+function doubtsAbout(command: string, folders: string[], shared: boolean): [reason: string, remedy: string][] {
+  const programs = new Set([...command.matchAll(PROGRAM)].map(([, program]) => program));
+  const doubts = [...MISSING_TOOLS]
+    .filter(([tool]) => programs.has(tool))
+    .map(([tool, remedy]): [string, string] => [`The agent's image has no ${tool}.`, remedy]);
+  if (!shared && SIGNALLING_COMMAND.test(command)) {
+    doubts.push(["The agent cannot see the app's processes.", 'Set agent-share-process-namespace: "true".']);
+  }
+  for (const folder of folders.filter((each) => hidesAgent(each) && command.includes(`${each}/`))) {
+    doubts.push([`In the agent, ${folder} holds its own files and not the secrets.`, "Choose a folder below it."]);
+  }
+  return doubts;
+}

@@ -1,0 +1,63 @@
+import type { TlsSettings } from "../../agent/plan.ts";
+import type { Findings } from "../findings.ts";
+import { type EnvVar, verbatimInPod } from "../pod.ts";
+import type { Policy } from "../policy.ts";
+import type { Settings } from "./settings.ts";
+import { parseProxy } from "./values.ts";
+
+export function tlsOf({ pod, keyOf }: Settings, policy: Policy, findings: Findings): TlsSettings | undefined {
+  if (pod["tls-skip-verify"] && !policy.allowTlsSkipVerify) {
+    findings.refuse({
+      code: "MIMIR_STORE_NOT_ALLOWED",
+      place: keyOf("tls-skip-verify"),
+      reason: "The administrator does not let pods turn off the check of the store's certificate.",
+      remedy: "Remove it and give the CA in ca-cert or the chart's store.caCert, or ask for --allow-tls-skip-verify.",
+    });
+  }
+  if ((pod["client-cert"] === undefined) !== (pod["client-key"] === undefined)) {
+    const [given, missing] = pod["client-cert"] ? ["client-cert", "client-key"] : ["client-key", "client-cert"];
+    const fault = { reason: `It has no ${missing} beside it.`, remedy: "Give both, or neither." };
+    findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(given), ...fault });
+  }
+  const tls = {
+    // Despite its name, vault-k8s hands `ca-key` on as the path of further CA certificates, which comes last.
+    caPath: pod["ca-cert"] ?? (policy.storeCaCert ? undefined : pod["ca-key"]),
+    certFile: pod["client-cert"],
+    keyFile: pod["client-key"],
+    serverName: pod["tls-server-name"],
+    skipVerify: pod["tls-skip-verify"] || undefined,
+  };
+  return Object.values(tls).some(Boolean) ? tls : undefined;
+}
+
+/** With a CA of the pod's own, a proxy of its own could stand in for any store that the administrator allows. */
+export function proxyVariables({ pod, keyOf }: Settings, policy: Policy, findings: Findings): EnvVar[] {
+  const [address, place] = [pod["proxy-address"], keyOf("proxy-address")];
+  const origin = address && findings.attempt(() => parseProxy(address, place));
+  if (!origin) return [];
+  if (policy.allowedProxies.includes(origin)) return [{ name: "HTTPS_PROXY", value: verbatimInPod(address.trim()) }];
+  findings.refuse({
+    code: "MIMIR_STORE_NOT_ALLOWED",
+    place,
+    reason: `${origin} is not a proxy that the administrator allows.`,
+    remedy: "Remove it, or have it added with --allow-proxy.",
+  });
+  return [];
+}
+
+/** Both methods post a role and a JWT. They differ in the setting that names the JWT's file. */
+export function loginOf({ pod, keyOf, has }: Settings, findings: Findings): { role?: string; file: [string, string?] } {
+  const jwt = pod["auth-type"] === "jwt";
+  const setting = jwt ? "auth-config-path" : "auth-config-token-path";
+  const role = pod.role ?? pod["auth-config-role"];
+  const refuseMissing = (name: string, remedy: string): void => {
+    // One that is there and could not be read has been refused already.
+    if (findings.problems.some(({ place }) => place === keyOf(name))) return;
+    findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(name), reason: "It is missing.", remedy });
+  };
+  // A role in the ConfigMap, or another method's lack of one, is no second problem.
+  const foreign = has("agent-configmap") || (has("auth-type") && !pod["auth-type"]);
+  if (role === undefined && !foreign) refuseMissing("role", "Name the store's role for this pod.");
+  if (jwt && !pod[setting] && !foreign) refuseMissing(setting, "Name the file that holds the JWT.");
+  return { role, file: [keyOf(setting), pod[setting]] };
+}

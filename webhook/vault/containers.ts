@@ -1,0 +1,76 @@
+import { quoted } from "../../base/words.ts";
+import type { Findings } from "../findings.ts";
+import { type Identity, userOf } from "../identity.ts";
+import { type Container, INIT_CONTAINER, isInjected, type PodSpec } from "../pod.ts";
+import { patched } from "./json-patch.ts";
+import type { Settings } from "./settings.ts";
+
+const DEFAULT_USER = 100;
+const DEFAULT_GROUP = 1000;
+
+/** Undefined where the pod, or OpenShift, is left to decide. */
+export function identityOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: Findings): Identity | undefined {
+  // A pod that names a user means it, even where the administrator's default is to set none.
+  const named = ["agent-run-as-user", "agent-run-as-group", "agent-run-as-same-user"].some(has);
+  if (pod["agent-set-security-context"] === false && (has("agent-set-security-context") || !named)) return undefined;
+  const runAsGroup = pod["agent-run-as-group"] ?? DEFAULT_GROUP;
+  if (!pod["agent-run-as-same-user"]) return { runAsUser: pod["agent-run-as-user"] ?? DEFAULT_USER, runAsGroup };
+  const runAsUser = userOf(spec.containers[0]?.securityContext, spec);
+  if (runAsUser) return { runAsUser, runAsGroup };
+  findings.refuse({
+    code: "MIMIR_VALUE_INVALID",
+    place: keyOf("agent-run-as-same-user"),
+    reason: `The first container ${runAsUser === 0 ? "runs as root" : "names no runAsUser"}.`,
+    remedy: "Give it another user in securityContext.runAsUser, or use agent-run-as-user.",
+  });
+  return undefined;
+}
+
+/** The init container that ours follow: the last, unless a later webhook has added more since. */
+export function predecessorOf({ initContainers }: PodSpec, { pod }: Settings): string | undefined {
+  if (pod["agent-init-first"]) return undefined;
+  const ours = initContainers?.findIndex(isInjected) ?? -1;
+  return (ours < 0 ? initContainers : initContainers?.slice(0, ours))?.at(-1)?.name;
+}
+
+/** `agent-inject-containers` is about the main containers. Every init container gets the files, if they are there. */
+export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): string[] {
+  const main = spec.containers.map(({ name }) => name);
+  const early = pod["agent-pre-populate"] === false ? [] : (spec.initContainers ?? []).map(({ name }) => name);
+  const chosen = pod["agent-inject-containers"]?.split(",") ?? main;
+  for (const name of chosen.filter((each) => !main.includes(each) && !early.includes(each))) {
+    findings.warn({
+      code: "MIMIR_CONTAINER_UNKNOWN",
+      place: keyOf("agent-inject-containers"),
+      reason: `The pod has no container ${quoted(name)}.`,
+      remedy: "List the names with commas and no spaces.",
+    });
+  }
+  return [...early, ...chosen.filter((name) => main.includes(name))];
+}
+
+export function sharesProcesses(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): boolean {
+  if (!pod["agent-share-process-namespace"]) return false;
+  if (spec.shareProcessNamespace !== false && !spec.hostPID) return true;
+  const reason = `The pod rules it out with ${spec.hostPID ? "hostPID" : "shareProcessNamespace: false"}.`;
+  const place = keyOf("agent-share-process-namespace");
+  findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+  return false;
+}
+
+export function applyPatches(containers: Container[], { pod, keyOf }: Settings, findings: Findings): Container[] {
+  const results = containers.map((container) => {
+    const name = container.name === INIT_CONTAINER ? "agent-init-json-patch" : "agent-json-patch";
+    const patch = pod[name];
+    return patch ? patched(container, patch, keyOf(name), findings) : container;
+  });
+  if (new Set(results.map(({ securityContext }) => securityContext?.runAsUser)).size > 1) {
+    findings.refuse({
+      code: "MIMIR_PATCH_NOT_ALLOWED",
+      place: keyOf(pod["agent-json-patch"] ? "agent-json-patch" : "agent-init-json-patch"),
+      reason: "It gives the two injected containers different users, and one takes over the other's files.",
+      remedy: "Make the same change in agent-json-patch and agent-init-json-patch, or use agent-run-as-user.",
+    });
+  }
+  return results;
+}

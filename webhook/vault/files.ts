@@ -1,0 +1,120 @@
+import { posix } from "node:path";
+import { isWithin, nameAmong, PathClaims } from "../../agent/paths.ts";
+import type { FileSettings, InlineTemplate } from "../../agent/plan.ts";
+import { nearest, quoted } from "../../base/words.ts";
+import type { Findings } from "../findings.ts";
+import type { FileValues, Settings } from "./settings.ts";
+import { GO_TRUE } from "./values.ts";
+
+export interface Files {
+  /** The folders that the app mounts, the pod's own first. */
+  folders: string[];
+  templates: InlineTemplate[];
+  files: FileSettings[];
+}
+
+export const TOKEN_NAME = "token";
+
+const SOURCES = ["agent-inject-template", "agent-inject-template-file", "agent-inject-secret"] as const;
+
+const sourceOf = (values: FileValues | undefined): string | undefined => SOURCES.find((kind) => values?.[kind]?.trim());
+
+/** The annotation that NAME's content comes from. */
+export const sourceKey = ({ files, keyOf }: Settings, name: string): string =>
+  keyOf(`${sourceOf(files.get(name))}-${name}`);
+
+export function readFiles(settings: Settings, findings: Findings): Files {
+  const { pod, flavour } = settings;
+  const named = [...settings.files].filter(([, values]) => sourceOf(values));
+  const main = pod["secret-volume-path"] ?? `${flavour.root}/secrets`;
+  const paths = [...new Set([main, ...named.flatMap(([, values]) => values["secret-volume-path"] ?? [])])];
+  // A folder inside another needs no volume of its own, and so changes in the same swap.
+  const folders = paths.filter(
+    (path) => path === main || !paths.some((other) => other !== path && isWithin(other, path)),
+  );
+  const files = named.map(([name, values]): FileSettings => {
+    const command = values["agent-inject-command"];
+    return {
+      name,
+      path: pathOf(name, folders, settings, findings),
+      perms: values["agent-inject-perms"],
+      onChange: command === undefined ? undefined : { kind: "exec", command },
+    };
+  });
+  checkClashes(files, settings, findings);
+  warnOfSlips(settings, findings);
+  return { folders, files, templates: named.map(([name, values]) => templateOf(name, values, settings)) };
+}
+
+function templateOf(name: string, values: FileValues, { pod }: Settings): InlineTemplate {
+  const [left, right] = [values["agent-template-left-delim"], values["agent-template-right-delim"]];
+  const own = values["agent-inject-template"];
+  const file = own ? undefined : values["agent-inject-template-file"];
+  const body = DEFAULT_BODIES[pod["agent-inject-default-template"] ?? "map"];
+  const standard = `{{with secret ${JSON.stringify(values["agent-inject-secret"]?.trim())}}}${body}{{end}}`;
+  return {
+    name,
+    text: own || (file ? "" : standard),
+    engine: "go",
+    file,
+    delimiters: (own || file) && (left || right) ? [left || "{{", right || "}}"] : undefined,
+    lenient: !values["error-on-missing-key"],
+  };
+}
+
+/** On KV v2 `.Data` holds `data` and `metadata`, and apps have come to parse that. */
+const DEFAULT_BODIES = {
+  map: "{{range $key, $value := .Data}}{{$key}}: {{$value}}\n{{end}}",
+  json: "{{toJSON .Data}}\n",
+};
+
+function pathOf(name: string, folders: string[], { pod, files, keyOf }: Settings, findings: Findings): string {
+  const values = files.get(name) as FileValues;
+  // vault-k8s takes a value that it cannot parse for false here.
+  const keepsCase = GO_TRUE.test(values["preserve-secret-case"] ?? pod["preserve-secret-case"] ?? "");
+  const file = values["agent-inject-file"] ?? (keepsCase ? name : name.toLowerCase());
+  const absolute = posix.join(values["secret-volume-path"] ?? (folders[0] as string), file);
+  const path = nameAmong(folders, absolute);
+  if (path !== undefined) return path;
+  findings.refuse({
+    code: "MIMIR_PATH_INVALID",
+    place: keyOf(`${values["agent-inject-file"] ? "agent-inject-file" : sourceOf(values)}-${name}`),
+    reason: `${quoted(absolute)} is not a plain path of a file in the pod's secret volumes.`,
+    remedy: `Give its folder in secret-volume-path-${name}, and a name below that in agent-inject-file-${name}.`,
+  });
+  return name;
+}
+
+function checkClashes(files: FileSettings[], settings: Settings, findings: Findings): void {
+  const claims = new PathClaims();
+  if (settings.pod["agent-inject-token"]) claims.claimFile(TOKEN_NAME, settings.keyOf("agent-inject-token"));
+  for (const { name, path = name } of files) {
+    const place = sourceKey(settings, name);
+    const rival = claims.claimFile(path, place);
+    if (rival === undefined) continue;
+    const reason = `Its file ${quoted(path)} clashes with that of ${rival}.`;
+    findings.refuse({ code: "MIMIR_FILE_CLASH", place, reason, remedy: `Move it with agent-inject-file-${name}.` });
+  }
+}
+
+/** vault-k8s passes over these without a word. */
+function warnOfSlips(settings: Settings, findings: Findings): void {
+  const { files, keyOf } = settings;
+  const known = [...files.keys()].filter((name) => sourceOf(files.get(name)));
+  for (const [name, values] of files) {
+    const stem = name.replace(/-(version|format)$/, "");
+    if (!known.includes(name)) {
+      const closest = nearest(name, known);
+      const reason = `No secret or template has the name ${quoted(name)}, so it has no effect.`;
+      const remedy = closest ? `Did you mean the name ${closest}?` : "Remove it.";
+      for (const kind of Object.keys(values)) {
+        findings.warn({ code: "MIMIR_FILE_UNKNOWN", place: keyOf(`${kind}-${name}`), reason, remedy });
+      }
+    } else if (stem !== name && known.includes(stem)) {
+      const reason = `It asks for a file of its own, ${quoted(name)}, and sets nothing about ${quoted(stem)}.`;
+      const remedy =
+        "If that is not meant, remove it. A version is ?version=N in the path, and a format is a template.";
+      findings.warn({ code: "MIMIR_FILE_DOUBTFUL", place: sourceKey(settings, name), reason, remedy });
+    }
+  }
+}

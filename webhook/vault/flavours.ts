@@ -1,0 +1,25 @@
+/** vault-k8s and its forks read the same annotations, under prefixes and with paths of their own. */
+export interface Flavour {
+  prefix: string;
+  /** Starts the names of its volumes and containers. */
+  product: "vault" | "openbao" | "bao";
+  /** Holds `secrets`, `custom` and `tls`. */
+  root: string;
+}
+
+/** Where a pod has one annotation under two prefixes, the earlier wins, as in OpenBao's injector. */
+export const FLAVOURS: readonly Flavour[] = [
+  { prefix: "openbao.org/", product: "openbao", root: "/vault" },
+  { prefix: "openbao.openbao.org/", product: "openbao", root: "/openbao" },
+  { prefix: "openbao.openbao.com/", product: "openbao", root: "/openbao" },
+  { prefix: "bao.openbao.org/", product: "bao", root: "/bao" },
+  { prefix: "vault.hashicorp.com/", product: "vault", root: "/vault" },
+];
+
+export const flavourOf = (key: string): Flavour | undefined => FLAVOURS.find(({ prefix }) => key.startsWith(prefix));
+
+const OPT_INS = FLAVOURS.map((flavour) => ({ flavour, key: `${flavour.prefix}agent-inject` }));
+
+/** The pod's `agent-inject`, whatever its value. Its prefix decides the default paths. */
+export const optInOf = (all: Record<string, unknown>): { flavour: Flavour; key: string } | undefined =>
+  OPT_INS.find(({ key }) => key in all);

@@ -1,0 +1,138 @@
+import type { ApiProxySettings, Plan } from "../../agent/plan.ts";
+import { checkTemplates } from "../annotations/files.ts";
+import { amountOf } from "../annotations/values.ts";
+import type { Findings } from "../findings.ts";
+import { type Injection, injectionOf } from "../injection.ts";
+import type { Layout } from "../layout.ts";
+import { VOLUMES } from "../patch/volumes.ts";
+import { type EnvVar, type Pod, type PodSpec, type Resources, type VolumeMount, verbatimInPod } from "../pod.ts";
+import type { Policy } from "../policy.ts";
+import { annotationsOf } from "../workloads.ts";
+import { checkCommands } from "./commands.ts";
+import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
+import { applyPatches, identityOf, predecessorOf, readersOf, sharesProcesses } from "./containers.ts";
+import { readFiles, sourceKey, TOKEN_NAME } from "./files.ts";
+import { checkReachable, readMounts } from "./mounts.ts";
+import { counterpartKeys, inOwnTerms } from "./own-terms.ts";
+import { readSettings, type Settings } from "./settings.ts";
+
+const POD_FIELDS: EnvVar[] = Object.entries({
+  NAMESPACE: "metadata.namespace",
+  HOST_IP: "status.hostIP",
+  POD_IP: "status.podIP",
+}).map(([name, fieldPath]) => ({ name, valueFrom: { fieldRef: { fieldPath } } }));
+
+/** What vault-k8s would have made of the pod's annotations, as a plan and a layout. */
+export async function readVaultInjection(pod: Pod, policy: Policy, findings: Findings): Promise<Injection> {
+  const { spec } = pod;
+  const settings = readSettings(annotationsOf(pod), policy.vaultDefaults, findings);
+  const { flavour, keyOf } = settings;
+  const annotations = inOwnTerms(annotationsOf(pod), settings, findings);
+  const common = injectionOf(spec, annotations, { policy, findings, keyOf: counterpartKeys(settings) });
+  const files = readFiles(settings, findings);
+  const folders = files.folders.map((path, index) => volumeFor(path, index, settings));
+  const home = { name: VOLUMES.home, mountPath: homeOf(settings, files.folders) };
+  const { readable, tokenFile, ...mounted } = readMounts(spec, settings, [...folders, home], findings);
+  const login = loginOf(settings, findings);
+  const plan: Plan = {
+    ...common.plan,
+    mode: modeOf(settings, findings),
+    store: { ...common.plan.store, tls: tlsOf(settings, policy, findings) },
+    auth: { ...common.plan.auth, role: login.role ?? "" },
+    templates: files.templates,
+    files: files.files,
+    mountPath: files.folders[0] as string,
+    sharing: { folders: [...files.folders.slice(1), home.mountPath], readable },
+    tokenFiles: [
+      `${home.mountPath}/.${flavour.product}-token`,
+      ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),
+    ],
+    actAtStart: true,
+    // A command may finish the file, so the app should not wait for it.
+    onChangeSpread: 0,
+    keepTokens: !settings.pod["agent-revoke-on-shutdown"],
+    apiProxy: apiProxyOf(settings),
+  };
+  const layout: Layout = {
+    optIn: keyOf("agent-inject"),
+    folders,
+    home,
+    ...mounted,
+    readers: readersOf(spec, settings, findings),
+    env: [
+      ...POD_FIELDS,
+      { name: "HOME", value: home.mountPath },
+      { name: "VAULT_ADDR", value: verbatimInPod(plan.store.address) },
+      ...proxyVariables(settings, policy, findings),
+    ],
+    tokenFile: login.file[1] ?? tokenFile,
+    identity: identityOf(spec, settings, findings),
+    shareProcesses: sharesProcesses(spec, settings, findings),
+    // An injector that is still installed then leaves the pod alone.
+    annotations: { [keyOf("agent-inject-status")]: "injected" },
+    remedies: {
+      unreadable: `Set the pod's fsGroup, or ${keyOf("agent-run-as-user")} to the app's user.`,
+      mountTaken: `Move that mount, or the secrets with ${keyOf("secret-volume-path")}.`,
+    },
+    amend: (containers) => applyPatches(containers, settings, findings),
+  };
+  checkReachable([login.file, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
+  checkCommands(files, settings, layout.shareProcesses || seesProcesses(spec), findings);
+  await checkTemplates(plan, findings, (name) => sourceKey(settings, name.slice("template-".length)));
+  const resources = resourcesOf(common.resources, settings, policy, findings);
+  return { ...common, plan, layout, resources, after: predecessorOf(spec, settings) };
+}
+
+const seesProcesses = (spec: PodSpec): boolean => Boolean(spec.shareProcessNamespace || spec.hostPID);
+
+/** Under vault-k8s's names, since manifests mount these volumes by name too. */
+function volumeFor(mountPath: string, index: number, { flavour }: Settings): VolumeMount {
+  return { name: `${flavour.product}-secrets${index === 0 ? "" : `-custom-${index - 1}`}`, mountPath };
+}
+
+/** It holds the token, so it is never one of the folders that the app mounts. */
+function homeOf({ flavour }: Settings, folders: string[]): string {
+  const usual = `/home/${flavour.product}`;
+  return folders.includes(usual) ? "/home/mimir-agent" : usual;
+}
+
+function modeOf({ pod, keyOf }: Settings, findings: Findings): Plan["mode"] {
+  if (pod["agent-pre-populate"] !== false) return pod["agent-pre-populate-only"] ? "init" : "sidecar";
+  if (pod["agent-pre-populate-only"]) {
+    const reason = "With agent-pre-populate off as well, no agent would run.";
+    const place = keyOf("agent-pre-populate-only");
+    findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+  }
+  return "background";
+}
+
+function apiProxyOf({ pod }: Settings): ApiProxySettings | undefined {
+  const [cache, quit = false] = [pod["agent-cache-enable"], pod["agent-enable-quit"]];
+  if (!(cache || quit) || pod["agent-pre-populate-only"]) return undefined;
+  const lendToken = cache ? (pod["agent-cache-use-auto-auth-token"] ?? "if-absent") : "never";
+  return { port: pod["agent-cache-listener-port"] ?? 8200, lendToken, quit };
+}
+
+function filesNamed({ templates, store: { tls } }: Plan, settings: Settings): [string, string?][] {
+  const { pod, keyOf } = settings;
+  return [
+    [keyOf(pod["ca-cert"] ? "ca-cert" : "ca-key"), tls?.caPath],
+    [keyOf("client-cert"), tls?.certFile],
+    [keyOf("client-key"), tls?.keyFile],
+    ...templates.map(({ name, file }): [string, string?] => [sourceKey(settings, name), file]),
+  ];
+}
+
+function resourcesOf(common: Resources, { pod, keyOf }: Settings, policy: Policy, findings: Findings): Resources {
+  const [limit = "", usual] = [pod["agent-limits-mem"], policy.agentResources["memory-request"]];
+  if (amountOf(limit) < amountOf(usual)) {
+    const reason = `${limit} is below the ${usual} that the agent usually requests, so it may be killed.`;
+    findings.warn({ code: "MIMIR_LIMIT", place: keyOf("agent-limits-mem"), reason, remedy: "Raise or remove it." });
+  }
+  const resources = { ...common };
+  for (const bound of ["requests", "limits"] as const) {
+    const amount = pod[`agent-${bound}-ephemeral`];
+    if (amount) resources[bound] = { ...resources[bound], "ephemeral-storage": amount };
+  }
+  return resources;
+}

@@ -1,0 +1,115 @@
+import { posix } from "node:path";
+import { isWithin } from "../../agent/paths.ts";
+import { quoted } from "../../base/words.ts";
+import type { Findings } from "../findings.ts";
+import { hidesAgent } from "../layout.ts";
+import { sameFolder } from "../patch/missing-parts.ts";
+import { VOLUMES } from "../patch/volumes.ts";
+import type { PodSpec, Volume, VolumeMount } from "../pod.ts";
+import { mountPathsIn } from "./json-patch.ts";
+import type { Settings } from "./settings.ts";
+
+/** What the agent mounts besides the folders that it writes to. */
+export interface Mounts {
+  volumes: Volume[];
+  mounts: VolumeMount[];
+  /** The token in the volume that `agent-service-account-token-volume-name` names. */
+  tokenFile?: string;
+  /** Where those mounts are, with any that a JSON patch or the API server adds. */
+  readable: string[];
+}
+
+const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
+
+export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMount[], findings: Findings): Mounts {
+  const { pod, flavour } = settings;
+  const secrets = [
+    { name: "extra-secrets", folder: "custom", secretName: pod["agent-extra-secret"] },
+    { name: `${flavour.product}-tls-secrets`, folder: "tls", secretName: pod["tls-secret"] },
+  ].filter(({ secretName }) => secretName);
+  const named = namedToken(spec, settings, findings);
+  const account = named?.mount ?? appMounts(spec).find(({ mountPath }) => sameFolder(mountPath, SERVICE_ACCOUNT));
+  const wanted = [
+    ...secrets.map(({ name, folder }) => ({ name, mountPath: `${flavour.root}/${folder}`, readOnly: true })),
+    ...(account ? [{ name: account.name, mountPath: account.mountPath, readOnly: true }] : []),
+    ...copiedMounts(spec, settings, findings),
+  ];
+  // On a second call the app's mounts include the folders.
+  const mounts = wanted.filter(
+    (mount) => [...folders, ...wanted].find(({ mountPath }) => sameFolder(mountPath, mount.mountPath)) === mount,
+  );
+  const paths = [
+    ...(spec.automountServiceAccountToken === false ? [] : [SERVICE_ACCOUNT]),
+    ...mounts.map(({ mountPath }) => mountPath),
+    ...mountPathsIn([pod["agent-json-patch"], pod["agent-init-json-patch"]]),
+  ];
+  return {
+    volumes: secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),
+    mounts,
+    tokenFile: named?.file,
+    readable: [...new Set(paths.map((path) => posix.resolve("/", path)))],
+  };
+}
+
+const appMounts = (spec: PodSpec): VolumeMount[] => spec.containers.flatMap(({ volumeMounts }) => volumeMounts ?? []);
+
+function namedToken(
+  spec: PodSpec,
+  { pod, keyOf, flavour }: Settings,
+  findings: Findings,
+): { mount: VolumeMount; file: string } | undefined {
+  const name = pod["agent-service-account-token-volume-name"];
+  if (name === undefined) return undefined;
+  const sources = [spec.volumes?.find((volume) => volume.name === name)?.projected?.sources ?? []].flat();
+  const path = sources.map((source) => source?.serviceAccountToken?.path).find((each) => typeof each === "string");
+  if (path === undefined) {
+    findings.refuse({
+      code: "MIMIR_VALUE_INVALID",
+      place: keyOf("agent-service-account-token-volume-name"),
+      reason: `The pod has no projected volume ${name} with a serviceAccountToken.`,
+      remedy: "Add it, or remove the annotation: Mimir brings a token of its own.",
+    });
+    return undefined;
+  }
+  const host = flavour.product === "vault" ? "vault.hashicorp.com" : "openbao.openbao.org";
+  const inApp = appMounts(spec).find((mount) => mount.name === name && !hidesAgent(mount.mountPath));
+  const mountPath = inApp?.mountPath ?? `/var/run/secrets/${host}/serviceaccount`;
+  return { mount: { name, mountPath }, file: posix.join("/", mountPath, path) };
+}
+
+function copiedMounts(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): VolumeMount[] {
+  const name = pod["agent-copy-volume-mounts"];
+  if (name === undefined) return [];
+  const place = keyOf("agent-copy-volume-mounts");
+  const source = [...spec.containers, ...(spec.initContainers ?? [])].find((each) => each.name === name);
+  if (!source) {
+    const reason = `The pod has no container ${quoted(name)}, so nothing is copied.`;
+    findings.warn({ code: "MIMIR_CONTAINER_UNKNOWN", place, reason, remedy: "Correct the name." });
+  }
+  const mounts = (source?.volumeMounts ?? []).filter(
+    (mount) => !/serviceaccount/i.test(mount.mountPath) && mount.name !== VOLUMES.support,
+  );
+  for (const { mountPath } of mounts.filter((mount) => hidesAgent(mount.mountPath))) {
+    const reason = `A mount at ${mountPath} would hide the agent's own files, so it is not copied.`;
+    findings.warn({
+      code: "MIMIR_MOUNT_CONFLICT",
+      place,
+      reason,
+      remedy: "If the agent needs it, mount it elsewhere.",
+    });
+  }
+  return mounts.filter(({ mountPath }) => !hidesAgent(mountPath));
+}
+
+/** A file that no mount holds was in the old agent's image, if anywhere. */
+export function checkReachable(files: [place: string, path?: string][], folders: string[], findings: Findings): void {
+  for (const [place, path] of files) {
+    if (path === undefined || folders.some((folder) => isWithin(folder, path))) continue;
+    findings.refuse({
+      code: "MIMIR_PATH_INVALID",
+      place,
+      reason: `${path} is in none of the agent's volumes.`,
+      remedy: "Bring the file with tls-secret, agent-extra-secret or agent-copy-volume-mounts.",
+    });
+  }
+}

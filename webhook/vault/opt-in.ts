@@ -1,0 +1,40 @@
+import { asText } from "../annotations/read.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import { Findings } from "../findings.ts";
+import { hasContainer, hasOurAgent, type Pod } from "../pod.ts";
+import { annotationsOf } from "../workloads.ts";
+import { FLAVOURS, flavourOf, optInOf } from "./flavours.ts";
+import { parseBoolean } from "./values.ts";
+
+const THEIR_AGENT = /^(vault|openbao|bao)-agent(-init)?$/;
+
+/** Whether vault-k8s would inject the pod, or Mimir has begun to. */
+export function wantsInjection(pod: Pod, findings: Findings): boolean {
+  const all = annotationsOf(pod);
+  const key = optInOf(all)?.key;
+  if (key === undefined) {
+    const place = `${Object.keys(all).map(flavourOf).find(Boolean)?.prefix}agent-inject`;
+    const reason = "It is missing, so the pod gets no secrets.";
+    findings.warn({ code: "MIMIR_NOT_OPTED_IN", place, reason, remedy: 'Set it to "true".' });
+    return false;
+  }
+  if (!findings.attempt(() => parseBoolean(asText(all[key], key), key))) return false;
+  if (hasContainer(pod, ({ name }) => THEIR_AGENT.test(name))) return false;
+  const status = FLAVOURS.map(({ prefix }) => `${prefix}agent-inject-status`).find((each) => all[each] === "injected");
+  if (status === undefined || hasOurAgent(pod)) return true;
+  const reason = 'It says "injected" and the pod has no agent. Like vault-k8s, Mimir leaves such a pod alone.';
+  findings.warn({ code: "MIMIR_NOT_INJECTED", place: status, reason, remedy: "Remove it." });
+  return false;
+}
+
+/** For a pod that opted in with Mimir's own `inject`. Serving one dialect would leave files missing without a word. */
+export function checkOneDialect(pod: Pod, findings: Findings): void {
+  const place = optInOf(annotationsOf(pod))?.key;
+  if (place === undefined || !wantsInjection(pod, new Findings())) return;
+  findings.refuse({
+    code: "MIMIR_TWO_DIALECTS",
+    place,
+    reason: `The pod opts in with ${PREFIX}inject too, and one agent serves one set of annotations.`,
+    remedy: "Remove one of the two.",
+  });
+}

@@ -1,0 +1,143 @@
+import { verbatim } from "../annotations/schema.ts";
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../annotations/store-values.ts";
+import { oneOf, type Parser, parseCpu, parseMemory, parseObjectName, parseRole } from "../annotations/values.ts";
+import { parseJsonPatch } from "./json-patch.ts";
+import * as values from "./values.ts";
+import { bound, optional, parseAgentFile, parseBoolean } from "./values.ts";
+
+// Every annotation of vault-k8s 1.7 is in one of these tables. `docs/vault-k8s.md` is held to them by a test.
+
+export const POD_ANNOTATIONS = {
+  "agent-inject": parseBoolean,
+  "agent-inject-status": verbatim,
+  "agent-inject-containers": verbatim,
+  "agent-inject-default-template": oneOf(["map", "json"]),
+  "agent-inject-token": parseBoolean,
+  "secret-volume-path": values.parseFolder,
+  "preserve-secret-case": verbatim,
+  "agent-init-first": parseBoolean,
+  "agent-pre-populate": parseBoolean,
+  "agent-pre-populate-only": parseBoolean,
+  "agent-revoke-on-shutdown": parseBoolean,
+  "template-static-secret-render-interval": optional(values.parseInterval),
+  "template-lease-renewal-threshold": values.parseThreshold,
+  service: parseStoreAddress,
+  namespace: parseStoreNamespace,
+  "proxy-address": optional(verbatim),
+  "tls-secret": optional(parseObjectName),
+  "tls-server-name": optional(values.parseServerName),
+  "tls-skip-verify": parseBoolean,
+  "ca-cert": optional(parseAgentFile),
+  "ca-key": optional(parseAgentFile),
+  "client-cert": optional(parseAgentFile),
+  "client-key": optional(parseAgentFile),
+  role: optional(parseRole),
+  "auth-type": values.parseAuthType,
+  "auth-path": parseAuthPath,
+  "auth-config-role": optional(parseRole),
+  "auth-config-path": optional(parseAgentFile),
+  "auth-config-token-path": optional(parseAgentFile),
+  "agent-service-account-token-volume-name": optional(parseObjectName),
+  "agent-run-as-user": values.parseId,
+  "agent-run-as-group": values.parseId,
+  "agent-run-as-same-user": parseBoolean,
+  "agent-set-security-context": parseBoolean,
+  "agent-share-process-namespace": parseBoolean,
+  "agent-requests-cpu": bound(parseCpu),
+  "agent-requests-mem": bound(parseMemory),
+  "agent-requests-ephemeral": bound(parseMemory),
+  "agent-limits-cpu": bound(parseCpu),
+  "agent-limits-mem": bound(parseMemory),
+  "agent-limits-ephemeral": bound(parseMemory),
+  "agent-extra-secret": optional(parseObjectName),
+  "agent-copy-volume-mounts": optional(verbatim),
+  "agent-json-patch": optional(parseJsonPatch),
+  "agent-init-json-patch": optional(parseJsonPatch),
+  "agent-cache-enable": parseBoolean,
+  "agent-cache-listener-port": values.parseListenerPort,
+  "agent-cache-use-auto-auth-token": values.parseLending,
+  "agent-enable-quit": parseBoolean,
+  "log-level": optional(values.parseLogLevel),
+} satisfies Record<string, Parser<unknown>>;
+
+/** Written `KIND-NAME`. Where one kind starts with another, the longer comes first. */
+export const FILE_ANNOTATIONS = {
+  "agent-inject-secret": verbatim,
+  "agent-inject-template-file": optional(parseAgentFile),
+  "agent-inject-template": verbatim,
+  "agent-inject-file": optional(verbatim),
+  "agent-inject-perms": optional(values.parsePerms),
+  "agent-inject-command": optional(values.parseCommand),
+  "agent-template-left-delim": verbatim,
+  "agent-template-right-delim": verbatim,
+  "secret-volume-path": values.parseFolder,
+  "preserve-secret-case": verbatim,
+  "error-on-missing-key": parseBoolean,
+} satisfies Record<string, Parser<unknown>>;
+
+/** They tune Vault Agent for what Mimir does by itself, so they pass without a word. */
+export const NEEDLESS = [
+  "agent-revoke-grace",
+  "agent-request-namespace",
+  "agent-cache-exit-on-err",
+  "agent-auto-auth-exit-on-err",
+  "agent-disable-idle-connections",
+  "agent-disable-keep-alives",
+  "auth-min-backoff",
+  "auth-max-backoff",
+  "auth-config-jwt-read-period",
+  "auth-config-remove-jwt-follows-symlinks",
+  "client-max-retries",
+  "client-timeout",
+  "go-max-procs",
+  "template-max-connections-per-host",
+];
+
+interface Difference {
+  reason: string;
+  remedy: string;
+  /** The value that asks for what Mimir does anyway. */
+  agrees?: string;
+}
+
+/** The pod runs, with a difference that its owner should hear of. A final hyphen stands for any ending. */
+export const IGNORED: Record<string, Difference> = {
+  "agent-image": {
+    reason: "The agent runs from the image that the administrator chose.",
+    remedy: "Remove it, and check that no command needs a tool from that image.",
+  },
+  "agent-telemetry-": {
+    reason: "Mimir has none of Vault Agent's telemetry.",
+    remedy: "Set mimir.norncorp.com/metrics-port for Prometheus metrics.",
+  },
+  "log-format": { reason: "The agent logs JSON.", remedy: "Remove it.", agrees: "json" },
+  "auth-config-remove-jwt-after-reading": {
+    reason: "The agent reads the JWT for each login, and never removes it.",
+    remedy: "Keep the file on a volume that the app does not mount.",
+    agrees: "false",
+  },
+  "template-config-exit-on-retry-failure": {
+    reason: "A first render that cannot succeed ends the container. After it, no failure does.",
+    remedy: "Set mimir.norncorp.com/startup-timeout to wait longer for the store.",
+    agrees: "true",
+  },
+};
+
+export const REFUSED: Record<string, Difference> = {
+  "agent-configmap": {
+    reason: "Mimir does not read Vault Agent's HCL configuration.",
+    remedy:
+      "Write each template block as agent-inject-template-NAME and the role as role, " +
+      'or leave the pod to vault-k8s with mimir.norncorp.com/inject: "false".',
+  },
+};
+
+/** Mimir's own annotations that have no counterpart, and so may stand beside these. */
+export const OWN_ANNOTATIONS = [
+  "startup-timeout",
+  "volume-size",
+  "token-audience",
+  "kv-mounts",
+  "mesh-bypass",
+  "metrics-port",
+];

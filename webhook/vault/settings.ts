@@ -1,0 +1,114 @@
+import { nearest, quoted } from "../../base/words.ts";
+import { asText } from "../annotations/read.ts";
+import { invalid, type Parser } from "../annotations/values.ts";
+import type { Findings } from "../findings.ts";
+import { FLAVOURS, type Flavour, optInOf } from "./flavours.ts";
+import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS, REFUSED } from "./schema.ts";
+
+type Parsed<Table extends Record<string, Parser<unknown>>> = { [Name in keyof Table]?: ReturnType<Table[Name]> };
+
+export type PodValues = Parsed<typeof POD_ANNOTATIONS>;
+export type FileValues = Parsed<typeof FILE_ANNOTATIONS>;
+
+export interface Settings {
+  flavour: Flavour;
+  /** The pod's own values, over the administrator's defaults. */
+  pod: PodValues;
+  /** By NAME as it was typed. */
+  files: Map<string, FileValues>;
+  /** Whether the pod itself has the annotation. */
+  has(name: string): boolean;
+  /** The full key, under the prefix that the pod used for it. */
+  keyOf(name: string): string;
+}
+
+const POD_PARSERS = new Map<string, Parser<unknown>>(Object.entries(POD_ANNOTATIONS));
+const FILE_KINDS = Object.keys(FILE_ANNOTATIONS) as (keyof typeof FILE_ANNOTATIONS)[];
+
+/** `all` has an `agent-inject`. */
+export function readSettings(
+  all: Record<string, unknown>,
+  defaults: Record<string, string>,
+  findings: Findings,
+): Settings {
+  const { flavour } = optInOf(all) as { flavour: Flavour };
+  const keys = keysByName(all);
+  const keyOf = (name: string): string => keys.get(name) ?? flavour.prefix + name;
+  const settings: Settings = { flavour, pod: {}, files: new Map(), has: (name) => keys.has(name), keyOf };
+  // Sorted, so that the same annotations always give the same plan.
+  for (const name of [...new Set([...keys.keys(), ...Object.keys(defaults)])].sort()) {
+    const value = keys.has(name) ? all[keyOf(name)] : defaults[name];
+    findings.attempt(() => readOne(name, asText(value, keyOf(name)), settings, findings));
+  }
+  return settings;
+}
+
+function keysByName(all: Record<string, unknown>): Map<string, string> {
+  const keys = new Map<string, string>();
+  for (const { prefix } of FLAVOURS.toReversed()) {
+    for (const key of Object.keys(all).filter((each) => each.startsWith(prefix))) {
+      const name = key.slice(prefix.length);
+      // vault-k8s hands these on with underscores, so both spellings work.
+      keys.set(name.startsWith("auth-config-") ? name.replaceAll("_", "-") : name, key);
+    }
+  }
+  return keys;
+}
+
+function readOne(name: string, text: string, { pod, files, keyOf }: Settings, findings: Findings): void {
+  const place = keyOf(name);
+  const parser = POD_PARSERS.get(name);
+  const kind = FILE_KINDS.find((each) => name.startsWith(`${each}-`) && name.length > each.length + 1);
+  if (parser) {
+    Object.assign(pod, { [name]: parser(text, place) });
+  } else if (kind) {
+    const file = name.slice(kind.length + 1);
+    files.set(file, { ...files.get(file), [kind]: FILE_ANNOTATIONS[kind](text, place) });
+  } else if (!NEEDLESS.includes(name)) {
+    remark(name, text, place, findings);
+  }
+}
+
+function remark(name: string, text: string, place: string, findings: Findings): void {
+  const names = ([known]: [string, unknown]): boolean =>
+    known.endsWith("-") ? name.startsWith(known) : name === known;
+  const [, refused] = Object.entries(REFUSED).find(names) ?? [];
+  const [, ignored] = Object.entries(IGNORED).find(names) ?? [];
+  const difference = refused ?? ignored;
+  if (!difference) {
+    const reason = "vault-k8s ignores it, and so does Mimir.";
+    findings.warn({ code: "MIMIR_ANNOTATION_UNKNOWN", place, reason, remedy: suggestion(name) });
+  } else if (text !== "" && text.toLowerCase() !== difference.agrees) {
+    const fault = { place, reason: difference.reason, remedy: difference.remedy };
+    if (refused) findings.refuse({ code: "MIMIR_ANNOTATION_UNSUPPORTED", ...fault });
+    else findings.warn({ code: "MIMIR_ANNOTATION_IGNORED", ...fault });
+  }
+}
+
+/** Names that tutorials have invented, too far from the real ones to be found by spelling. */
+const MEANT = new Map([
+  ["vault-addr", "service"],
+  ["agent-cpu-limit", "agent-limits-cpu"],
+  ["agent-memory-limit", "agent-limits-mem"],
+  ["agent-command", "agent-inject-command-NAME"],
+]);
+
+function suggestion(name: string): string {
+  const closest =
+    MEANT.get(name) ?? nearest(name, [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-NAME`)]);
+  return closest ? `Did you mean ${closest}?` : "Remove it.";
+}
+
+const NO_DEFAULT = ["agent-inject", "agent-inject-status"];
+
+/** Stands for the injector-wide flags of vault-k8s, such as `-default-template` and `-run-as-user`. */
+export const parseVaultDefault: Parser<[name: string, value: string]> = (text, place) => {
+  const [, name = "", value = ""] = /^([^=]*)=(.*)$/s.exec(text) ?? [];
+  const parser = NO_DEFAULT.includes(name) ? undefined : POD_PARSERS.get(name);
+  if (!parser) {
+    const reason = `${quoted(name || text.split("=")[0] || "")} is not a pod-wide annotation with a value.`;
+    throw invalid(place, reason, "Write it without its prefix, as in agent-inject-default-template=json.");
+  }
+  parser(value, `${place} ${name}`);
+  return [name, value];
+};

@@ -1,0 +1,106 @@
+import { posix } from "node:path";
+import type { ApiProxySettings } from "../../agent/plan.ts";
+import type { LogLevel } from "../../base/log.ts";
+import { quoted } from "../../base/words.ts";
+import * as values from "../annotations/values.ts";
+import { invalid, type Parser } from "../annotations/values.ts";
+
+/** vault-k8s takes most empty annotations for absent ones. */
+export const optional =
+  <Value>(parser: Parser<Value>): Parser<Value | undefined> =>
+  (text, place) =>
+    text.trim() === "" ? undefined : parser(text, place);
+
+export const GO_TRUE = /^(1|t|T|true|True|TRUE)$/;
+
+/** Go's spellings and no others, so that a pod that works here still works after a switch back. */
+export const parseBoolean: Parser<boolean> = (text, place) => {
+  if (GO_TRUE.test(text) || /^(|0|f|F|false|False|FALSE)$/.test(text)) return GO_TRUE.test(text);
+  throw invalid(place, `${quoted(text)} is neither true nor false.`, 'Write "true" or "false".');
+};
+
+function wholeNumber(least: number, most: number, what: string): Parser<number> {
+  return (text, place) => {
+    const number = /^\d{1,10}$/.test(text.trim()) ? Number(text) : -1;
+    if (number >= least && number <= most) return number;
+    throw invalid(place, `${quoted(text)} is not ${what}.`, `Write a number from ${least} to ${most}.`);
+  };
+}
+
+export const parseId = wholeNumber(0, 2 ** 31 - 1, "a user's or group's number");
+
+export const parseListenerPort = wholeNumber(1, 65535, "a port");
+
+/** A bare number is seconds, and zero is the default. */
+export const parseInterval: Parser<number | undefined> = (text, place) =>
+  /^0+[smh]?$/.test(text.trim()) ? undefined : values.parseDuration(text.trim().replace(/^\d+$/, "$&s"), place);
+
+/** Kept within the range that leaves time for retries. */
+export const parseThreshold: Parser<number | undefined> = (text, place) => {
+  const share = Number(text);
+  if (share >= 0 && share <= 1) return share === 0 ? undefined : Math.min(0.9, Math.max(0.1, share));
+  throw invalid(place, `${quoted(text)} is not a fraction from 0 to 1.`, "Write one such as 0.5.");
+};
+
+const LEVELS = {
+  trace: "debug",
+  debug: "debug",
+  notice: "info",
+  info: "info",
+  warn: "warn",
+  warning: "warn",
+  err: "error",
+  error: "error",
+} as const;
+
+export const parseLogLevel: Parser<LogLevel> = (text, place) =>
+  LEVELS[values.oneOf(Object.keys(LEVELS) as (keyof typeof LEVELS)[])(text, place)];
+
+/** Zero, like an empty value, is no bound. */
+export const bound =
+  (parser: Parser<string>): Parser<string> =>
+  (text, place) =>
+    values.amountOf(text.trim()) === 0 ? "" : parser(text, place);
+
+export const parsePerms: Parser<number | undefined> = (text, place) =>
+  /^0+$/.test(text.trim()) ? undefined : values.parseMode(text, place);
+
+/** Both the kubelet and Vault Agent take a relative path from the root. */
+export const parseFolder: Parser<string> = (text, place) =>
+  values.parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
+
+/** In Vault's image /var/run is a link to /run, so manifests name the service account's files both ways. */
+export const parseAgentFile: Parser<string> = (text, place) =>
+  parseFolder(posix.normalize(text.trim()), place).replace(/^\/run\/secrets\//, "/var/run/secrets/");
+
+export const parseServerName: Parser<string> = (text, place) => {
+  if (/^[\w.:*-]{1,253}$/.test(text.trim())) return text.trim();
+  throw invalid(place, `${quoted(text)} is not a host's name.`, "Give a name that the store's certificate has.");
+};
+
+/** Gives the origin, by which proxies are allowed. The text is not repeated: it may hold a password. */
+export const parseProxy: Parser<string> = (text, place) => {
+  const address = text.includes("://") ? text.trim() : `http://${text.trim()}`;
+  if (/^https?:/i.test(address) && URL.canParse(address)) return new URL(address).origin;
+  throw invalid(place, "It is not a proxy's address.", "Write it as http://HOST:PORT.");
+};
+
+export const parseLending: Parser<ApiProxySettings["lendToken"]> = (text, place) => {
+  if (text === "force") return "always";
+  return parseBoolean(text, place) ? "if-absent" : "never";
+};
+
+export const parseCommand: Parser<string> = (text, place) => {
+  if (!text.includes("\0") && Buffer.byteLength(text) <= 64 * 1024) return text;
+  throw invalid(place, "It is over 64 KiB long, or holds a NUL.", "Render the script to a file, and run that.");
+};
+
+export const parseAuthType: Parser<"kubernetes" | "jwt"> = (text, place) => {
+  if (text === "kubernetes" || text === "jwt") return text;
+  throw invalid(
+    place,
+    `Mimir logs in with kubernetes or jwt auth, and not with ${quoted(text)}.`,
+    'Give the pod a role in one of those, or leave it to vault-k8s with mimir.norncorp.com/inject: "false".',
+    "MIMIR_ANNOTATION_UNSUPPORTED",
+  );
+};
