@@ -122,6 +122,11 @@ export class Engine {
     });
   }
 
+  /** Carries out, before the app starts, the actions of files that it has not been told of. */
+  async actAtStart(notifier: Notifier, options: { first: boolean }): Promise<void> {
+    await notifier.settle(this.#options.publisher.current ?? new Map(), this.#delivery.published, options);
+  }
+
   refreshNow(): void {
     this.keeper.refreshNow();
     this.#recipes.dueAt = 0;
@@ -179,7 +184,11 @@ export class Engine {
   }
 
   #fatalErrors(): MimirError[] {
-    const errors = this.#outputs.all.map((output) => this.#outputs.errorOf(output));
+    // A file that a template reads may be one that another has yet to render.
+    const pending = this.#outputs.all.some(({ complete, error }) => !complete && !error);
+    const errors = this.#outputs.all
+      .map((output) => this.#outputs.errorOf(output))
+      .filter((error) => !(pending && error?.code === "MIMIR_FILE_READ"));
     return [this.#recipes.error, ...errors, ...this.#delivery.errors].filter((error) => error !== undefined);
   }
 

@@ -54,6 +54,9 @@ function flawOf(segments: string[]): string | undefined {
   return undefined;
 }
 
+/** In Vault's image /var/run is a link to /run, so manifests name the service account's files both ways. */
+export const inVarRun = (path: string): string => path.replace(/^\/run\/secrets\/kubernetes\.io\//, "/var$&");
+
 export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
 
 /** The deepest of `folders` that holds the absolute `path`. */

@@ -115,6 +115,8 @@ export interface Sharing {
   folders: string[];
   /** What else is mounted in the agent for templates to read. */
   readable: string[];
+  /** Files are never links: no swap will follow, or a command moves, copies or edits them. */
+  plain: boolean;
 }
 
 /** The store's API, served on the pod's loopback address. */

@@ -1,97 +1,67 @@
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { MimirError, systemCode } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
 import { Notifier } from "./actions/notifier.ts";
 import { podActions } from "./actions/pod-actions.ts";
 import type { Arguments } from "./arguments.ts";
 import { systemClock as clock } from "./clock.ts";
-import { Engine } from "./engine.ts";
-import type { Publisher } from "./files/file-set.ts";
-import { FolderPublisher } from "./files/folder-publisher.ts";
 import type { FileHealth } from "./health.ts";
 import { serveMetrics } from "./metrics.ts";
-import { TemplateFolder } from "./outputs/template-folder.ts";
-import { actionsOf, type Plan, usesSupport } from "./plan.ts";
-import { POD_ENDING_FILE, RENDERED_FILE } from "./pod-layout.ts";
-import { LoginSession } from "./secrets/login-session.ts";
+import { type ApiProxySettings, actionsOf, type Plan } from "./plan.ts";
+import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "./pod-layout.ts";
+import { assemble, type PodParts } from "./pod-parts.ts";
 import { revokeAll } from "./secrets/revoke.ts";
 import { NotifiedFile } from "./state/notified-file.ts";
-import { type State, StateFile } from "./state/state-file.ts";
 import { statusWriter } from "./status.ts";
-import { StoreClient } from "./store/client.ts";
-import { labelOf } from "./store/request.ts";
-import { VaultSecretStore } from "./store/secret-store.ts";
-import { HttpTransport } from "./store/transport.ts";
+import { labelOf, OWN_TOKEN } from "./store/request.ts";
 import { RESTART_EXIT_CODE } from "./support/layout.ts";
-import { SupportPublisher } from "./support/support-publisher.ts";
+
+/** Its reason is the exit code. */
+function endingWith(terminated: AbortSignal): AbortController {
+  const ending = new AbortController();
+  void whenAborted(terminated).then(() => ending.abort(0));
+  return ending;
+}
 
 /** The engine as it runs in a pod: it logs in as the service account, hands its state on, and revokes at the end. */
 export class PodAgent {
   readonly #plan: Plan;
   readonly #args: Arguments;
   readonly #log: Log;
-  readonly #transport: HttpTransport;
-  readonly #client: StoreClient;
-  readonly #state: StateFile;
-  readonly #saved: State | undefined;
-  readonly #session: LoginSession;
-  readonly #publisher: Publisher;
-  readonly #engine: Engine;
+  /** Set once `run` has loaded what the plan needs. */
+  #parts!: PodParts;
 
   constructor(plan: Plan, args: Arguments, log: Log) {
     this.#plan = plan;
     this.#args = args;
     this.#log = log;
-    this.#transport = new HttpTransport(plan.store.caCert, process.env);
-    this.#client = new StoreClient(plan.store, this.#transport, plan.mesh);
-    this.#state = new StateFile(args["state-dir"], plan, log);
-    this.#saved = this.#state.load();
-    this.#session = new LoginSession({
-      client: this.#client,
-      auth: plan.auth,
-      serviceAccountToken: () => readServiceAccountToken(args["token-file"]),
-      saved: this.#saved?.session,
-      renewal: plan.renewal,
-      clock,
-      log,
-    });
-    const secrets = new FolderPublisher(args["secrets-dir"]);
-    this.#publisher = usesSupport(plan) ? new SupportPublisher(secrets, args["support-dir"], plan) : secrets;
-    this.#engine = new Engine({
-      plan,
-      store: new VaultSecretStore(this.#client, plan.store.kvMounts),
-      session: this.#session,
-      publisher: this.#publisher,
-      state: this.#state,
-      templates: args["templates-dir"] === undefined ? undefined : new TemplateFolder(args["templates-dir"], plan),
-      env: process.env,
-      clock,
-      log,
-    });
   }
 
   refreshNow(): void {
     this.#log.info({}, "refreshing now");
-    this.#engine.refreshNow();
+    this.#parts?.engine.refreshNow();
   }
 
   /** Gives the exit code. */
   async run(stop: AbortSignal): Promise<number> {
     const { once } = this.#args;
     let lastExit = this.#args["revoke-on-failure"] === true;
+    this.#parts = await assemble(this.#plan, this.#args, this.#log);
+    let stopProxy: (() => void) | undefined;
     try {
+      if (this.#plan.apiProxy && !once) stopProxy = await this.#serveApi(this.#plan.apiProxy);
       rmSync(this.#stateFile(POD_ENDING_FILE), { force: true });
       const started = await this.#start(stop);
       const exitCode = started && !once ? await this.#keepCurrent(stop) : Number(!started);
       // An init container is stopped only when its pod is deleted, and no app has run then.
-      lastExit = once ? !started : exitCode !== RESTART_EXIT_CODE && this.#podIsEnding();
+      lastExit = once ? !started : exitCode !== RESTART_EXIT_CODE && this.#revokesAtEnd();
       return exitCode;
     } finally {
-      this.#engine.close();
+      stopProxy?.();
+      this.#parts.engine.close();
       if (lastExit && this.#plan.mode !== "init") await this.#revoke();
-      this.#transport.close();
+      this.#parts.transport.close();
     }
   }
 
@@ -99,20 +69,34 @@ export class PodAgent {
   async #start(stop: AbortSignal): Promise<boolean> {
     const { mode } = this.#plan;
     const holdsAppBack = mode === "single" && !existsSync(this.#stateFile(RENDERED_FILE));
-    const first = this.#args.once === true || holdsAppBack || this.#publisher.current === undefined;
-    await this.#engine.resume(this.#saved, { verify: first });
-    if (!first) return true;
-    if (!(await this.#engine.renderFirst(stop))) return false;
-    new NotifiedFile(this.#args["state-dir"]).clear();
+    const first = this.#args.once === true || holdsAppBack || this.#parts.publisher.current === undefined;
+    await this.#parts.engine.resume(this.#parts.saved, { verify: first });
+    if (first && !(await this.#parts.engine.renderFirst(stop))) return false;
+    if (this.#plan.actAtStart) await this.#actAtStart(first, stop);
+    else if (first) new NotifiedFile(this.#args["state-dir"]).clear();
     if (holdsAppBack) writeFileSync(this.#stateFile(RENDERED_FILE), "");
     if (mode === "init") this.#warnOfUnrenewed();
     return true;
   }
 
+  async #actAtStart(first: boolean, stop: AbortSignal): Promise<void> {
+    const notifier = this.#notifier(endingWith(stop));
+    if (notifier) await this.#parts.engine.actAtStart(notifier, { first });
+  }
+
+  async #serveApi(settings: ApiProxySettings): Promise<() => void> {
+    const { serveApi } = await import("./api-proxy/server.ts");
+    const { client, session, engine } = this.#parts;
+    const onLogin = (): void => engine.keeper.onProgress();
+    const { store } = this.#plan;
+    const stop = await serveApi({ settings, store, client, session, onLogin, clock, log: this.#log });
+    writeFileSync(this.#stateFile(LISTENING_FILE), "");
+    return stop;
+  }
+
   async #keepCurrent(terminated: AbortSignal): Promise<number> {
     const { metricsPort } = this.#plan;
-    const ending = new AbortController();
-    void whenAborted(terminated).then(() => ending.abort(0));
+    const ending = endingWith(terminated);
     const writeStatus = statusWriter(this.#args["state-dir"]);
     let health: FileHealth[] = [];
     const stopMetrics = metricsPort ? serveMetrics(metricsPort, () => health, this.#log) : undefined;
@@ -120,8 +104,8 @@ export class PodAgent {
       health = files;
       writeStatus(files);
     };
-    this.#log.info({ resumed: this.#saved !== undefined }, "keeping the files current");
-    await this.#engine.keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) }).finally(stopMetrics);
+    this.#log.info({ resumed: this.#parts.saved !== undefined }, "keeping the files current");
+    await this.#parts.engine.keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) }).finally(stopMetrics);
     return ending.signal.reason;
   }
 
@@ -149,13 +133,14 @@ export class PodAgent {
    * The kubelet runs the preStop hook, waits for the app to end, and then sends SIGTERM. A SIGTERM without the hook is
    * somebody's `kill`, and the app still needs its leases. Where there is no kubelet, nothing would restart the agent.
    */
-  #podIsEnding(): boolean {
+  #revokesAtEnd(): boolean {
+    if (this.#plan.keepTokens) return false;
     return existsSync(this.#stateFile(POD_ENDING_FILE)) || process.env.KUBERNETES_SERVICE_HOST === undefined;
   }
 
   #warnOfUnrenewed(): void {
-    for (const { request, endsAt } of this.#engine.keeper.holdings.values()) {
-      if (endsAt === Infinity) continue;
+    for (const { request, endsAt } of this.#parts.engine.keeper.holdings.values()) {
+      if (endsAt === Infinity || request.path === OWN_TOKEN) continue;
       const fields = { path: labelOf(request), expires: new Date(endsAt).toISOString() };
       this.#log.warn(
         fields,
@@ -165,24 +150,8 @@ export class PodAgent {
   }
 
   async #revoke(): Promise<void> {
-    const upkeeps = [...this.#engine.keeper.holdings.values()].map(({ held }) => held?.upkeep);
+    const upkeeps = [...this.#parts.engine.keeper.holdings.values()].map(({ held }) => held?.upkeep);
     const leaseIds = upkeeps.flatMap((upkeep) => (upkeep?.kind === "credential" && upkeep.leaseId) || []);
-    await revokeAll(await this.#session.liveTokens(), leaseIds, { client: this.#client, clock, log: this.#log });
+    await revokeAll(await this.#parts.session.liveTokens(), leaseIds, { client: this.#parts.client, clock, log: this.#log });
   }
-}
-
-function readServiceAccountToken(place: string): string {
-  let problem = "it is empty";
-  try {
-    const token = readFileSync(place, "utf8").trim();
-    if (token !== "") return token;
-  } catch (error) {
-    problem = systemCode(error) ?? "unknown cause";
-  }
-  throw new MimirError({
-    code: "MIMIR_TOKEN_MISSING",
-    place,
-    reason: `The service account's token cannot be read (${problem}).`,
-    remedy: "Check that nothing has removed the mimir-token volume, or changed the agent's user.",
-  });
 }

@@ -68,7 +68,7 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
 }
 
 /** Some charts put the same annotations at every level, which does no harm. */
-function misplaced({ template, templatePath, outer }: Workload, policy?: Pick<Policy, "vaultAnnotations">): Fault[] {
+export function misplaced({ template, templatePath, outer }: Workload, policy?: Pick<Policy, "vaultAnnotations">): Fault[] {
   const inherited = annotationsOf(template);
   return outer.flatMap(({ path, annotations }) =>
     Object.keys(annotations)
@@ -83,7 +83,7 @@ function misplaced({ template, templatePath, outer }: Workload, policy?: Pick<Po
   );
 }
 
-function exemption(
+export function exemption(
   pod: Pod,
   { namespace = "" }: AdmissionRequest,
   { exemptNamespaces }: Validation,

@@ -78,7 +78,7 @@ export class Notifier {
     const now = clock.now();
     const names = namesByPath(plan, renderings);
     for (const [key, job] of this.#jobs) {
-      const digest = digestOf([...files].filter(([path]) => keyOf(actionOf(plan, names.get(path))) === key));
+      const digest = this.#digestFor(key, files, names);
       if (job.seen === undefined) this.#record(key, digest);
       else if (digest !== job.seen) {
         // Replicas are spread out, but each leaves most of what the old credential has left to the app.
@@ -88,6 +88,30 @@ export class Notifier {
       }
       job.seen = digest;
     }
+  }
+
+  /**
+   * Does each action once, in turn. A failure is final and harmless: a command that reloads the app cannot succeed
+   * yet. Without `first` the app may be running, and an action that has been done before is left to `observe`.
+   */
+  async settle(files: FileSet, renderings: readonly Rendering[], { first }: { first: boolean }): Promise<void> {
+    const { plan, perform, clock, log } = this.#options;
+    const names = namesByPath(plan, renderings);
+    for (const [key, job] of this.#jobs) {
+      const digest = this.#digestFor(key, files, names);
+      if (job.seen === digest || (job.seen !== undefined && !first)) continue;
+      await perform(job.action, clock.now()).catch((error: unknown) => {
+        const { code, message } = asMimirError(error, "on-change");
+        const file = plan.files.find(({ onChange }) => typeof onChange === "object" && keyOf(onChange) === key)?.name;
+        log.warn({ code, file }, `${message} The pod starts all the same.`);
+      });
+      job.seen = digest;
+      this.#record(key, digest);
+    }
+  }
+
+  #digestFor(key: string, files: FileSet, names: Map<string, string | undefined>): string {
+    return digestOf([...files].filter(([path]) => keyOf(actionOf(this.#options.plan, names.get(path))) === key));
   }
 
   startDue(): void {

@@ -1,4 +1,5 @@
 import type { Plan } from "../plan.ts";
+import { Lane } from "../secrets/lane.ts";
 import { execute } from "./exec.ts";
 import type { Perform } from "./notifier.ts";
 import { post } from "./post.ts";
@@ -15,6 +16,8 @@ interface Options {
 }
 
 export function podActions({ plan, secretsFolder, supportFolder, stop, restartPod }: Options): Perform {
+  // Commands that work on the files expect their turn, and the root as their folder.
+  const turns = new Lane(1);
   return async (action, changedAt) => {
     switch (action.kind) {
       case "signal":
@@ -22,6 +25,7 @@ export function podActions({ plan, secretsFolder, supportFolder, stop, restartPo
       case "http":
         return post(action.url, stop);
       case "exec":
+        if (plan.sharing) return turns.run(() => execute(action.command, "/", stop));
         return execute(action.command, secretsFolder, stop);
       case "restart":
         if (typeof plan.restart !== "object") return restartPod();

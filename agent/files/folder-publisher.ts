@@ -2,33 +2,36 @@ import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "./file-set.ts";
+import { DATA, GENERATION, generationAfter, linksAreBarred, NEXT_DATA, removeWithFolders, replaceWith, swapTo } from "./generations.ts";
 import { createFile, makeFolder, writeError } from "./write-file.ts";
 
-const DATA = "..data";
-const NEXT_DATA = "..data_new";
-const GENERATION = /^\.\.mimir_(\d+)$/;
+const unknownContent = ([path]: [string, FileContent]): [string, FileContent] => [path, { bytes: Buffer.alloc(0), mode: 0 }];
 
 const topName = (path: string): string => path.split("/", 1)[0] as string;
 
 /**
  * Publishes as the kubelet does for Secrets: each top-level name is a link into `..data`, which is a link to one
  * generation of the files and is swapped by a rename. Whatever else is in the folder is left alone.
+ * Where the app could not follow such links, the names are hard links instead, renewed right after each swap.
  */
 export class FolderPublisher implements Publisher {
   readonly #folder: string;
+  readonly #hardLinks: boolean;
   #generation: string | undefined;
   current: FileSet | undefined;
 
   /** Picks up what an earlier process published, and finishes what it was killed in the middle of. */
-  constructor(folder: string) {
+  constructor(folder: string, { hardLinks = linksAreBarred(folder) } = {}) {
     this.#folder = folder;
+    this.#hardLinks = hardLinks;
     try {
       fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
       const generation = this.#linkTarget(DATA);
       if (generation !== undefined && !GENERATION.test(generation)) throw this.#inTheWay(DATA);
       this.#generation = generation && fs.existsSync(join(folder, generation)) ? generation : undefined;
       this.current = this.#generation === undefined ? undefined : readTree(join(folder, this.#generation));
-      this.#link(this.current ?? new Map());
+      if (!hardLinks) this.#link(this.current ?? new Map());
+      else if (this.current) this.#mirror(this.current, this.current);
       this.sweep();
     } catch (error) {
       throw writeError(error, folder);
@@ -36,19 +39,21 @@ export class FolderPublisher implements Publisher {
   }
 
   publish(files: FileSet): void {
-    const generation = `..mimir_${Number(GENERATION.exec(this.#generation ?? "")?.[1] ?? 0) + 1}`;
+    const generation = generationAfter(this.#generation);
     try {
       this.sweep();
       this.#fill(generation, files);
       // Before the swap a new name leads nowhere, so it appears together with the rest.
-      this.#link(files);
-      fs.symlinkSync(generation, join(this.#folder, NEXT_DATA));
-      fs.renameSync(join(this.#folder, NEXT_DATA), join(this.#folder, DATA));
+      if (!this.#hardLinks) this.#link(files);
+      swapTo(this.#folder, generation);
+      this.#generation = generation;
+      if (this.#hardLinks) this.#mirror(files, this.current ?? new Map());
     } catch (error) {
+      // After a swap whose names could not be renewed, no file may be carried over on the strength of `current`.
+      if (this.#generation === generation) this.current = new Map([...(this.current ?? [])].map(unknownContent));
       this.sweep();
       throw writeError(error, this.#folder);
     }
-    this.#generation = generation;
     this.current = files;
     // The old generation stays until `sweep`: a reader may be between following `..data` and opening its file.
     this.#remove((name) => this.#isStaleLink(name));
@@ -83,6 +88,13 @@ export class FolderPublisher implements Publisher {
       if (this.#isOurLink(name)) continue;
       if (fs.lstatSync(join(this.#folder, name), { throwIfNoEntry: false })) throw this.#inTheWay(name);
       fs.symlinkSync(`${DATA}/${name}`, join(this.#folder, name));
+    }
+  }
+
+  #mirror(files: FileSet, before: FileSet): void {
+    for (const path of before.keys()) if (!files.has(path)) removeWithFolders(this.#folder, path);
+    for (const path of files.keys()) {
+      replaceWith(this.#folder, path, (next) => fs.linkSync(join(this.#folder, DATA, path), next));
     }
   }
 

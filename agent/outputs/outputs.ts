@@ -108,7 +108,7 @@ function withInherited(files: Map<string, FileContent>, inherited: FileSet, clai
 }
 
 function claim(claims: PathClaims, path: string, recipe: Recipe): MimirError | undefined {
-  const flaw = recipe.support ? undefined : filePathFlaw(path);
+  const flaw = recipe.support ? undefined : filePathFlaw(path.replace(/^\//, ""));
   const rival = flaw
     ? undefined
     : claims.claimFile(path, recipe.id.replace(/^env$/, "the env file").replace(/^\w+:/, ""));

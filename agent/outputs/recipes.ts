@@ -34,6 +34,7 @@ export class Recipes {
     this.#loaded = true;
     this.#fixed ??= [
       ...(await inlineRecipes(plan)),
+      ...(plan.tokenFiles ? (await import("./token-files.ts")).tokenRecipes(plan.tokenFiles) : []),
       ...keyFileRecipes(plan),
       ...(plan.secrets.length > 0 ? [envFileRecipe(plan)] : []),
       ...environmentRecipes(plan),

@@ -1,10 +1,12 @@
 import { posix } from "node:path";
 import { MimirError } from "../../base/errors.ts";
-import { filePathFlaw } from "../paths.ts";
+import { listOf } from "../../base/words.ts";
+import { filePathFlaw, folderHolding, inVarRun, nameAmong } from "../paths.ts";
 import type { Plan } from "../plan.ts";
 import { isPlanVariable } from "../plan-transport.ts";
 import { POD_LAYOUT } from "../pod-layout.ts";
 import { isTokenVariable } from "../secrets/session.ts";
+import { readMounted } from "./mounted-file.ts";
 import type { TemplateFolder } from "./template-folder.ts";
 
 /** `path` below `folder`, or undefined if it lies elsewhere. */
@@ -21,11 +23,14 @@ export class Surroundings {
   readonly #env: NodeJS.ProcessEnv;
   readonly #templates: TemplateFolder | undefined;
   readonly #secretFolders: string[];
+  /** Set where the plan shares folders: all that may then be read, the secret folders first. */
+  readonly #mounts?: string[];
 
   constructor(plan: Plan, env: NodeJS.ProcessEnv, templates: TemplateFolder | undefined) {
     this.#env = env;
     this.#templates = templates;
-    this.#secretFolders = [plan.mountPath, POD_LAYOUT.secrets];
+    this.#secretFolders = [plan.mountPath, ...(plan.sharing?.folders ?? [POD_LAYOUT.secrets])];
+    this.#mounts = plan.sharing && [...this.#secretFolders, ...plan.sharing.readable];
   }
 
   env(name: string): string | undefined {
@@ -36,6 +41,7 @@ export class Surroundings {
 
   /** A relative path is looked for among the templates first. */
   read(path: string, rendered: (path: string) => Buffer | undefined): Buffer | undefined {
+    if (this.#mounts) return this.#readShared(posix.resolve("/", path), this.#mounts, rendered);
     const template = belowAny([POD_LAYOUT.templates, this.#templates?.path ?? POD_LAYOUT.templates], path);
     const secret = belowAny(this.#secretFolders, path);
     if (template === undefined && secret === undefined) {
@@ -45,9 +51,21 @@ export class Surroundings {
     return bytes ?? (secret === undefined ? undefined : rendered(secret));
   }
 
+  #readShared(typed: string, mounts: string[], rendered: (path: string) => Buffer | undefined): Buffer | undefined {
+    const path = inVarRun(typed);
+    const mount = folderHolding(mounts, path);
+    if (mount === undefined) throw outside(listOf(mounts, "or"));
+    // A secret folder is not read from disk, where a template would find its own last output.
+    if (!this.#secretFolders.includes(mount)) return readMounted(path, mount);
+    const name = nameAmong(this.#secretFolders, path);
+    return name === undefined ? undefined : rendered(name);
+  }
+
   /** Where below the secrets folder a template's write goes. */
   writable(path: string): string {
-    const relative = belowAny(this.#secretFolders, path);
+    const relative = this.#mounts
+      ? nameAmong(this.#secretFolders, posix.resolve("/", path))
+      : belowAny(this.#secretFolders, path);
     if (relative === undefined) throw outside(this.#secretFolders[0] as string);
     return relative;
   }

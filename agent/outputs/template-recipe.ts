@@ -1,6 +1,7 @@
-import { asMimirError } from "../../base/errors.ts";
+import { asMimirError, MimirError } from "../../base/errors.ts";
 import type { Template, TemplateSource } from "../../templates/host.ts";
 import { type Plan, settingsOf } from "../plan.ts";
+import { readMounted } from "./mounted-file.ts";
 import { intervalOf, type Recipe } from "./recipe.ts";
 
 const ENGINES = { ".tmpl": "go", ".hbs": "handlebars" } as const;
@@ -13,10 +14,18 @@ export function templateFileOf(fileName: string): { name: string; engine: Templa
 
 export function inlineRecipes(plan: Plan): Promise<Recipe[]> {
   return Promise.all(
-    plan.templates.map(({ name, text, engine }) =>
-      templateRecipe(plan, `inline:${name}`, name, { name: `template-${name}`, text, engine }),
-    ),
+    plan.templates.map(({ name, file, text, ...options }) => {
+      const source = file ? { name: file, text: readTemplate(file) } : { name: `template-${name}`, text };
+      return templateRecipe(plan, `inline:${name}`, name, { ...source, ...options });
+    }),
   );
+}
+
+function readTemplate(place: string): Buffer {
+  const bytes = readMounted(place);
+  if (bytes) return bytes;
+  const remedy = "Check the path, and that its volume is mounted in the agent and open to the agent's user.";
+  throw new MimirError({ code: "MIMIR_FILE_READ", place, reason: "The template cannot be read.", remedy });
 }
 
 export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Promise<Recipe> {
@@ -28,10 +37,10 @@ export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Pr
 export const fileNameOf = (id: string): string => id.slice("file:".length);
 
 /** A template that does not compile gives a recipe that fails, so that it is reported and outlived like any failure. */
-export async function templateRecipe(plan: Plan, id: string, name: string, source: TemplateSource): Promise<Recipe> {
+export async function templateRecipe(plan: Plan, id: string, name: string, source: TemplateSource & { lenient?: boolean }): Promise<Recipe> {
   const { path, perms: mode, refresh = plan.refresh } = settingsOf(plan, name);
   const { compileTemplate } = await import("../../templates/index.ts");
-  const template = await compileTemplate({ ...source, delimiters: plan.delimiters }).catch(
+  const template = await compileTemplate({ ...source, delimiters: source.delimiters ?? plan.delimiters }).catch(
     (error: unknown): Pick<Template, "render"> => ({
       render() {
         throw asMimirError(error, source.name);
@@ -44,7 +53,7 @@ export async function templateRecipe(plan: Plan, id: string, name: string, sourc
     path,
     interval: intervalOf(refresh),
     render(host) {
-      const bytes = template.render(host);
+      const bytes = template.render(host, source.lenient ? { onMissingKey: host.warn } : undefined);
       return bytes && new Map([[path, { bytes, mode }]]);
     },
   };

@@ -78,21 +78,25 @@ export class StoreClient {
     return bodyOf(reply, (refusal) => replyError(refusal, path, "update"));
   }
 
-  /** Follows a standby to the active node, but the token goes to no host that the administrator did not allow. */
-  async #send({ method, uri, headers, json, timeout }: VaultOptions): Promise<HttpReply> {
-    const request: HttpRequest = {
+  #send({ method, uri, headers, json, timeout }: VaultOptions): Promise<HttpReply> {
+    return this.exchange({
       method,
       url: new URL(uri),
       headers: { ...headers, "X-Vault-Request": "true", ...(json && { "Content-Type": "application/json" }) },
       body: json && JSON.stringify(json),
       timeout,
-    };
+    });
+  }
+
+  /** Follows a standby to the active node, but the token goes to no host that the administrator did not allow. */
+  async exchange(original: HttpRequest): Promise<HttpReply> {
+    const request = { ...original };
     for (let redirects = 0; ; redirects++) {
       const reply = await this.#transport.send(request).catch((error: unknown) => {
         throw networkError(error, request.url.origin, this.#mesh);
       });
       const { location = "" } = reply.headers;
-      if (![301, 302, 307, 308].includes(reply.status) || !URL.canParse(location, uri)) return reply;
+      if (![301, 302, 307, 308].includes(reply.status) || !URL.canParse(location, request.url.href)) return reply;
       request.url = new URL(location, request.url);
       if (redirects === MOST_REDIRECTS || !this.#origins.includes(request.url.origin)) {
         throw this.#redirectError(request.url.origin);

@@ -16,7 +16,7 @@ function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: st
   const words = storeWords(refusal);
   const { account, audiences } = claimsOf(jwt);
   if (/invalid role name|role .*could not be found/i.test(words)) {
-    return ["there is no such role.", `Create auth/${auth.path}/role/${auth.role}, or set the role annotation.`];
+    return ["there is no such role.", `Create auth/${auth.path}/role/${auth.role}, or name another role.`];
   }
   if (/service account name not authorized/i.test(words)) {
     return [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."];

@@ -12,6 +12,9 @@ export interface StoreRequest {
   sensitivePath?: true;
 }
 
+/** No store has this path. Where the plan has token files, the agent answers it by itself. */
+export const OWN_TOKEN = "auth/token/agent";
+
 export const looksLikeIssue = (path: string): boolean => /\/issue\/[^/]+$/.test(path);
 
 const HIDDEN_PATH = "a path computed from a secret";

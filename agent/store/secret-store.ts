@@ -78,7 +78,7 @@ export class VaultSecretStore implements SecretStore {
 }
 
 /** Whole names are compared: `datasets/` is a folder, and `data/` is the endpoint. */
-function kv2Path({ kind, path }: StoreRequest, mount: Mount): string {
+export function kv2Path({ kind, path }: StoreRequest, mount: Mount): string {
   const names = path
     .slice(mount.path.length + 1)
     .split("/")

@@ -21,6 +21,13 @@ const MISSING_TOOLS = new Map([
 const PROGRAM =
   /(?:^|[;&|(`\n]|\s-c\s+["']|\b(?:then|do|else|if|exec)\s)[ \t]*(?:\/(?:usr\/)?(?:local\/)?s?bin\/)?([\w.-]+)(?![\w./=-])/g;
 
+/** `mv`, `cp -a` and `tar` would take a link where their authors meant the file. */
+export function handlesFiles({ files, folders }: Files): boolean {
+  const commands = files.flatMap(({ onChange }) => (typeof onChange === "object" && onChange.kind === "exec" ? onChange.command : []));
+  // Commands start in the root, so they may leave the first slash out.
+  return commands.some((command) => folders.some((folder) => command.includes(folder.slice(1))));
+}
+
 /** Warns of commands that cannot do here what their authors meant. */
 export function checkCommands(
   { files, folders }: Files,

@@ -8,7 +8,7 @@ import { VOLUMES } from "../patch/volumes.ts";
 import { type EnvVar, type Pod, type PodSpec, type Resources, type VolumeMount, verbatimInPod } from "../pod.ts";
 import type { Policy } from "../policy.ts";
 import { annotationsOf } from "../workloads.ts";
-import { checkCommands } from "./commands.ts";
+import { checkCommands, handlesFiles } from "./commands.ts";
 import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
 import { applyPatches, identityOf, predecessorOf, readersOf, sharesProcesses } from "./containers.ts";
 import { readFiles, sourceKey, TOKEN_NAME } from "./files.ts";
@@ -34,15 +34,16 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
   const home = { name: VOLUMES.home, mountPath: homeOf(settings, files.folders) };
   const { readable, tokenFile, ...mounted } = readMounts(spec, settings, [...folders, home], findings);
   const login = loginOf(settings, findings);
+  const mode = modeOf(settings, findings);
   const plan: Plan = {
     ...common.plan,
-    mode: modeOf(settings, findings),
+    mode,
     store: { ...common.plan.store, tls: tlsOf(settings, policy, findings) },
     auth: { ...common.plan.auth, role: login.role ?? "" },
     templates: files.templates,
     files: files.files,
     mountPath: files.folders[0] as string,
-    sharing: { folders: [...files.folders.slice(1), home.mountPath], readable },
+    sharing: { folders: [...files.folders.slice(1), home.mountPath], readable, plain: mode === "init" || handlesFiles(files) },
     tokenFiles: [
       `${home.mountPath}/.${flavour.product}-token`,
       ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { inVarRun } from "../../agent/paths.ts";
 import type { ApiProxySettings } from "../../agent/plan.ts";
 import type { LogLevel } from "../../base/log.ts";
 import { quoted } from "../../base/words.ts";
@@ -69,9 +70,7 @@ export const parsePerms: Parser<number | undefined> = (text, place) =>
 export const parseFolder: Parser<string> = (text, place) =>
   values.parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
 
-/** In Vault's image /var/run is a link to /run, so manifests name the service account's files both ways. */
-export const parseAgentFile: Parser<string> = (text, place) =>
-  parseFolder(posix.normalize(text.trim()), place).replace(/^\/run\/secrets\//, "/var/run/secrets/");
+export const parseAgentFile: Parser<string> = (text, place) => inVarRun(parseFolder(posix.normalize(text.trim()), place));
 
 export const parseServerName: Parser<string> = (text, place) => {
   if (/^[\w.:*-]{1,253}$/.test(text.trim())) return text.trim();
