@@ -105,7 +105,9 @@ export class PodAgent {
       writeStatus(files);
     };
     this.#log.info({ resumed: this.#parts.saved !== undefined }, "keeping the files current");
-    await this.#parts.engine.keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) }).finally(stopMetrics);
+    await this.#parts.engine
+      .keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) })
+      .finally(stopMetrics);
     return ending.signal.reason;
   }
 
@@ -152,6 +154,10 @@ export class PodAgent {
   async #revoke(): Promise<void> {
     const upkeeps = [...this.#parts.engine.keeper.holdings.values()].map(({ held }) => held?.upkeep);
     const leaseIds = upkeeps.flatMap((upkeep) => (upkeep?.kind === "credential" && upkeep.leaseId) || []);
-    await revokeAll(await this.#parts.session.liveTokens(), leaseIds, { client: this.#parts.client, clock, log: this.#log });
+    await revokeAll(await this.#parts.session.liveTokens(), leaseIds, {
+      client: this.#parts.client,
+      clock,
+      log: this.#log,
+    });
   }
 }

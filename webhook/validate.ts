@@ -68,7 +68,10 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
 }
 
 /** Some charts put the same annotations at every level, which does no harm. */
-export function misplaced({ template, templatePath, outer }: Workload, policy?: Pick<Policy, "vaultAnnotations">): Fault[] {
+export function misplaced(
+  { template, templatePath, outer }: Workload,
+  policy?: Pick<Policy, "vaultAnnotations">,
+): Fault[] {
   const inherited = annotationsOf(template);
   return outer.flatMap(({ path, annotations }) =>
     Object.keys(annotations)

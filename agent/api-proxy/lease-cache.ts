@@ -57,7 +57,11 @@ export class LeaseCache {
     const cached = this.#entries.get(key);
     if (cached) return cached.reply;
     const reply = this.#fetch(key, request);
-    if (!earlier) this.#underWay.set(key, Promise.allSettled([reply]).then(() => this.#underWay.delete(key)));
+    if (!earlier)
+      this.#underWay.set(
+        key,
+        Promise.allSettled([reply]).then(() => this.#underWay.delete(key)),
+      );
     return reply;
   }
 
@@ -88,7 +92,9 @@ export class LeaseCache {
   }
 
   #manages(token = ""): boolean {
-    return this.#options.isAgents(token) || [...this.#entries.values()].some((each) => !each.leaseId && each.token === token);
+    return (
+      this.#options.isAgents(token) || [...this.#entries.values()].some((each) => !each.leaseId && each.token === token)
+    );
   }
 
   #keep(key: string, entry: Entry, dueAt: number): void {
@@ -123,7 +129,9 @@ export class LeaseCache {
     for (const [key, entry] of [...this.#entries]) {
       const { leaseId, term } = entry;
       const leaseCheck = term.renewable ? "sys/leases/renew" : "sys/leases/lookup";
-      const json = await this.#ask(entry, leaseId ? leaseCheck : "auth/token/lookup-self").then((reply) => reply && jsonOf(reply));
+      const json = await this.#ask(entry, leaseId ? leaseCheck : "auth/token/lookup-self").then(
+        (reply) => reply && jsonOf(reply),
+      );
       // A lease whose revocation is still queued is found, with no time left.
       if (!json || (numberAt(objectAt(json, "data"), "ttl") ?? 1) <= 0) this.#drop(key);
     }
@@ -139,5 +147,7 @@ export class LeaseCache {
 /** Headers that trace a request differ each time, and mean nothing to the store. */
 function keyOf({ method, path, headers, body }: Request): string {
   const meaningful = ["x-vault-token", "x-vault-namespace", "x-vault-wrap-ttl"].map((name) => headers[name]);
-  return createHash("sha256").update(JSON.stringify([method, path, meaningful, body])).digest("base64");
+  return createHash("sha256")
+    .update(JSON.stringify([method, path, meaningful, body]))
+    .digest("base64");
 }

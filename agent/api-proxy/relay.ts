@@ -85,10 +85,10 @@ export class Relay {
 
   async #forward({ method, path, headers, body }: Request): Promise<Reply> {
     const { client, store } = this.#options;
-    const namespace = store.namespace ? { "x-vault-namespace": store.namespace } : undefined;
     const length = body ? { "content-length": String(Buffer.byteLength(body)) } : undefined;
     const url = new URL(store.address + path);
-    return client.exchange({ method, url, headers: { ...namespace, ...headers, ...length }, body, timeout: TIMEOUT });
+    const reply = await client.exchange({ method, url, headers: { ...headers, ...length }, body, timeout: TIMEOUT });
+    return { bytes: Buffer.from(reply.body), ...reply };
   }
 }
 

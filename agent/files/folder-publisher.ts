@@ -2,10 +2,22 @@ import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "./file-set.ts";
-import { DATA, GENERATION, generationAfter, linksAreBarred, NEXT_DATA, removeWithFolders, replaceWith, swapTo } from "./generations.ts";
+import {
+  DATA,
+  GENERATION,
+  generationAfter,
+  linksAreBarred,
+  NEXT_DATA,
+  removeWithFolders,
+  replaceWith,
+  swapTo,
+} from "./generations.ts";
 import { createFile, makeFolder, writeError } from "./write-file.ts";
 
-const unknownContent = ([path]: [string, FileContent]): [string, FileContent] => [path, { bytes: Buffer.alloc(0), mode: 0 }];
+const unknownContent = ([path]: [string, FileContent]): [string, FileContent] => [
+  path,
+  { bytes: Buffer.alloc(0), mode: 0 },
+];
 
 const topName = (path: string): string => path.split("/", 1)[0] as string;
 

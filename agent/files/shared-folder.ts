@@ -52,7 +52,8 @@ export class SharedFolder {
         const target = relative(join("/", dirname(name)), join("/", DATA, name));
         const staged = join(this.#path, generation, name);
         if (this.#plain) replaceWith(this.#path, name, (next) => fs.renameSync(staged, next));
-        else if (this.#linkTarget(name) !== target) replaceWith(this.#path, name, (next) => fs.symlinkSync(target, next));
+        else if (this.#linkTarget(name) !== target)
+          replaceWith(this.#path, name, (next) => fs.symlinkSync(target, next));
       }
       if (this.#plain) this.sweep();
     });
@@ -76,7 +77,9 @@ export class SharedFolder {
   /** The app can write here too, so a link that leads anywhere else is not followed. */
   #generation(): string | undefined {
     const target = this.#linkTarget(DATA) ?? "";
-    const stats = GENERATION.test(target) ? fs.lstatSync(join(this.#path, target), { throwIfNoEntry: false }) : undefined;
+    const stats = GENERATION.test(target)
+      ? fs.lstatSync(join(this.#path, target), { throwIfNoEntry: false })
+      : undefined;
     return stats?.isDirectory() ? target : undefined;
   }
 

@@ -65,7 +65,9 @@ export class SharedPublisher implements Publisher {
 
   /** A template with no mode of its own keeps its file's, so that a rewrite never reopens what a command closed. */
   #keepsMode(path: string): boolean {
-    return this.current !== undefined && this.#plan.files.some((file) => file.path === path && file.perms === undefined);
+    return (
+      this.current !== undefined && this.#plan.files.some((file) => file.path === path && file.perms === undefined)
+    );
   }
 }
 

@@ -37,7 +37,12 @@ export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Pr
 export const fileNameOf = (id: string): string => id.slice("file:".length);
 
 /** A template that does not compile gives a recipe that fails, so that it is reported and outlived like any failure. */
-export async function templateRecipe(plan: Plan, id: string, name: string, source: TemplateSource & { lenient?: boolean }): Promise<Recipe> {
+export async function templateRecipe(
+  plan: Plan,
+  id: string,
+  name: string,
+  source: TemplateSource & { lenient?: boolean },
+): Promise<Recipe> {
   const { path, perms: mode, refresh = plan.refresh } = settingsOf(plan, name);
   const { compileTemplate } = await import("../../templates/index.ts");
   const template = await compileTemplate({ ...source, delimiters: source.delimiters ?? plan.delimiters }).catch(

@@ -23,7 +23,9 @@ const PROGRAM =
 
 /** `mv`, `cp -a` and `tar` would take a link where their authors meant the file. */
 export function handlesFiles({ files, folders }: Files): boolean {
-  const commands = files.flatMap(({ onChange }) => (typeof onChange === "object" && onChange.kind === "exec" ? onChange.command : []));
+  const commands = files.flatMap(({ onChange }) =>
+    typeof onChange === "object" && onChange.kind === "exec" ? onChange.command : [],
+  );
   // Commands start in the root, so they may leave the first slash out.
   return commands.some((command) => folders.some((folder) => command.includes(folder.slice(1))));
 }

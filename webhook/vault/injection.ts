@@ -43,7 +43,11 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     templates: files.templates,
     files: files.files,
     mountPath: files.folders[0] as string,
-    sharing: { folders: [...files.folders.slice(1), home.mountPath], readable, plain: mode === "init" || handlesFiles(files) },
+    sharing: {
+      folders: [...files.folders.slice(1), home.mountPath],
+      readable,
+      plain: mode === "init" || handlesFiles(files),
+    },
     tokenFiles: [
       `${home.mountPath}/.${flavour.product}-token`,
       ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),

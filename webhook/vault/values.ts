@@ -70,7 +70,8 @@ export const parsePerms: Parser<number | undefined> = (text, place) =>
 export const parseFolder: Parser<string> = (text, place) =>
   values.parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
 
-export const parseAgentFile: Parser<string> = (text, place) => inVarRun(parseFolder(posix.normalize(text.trim()), place));
+export const parseAgentFile: Parser<string> = (text, place) =>
+  inVarRun(parseFolder(posix.normalize(text.trim()), place));
 
 export const parseServerName: Parser<string> = (text, place) => {
   if (/^[\w.:*-]{1,253}$/.test(text.trim())) return text.trim();
