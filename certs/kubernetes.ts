@@ -82,6 +82,6 @@ function loadConfig(client: Client): KubeConfig {
     code: "MIMIR_NO_CLUSTER",
     place: KUBECONFIG || "KUBECONFIG",
     reason: KUBECONFIG ? "It is not a readable kubeconfig with a current cluster." : "It is unset, and this is no pod.",
-    remedy: "Name a kubeconfig, or give --tls-cert, --tls-key and --kubernetes-version, which need no cluster.",
+    remedy: "Name a kubeconfig. The webhook needs none if it is given --tls-cert, --tls-key and --kubernetes-version.",
   });
 }

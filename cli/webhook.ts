@@ -71,7 +71,8 @@ async function serve(flags: Flags): Promise<void> {
     const extras = { exemptNamespaces: flags.exemptNamespace, metricsAddress: flags.metricsListen };
     const webhook = await startWebhook({ ...flags.listen, ...extras, certificates, policy, log });
     log.info({ host: flags.listen.host, port: webhook.port, metricsPort: webhook.metricsPort }, "listening");
-    if (audit) void auditPods({ ...audit, metrics: webhook.metrics, log }, stop);
+    if (audit)
+      void auditPods({ ...audit, vaultAnnotations: policy.vaultAnnotations, metrics: webhook.metrics, log }, stop);
     await whenAborted(stop);
     log.info({}, "stopping");
     // The API server goes on sending reviews here until it hears that the pod is ending.

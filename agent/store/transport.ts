@@ -16,6 +16,8 @@ export interface HttpReply {
   status: number;
   headers: http.IncomingHttpHeaders;
   body: string;
+  /** The body as it came, for what is not text. */
+  bytes?: Buffer;
 }
 
 /** Rejects with an error that has a `code`, such as `ECONNREFUSED` or `ETIMEDOUT`. */
@@ -133,5 +135,6 @@ async function readReply(incoming: http.IncomingMessage): Promise<HttpReply> {
   }
   // A sealed or standby replica is left, so that the next attempt can reach another behind the same address.
   if (status >= 500 || (status >= 300 && status < 400)) socket.destroy();
-  return { status, headers, body: Buffer.concat(pieces).toString() };
+  const bytes = Buffer.concat(pieces);
+  return { status, headers, bytes, body: bytes.toString() };
 }
