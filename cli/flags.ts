@@ -38,3 +38,7 @@ export function repeatedFlag<Value>(
     ...split(text).map((item) => parsed(parser, item, option)),
   ]);
 }
+
+/** The first format is the default. */
+export const outputOption = (...formats: string[]): Option =>
+  new Option("-o, --output <format>", "how to print the result").choices(formats).default(formats[0]);

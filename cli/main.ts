@@ -3,7 +3,10 @@ import { errorsIn, systemCode } from "../base/errors.ts";
 import { version } from "../package.json";
 import { csiCommand } from "./csi.ts";
 import { demoCommand } from "./demo/command.ts";
+import { doctorCommand } from "./doctor/command.ts";
 import { UsageError } from "./flags.ts";
+import { injectCommand } from "./inject/command.ts";
+import { lintCommand } from "./lint/command.ts";
 import { operatorCommand } from "./operator.ts";
 import { renderCommand } from "./render.ts";
 import { runCommand } from "./run.ts";
@@ -20,6 +23,9 @@ export async function main(args: string[]): Promise<number> {
     demoCommand(),
     runCommand(),
     renderCommand(),
+    injectCommand(),
+    lintCommand(),
+    doctorCommand(),
     webhookCommand(),
     agentCommand(),
     operatorCommand(),

@@ -2,7 +2,7 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { MimirError, systemCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 
-export const MAX_INPUT_MIB = 32;
+const MAX_INPUT_MIB = 32;
 
 const CAUSES: Record<string, string> = {
   ENOENT: "There is no such file.",

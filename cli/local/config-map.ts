@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { MimirError } from "../../base/errors.ts";
 import { quoted } from "../../base/words.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import type { Resource } from "../manifest-pods.ts";
+import type { ManifestObject, Resource } from "../manifests/objects.ts";
 
 /** A ConfigMap's files, as the kubelet would mount them. */
 export function configMapFiles(configMap: Resource): [name: string, bytes: Buffer][] {
@@ -25,8 +25,10 @@ export function configMapFiles(configMap: Resource): [name: string, bytes: Buffe
 }
 
 /** Writes the manifest's own ConfigMap into a new temporary folder. */
-export function unpackConfigMap(resources: Resource[], name: string): string {
-  const configMap = resources.find(({ kind, metadata }) => kind === "ConfigMap" && metadata?.name === name);
+export function unpackConfigMap(objects: ManifestObject[], name: string): string {
+  const configMap = objects.find(
+    ({ kind, resource }) => kind === "ConfigMap" && resource.metadata?.name === name,
+  )?.resource;
   if (!configMap) {
     const reason = `The ConfigMap ${name} is not in the manifest.`;
     const remedy = "Add it, or give a folder of its files with --templates DIR.";

@@ -7,6 +7,7 @@ import { MimirError } from "../../base/errors.ts";
 import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH } from "../../base/json.ts";
 import { compareUtf8 } from "../../base/text.ts";
 import { nearest, quoted } from "../../base/words.ts";
+import { inputName } from "../read-input.ts";
 import { plainValue, readYaml } from "../yaml-input.ts";
 
 interface Entry {
@@ -65,9 +66,9 @@ function listing(folder: string, entries: Map<string, Entry>): Entry | undefined
 
 async function readEntries(file: string): Promise<Map<string, Entry>> {
   const { visit } = await import("yaml");
-  const { name: place, documents } = await readYaml(file, "1.2");
+  const place = inputName(file);
   const entries = new Map<string, Entry>();
-  for (const document of documents) {
+  for (const document of await readYaml(file)) {
     visit(document, {
       Scalar(key, node) {
         // As typed: a PIN keeps its leading zero, and an ID all of its digits.
@@ -76,7 +77,7 @@ async function readEntries(file: string): Promise<Map<string, Entry>> {
         else if (typeof value === "number") node.value = JSON_NUMBER.test(source) ? new JsonNumber(source) : source;
       },
     });
-    for (const [typed, values] of pathsIn(toJson(plainValue(document, place, { mapAsMap: true }), place, 0), place)) {
+    for (const [typed, values] of pathsIn(toJson(plainValue(document, place), place, 0), place)) {
       const { path } = parseStorePath(typed, place);
       if (entries.has(withoutEndpoint(path))) throw misshapen(place, `${quoted(path)} is given twice.`);
       entries.set(withoutEndpoint(path), { values, kv2: KV2_ENDPOINT.test(path) });

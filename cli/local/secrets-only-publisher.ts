@@ -13,7 +13,9 @@ export class SecretsOnlyPublisher implements Publisher {
   }
 
   publish(files: FileSet): void {
-    const secrets = new Map([...files].filter(([path]) => !path.startsWith(SUPPORT_PREFIX)));
+    // A file for another of the pod's volumes has an absolute path, and goes below the same folder.
+    const own = [...files].filter(([path]) => !path.startsWith(SUPPORT_PREFIX));
+    const secrets = new Map(own.map(([path, content]) => [path.replace(/^\//, ""), content]));
     const before = this.#folder.current;
     if (!before || changedPaths(before, secrets).length > 0) this.#folder.publish(secrets);
     this.current = files;

@@ -9,6 +9,7 @@ import { parseStoreAddress, parseStoreNamespace } from "../../webhook/annotation
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { readCaFile } from "../ca-file.ts";
 import { flag, repeatedFlag, UsageError } from "../flags.ts";
+import { NO_STORE } from "../manifests/offline.ts";
 import { SecretsFile } from "./secrets-file.ts";
 
 export interface LocalStoreFlags {
@@ -27,9 +28,6 @@ export interface StoreAccess {
 
 const CHECK_TIMEOUT = 10_000;
 
-// No request is made with --secrets; the plan only needs some address.
-const NO_STORE = "https://store.invalid";
-
 export function addLocalStoreFlags(command: Command): Command {
   return command
     .addOption(flag("--store-address <url>", "the store; else VAULT_ADDR or BAO_ADDR", parseStoreAddress))
@@ -41,10 +39,12 @@ export function addLocalStoreFlags(command: Command): Command {
 
 /** The person at the keyboard is the administrator here. */
 export function localPolicy(flags: LocalStoreFlags): Policy {
-  if (flags.secrets !== undefined) return { ...DEFAULT_POLICY, storeAddress: NO_STORE };
+  const base = { ...DEFAULT_POLICY, vaultAnnotations: true };
+  // No request is made with --secrets; the plan only needs some address.
+  if (flags.secrets !== undefined) return { ...base, storeAddress: NO_STORE };
   const caFile = flags.storeCaCert || process.env.VAULT_CACERT || process.env.BAO_CACERT;
   return {
-    ...DEFAULT_POLICY,
+    ...base,
     storeAddress: flags.storeAddress ?? addressFromEnvironment(),
     allowedStores: flags.allowStore ?? [],
     storeCaCert: caFile ? readCaFile(caFile) : undefined,

@@ -120,7 +120,7 @@ describe("bad input is named, and nothing is written", () => {
     ["a tab", "kind: Pod\nmetadata:\n\tname: x\n", /manifest:3:1: A tab is used as indentation/],
     ["an unquoted true", stringify(podWith()).replace('"true"', "true"), /inject: An unquoted true is a boolean/],
     ["Latin-1 text", Buffer.from("kind: Pod\n# café\n", "latin1"), /manifest:2: .*Save it as UTF-8/],
-    ["an empty file", "", /No pod in it has Mimir's annotations/],
+    ["an empty file", "", /holds no Kubernetes object/],
     [
       "annotations on the Deployment",
       { ...deployment("web", { spec: {} }), metadata: podWith().metadata },
@@ -132,7 +132,7 @@ describe("bad input is named, and nothing is written", () => {
     [
       "an alias bomb",
       `a0: &a0 [x]\n${Array.from({ length: 30 }, (_, n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}, *a${n}]`).join("\n")}`,
-      /expand too far/,
+      /aliases expand/,
     ],
   ])("%s", async (_, manifest, message) => {
     const { run, out } = setUp(manifest);
@@ -184,4 +184,47 @@ test("COMMAND gets the container's own variables, and is restarted with new ones
   await expect.poll(() => running.stdout).toBe("it's old\nnew\n");
   expect(await running.stop()).toBe(143);
   expect(filesIn(out)).toEqual({});
+});
+
+describe("a pod with Vault's annotations", () => {
+  function vaultPod(settings) {
+    const named = ([name, value]) => [`vault.hashicorp.com/${name}`, value];
+    const all = { "agent-inject": "true", role: "web", "agent-inject-secret-app": "secret/app", ...settings };
+    return { ...podWith(), metadata: { annotations: Object.fromEntries(Object.entries(all).map(named)) } };
+  }
+  const PASSWORD = '{{ with secret "secret/app" }}{{ .Data.data.password }}{{ end }}';
+
+  test("gets its files below --out, but no token, and its commands are not run", async () => {
+    const elsewhere = scratch();
+    const { run, out } = setUp(
+      vaultPod({
+        "agent-inject-template-app": PASSWORD,
+        "agent-inject-command-app": `touch ${elsewhere}/ran`,
+        "agent-inject-template-other": PASSWORD,
+        "secret-volume-path-other": elsewhere,
+        "agent-inject-token": "true",
+      }),
+    );
+    expect(await run()).toMatchObject({ code: 0, stderr: expect.stringContaining("commands are not run here") });
+    expect(filesIn(out)).toEqual({ app: "it's é", [`${elsewhere.slice(1)}/other`]: "it's é" });
+    expect(filesIn(elsewhere)).toEqual({});
+  });
+
+  test("takes a template file from --templates, and reads nothing else of this machine", async () => {
+    const mounted = scratch({ "app.tmpl": "this machine's" });
+    const pod = vaultPod({
+      "agent-inject-template-file-app": `${mounted}/app.tmpl`,
+      "agent-copy-volume-mounts": "app",
+    });
+    pod.spec = {
+      containers: [{ name: "app", volumeMounts: [{ name: "files", mountPath: mounted }] }],
+      volumes: [{ name: "files", configMap: { name: "files" } }],
+    };
+    const files = { "good/app.tmpl": PASSWORD, "nosy/app.tmpl": `{{ file "${mounted}/app.tmpl" }}` };
+    const { run, out, folder } = setUp(pod, files);
+    expect((await run()).stderr).toContain("--templates DIR");
+    expect((await run(["--templates", join(folder, "nosy")])).code).toBe(1);
+    expect((await run(["--templates", join(folder, "good")])).code).toBe(0);
+    expect(filesIn(out)).toEqual({ app: "it's é" });
+  });
 });

@@ -1,0 +1,77 @@
+import { type ErrorCode, type Fault, MimirError } from "../../base/errors.ts";
+import { printable } from "../manifests/findings.ts";
+import { ApiRefusal } from "./cluster.ts";
+
+export interface Check {
+  name: string;
+  /** `skipped`: it could not be checked from here, which is no fault of the installation. */
+  status: "ok" | "warning" | "failed" | "skipped";
+  message: string;
+  code?: ErrorCode;
+  remedy?: string;
+}
+
+/** What a check found. It is named by whoever runs it. */
+export type Result = Omit<Check, "name">;
+
+export const ok = (message: string): Result => ({ status: "ok", message });
+
+export const failed = (code: ErrorCode, message: string, remedy: string): Result => ({
+  status: "failed",
+  code,
+  message,
+  remedy,
+});
+
+export const warning = (code: ErrorCode, message: string, remedy: string): Result => ({
+  status: "warning",
+  code,
+  message,
+  remedy,
+});
+
+export const skipped = (message: string, remedy: string): Result => ({ status: "skipped", message, remedy });
+
+export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>
+  failed(code, `${place}: ${reason}`, remedy);
+
+const WIDTH = { status: 9, name: 14 };
+
+/** Runs checks in order, and hands on each result as it comes. */
+export class Examination {
+  readonly checks: Check[] = [];
+  readonly #onCheck: (check: Check) => void;
+
+  constructor(onCheck: (check: Check) => void) {
+    this.#onCheck = onCheck;
+  }
+
+  add(name: string, ...results: Result[]): void {
+    for (const result of results) {
+      this.checks.push({ name, ...result });
+      this.#onCheck({ name, ...result });
+    }
+  }
+
+  /** A step that the API server refuses is skipped, so that someone with few rights still gets the rest. */
+  async attempt<Value>(name: string, step: () => Promise<Value>): Promise<Value | undefined> {
+    try {
+      return await step();
+    } catch (error) {
+      if (!(error instanceof MimirError) || error.code === "MIMIR_NO_CLUSTER") throw error;
+      const { fault } = error;
+      this.add(name, error instanceof ApiRefusal ? skipped(fault.reason, fault.remedy) : failedWithFault(fault));
+      return undefined;
+    }
+  }
+
+  async run(name: string, step: () => Promise<Result | Result[]>): Promise<void> {
+    this.add(name, ...[(await this.attempt(name, step)) ?? []].flat());
+  }
+}
+
+export function describeCheck({ name, status, code, message, remedy }: Check): string {
+  const indent = " ".repeat(WIDTH.status + WIDTH.name);
+  const text = [code ? `${code} ${message}` : message, ...(remedy ? [remedy] : [])].join("\n");
+  return status.padEnd(WIDTH.status) + name.padEnd(WIDTH.name) + printable(text).replaceAll("\n", `\n${indent}`);
+}

@@ -1,0 +1,57 @@
+import { MimirError } from "../../base/errors.ts";
+import type { Examination } from "./check.ts";
+import type { Cluster } from "./cluster.ts";
+import { checkCaBundle, checkRegistration, checkReplicas, findRegistrations, NOT_REGISTERED } from "./installation.ts";
+import { type LivePod, pathOf } from "./live-objects.ts";
+import type { StoreTrust } from "./login.ts";
+import { examinePod } from "./pod.ts";
+import { injectsVaultPods, type Probe, probeAdmission } from "./probe.ts";
+import { surveyPods, surveyWorkloads, widest } from "./survey.ts";
+
+export interface Target {
+  /** Absent for the whole cluster, or with `pod` for the context's own. */
+  namespace?: string;
+  pod?: string;
+}
+
+export async function examine(exam: Examination, cluster: Cluster, target: Target, trust: StoreTrust): Promise<void> {
+  const namespace = target.namespace ?? cluster.namespace;
+  const pod = target.pod === undefined ? undefined : await findPod(cluster, namespace, target.pod);
+  const probe = await examineInstallation(exam, cluster, pod ? namespace : target.namespace);
+  if (pod) return examinePod(exam, cluster, pod, { ...trust, administrator: probe?.stores });
+  const vaultAnnotations = probe?.stores !== undefined && (await injectsVaultPods(cluster, probe.namespace));
+  const scope = { namespace: target.namespace, vaultAnnotations };
+  await exam.run("pods", () => widest(surveyPods, cluster, scope));
+  await exam.run("workloads", () => widest(surveyWorkloads, cluster, scope));
+}
+
+async function findPod(cluster: Cluster, namespace: string, name: string): Promise<LivePod> {
+  const pod = await cluster.find<LivePod>(pathOf("v1", namespace, "pods", name), `get pods in ${namespace}`);
+  if (pod) return pod;
+  throw new MimirError({
+    code: "MIMIR_NO_POD",
+    place: `${namespace}/${name}`,
+    reason: "There is no such pod.",
+    remedy: `Name its namespace with -n. If a workload makes no pods, run: mimir doctor -n ${namespace}`,
+  });
+}
+
+async function examineInstallation(
+  exam: Examination,
+  cluster: Cluster,
+  namespace?: string,
+): Promise<Probe | undefined> {
+  const registrations = await exam.attempt("registration", () => findRegistrations(cluster));
+  if (registrations?.length === 0) return void exam.add("registration", NOT_REGISTERED);
+  for (const registration of registrations ?? []) {
+    exam.add("registration", checkRegistration(registration));
+    await exam.run("replicas", () => checkReplicas(cluster, registration));
+  }
+  const probe = await exam.attempt("admission", () => probeAdmission(cluster, namespace));
+  const bundles = (registrations ?? []).map((registration) => checkCaBundle(registration, Date.now()));
+  // A bundle that is in date may still be of the wrong CA, which only the API server's handshake shows.
+  const sound = bundles.every(({ status }) => status !== "failed");
+  exam.add("certificate", ...(sound && probe?.certificate ? [probe.certificate] : bundles));
+  if (probe) exam.add("admission", probe.result);
+  return probe;
+}

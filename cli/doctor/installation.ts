@@ -1,0 +1,101 @@
+import { X509Certificate } from "node:crypto";
+import { isValidAt, validityOf } from "../../certs/validity.ts";
+import { failed, ok, type Result, warning } from "./check.ts";
+import type { Cluster } from "./cluster.ts";
+import { isTrue, type LivePod, pathOf } from "./live-objects.ts";
+
+const WEBHOOK_NAME = "inject.mimir.norncorp.com";
+
+interface Webhook {
+  name: string;
+  failurePolicy?: string;
+  clientConfig: { caBundle?: string; service?: { namespace: string; name: string } };
+}
+
+export interface Registration extends Webhook {
+  /** The name of the MutatingWebhookConfiguration. */
+  configuration: string;
+}
+
+export async function findRegistrations(cluster: Cluster): Promise<Registration[]> {
+  const path = pathOf("admissionregistration.k8s.io/v1", undefined, "mutatingwebhookconfigurations");
+  const all = cluster.list<{ metadata: { name: string }; webhooks?: Webhook[] }>(
+    path,
+    "list mutatingwebhookconfigurations",
+  );
+  const found: Registration[] = [];
+  for await (const { metadata, webhooks = [] } of all) {
+    const webhook = webhooks.find(({ name }) => name === WEBHOOK_NAME);
+    if (webhook) found.push({ ...webhook, configuration: metadata.name });
+  }
+  return found;
+}
+
+export const NOT_REGISTERED = failed(
+  "MIMIR_NOT_INSTALLED",
+  `No MutatingWebhookConfiguration has the webhook ${WEBHOOK_NAME}, so no pod is injected.`,
+  "Install the chart, or check that this is the cluster you mean.",
+);
+
+export function checkRegistration({ configuration, failurePolicy }: Registration): Result {
+  if (failurePolicy !== "Ignore")
+    return ok(`MutatingWebhookConfiguration ${configuration} sends opted-in pods to Mimir.`);
+  const message = `${configuration} has failurePolicy Ignore: while the webhook is down, pods start without secrets.`;
+  return warning("MIMIR_FAILS_OPEN", message, "Set it to Fail, as the chart does.");
+}
+
+export async function checkReplicas(cluster: Cluster, { clientConfig }: Registration): Promise<Result[]> {
+  if (!clientConfig.service) return [];
+  const { namespace, name } = clientConfig.service;
+  const path = pathOf("v1", namespace, "services", name);
+  const service = await cluster.find<{ spec: { selector?: object } }>(path, `get services in ${namespace}`);
+  if (!service) {
+    return [
+      failed("MIMIR_WEBHOOK_DOWN", `The Service ${namespace}/${name} does not exist.`, "Install the chart again."),
+    ];
+  }
+  const labelSelector = Object.entries(service.spec.selector ?? {})
+    .map((label) => label.join("="))
+    .join(",");
+  const pods: LivePod[] = [];
+  const listed = cluster.list<LivePod>(pathOf("v1", namespace, "pods"), `list pods in ${namespace}`, { labelSelector });
+  for await (const pod of listed) pods.push(pod);
+  const ready = pods.filter(({ status }) => isTrue(status?.conditions, "Ready")).length;
+  const count = `${ready} of ${pods.length} behind the Service ${namespace}/${name} are ready.`;
+  if (ready >= 2) return [ok(count)];
+  const look = `kubectl -n ${namespace} describe pods -l ${labelSelector}`;
+  const remedy = pods.length > ready ? `See why with: ${look}` : "Scale its Deployment to two replicas or more.";
+  return ready === 0
+    ? [failed("MIMIR_WEBHOOK_DOWN", `${count} No opted-in pod can be created.`, remedy)]
+    : [warning("MIMIR_ONE_REPLICA", `${count} While it restarts, no opted-in pod can be created.`, remedy)];
+}
+
+// Managed authorities are replaced well before this.
+const SOON = 7 * 86_400_000;
+
+export const CA_BUNDLE_REMEDY =
+  "Put the CA that signed the webhook's certificate in its caBundle. Where Mimir or cert-manager keeps it, see their " +
+  "logs, and stop whatever else applies a caBundle, such as a GitOps sync.";
+
+export function checkCaBundle({ configuration, clientConfig }: Registration, now: number): Result {
+  const pem = Buffer.from(clientConfig.caBundle ?? "", "base64").toString();
+  const authorities = (pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? []).filter(
+    isCertificate,
+  );
+  const valid = authorities.map(validityOf).filter((validity) => isValidAt(validity, now));
+  if (valid.length === 0) {
+    const flaw = authorities.length === 0 ? "holds no certificate" : "has expired, or is not valid yet";
+    return failed("MIMIR_CA_BUNDLE", `The caBundle of ${configuration} ${flaw}.`, CA_BUNDLE_REMEDY);
+  }
+  const end = Math.max(...valid.map(({ notAfter }) => notAfter));
+  const message = `The caBundle of ${configuration} expires on ${new Date(end).toISOString().slice(0, 10)}.`;
+  return end - now > SOON ? ok(message) : warning("MIMIR_CA_BUNDLE", message, "Check that the CA is being renewed.");
+}
+
+function isCertificate(pem: string): boolean {
+  try {
+    return Boolean(new X509Certificate(pem));
+  } catch {
+    return false;
+  }
+}

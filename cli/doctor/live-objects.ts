@@ -1,0 +1,60 @@
+import type { Plan } from "../../agent/plan.ts";
+import { decodePlan } from "../../agent/plan-transport.ts";
+import { isInjected, type Pod } from "../../webhook/pod.ts";
+
+// Only the fields that the checks read.
+
+export interface Metadata {
+  name: string;
+  namespace: string;
+  uid: string;
+  annotations?: Record<string, string>;
+  ownerReferences?: { apiVersion: string; kind: string; name: string; controller?: boolean }[];
+}
+
+export interface Condition {
+  type: string;
+  status: string;
+  message?: string;
+}
+
+interface ContainerState {
+  running?: object;
+  waiting?: { reason?: string; message?: string };
+  terminated?: { exitCode: number; reason?: string; message?: string };
+}
+
+export interface ContainerStatus {
+  name: string;
+  state?: ContainerState;
+  lastState?: ContainerState;
+}
+
+export interface LivePod extends Pod {
+  metadata: Metadata;
+  status?: {
+    phase?: string;
+    conditions?: Condition[];
+    initContainerStatuses?: ContainerStatus[];
+    containerStatuses?: ContainerStatus[];
+  };
+}
+
+export type LiveWorkload = { metadata: Metadata; status?: { conditions?: Condition[] } };
+
+export const fullName = ({ metadata }: { metadata: Metadata }): string => `${metadata.namespace}/${metadata.name}`;
+
+/** Such as `/api/v1/namespaces/shop/pods`. With no namespace, of all of them. */
+export function pathOf(apiVersion: string, namespace: string | undefined, ...names: string[]): string {
+  const steps = [...(namespace ? ["namespaces", namespace] : []), ...names].map(encodeURIComponent);
+  return `/${apiVersion === "v1" ? "api" : "apis"}/${apiVersion}/${steps.join("/")}`;
+}
+
+export const isTrue = (conditions: Condition[] | undefined, type: string): Condition | undefined =>
+  conditions?.find((condition) => condition.type === type && condition.status === "True");
+
+/** The plan that the pod's agent runs. Undefined if it has no agent. */
+export async function planIn({ spec }: Pod): Promise<Plan | undefined> {
+  const agent = spec.initContainers?.find(isInjected);
+  return agent && decodePlan(Object.fromEntries((agent.env ?? []).map(({ name, value }) => [name, value])));
+}

@@ -1,0 +1,108 @@
+import type { Plan, StoreSettings } from "../../agent/plan.ts";
+import { type Call, StoreClient } from "../../agent/store/client.ts";
+import { failedWith } from "../../agent/store/store-error.ts";
+import { logIn, revokeToken } from "../../agent/store/tokens.ts";
+import { HttpTransport } from "../../agent/store/transport.ts";
+import { terminationSignal } from "../../base/signals.ts";
+import { quoted } from "../../base/words.ts";
+import { parseAuthPath } from "../../webhook/annotations/store-values.ts";
+import { VOLUMES } from "../../webhook/patch/volumes.ts";
+import type { Need } from "../needs.ts";
+import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
+import type { Cluster } from "./cluster.ts";
+import { type LivePod, pathOf } from "./live-objects.ts";
+import { SecretChecker } from "./secrets.ts";
+
+/** Where a pod's identity may be presented. The pod's own word does not count: its author may have written it. */
+export interface StoreTrust {
+  /** What the webhook says. */
+  administrator?: StoreSettings;
+  /** What the person at the keyboard says, such as a forwarded port. */
+  address?: string;
+  caCert?: string;
+}
+
+interface Subject {
+  exam: Examination;
+  cluster: Cluster;
+  pod: LivePod;
+  plan: Plan;
+  trust: StoreTrust;
+}
+
+const TIMEOUT = 10_000;
+
+// The least that the API server issues.
+const IDENTITY_SECONDS = 600;
+
+const FORWARD = "Forward a port to the store, and give --store-address. The agent check gives the pod's own view.";
+
+const OWN_IDENTITY = skipped(
+  "The pod logs in with a token file of its own, which cannot be had from here.",
+  "The agent check gives the pod's own view.",
+);
+
+/** Logs in as the pod, tries each secret, and revokes the token. */
+export async function checkStore(subject: Subject, needs: Need[]): Promise<void> {
+  const { exam, pod, plan } = subject;
+  const settings = trustedStore(subject);
+  if ("status" in settings) return exam.add("login", settings);
+  if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity)) return exam.add("login", OWN_IDENTITY);
+  const auth = { ...plan.auth, path: parseAuthPath(plan.auth.path, "auth-path") };
+  const identity = await identityOf(subject);
+  const transport = new HttpTransport(settings.caCert, process.env);
+  const client = new StoreClient(settings, transport);
+  // From here on, an interruption waits for the token to be revoked.
+  const interrupted = terminationSignal();
+  try {
+    const { token } = await logIn(client, auth, identity, TIMEOUT);
+    const call = { token, timeout: TIMEOUT };
+    try {
+      exam.add("login", ok(`${settings.address} takes the pod's service account as the role ${quoted(auth.role)}.`));
+      await new SecretChecker(client, call, plan).checkAll(needs, exam, interrupted);
+    } finally {
+      await logOut(client, call, exam);
+    }
+  } catch (error) {
+    if (!failedWith(error, "unavailable", "rejected", "denied", "missing")) throw error;
+    const fromHere = ["MIMIR_STORE_UNREACHABLE", "MIMIR_STORE_TLS", "MIMIR_STORE_REPLY"].includes(error.code);
+    const message = `Neither login nor secrets could be tried from this machine. ${error.fault.reason}`;
+    exam.add("login", fromHere ? skipped(message, FORWARD) : failedWithFault(error.fault));
+  } finally {
+    transport.close();
+  }
+}
+
+function trustedStore({ plan, trust: { administrator, address, caCert } }: Subject): StoreSettings | Result {
+  const allowed = administrator ? [administrator.address, ...administrator.allowed] : [];
+  const base = { namespace: plan.store.namespace, caCert: caCert ?? administrator?.caCert, allowed };
+  if (address !== undefined) return { ...base, address };
+  if (allowed.includes(plan.store.address)) return { ...base, address: plan.store.address };
+  const unsent = `so no token was sent to ${quoted(plan.store.address)}.`;
+  return administrator
+    ? warning("MIMIR_STORE_NOT_ALLOWED", `The webhook does not allow the pod's store, ${unsent}`, "Recreate the pod.")
+    : skipped(
+        `The webhook could not be asked which stores it allows, ${unsent}`,
+        "Name the store with --store-address.",
+      );
+}
+
+/** A token like the agent's own: of the same account and audience, and bound to the pod. */
+async function identityOf({ cluster, pod: { metadata, spec }, plan: { auth } }: Subject): Promise<string> {
+  const { namespace, name, uid } = metadata;
+  const path = pathOf("v1", namespace, "serviceaccounts", spec.serviceAccountName ?? "default", "token");
+  const request = {
+    audiences: auth.audience ? [auth.audience] : [],
+    expirationSeconds: IDENTITY_SECONDS,
+    boundObjectRef: { apiVersion: "v1", kind: "Pod", name, uid },
+  };
+  const action = `create serviceaccounts/token in ${namespace}, which trying the login and the secrets takes`;
+  return (await cluster.post<{ status: { token: string } }>(path, action, { spec: request })).status.token;
+}
+
+async function logOut(client: StoreClient, call: Call, exam: Examination): Promise<void> {
+  await revokeToken(client, call).catch(() => {
+    const message = "The token of this check could not be revoked. Nobody holds it, and it lasts until its TTL ends.";
+    exam.add("login", warning("MIMIR_NOT_REVOKED", message, "Give the role service tokens and the default policy."));
+  });
+}

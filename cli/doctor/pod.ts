@@ -1,0 +1,71 @@
+import type { Plan } from "../../agent/plan.ts";
+import { compileTemplate } from "../../templates/index.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { dialectOf } from "../../webhook/dialect.ts";
+import { VOLUMES } from "../../webhook/patch/volumes.ts";
+import { DEFAULT_POLICY } from "../../webhook/policy.ts";
+import { checkConfigMap } from "../lint/config-maps.ts";
+import type { Resource } from "../manifests/objects.ts";
+import { admitOffline, NO_STORE } from "../manifests/offline.ts";
+import { inlineSources, listedNeeds, type Need, templateNeeds } from "../needs.ts";
+import { checkAgent } from "./agent-status.ts";
+import { type Examination, failed, failedWithFault, ok, type Result } from "./check.ts";
+import type { Cluster } from "./cluster.ts";
+import { fullName, type LivePod, pathOf, planIn } from "./live-objects.ts";
+import { checkStore, type StoreTrust } from "./login.ts";
+import { misplacedAbove } from "./survey.ts";
+
+export async function examinePod(exam: Examination, cluster: Cluster, pod: LivePod, trust: StoreTrust): Promise<void> {
+  const misplaced = (await exam.attempt("annotations", () => misplacedAbove(cluster, pod))) ?? [];
+  exam.add("annotations", ...misplaced);
+  const plan = await planIn(pod);
+  if (!plan) return exam.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
+  exam.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
+  await exam.run("agent", () => checkAgent(cluster, pod));
+  const needs = listedNeeds(plan);
+  for (const source of inlineSources(plan)) {
+    await exam.attempt("templates", async () => {
+      await compileTemplate(source);
+      needs.push(...(await templateNeeds(source)));
+    });
+  }
+  await exam.run("templates", () => checkMountedTemplates(cluster, pod, plan, needs));
+  await exam.attempt("login", () => checkStore({ exam, cluster, pod, plan, trust }, needs));
+}
+
+async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[]> {
+  const verdict = await admitOffline(pod, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
+  const result = (reason: string, remedy: string): Result[] => [
+    failed("MIMIR_NOT_INJECTED", `${fullName(pod)} has no agent: ${reason}`, remedy),
+  ];
+  if (verdict.outcome === "skipped") {
+    if (misplaced) return result("the annotations did not reach it.", "Move them, as said above.");
+    if (verdict.warnings.length > 0) return verdict.warnings.map(failedWithFault);
+    return result("it does not opt in.", `Add ${PREFIX}inject: "true" to its pod template.`);
+  }
+  const cause =
+    dialectOf(pod) === "mimir"
+      ? result("the webhook did not see it being created.", "Recreate it once the checks above pass.")
+      : result("it has Vault's annotations.", "Set the chart's vaultAnnotations to true, and then recreate it.");
+  return [...cause, ...(verdict.outcome === "refused" ? verdict.problems.map(failedWithFault) : [])];
+}
+
+/** Adds what the ConfigMap's templates ask for to `needs`. */
+async function checkMountedTemplates(cluster: Cluster, pod: LivePod, plan: Plan, needs: Need[]): Promise<Result[]> {
+  const name = pod.spec.volumes?.find((volume) => volume.name === VOLUMES.templates)?.configMap?.name;
+  if (name === undefined) return [];
+  const { namespace } = pod.metadata;
+  const configMap = await cluster.find<Resource>(
+    pathOf("v1", namespace, "configmaps", name),
+    `get configmaps in ${namespace}`,
+  );
+  if (!configMap) {
+    const message = `The ConfigMap ${namespace}/${name} does not exist, so the pod cannot start.`;
+    return [failed("MIMIR_NO_TEMPLATES", message, `Create it, or correct ${PREFIX}templates.`)];
+  }
+  const report = await checkConfigMap(configMap, plan.delimiters);
+  needs.push(...report.needs);
+  return report.problems.length > 0
+    ? report.problems.map(failedWithFault)
+    : [ok(`Those of the ConfigMap ${name} compile.`)];
+}

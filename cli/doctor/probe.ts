@@ -1,0 +1,105 @@
+import type { Plan, StoreSettings } from "../../agent/plan.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import type { Pod } from "../../webhook/pod.ts";
+import { failed, ok, type Result, skipped } from "./check.ts";
+import { ApiRefusal, type Cluster } from "./cluster.ts";
+import { CA_BUNDLE_REMEDY } from "./installation.ts";
+import { pathOf, planIn } from "./live-objects.ts";
+
+export interface Probe {
+  namespace: string;
+  result: Result;
+  /** Set when the API server does not trust the webhook. */
+  certificate?: Result;
+  /** The administrator's stores and CA, from the webhook's own mouth. A pod's plan could have been forged. */
+  stores?: StoreSettings;
+}
+
+// It meets the restricted profile and a quota's demand for limits, so that other checks let it through.
+const amounts = { cpu: "10m", memory: "32Mi" };
+const PROBE_POD = {
+  apiVersion: "v1",
+  kind: "Pod",
+  spec: {
+    securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" } },
+    containers: [
+      {
+        name: "probe",
+        image: "probe",
+        resources: { requests: amounts, limits: amounts },
+        securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } },
+      },
+    ],
+  },
+};
+
+async function dryRun(cluster: Cluster, namespace: string, annotations: object): Promise<Plan | undefined> {
+  const pod = { ...PROBE_POD, metadata: { generateName: "mimir-doctor-", annotations } };
+  const path = `${pathOf("v1", namespace, "pods")}?dryRun=All`;
+  return planIn(await cluster.post<Pod>(path, `create pods in ${namespace}, even as a dry run`, pod));
+}
+
+export async function injectsVaultPods(cluster: Cluster, namespace: string): Promise<boolean> {
+  const annotations = { "vault.hashicorp.com/agent-inject": "true", "vault.hashicorp.com/role": "probe" };
+  // A refusal would be vault-k8s's own.
+  return (await dryRun(cluster, namespace, annotations).catch(() => undefined)) !== undefined;
+}
+
+/** Has the API server admit a pod without storing it: the one test of the whole way to the webhook. */
+export async function probeAdmission(cluster: Cluster, chosen: string | undefined): Promise<Probe> {
+  if (chosen !== undefined) return probeIn(cluster, chosen);
+  // Nobody has said that the context's namespace should be injected, and an administrator's is often exempt.
+  let probe = await probeIn(cluster, cluster.namespace);
+  if (passedOver(probe) && probe.namespace !== "default") probe = await probeIn(cluster, "default");
+  return passedOver(probe) ? { ...probe, result: { ...probe.result, status: "warning" } } : probe;
+}
+
+const passedOver = ({ result }: Probe): boolean => result.code === "MIMIR_NOT_INJECTED";
+
+async function probeIn(cluster: Cluster, namespace: string): Promise<Probe> {
+  try {
+    const plan = await dryRun(cluster, namespace, { [`${PREFIX}inject`]: "true" });
+    const result = plan
+      ? ok(`A dry run in ${namespace} was injected, for ${plan.store.address}.`)
+      : notInjected(namespace);
+    return { namespace, result, stores: plan?.store };
+  } catch (error) {
+    if (!(error instanceof ApiRefusal) || error.forbidden) throw error;
+    return { namespace, ...explained(error.words, namespace) };
+  }
+}
+
+function notInjected(namespace: string): Result {
+  const remedy =
+    "If Mimir is registered, this namespace is exempt or outside its namespaceSelector: use another with -n, or change " +
+    "the chart's admission values.";
+  return failed("MIMIR_NOT_INJECTED", `A dry run of an opted-in pod in ${namespace} got no agent.`, remedy);
+}
+
+/** The request held nothing private, so the server's words may be shown. */
+function explained(words: string, namespace: string): Omit<Probe, "namespace"> {
+  if (!/webhook "inject\.mimir\./.test(words)) {
+    const message = `Something other than Mimir refused a dry run in ${namespace}: ${words}`;
+    return { result: skipped(message, "Try another namespace with -n.") };
+  }
+  const cause = /x509: .*|unable to load root certificates/.exec(words)?.[0];
+  if (cause === undefined) {
+    const remedy = "Check the replicas, and that no firewall or NetworkPolicy keeps the API server from their port.";
+    return { result: failed("MIMIR_WEBHOOK_DOWN", `The API server cannot use the webhook: ${words}`, remedy) };
+  }
+  const certificate = /expired|valid for/.test(cause)
+    ? failed(
+        "MIMIR_WEBHOOK_CERTIFICATE",
+        `The webhook's certificate is refused: ${cause}`,
+        "Renew it, for the name SERVICE.NAMESPACE.svc.",
+      )
+    : failed(
+        "MIMIR_CA_BUNDLE",
+        `The caBundle is stale: it did not sign the webhook's certificate (${cause}).`,
+        CA_BUNDLE_REMEDY,
+      );
+  return {
+    certificate,
+    result: failed("MIMIR_WEBHOOK_DOWN", "No opted-in pod can be created.", "Fix the certificate."),
+  };
+}

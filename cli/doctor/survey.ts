@@ -1,0 +1,113 @@
+import { listOf } from "../../base/words.ts";
+import { lacksAgent } from "../../webhook/audit.ts";
+import { misplaced } from "../../webhook/validate.ts";
+import { anyWorkloadOf } from "../manifests/objects.ts";
+import { isAgentFailing } from "./agent-status.ts";
+import { failed, ok, type Result, skipped } from "./check.ts";
+import { ApiRefusal, type Cluster } from "./cluster.ts";
+import { fullName, isTrue, type LivePod, type LiveWorkload, pathOf } from "./live-objects.ts";
+
+interface Scope {
+  /** Absent for all. */
+  namespace?: string;
+  /** Whether pods with Vault's annotations are Mimir's to inject. */
+  vaultAnnotations: boolean;
+}
+
+type Survey = (cluster: Cluster, scope: Scope) => Promise<Result[]>;
+
+const scopeOf = (namespace: string | undefined): string => `in ${namespace ?? "all namespaces"}`;
+
+/** Someone who may not see the whole cluster still gets their own namespace. */
+export async function widest(survey: Survey, cluster: Cluster, scope: Scope): Promise<Result[]> {
+  try {
+    return await survey(cluster, scope);
+  } catch (error) {
+    if (scope.namespace || !(error instanceof ApiRefusal && error.forbidden)) throw error;
+    return [
+      ...(await survey(cluster, { ...scope, namespace: cluster.namespace })),
+      skipped(error.fault.reason, "Name each namespace with -n."),
+    ];
+  }
+}
+
+export const surveyPods: Survey = async (cluster, { namespace, vaultAnnotations }) => {
+  const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed" };
+  const [bare, failing]: [string[], string[]] = [[], []];
+  for await (const pod of cluster.list<LivePod>(
+    pathOf("v1", namespace, "pods"),
+    `list pods ${scopeOf(namespace)}`,
+    query,
+  )) {
+    if (lacksAgent(pod, vaultAnnotations)) bare.push(fullName(pod));
+    else if (isAgentFailing(pod)) failing.push(fullName(pod));
+  }
+  const results: Result[] = [];
+  if (bare.length > 0) {
+    const remedy = "Recreate them, in a namespace that is not exempt.";
+    results.push(failed("MIMIR_NOT_INJECTED", `These opted in and have no agent: ${listOf(bare)}.`, remedy));
+  }
+  if (failing.length > 0) {
+    const remedy = `See why with: mimir doctor ${failing[0]}`;
+    results.push(failed("MIMIR_AGENT_FAILING", `The agent is failing in ${listOf(failing)}.`, remedy));
+  }
+  return results.length > 0
+    ? results
+    : [ok(`No opted-in pod ${scopeOf(namespace)} lacks its agent or waits on a failed one.`)];
+};
+
+/** The kinds that people write. The others copy their annotations from one of these. */
+const WRITTEN_KINDS = {
+  Deployment: "apps/v1",
+  StatefulSet: "apps/v1",
+  DaemonSet: "apps/v1",
+  CronJob: "batch/v1",
+  Job: "batch/v1",
+};
+
+const plural = (kind: string): string => `${kind.toLowerCase()}s`;
+
+const MOST_LISTED = 20;
+
+export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotations }) => {
+  const results: Result[] = [];
+  for (const [kind, apiVersion] of Object.entries(WRITTEN_KINDS)) {
+    const action = `list ${plural(kind)} ${scopeOf(namespace)}`;
+    for await (const workload of cluster.list<LiveWorkload>(pathOf(apiVersion, namespace, plural(kind)), action)) {
+      const copied = workload.metadata.ownerReferences?.some((owner) => owner.kind in WRITTEN_KINDS);
+      if (!copied) results.push(...misplacedOn(kind, workload, vaultAnnotations), ...refusedPodsOf(kind, workload));
+    }
+  }
+  if (results.length === 0) return [ok(`No workload ${scopeOf(namespace)} has misplaced annotations.`)];
+  const more = skipped(`${results.length - MOST_LISTED} more are not shown.`, "Name each namespace with -n.");
+  return results.length > MOST_LISTED ? [...results.slice(0, MOST_LISTED), more] : results;
+};
+
+function misplacedOn(kind: string, object: LiveWorkload, vaultAnnotations: boolean): Result[] {
+  const workload = anyWorkloadOf(kind, object);
+  const faults = workload ? misplaced(workload, { vaultAnnotations }) : [];
+  if (!workload || faults.length === 0) return [];
+  const names = listOf(faults.map(({ place }) => place));
+  const message = `The ${kind} ${fullName(object)} has ${names} outside its pod template, where pods do not get them.`;
+  return [failed("MIMIR_ANNOTATION_MISPLACED", message, `Move them to ${workload.templatePath}.metadata.annotations.`)];
+}
+
+function refusedPodsOf(kind: string, object: LiveWorkload): Result[] {
+  const { message = "" } = isTrue(object.status?.conditions, "ReplicaFailure") ?? {};
+  const refusal = /"inject\.mimir\.[^"]*" denied the request: (.*)/s.exec(message)?.[1];
+  if (refusal === undefined) return [];
+  const remedy = "Fix its pod template. `mimir lint -f FILE` gives the lines.";
+  return [failed("MIMIR_PODS_REFUSED", `The pods of the ${kind} ${fullName(object)} are refused: ${refusal}`, remedy)];
+}
+
+/** Follows a pod's controllers up to the one that a person wrote. */
+export async function misplacedAbove(cluster: Cluster, { metadata }: LiveWorkload, steps = 2): Promise<Result[]> {
+  const owner = metadata.ownerReferences?.find(({ controller }) => controller);
+  const apiVersion = { ...WRITTEN_KINDS, ReplicaSet: "apps/v1", ReplicationController: "v1" }[owner?.kind ?? ""];
+  if (!owner || typeof apiVersion !== "string" || steps === 0) return [];
+  const path = pathOf(apiVersion, metadata.namespace, plural(owner.kind), owner.name);
+  const object = await cluster.find<LiveWorkload>(path, `get ${plural(owner.kind)} in ${metadata.namespace}`);
+  if (!object) return [];
+  const higher = await misplacedAbove(cluster, object, steps - 1);
+  return higher.length > 0 ? higher : misplacedOn(owner.kind, object, true);
+}

@@ -1,0 +1,100 @@
+import { Command, Option } from "commander";
+import { MimirError } from "../../base/errors.ts";
+import { listOf, quoted } from "../../base/words.ts";
+import { parseKvMounts } from "../../webhook/annotations/store-values.ts";
+import { checkedOption, outputOption } from "../flags.ts";
+import { describeFinding, type Finding, printable } from "../manifests/findings.ts";
+import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
+import { readManifests } from "../manifests/read.ts";
+import { describePosition } from "../yaml-input.ts";
+import type { KvMounts } from "./grants.ts";
+import { inOrder, type LintedPod, lint, type Report } from "./lint.ts";
+import { asHcl, policiesFor, type RolePolicy } from "./store-policy.ts";
+
+interface Flags extends OfflineFlags {
+  output: "text" | "json";
+  strict?: boolean;
+  policy?: boolean;
+  role?: string;
+  kvMounts?: KvMounts;
+}
+
+const EXAMPLES = `
+It needs no cluster and no store, and exits with 1 if it finds an error. For a chart: helm template CHART | mimir lint -f -
+
+Examples:
+  mimir lint -f examples/webapp.yaml
+  mimir lint -f examples --strict -o json
+  cat examples/webapp.yaml | mimir lint -f - --kubernetes-version 1.30
+  mimir lint -f examples/webapp.yaml --policy --kv-mounts api=2`;
+
+export function lintCommand(): Command {
+  const command = new Command("lint").description("Find every problem in manifests and their templates");
+  const options = [
+    outputOption("text", "json"),
+    new Option("--strict", "fail on warnings too"),
+    new Option("--policy", "print the least store policy that the pods need"),
+    new Option("--role <name>", "print the policy of this role alone").implies({ policy: true }),
+    checkedOption("--kv-mounts <list>", "for the policy: KV versions, such as secret=2,legacy=1", parseKvMounts),
+  ];
+  return addOfflineFlags(command, ...options)
+    .addHelpText("after", EXAMPLES)
+    .action(run);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const policy = { ...offlinePolicy(flags), vaultAnnotations: true };
+  const report = await lint(await readManifests(filesFrom(flags)), policy);
+  const sound = !report.findings.some(({ severity }) => severity === "error");
+  const policies = flags.policy && sound ? chosenPolicies(report, flags) : undefined;
+  const findings = inOrder([...report.findings, ...(policies ?? []).flatMap(({ gaps }) => gaps)]);
+  const ok = flags.strict ? findings.length === 0 : sound;
+  process.exitCode = ok ? 0 : 1;
+  if (flags.output === "json") {
+    const roles = policies?.map(({ role, rules, gaps }) => ({ role, rules, complete: gaps.length === 0 }));
+    console.log(JSON.stringify({ ok, findings, pods: report.pods, policies: roles }, null, 2));
+  } else if (flags.policy) printPolicies(findings, ok ? policies : undefined);
+  else printReport(findings, report.pods);
+}
+
+function printReport(findings: Finding[], pods: LintedPod[]): void {
+  for (const finding of findings) console.log(describeFinding(finding));
+  for (const pod of pods.filter(({ dialect }) => dialect === "vault")) console.log(describeSwitch(pod));
+  console.error(summary(findings, pods));
+}
+
+function chosenPolicies({ demands }: Report, { role, kvMounts = [] }: Flags): RolePolicy[] {
+  const all = policiesFor(demands, kvMounts);
+  const chosen = all.filter((policy) => role === undefined || policy.role === role);
+  if (chosen.length > 0) return chosen;
+  const roles = listOf(
+    all.map((policy) => quoted(policy.role)),
+    "or",
+  );
+  throw new MimirError({
+    code: "MIMIR_NOT_OPTED_IN",
+    place: roles ? "--role" : "--policy",
+    reason: roles ? "No pod in the manifests has this role." : "No pod in the manifests opts in.",
+    remedy: roles ? `Use ${roles}.` : "Give the files that hold the annotated workloads.",
+  });
+}
+
+function printPolicies(findings: Finding[], policies: RolePolicy[] = []): void {
+  for (const finding of findings) console.error(describeFinding(finding));
+  if (policies.length > 1)
+    console.error(`Note: this covers ${policies.length} roles. Print each one's own with --role.`);
+  process.stdout.write(policies.map(asHcl).join("\n"));
+}
+
+function describeSwitch(pod: LintedPod): string {
+  const verdict = pod.admitted
+    ? "can switch from vault-k8s as it is"
+    : "cannot switch from vault-k8s until its errors are fixed";
+  return printable(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
+}
+
+function summary(findings: Finding[], pods: LintedPod[]): string {
+  const errors = findings.filter(({ severity }) => severity === "error").length;
+  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+  return `${counted(pods.length, "opted-in workload")}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
+}

@@ -1,0 +1,72 @@
+import { templateFileOf } from "../../agent/outputs/template-recipe.ts";
+import { parseStorePath } from "../../agent/paths.ts";
+import type { Plan } from "../../agent/plan.ts";
+import type { Fault } from "../../base/errors.ts";
+import { listOf } from "../../base/words.ts";
+import type { TemplateSource } from "../../templates/host.ts";
+import { compileTemplate } from "../../templates/index.ts";
+import { checkFileClashes } from "../../webhook/annotations/files.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { Findings } from "../../webhook/findings.ts";
+import { configMapFiles } from "../local/config-map.ts";
+import type { Resource } from "../manifests/objects.ts";
+import { type Need, templateNeeds } from "../needs.ts";
+
+export interface TemplateReport {
+  /** The files that the templates render to. */
+  names: string[];
+  needs: Need[];
+  /** Each is at a key of the ConfigMap, or at the ConfigMap as a whole. */
+  problems: Fault[];
+}
+
+/** Compiles a ConfigMap's templates as the agent would. */
+export async function checkConfigMap(configMap: Resource, delimiters: Plan["delimiters"]): Promise<TemplateReport> {
+  const findings = new Findings();
+  const files = findings.attempt(() => configMapFiles(configMap));
+  const report: TemplateReport = { names: [], needs: [], problems: findings.problems };
+  for (const [key, text] of files ?? []) {
+    const file = templateFileOf(key);
+    if (!file) continue;
+    report.names.push(file.name);
+    const needs = await checkTemplate({ name: key, text, engine: file.engine, delimiters }, findings);
+    report.needs = report.needs.concat(needs);
+  }
+  if (files && report.names.length === 0) {
+    findings.refuse({
+      code: "MIMIR_NO_TEMPLATES",
+      place: "data",
+      reason: `It holds no template${files.length > 0 ? `, only ${listOf(files.map(([key]) => key))}` : ""}.`,
+      remedy: "End a Go template's name in .tmpl, and a Handlebars template's in .hbs.",
+    });
+  }
+  return report;
+}
+
+async function checkTemplate(source: TemplateSource, findings: Findings): Promise<Need[]> {
+  const template = await compileTemplate(source).catch((error: unknown) => findings.record(error));
+  const needs = template ? await templateNeeds(source) : [];
+  return needs.filter(({ path, place }) => path === undefined || findings.attempt(() => parseStorePath(path, place)));
+}
+
+/** What admission cannot see, since it does not know the ConfigMap's file names. */
+export function fileClashes(plan: Plan, names: string[]): Fault[] {
+  const findings = new Findings();
+  const mounted = names.map((name) => ({ name, text: "", engine: "go" as const }));
+  checkFileClashes({ ...plan, templates: [...plan.templates, ...mounted] }, findings);
+  return findings.problems.map((clash) => ({ ...clash, place: `${PREFIX}templates` }));
+}
+
+/** Settings such as `perms-NAME` whose NAME nothing renders. */
+export function straySettings(files: Map<string, object>, known: string[]): Fault[] {
+  return [...files]
+    .filter(([name, settings]) => !known.includes(name) && !("template" in settings))
+    .flatMap(([name, settings]) =>
+      Object.keys(settings).map((kind) => ({
+        code: "MIMIR_FILE_UNKNOWN" as const,
+        place: `${PREFIX}${kind}-${name}`,
+        reason: `No template renders ${name}. The pod's files are ${listOf(known)}.`,
+        remedy: "Write the name without its .tmpl or .hbs, or remove this annotation.",
+      })),
+    );
+}

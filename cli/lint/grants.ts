@@ -1,0 +1,56 @@
+import { foldersOf } from "../../agent/paths.ts";
+import { looksLikeIssue } from "../../agent/store/request.ts";
+import { kv2Path } from "../../agent/store/secret-store.ts";
+import type { Need } from "../needs.ts";
+
+export interface Grant {
+  path: string;
+  capabilities: string[];
+  /** Set where the mount's version is not known, so that both are granted. */
+  onlyIf?: "KV v1" | "KV v2";
+}
+
+export type KvMounts = [mount: string, version: 1 | 2][];
+
+// A mount is taken for another engine only when both its name and the endpoint say so: `secret/creds/db` is KV.
+const ENGINE_NAME =
+  /(^|[-_/])(database|db|mysql|postgres(ql)?|mongo(db)?|aws|azure|gcp|consul|nomad|rabbitmq|ldap|kubernetes|ssh|totp|transit|pki)([-_/]|$)/;
+const ENGINE_ENDPOINT =
+  /^(.+?)\/(creds|static-creds?|sts|roleset|code|issue|issuer|sign|cert|encrypt|decrypt|datakey|hmac|export)\/./;
+const KV_NAME = /^(secrets?|kv)\b/;
+const BUILT_IN = /^(sys|auth|identity|cubbyhole)\//;
+
+/** What a policy must allow for one request. With no store to ask, a KV mount is taken to be the path's first name. */
+export function grantsFor(kind: Need["kind"], path: string, kvMounts: KvMounts): Grant[] {
+  const declared = kvMounts.find(([mount]) => [...foldersOf(path), path].includes(mount));
+  if (declared) return [kvGrant(kind, path, declared)];
+  const typedEndpoint = /^(.+?)\/(?:data|metadata|subkeys)(?:\/|$)/.exec(path)?.[1];
+  const [first = ""] = path.split("/", 1);
+  if (typedEndpoint === first) return [kvGrant(kind, path, [first, 2])];
+  if (isOtherEngine(kind, path)) return [engineGrant(kind, path)];
+  return [
+    { ...kvGrant(kind, path, [first, 1]), onlyIf: "KV v1" },
+    { ...kvGrant(kind, path, [first, 2]), onlyIf: "KV v2" },
+    ...(typedEndpoint && kind === "list"
+      ? [{ ...kvGrant(kind, path, [typedEndpoint, 2]), onlyIf: "KV v2" as const }]
+      : []),
+  ];
+}
+
+function isOtherEngine(kind: Need["kind"], path: string): boolean {
+  if (KV_NAME.test(path)) return false;
+  const mount = ENGINE_ENDPOINT.exec(path)?.[1];
+  if (BUILT_IN.test(path) || looksLikeIssue(path)) return true;
+  return mount !== undefined && (kind === "write" || ENGINE_NAME.test(mount));
+}
+
+export function engineGrant(kind: Need["kind"], path: string): Grant {
+  if (kind === "list") return { path: `${path}/`, capabilities: ["list"] };
+  return { path, capabilities: [kind === "write" || looksLikeIssue(path) ? "update" : "read"] };
+}
+
+export function kvGrant(kind: Need["kind"], typed: string, [mount, version]: KvMounts[number]): Grant {
+  const path = version === 2 ? kv2Path({ kind, path: typed, args: [] }, { path: mount, type: "kv", kv2: true }) : typed;
+  if (kind === "list") return { path: `${path}/`, capabilities: ["list"] };
+  return { path, capabilities: kind === "write" ? ["create", "update"] : ["read"] };
+}

@@ -1,0 +1,181 @@
+import { templateFileOf } from "../../agent/outputs/template-recipe.ts";
+import { ENV_FILE, type Plan } from "../../agent/plan.ts";
+import type { Fault } from "../../base/errors.ts";
+import { readAnnotations } from "../../webhook/annotations/read.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { dialectOf } from "../../webhook/dialect.ts";
+import { Findings } from "../../webhook/findings.ts";
+import { isObject } from "../../webhook/pod.ts";
+import type { Policy } from "../../webhook/policy.ts";
+import { misplaced } from "../../webhook/validate.ts";
+import { TOKEN_NAME } from "../../webhook/vault/files.ts";
+import { annotationsOf } from "../../webhook/workloads.ts";
+import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
+import { type ManifestObject, type ManifestPod, nameOf, objectsIn, podsIn } from "../manifests/objects.ts";
+import { admitOffline } from "../manifests/offline.ts";
+import type { Input } from "../manifests/read.ts";
+import { inlineSources, listedNeeds, type Need, templateNeeds } from "../needs.ts";
+import type { Position } from "../yaml-input.ts";
+import { checkConfigMap, fileClashes, straySettings } from "./config-maps.ts";
+import { strayOptIns } from "./stray-opt-ins.ts";
+
+/** A pod that opted in. */
+export interface LintedPod extends Position {
+  object: string;
+  dialect: "mimir" | "vault";
+  /** Whether the webhook would inject it. For Vault's annotations, that is whether it can switch. */
+  admitted: boolean;
+}
+
+/** What one pod asks of the store. `report` places a fault at whatever asks. */
+export interface Demand {
+  plan: Plan;
+  needs: { need: Need; report(fault: Omit<Fault, "place">): Finding }[];
+  /** Why there may be more. */
+  gaps: Finding[];
+}
+
+export interface Report {
+  findings: Finding[];
+  pods: LintedPod[];
+  demands: Demand[];
+}
+
+export async function lint({ manifests, unreadable }: Input, policy: Policy): Promise<Report> {
+  const objects = objectsIn(manifests);
+  const linter = new Linter(objects, policy);
+  const pods = podsIn(objects);
+  for (const pod of pods) await linter.checkPod(pod);
+  await linter.checkUnusedConfigMaps(pods.length === 0);
+  const others = [...unreadable.map(unreadableFinding), ...objects.flatMap(strayOptIns)];
+  return { ...linter.report, findings: inOrder([...others, ...linter.report.findings]) };
+}
+
+/** Pods that share a ConfigMap find the same faults in it. */
+export function inOrder(findings: Finding[]): Finding[] {
+  const distinct = new Map(findings.map((finding) => [JSON.stringify(finding), finding]));
+  return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file, "en") || a.line - b.line);
+}
+
+class Linter {
+  readonly report: Report = { findings: [], pods: [], demands: [] };
+  readonly #policy: Policy;
+  readonly #configMaps: ManifestObject[];
+  readonly #used = new Set<ManifestObject>();
+
+  constructor(objects: ManifestObject[], policy: Policy) {
+    this.#configMaps = objects.filter(({ kind }) => kind === "ConfigMap");
+    this.#policy = policy;
+  }
+
+  async checkPod(pod: ManifestPod): Promise<void> {
+    const { template } = pod.workload;
+    const verdict = await admitOffline(template, this.#policy);
+    // Admission can only warn of these, but the pods would start without what they ask for.
+    this.#add(pod, "error", misplaced(pod.workload, this.#policy));
+    this.#add(pod, "warning", verdict.warnings);
+    if (verdict.outcome === "skipped") return;
+    if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
+    const demand = verdict.outcome === "injected" ? await demandOf(pod, verdict.injection.plan) : undefined;
+    if (demand) this.report.demands.push(demand);
+    const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
+    this.report.pods.push({
+      ...pod.manifest.locate(pod.path),
+      object: nameOf(pod),
+      dialect,
+      admitted: Boolean(demand),
+    });
+    await this.#checkTemplates(pod, demand);
+  }
+
+  /** Other programs keep `.tmpl` files too, so among workloads only those that call the store are taken for ours. */
+  async checkUnusedConfigMaps(alone: boolean): Promise<void> {
+    for (const configMap of this.#configMaps.filter((candidate) => !this.#used.has(candidate))) {
+      const { data } = configMap.resource;
+      const templates = Object.entries(isObject(data) ? data : {}).filter(([key]) => templateFileOf(key));
+      if (!templates.some(([, text]) => alone || CALLS_THE_STORE.test(String(text)))) continue;
+      const { problems } = await checkConfigMap(configMap.resource, undefined);
+      this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
+    }
+  }
+
+  /** Read from the annotations and not the plan, so that a refused pod's templates are checked too. */
+  async #checkTemplates(pod: ManifestPod, demand: Demand | undefined): Promise<void> {
+    const { pod: settings, files } = readAnnotations(annotationsOf(pod.workload.template), new Findings());
+    if (settings.templates === undefined) return;
+    const configMaps = this.#configMapsFor(pod, settings.templates);
+    if (configMaps.length === 0) {
+      const gap = podFinding(pod, "warning", unchecked(settings.templates));
+      this.report.findings.push(gap);
+      demand?.gaps.push(gap);
+    }
+    for (const configMap of configMaps) {
+      this.#used.add(configMap);
+      const { names, needs, problems } = await checkConfigMap(configMap.resource, settings.delimiters);
+      this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
+      this.#add(pod, "warning", straySettings(files, [...names, ENV_FILE]));
+      this.#add(pod, "error", demand ? fileClashes(demand.plan, names) : []);
+      for (const need of needs) {
+        demand?.needs.push({
+          need,
+          report: (fault) => configMapFinding(configMap, "warning", { ...fault, place: need.place }),
+        });
+      }
+    }
+  }
+
+  /** A manifest with no namespace may be applied to any. One in the pod's own file is preferred. */
+  #configMapsFor({ resource, manifest }: ManifestPod, name: string): ManifestObject[] {
+    const namespace = resource.metadata?.namespace;
+    const named = this.#configMaps.filter(({ resource: { metadata } }) => {
+      return metadata?.name === name && (!namespace || !metadata.namespace || metadata.namespace === namespace);
+    });
+    const near = named.filter((configMap) => configMap.manifest.source.file === manifest.source.file);
+    return near.length > 0 ? near : named;
+  }
+
+  #add(pod: ManifestPod, severity: Severity, faults: Fault[]): void {
+    for (const fault of faults) this.report.findings.push(podFinding(pod, severity, fault));
+  }
+}
+
+const CALLS_THE_STORE = /\b(secrets?|secretOr|pkiCert) +["'`(]/;
+
+const unchecked = (name: string): Fault => ({
+  code: "MIMIR_TEMPLATES_UNCHECKED",
+  place: `${PREFIX}templates`,
+  reason: `The ConfigMap ${name} is not among the manifests, so its templates were not read.`,
+  remedy: "Add its file with another -f.",
+});
+
+function configMapFinding(configMap: ManifestObject, severity: Severity, fault: Fault): Finding {
+  const [key = ""] = fault.place.split(":", 1);
+  const { binaryData } = configMap.resource;
+  // A place inside base64 would mean nothing, so the path goes one step past the key.
+  const path = isObject(binaryData) && key in binaryData ? ["binaryData", key, 0] : ["data", key];
+  return findingAt(configMap, [...configMap.path, ...path], severity, fault);
+}
+
+async function demandOf(pod: ManifestPod, plan: Plan): Promise<Demand> {
+  const annotations = Object.entries(annotationsOf(pod.workload.template));
+  const sources = inlineSources(plan).map((source) => {
+    const [name = source.name] = annotations.find(([, text]) => text === source.text) ?? [];
+    return { ...source, name };
+  });
+  const needs = [...listedNeeds(plan), ...(await Promise.all(sources.map(templateNeeds))).flat()];
+  const report = (place: string) => (fault: Omit<Fault, "place">) =>
+    podFinding(pod, "warning", { ...fault, place: place === "secrets" ? PREFIX + place : place });
+  const gaps = hiddenNeeds(plan).map((reason) =>
+    report("metadata.annotations")({ code: "MIMIR_POLICY_INCOMPLETE", reason, remedy: "Add its rules by hand." }),
+  );
+  return { plan, needs: needs.map((need) => ({ need, report: report(need.place) })), gaps };
+}
+
+/** What only a pod with Vault's annotations can hide. */
+function hiddenNeeds({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
+  const lendsToken = tokenFiles.includes(TOKEN_NAME) || (apiProxy && apiProxy.lendToken !== "never");
+  return [
+    ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),
+    ...(lendsToken ? ["The app can use the agent's token, for paths that no manifest names."] : []),
+  ];
+}

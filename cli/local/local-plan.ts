@@ -1,0 +1,39 @@
+import { join, posix } from "node:path";
+import { actionsOf, type InlineTemplate, type Plan } from "../../agent/plan.ts";
+import { MimirError } from "../../base/errors.ts";
+import type { Log } from "../../base/log.ts";
+import { TOKEN_NAME } from "../../webhook/vault/files.ts";
+import { readInputText } from "../read-input.ts";
+
+/**
+ * Vault's annotations name paths and programs of the pod. Here they would be this machine's own, so a manifest could
+ * read its files or signal its processes, and the token would be a person's.
+ */
+export function withoutPodAccess(plan: Plan, templatesFolder: string | undefined, log: Log): Plan {
+  if (!plan.sharing) return plan;
+  if (actionsOf(plan).length > 0) log.warn({}, "The pod's commands are not run here.");
+  if (plan.tokenFiles?.includes(TOKEN_NAME)) log.warn({}, "The token file is not written here.");
+  if (plan.apiProxy) log.warn({}, "The store's API is not served here.");
+  return {
+    ...plan,
+    store: { ...plan.store, tls: undefined },
+    templates: plan.templates.map((template) => withText(template, templatesFolder)),
+    files: plan.files.map((file) => ({ ...file, onChange: undefined })),
+    sharing: { ...plan.sharing, readable: [] },
+    tokenFiles: undefined,
+    apiProxy: undefined,
+  };
+}
+
+function withText({ file, ...template }: InlineTemplate, folder: string | undefined): InlineTemplate {
+  if (file === undefined) return template;
+  const name = posix.basename(file);
+  if (folder !== undefined) return { ...template, text: readInputText(join(folder, name)) };
+  const remedy = `Give a folder that holds ${name} with --templates DIR.`;
+  throw new MimirError({
+    code: "MIMIR_NO_TEMPLATES",
+    place: file,
+    reason: "This template is a file in the pod.",
+    remedy,
+  });
+}

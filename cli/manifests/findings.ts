@@ -1,0 +1,70 @@
+import { describeFault, type Fault } from "../../base/errors.ts";
+import type { Container } from "../../webhook/pod.ts";
+import { annotationsOf } from "../../webhook/workloads.ts";
+import { describePosition, type Position, YamlError } from "../yaml-input.ts";
+import type { Path, TextPosition } from "./manifest.ts";
+import { type ManifestObject, type ManifestPod, nameOf } from "./objects.ts";
+import type { Unreadable } from "./read.ts";
+
+export type Severity = "error" | "warning";
+
+/** A fault, at its place in a manifest. */
+export interface Finding extends Position, Fault {
+  severity: Severity;
+  /** Such as `Deployment/web`. */
+  object?: string;
+}
+
+/** Users' text must not steer the reader's terminal. */
+export const printable = (text: string): string => text.replace(/(?!\n)\p{Cc}/gu, " ");
+
+export function describeFinding(finding: Finding): string {
+  const { severity, object, code, reason, remedy } = finding;
+  const what = object ? `${object}: ${describeFault(finding)}` : `${code}: ${reason} ${remedy}`;
+  return printable(`${describePosition(finding)}: ${severity}: ${what}`);
+}
+
+export function unreadableFinding({ file, error }: Unreadable): Finding {
+  const line = Number(/^:(\d+)$/.exec(error.fault.place.slice(file.length))?.[1] ?? 1);
+  const position = error instanceof YamlError ? error.position : { file, line, column: 1 };
+  return { severity: "error", ...position, ...error.fault };
+}
+
+/** A template's fault is at `NAME:LINE:COLUMN`. */
+function splitPlace(place: string): [name: string, within?: TextPosition] {
+  const [, name, line, column] = /^(.*):(\d+):(\d+)$/s.exec(place) ?? [];
+  return name === undefined ? [place] : [name, [Number(line), Number(column)]];
+}
+
+/** `path` starts at the document's root. */
+export function findingAt(object: ManifestObject, path: Path, severity: Severity, fault: Fault): Finding {
+  const position = object.manifest.locate(path, splitPlace(fault.place)[1]);
+  return { severity, ...position, object: nameOf(object), ...fault };
+}
+
+export function podFinding(pod: ManifestPod, severity: Severity, fault: Fault): Finding {
+  const [place] = splitPlace(fault.place);
+  const outer = pod.workload.outer.find(({ path, annotations }) => {
+    return fault.code === "MIMIR_ANNOTATION_MISPLACED" && fault.reason.includes(` ${path}.`) && place in annotations;
+  });
+  const path = outer
+    ? [...pod.path, ...outer.path.split("."), "annotations", place]
+    : [...pod.podPath, ...pathInPod(pod, place)];
+  return findingAt(pod, path, severity, fault);
+}
+
+function pathInPod({ workload: { template } }: ManifestPod, place: string): Path {
+  if (place in annotationsOf(template)) return ["metadata", "annotations", place];
+  if (/^(spec|metadata)(\.\w+)*$/.test(place)) return place.split(".");
+  const [, kind, name, field, variable] = /^(container|volume) ([^:]*)(?:: (\w+)(?: (.*))?)?$/s.exec(place) ?? [];
+  for (const list of kind === "volume" ? (["volumes"] as const) : (["containers", "initContainers"] as const)) {
+    const index = kind ? indexOf(template.spec?.[list], name) : -1;
+    if (index < 0) continue;
+    const { env } = (template.spec[list]?.[index] ?? {}) as Container;
+    return ["spec", list, index, field ?? "name", indexOf(env, variable)];
+  }
+  return ["metadata", "annotations"];
+}
+
+const indexOf = (list: unknown, name: string | undefined): number =>
+  Array.isArray(list) && name !== undefined ? list.findIndex((item) => item?.name === name) : -1;

@@ -1,0 +1,51 @@
+import type { Command, Option } from "commander";
+import { admit, type Verdict } from "../../webhook/admit.ts";
+import { parseStoreAddress } from "../../webhook/annotations/store-values.ts";
+import type { Pod } from "../../webhook/pod.ts";
+import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
+import { exemption } from "../../webhook/validate.ts";
+import { annotationsOf } from "../../webhook/workloads.ts";
+import { flag, UsageError } from "../flags.ts";
+import { plainLog } from "../local/plain-log.ts";
+import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../policy-flags.ts";
+
+/** Stands in a plan where no store is named. The name is reserved, and never resolves. */
+export const NO_STORE = "https://store.invalid";
+
+export interface OfflineFlags extends PolicyFlags {
+  filename?: string[];
+  kubernetesVersion: number;
+}
+
+/** The manifests to read, and the webhook's own flags, none of which is needed. */
+export function addOfflineFlags(command: Command, ...own: Option[]): Command {
+  const { agentImage, kubernetesMinor } = DEFAULT_POLICY;
+  const version = flag("--kubernetes-version <version>", "the cluster's version", parseKubernetesVersion);
+  command.option("-f, --filename <manifest...>", "YAML or JSON files, or folders of them; - for standard input");
+  for (const option of own) command.addOption(option);
+  command.optionsGroup("The webhook's settings:").addOption(version.default(kubernetesMinor, `1.${kubernetesMinor}`));
+  return addPolicyFlags(command, { storeAddress: NO_STORE, agentImage });
+}
+
+export function filesFrom({ filename }: OfflineFlags): string[] {
+  if (filename) return filename;
+  const remedy = "Give -f with a file or a folder, or -f - for standard input.";
+  throw new UsageError({ code: "MIMIR_USAGE", place: "--filename", reason: "No manifest is named.", remedy });
+}
+
+export const offlinePolicy = (flags: OfflineFlags): Policy => policyFrom(flags, flags.kubernetesVersion);
+
+/** What the cluster would decide. Where no store is named, it cannot be known which are allowed, so any is. */
+export async function admitOffline(pod: Pod, policy: Policy): Promise<Verdict> {
+  const verdict = await admit(pod, policy);
+  if (verdict.outcome === "skipped") return verdict;
+  const exempt = exemption(pod, { uid: "" }, { policy, exemptNamespaces: [], log: plainLog("error") });
+  if (exempt) return { outcome: "skipped", warnings: [exempt] };
+  if (verdict.outcome === "injected" || policy.storeAddress !== NO_STORE || policy.allowedStores.length > 0) {
+    return verdict;
+  }
+  const { place = "" } = verdict.problems.find(({ code }) => code === "MIMIR_STORE_NOT_ALLOWED") ?? {};
+  const address = annotationsOf(pod)[place];
+  if (typeof address !== "string" || !URL.canParse(address.trim())) return verdict;
+  return admit(pod, { ...policy, storeAddress: parseStoreAddress(address, place) });
+}
