@@ -1,4 +1,5 @@
 import { changedPaths, type FileSet, type Publisher } from "../agent/files/file-set.ts";
+import type { Credential } from "../agent/secrets/upkeep.ts";
 import type { State, StateStore } from "../agent/state/state-file.ts";
 
 export interface SavedStock {
@@ -39,13 +40,14 @@ export class Stock implements Publisher, StateStore {
     };
   }
 
-  /** With the time at which each ends, unless it is renewed. */
-  get leases(): { id: string; endsAt: number }[] {
-    return this.#state.holdings.flatMap(({ upkeep }) =>
-      upkeep.kind === "credential" && upkeep.leaseId
-        ? { id: upkeep.leaseId, endsAt: upkeep.term?.endsAt ?? Number.MAX_SAFE_INTEGER }
-        : [],
-    );
+  get leaseIds(): string[] {
+    return this.#credentials().flatMap(({ leaseId }) => leaseId ?? []);
+  }
+
+  /** Until when, with no renewal, revoking the token would end a credential. 0 if it never would. */
+  get leasesEnd(): number {
+    const tied = this.#credentials().filter(({ parent }) => parent !== undefined);
+    return Math.max(0, ...tied.map(({ term }) => term?.endsAt ?? Number.MAX_SAFE_INTEGER));
   }
 
   revisionOf(path: string): number {
@@ -79,5 +81,9 @@ export class Stock implements Publisher, StateStore {
       JSON.stringify([holdings.map(({ request, version, upkeep }) => [request, version, upkeep]), outputs]);
     if (essence(state) !== essence(this.#state)) this.changes++;
     this.#state = state;
+  }
+
+  #credentials(): Credential[] {
+    return this.#state.holdings.flatMap(({ upkeep }) => (upkeep.kind === "credential" ? upkeep : []));
   }
 }

@@ -1,12 +1,13 @@
+import { once } from "node:events";
 import { chmodSync, lstatSync, rmSync } from "node:fs";
-import { resolve } from "node:path";
-import { promisify } from "node:util";
+import { createServer } from "node:net";
 import type { handleUnaryCall } from "@grpc/grpc-js";
 import { logError } from "../agent/log.ts";
 import { errorsIn, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { version } from "../package.json";
+import { withValidAuthority } from "./authority.ts";
 import { type MountRequest, type MountResponse, PROTOCOL_VERSION, providerService } from "./protocol.ts";
 import type { Provider } from "./provider.ts";
 
@@ -33,17 +34,23 @@ export async function serveProvider(socket: string, provider: Provider, log: Log
     reply(null, { version: PROTOCOL_VERSION, runtimeName: "mimir", runtimeVersion: version });
   const server = new Server();
   server.addService(await providerService(), { Mount, Version });
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const listener = createServer((connection) => injector.injectConnection(withValidAuthority(connection)));
   try {
     // Left by a process that was killed.
     if (lstatSync(socket, { throwIfNoEntry: false })?.isSocket()) rmSync(socket);
-    await promisify(server.bindAsync.bind(server))(`unix:${resolve(socket)}`, ServerCredentials.createInsecure());
+    await once(listener.listen({ path: socket }), "listening");
     // Whoever can connect can mount as any pod of the node.
     chmodSync(socket, 0o600);
   } catch {
+    listener.close();
     const remedy = "Give a path of under 108 bytes, in the driver's providers folder, which this user may write to.";
     throw new MimirError({ code: "MIMIR_LISTEN", place: socket, reason: "The provider cannot listen there.", remedy });
   }
-  return () => server.forceShutdown();
+  return () => {
+    listener.close();
+    server.forceShutdown();
+  };
 }
 
 async function mount(provider: Provider, { attributes, targetPath, permission }: MountRequest): Promise<MountResponse> {

@@ -99,7 +99,7 @@ export class Volume {
 
   async revoke(): Promise<void> {
     await this.stop();
-    await this.#login.revoke(this.#stock.leases.map(({ id }) => id));
+    await this.#login.revoke(this.#stock.leaseIds);
     this.#settings.records.remove(this.#id);
   }
 

@@ -50,14 +50,14 @@ export class Departure {
   async #clearUp(): Promise<number | undefined> {
     const { owner, source, secrets, target, reporter, api, logins, records, log } = this.#settings;
     const orphaned = target !== undefined && !(await secrets.remove(target));
-    const leased = !orphaned && source.leasesEnd > Date.now();
+    const leased = !orphaned && source.stock.leasesEnd > Date.now();
     if (leased && target && (await isSecretInUse(api, { ...owner, name: target.name }, this.#since))) {
       // Soon at first, when the pods are probably draining.
       return Date.now() + Math.min(60_000, 2000 + (Date.now() - this.#since) / 10);
     }
     const revoked = !leased || (await this.#revokeLeases());
     const { shared } = source;
-    const tokenRevoked = shared && (await logins.leave(shared, owner.uid, orphaned ? source.leasesEnd : 0));
+    const tokenRevoked = shared && (await logins.leave(shared, owner.uid, orphaned ? source.stock.leasesEnd : 0));
     if (!revoked && !tokenRevoked) {
       const error = notRevoked(owner);
       logError(log, error, "warn");
@@ -74,7 +74,7 @@ export class Departure {
     const [token] = (await shared?.login.liveTokens()) ?? [];
     if (!shared || !token) return true;
     const call = { token: token.value, timeout: REVOKE_TIMEOUT };
-    const results = await Promise.all(stock.leases.map(({ id }) => revokeLease(shared.login.client, id, call)));
+    const results = await Promise.all(stock.leaseIds.map((id) => revokeLease(shared.login.client, id, call)));
     return !results.includes(false);
   }
 }

@@ -95,27 +95,25 @@ export class Logins {
   async leave(shared: SharedLogin, uid: string, sparedUntil = 0): Promise<boolean> {
     shared.members.delete(uid);
     shared.sparedUntil = Math.max(shared.sparedUntil, sparedUntil);
-    if (shared.members.size === 0) return this.#end(shared);
+    if (shared.members.size === 0) return this.#end(shared, shared.sparedUntil <= Date.now());
     await this.save(shared);
     return false;
   }
 
-  /** For logins that a process saved just before it was killed. */
-  async endUnused(): Promise<void> {
-    await Promise.all(
-      [...this.#byId.values()].filter(({ members }) => members.size === 0).map((each) => this.#end(each)),
-    );
+  /** They are left to run out, not revoked: the record of a lease that is still in use may be what was lost. */
+  async forgetUnused(): Promise<void> {
+    const unused = [...this.#byId.values()].filter(({ members }) => members.size === 0);
+    await Promise.all(unused.map((shared) => this.#end(shared, false)));
   }
 
-  async #end(shared: SharedLogin): Promise<boolean> {
+  async #end(shared: SharedLogin, revoke: boolean): Promise<boolean> {
     const key = keyOf(shared.login.identity);
     this.#byId.delete(shared.id);
     if (this.#byIdentity.get(key) === shared) this.#byIdentity.delete(key);
-    const unused = shared.sparedUntil <= Date.now();
-    if (unused) await shared.login.revoke([]);
+    if (revoke) await shared.login.revoke([]);
     await shared.saving;
     await this.#settings.records.remove(shared.id);
-    return unused;
+    return revoke;
   }
 
   #add({ id, identity, session, sparedUntil }: LoginRecord): SharedLogin {

@@ -95,7 +95,7 @@ export class ManagedSecret {
     const { logins, records } = this.#services;
     const { shared, stock } = this.#source;
     const mark = this.#mark();
-    const worthSaving = mark !== this.#savedMark && (stock.revision > 0 || stock.leases.length > 0);
+    const worthSaving = mark !== this.#savedMark && (stock.revision > 0 || stock.leasesEnd > 0);
     const record = worthSaving && {
       ...this.#source.saved,
       owner: this.owner,

@@ -87,7 +87,7 @@ export class Operator {
       logins.resume(savedLogins);
       for (const record of saved) unseen.set(record.owner.uid, new ManagedSecret(record, this.#services));
     };
-    if (await insist(load, log, stop)) logins.endUnused().catch((error: unknown) => this.#warn(error));
+    if (await insist(load, log, stop)) logins.forgetUnused().catch((error: unknown) => this.#warn(error));
     return unseen;
   }
 

@@ -64,11 +64,6 @@ export class Source {
     return this.#specError ?? (error && new ReportedError(error));
   }
 
-  /** When the last of its leases ends, if none is renewed. */
-  get leasesEnd(): number {
-    return Math.max(0, ...this.stock.leases.map(({ endsAt }) => endsAt));
-  }
-
   /** While a spec is invalid the last valid one is carried on, so that a slip strands no credential. */
   async follow(spec: Spec): Promise<void> {
     const { owner, log } = this.#settings;
@@ -97,7 +92,7 @@ export class Source {
     await this.stop();
     if (!this.shared || keyOf(this.shared.login.identity) !== keyOf(wish.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
-      const leaving = this.shared && logins.leave(this.shared, owner.uid, this.leasesEnd);
+      const leaving = this.shared && logins.leave(this.shared, owner.uid, this.stock.leasesEnd);
       leaving?.catch((error: unknown) => logError(log, asMimirError(error, "login"), "warn"));
       this.stock.forgetReplies();
       this.shared = logins.join(wish.identity, owner.uid);

@@ -44,6 +44,11 @@ export class TargetSecrets {
 
   /** Makes the data exactly `files`. Other people's labels and annotations stay. */
   async write(target: Target, files: FileSet): Promise<Written> {
+    // Losing one race with another writer is no failure to report.
+    return (await this.#write(target, files).catch(onStatus([409], undefined))) ?? this.#write(target, files);
+  }
+
+  async #write(target: Target, files: FileSet): Promise<Written> {
     const data = Object.fromEntries([...files].map(([key, { bytes }]) => [key, bytes.toString("base64")]));
     const live = await this.#api.find<KubernetesSecret>(this.#pathOf(target.name));
     if (!live) return written("created", await this.#create(target, data));
