@@ -15,7 +15,7 @@ export async function newProject({ labels, paths = [], role } = {}) {
   await apply({ apiVersion: "v1", kind: "Namespace", metadata: { name, labels } });
   onTestFinished(async ({ task }) => {
     if (task.result?.state === "fail") console.error(await describeNamespace(name), await describeMimir());
-    await kubectl("delete", "namespace", name, "--wait=false");
+    await kubectl("delete", "namespace", name, "--wait=false", "--ignore-not-found");
   });
   const allowed = [`secret/data/${name}/*`, `database/creds/${name}`, ...paths];
   await createRole(name, { namespace: name, paths: allowed, ...role });

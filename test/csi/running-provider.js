@@ -1,0 +1,76 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { credentials, makeClientConstructor } from "@grpc/grpc-js";
+import { onTestFinished } from "vitest";
+import { systemClock } from "../../agent/clock.ts";
+import { Stores } from "../../controller/stores.ts";
+import { providerService } from "../../csi/protocol.ts";
+import { Provider } from "../../csi/provider.ts";
+import { VolumeRecords } from "../../csi/records.ts";
+import { serveProvider } from "../../csi/server.ts";
+import { DEFAULT_POLICY } from "../../webhook/policy.ts";
+import { scratch } from "../support/scratch.js";
+
+/** A provider on its socket, and a client that calls it as the driver does. `folder` outlasts it. */
+export async function startProvider(store, { address = store.address, folder = scratch(), authority } = {}) {
+  const lines = [];
+  const write = (fields, message) => lines.push(`${message} ${JSON.stringify(fields)}`);
+  const log = { debug: write, info: write, warn: write, error: write };
+  const stores = new Stores({ ...DEFAULT_POLICY, storeAddress: address }, {});
+  const [socket, stateDir] = [join(folder, "mimir.sock"), join(folder, "state")];
+  const requested = [];
+  const requestToken = async (wish) => {
+    requested.push(wish);
+    return store.reviewer.issue(wish.account);
+  };
+  const provider = new Provider({
+    stores,
+    records: new VolumeRecords(stateDir),
+    requestToken,
+    clock: systemClock,
+    log,
+  });
+  await provider.resume();
+  const close = await serveProvider(socket, provider, log);
+  const Client = makeClientConstructor(await providerService(), "Provider");
+  // Drivers before 1.6 give the socket's path as the authority.
+  const options = { "grpc.default_authority": authority ?? socket, "grpc.use_local_subchannel_pool": 1 };
+  const client = new Client(`unix:${socket}`, credentials.createInsecure(), options);
+  const call = (method, request) => promisify(client[method].bind(client))(request);
+
+  async function mount(uid, parameters) {
+    const pod = { "pod.name": "web", "pod.namespace": "shop", "pod.uid": uid, "serviceAccount.name": "default" };
+    const own = Object.fromEntries(Object.entries(pod).map(([name, value]) => [`csi.storage.k8s.io/${name}`, value]));
+    const objects = typeof parameters.objects === "object" ? JSON.stringify(parameters.objects) : parameters.objects;
+    const attributes = JSON.stringify({ ...parameters, objects, ...own });
+    const reply = await call("Mount", { attributes, targetPath: `/pods/${uid}/mount`, permission: "420" });
+    return {
+      files: Object.fromEntries(reply.files.map(({ path, contents }) => [path, contents.toString()])),
+      modes: Object.fromEntries(reply.files.map(({ path, mode }) => [path, mode])),
+      versions: Object.fromEntries(reply.objectVersion.map(({ id, version }) => [id, version])),
+    };
+  }
+
+  let stopped;
+  const stop = () => {
+    client.close();
+    close();
+    stopped ??= provider.stop().then(() => stores.close());
+    return stopped;
+  };
+  onTestFinished(stop);
+  return {
+    folder,
+    socket,
+    stateDir,
+    requested,
+    call,
+    mount,
+    stop,
+    release: (uid) => provider.release(uid),
+    logged: () => lines.join("\n"),
+  };
+}
+
+export const newPod = randomUUID;

@@ -1,0 +1,38 @@
+import { once } from "node:events";
+import { createServer } from "node:https";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { onTestFinished, vi } from "vitest";
+import { selfSignedServer } from "../../certs/issue.ts";
+import { connectToKubernetes } from "../../certs/kubernetes.ts";
+import { Api } from "../../controller/api.ts";
+import { scratch } from "../support/scratch.js";
+
+export const quiet = { debug() {}, info() {}, warn() {}, error() {} };
+
+/** For the faults that a real API server cannot be made to show on cue. `answer` gives `[status, body]`, or streams. */
+export async function standInApi(answer) {
+  const { cert, key, caCert } = await selfSignedServer(["127.0.0.1"]);
+  const server = createServer({ cert, key }, async (request, response) => {
+    const { pathname: path, searchParams } = new URL(request.url, "https://api");
+    const body = JSON.parse((await text(request)) || "null");
+    const reply = answer({ method: request.method, path, query: Object.fromEntries(searchParams), body }, response);
+    if (Array.isArray(reply)) response.writeHead(reply[0]).end(JSON.stringify(reply[1] ?? {}));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const cluster = { server: `https://127.0.0.1:${server.address().port}`, "certificate-authority-data": btoa(caCert) };
+  const config = {
+    clusters: [{ name: "c", cluster }],
+    users: [{ name: "u", user: { token: "t" } }],
+    contexts: [{ name: "c", context: { cluster: "c", user: "u" } }],
+    "current-context": "c",
+  };
+  vi.stubEnv("KUBECONFIG", join(scratch({ config: JSON.stringify(config) }), "config"));
+  const stop = new AbortController();
+  onTestFinished(() => {
+    stop.abort();
+    vi.unstubAllEnvs();
+    server.close().closeAllConnections();
+  });
+  return { api: new Api(await connectToKubernetes()), stop: stop.signal };
+}
