@@ -7,6 +7,7 @@ import type { Plan } from "./plan.ts";
 import { decodePlan } from "./plan-transport.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
+import { keepMemoryTrimmed } from "./trim-memory.ts";
 
 // The kubelet keeps the last 4,096 bytes, and the first error matters most.
 const TERMINATION_BYTES = 4000;
@@ -20,9 +21,12 @@ export async function main(argv: string[]): Promise<number> {
     console.error(`${(error as Error).message}\n\n${USAGE}`);
     return 2;
   }
-  if (args.help) console.log(USAGE);
-  else return args.command === "status" ? printStatus(args) : runInPod(args);
-  return 0;
+  if (args.help) {
+    console.log(USAGE);
+    return 0;
+  }
+  // All that it writes is written at once, and a pod is waiting for the exit.
+  return args.command === "status" ? printStatus(args) : process.exit(await runInPod(args));
 }
 
 async function runInPod(args: Arguments): Promise<number> {
@@ -34,6 +38,7 @@ async function runInPod(args: Arguments): Promise<number> {
   process.on("SIGUSR1", () => {});
   // Node would print the error's message and source line, and either may hold a secret.
   process.on("uncaughtException", (error) => process.exit(fail(error, args, plan)));
+  keepMemoryTrimmed();
   try {
     plan = await decodePlan(process.env);
     agent = new PodAgent(plan, args, createLog(plan.logLevel));

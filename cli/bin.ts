@@ -1,11 +1,19 @@
 #!/usr/bin/env node
-// The agent runs in every pod, so it is reached without loading the other commands.
-const [command, ...rest] = process.argv.slice(2);
-const run: Promise<number> =
-  command === "agent"
-    ? import("../agent/main.ts").then(({ main }) => main(rest))
-    : import("../cli/main.ts").then(({ main }) => main(process.argv.slice(2)));
+import { requireWithCache } from "./code-cache.ts";
 
-void run.then((exitCode) => {
+type Agent = typeof import("../agent/main.ts");
+
+async function loadAgent({ MIMIR_CODE_CACHE: cache, MIMIR_SAVE_CODE_CACHE: save }: NodeJS.ProcessEnv): Promise<Agent> {
+  if (!cache) return import("../agent/main.ts");
+  return requireWithCache<Agent>(`${__dirname}/agent.cjs`, cache, { save: save !== undefined });
+}
+
+async function start([command, ...rest]: string[]): Promise<void> {
+  // The agent runs in every pod, so it is reached without loading the other commands.
+  const exitCode = await (command === "agent"
+    ? (await loadAgent(process.env)).main(rest)
+    : (await import("../cli/main.ts")).main(process.argv.slice(2)));
   process.exitCode ||= exitCode;
-});
+}
+
+void start(process.argv.slice(2));

@@ -1,6 +1,8 @@
 import * as http from "node:http";
+import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { systemCode } from "../../base/errors.ts";
+import { ConnectionGate } from "./connection-gate.ts";
 import { proxyFor } from "./proxy.ts";
 
 export interface HttpRequest {
@@ -32,6 +34,8 @@ export const MAX_REPLY_MIB = 8;
 // Two lost SYNs are survived. A longer wait only delays an attempt that may reach another replica.
 const CONNECT_TIMEOUT = 5000;
 
+const IDLE = 2000;
+
 const STALE_CONNECTION = "ESTALECONNECTION";
 
 const failure = (code: string): Error => Object.assign(new Error(code), { code });
@@ -39,6 +43,8 @@ const failure = (code: string): Error => Object.assign(new Error(code), { code }
 interface Route {
   request: (url: URL, options: http.RequestOptions) => http.ClientRequest;
   options: { agent: http.Agent };
+  gate: ConnectionGate;
+  idleTimer?: NodeJS.Timeout;
 }
 
 export class HttpTransport implements Transport {
@@ -56,14 +62,13 @@ export class HttpTransport implements Transport {
   }
 
   async send(request: HttpRequest): Promise<HttpReply> {
-    const route = this.#routes.get(request.url.origin) ?? this.#routeTo(request.url);
-    this.#routes.set(request.url.origin, route);
-    try {
-      return await this.#exchange(request, await route);
-    } catch (error) {
-      if (systemCode(error) !== STALE_CONNECTION) throw error;
-      return this.#exchange(request, await route);
-    }
+    const pending = this.#routes.get(request.url.origin) ?? this.#routeTo(request.url);
+    this.#routes.set(request.url.origin, pending);
+    const route = await pending;
+    const exchange = (): Promise<HttpReply> => this.#exchange(request, route);
+    const again = (error: unknown): Promise<HttpReply> =>
+      systemCode(error) === STALE_CONNECTION ? exchange() : Promise.reject(error);
+    return route.gate.pass(() => exchange().catch(again)).finally(() => closeSparesLater(route));
   }
 
   close(): void {
@@ -73,15 +78,15 @@ export class HttpTransport implements Transport {
   }
 
   async #routeTo(url: URL): Promise<Route> {
-    const pool = { keepAlive: true };
-    if (url.protocol === "http:") return { request: http.request, options: { agent: new http.Agent(pool) } };
+    const [pool, gate] = [{ keepAlive: true }, new ConnectionGate()];
+    if (url.protocol === "http:") return { gate, request: http.request, options: { agent: new http.Agent(pool) } };
     const [https, tls] = await Promise.all([import("node:https"), import("node:tls")]);
     const proxy = proxyFor(url, this.#env);
     const agent = proxy ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, pool) : new https.Agent(pool);
     // Said outright, so that no variable can turn the check off. One context serves every connection.
     const secureContext = tls.createSecureContext({ ca: this.#caCert, ...this.#tls });
     const checks = { rejectUnauthorized: true, ...this.#tls, secureContext };
-    return { request: https.request, options: { agent, ...checks } };
+    return { gate, request: https.request, options: { agent, ...checks } };
   }
 
   #exchange({ url, method, headers, body, timeout }: HttpRequest, route: Route): Promise<HttpReply> {
@@ -100,6 +105,16 @@ export class HttpTransport implements Transport {
       this.#aborts.delete(abort);
     });
   }
+}
+
+/** A burst of reads opens many connections, and an agent at rest keeps one. */
+function closeSparesLater(route: Route): void {
+  const { gate, options } = route;
+  const spares = (): Socket[] => Object.values(options.agent.freeSockets).flatMap((sockets = []) => sockets.slice(1));
+  route.idleTimer ??= setTimeout(() => {
+    if (gate.narrow()) for (const socket of spares()) socket.destroy();
+  }, IDLE).unref();
+  route.idleTimer.refresh();
 }
 
 function limitConnecting(outgoing: http.ClientRequest, abort: (error: Error) => void): void {

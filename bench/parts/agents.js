@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { startTokenReviewer } from "../../cli/demo/token-review.ts";
 import { pinnedOpenBao } from "../../cli/openbao/install.ts";
@@ -95,7 +95,8 @@ export async function bothAgents(
         rmSync(outside(name), { recursive: true, force: true });
         mkdirSync(outside(name));
         agent.startedAt = performance.now();
-        return startInImage(image, command, variables);
+        const log = outside(`${name}.log`);
+        return Object.assign(startInImage(image, command, variables, openSync(log, "w")), { log });
       },
       /** Milliseconds from its start to its exit. */
       async time() {

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { Agent, createServer, request } from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
 import { selfSignedServer } from "../../certs/issue.ts";
@@ -30,7 +31,8 @@ async function countingProxy(store, most) {
 
 async function untilTrue(condition, child) {
   while (!condition()) {
-    if (child.exitCode !== null) throw new Error(`${child.spawnargs.join(" ")} has ended`);
+    if (child.exitCode !== null)
+      throw new Error(`An agent has ended:\n${readFileSync(child.log, "utf8").slice(-2000)}`);
     await sleep(50);
   }
 }
