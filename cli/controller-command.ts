@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command, Option } from "commander";
 import { createLog } from "../agent/log.ts";
 import { LOG_LEVELS, type Log, type LogLevel } from "../base/log.ts";
@@ -8,6 +9,9 @@ import { Stores } from "../controller/stores.ts";
 import { oneOf, parsePort } from "../webhook/annotations/values.ts";
 import { flag } from "./flags.ts";
 import { addStoreFlags, type StoreFlags, storePolicyFrom } from "./policy-flags.ts";
+
+// These processes mostly wait. After one burst, a grown heap and the optimizing compilers would keep tens of MiB.
+const SMALL_MEMORY = "--semi-space-growth-factor=1 --heap-growing-percent=20 --no-maglev --no-turbofan";
 
 type Run<Flags> = (options: Flags & { api: Api; stores: Stores; log: Log }, stop: AbortSignal) => Promise<void>;
 
@@ -21,6 +25,7 @@ export function controllerCommand<Flags>(command: Command, options: Option[], ru
     command.addOption(option);
   }
   return addStoreFlags(command).action(async (flags: Flags & StoreFlags & { logLevel: LogLevel }) => {
+    setFlagsFromString(SMALL_MEMORY);
     const stop = terminationSignal();
     const api = new Api(await connectToKubernetes());
     const stores = new Stores(storePolicyFrom(flags), process.env);
