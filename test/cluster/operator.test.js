@@ -130,7 +130,7 @@ test("a changed value rolls a Deployment exactly once, and a repair or the opera
       "secret/database",
       "mimirsecret/app",
       "mimirsecret/database",
-      "-o=jsonpath={..resourceVersion}",
+      "-o=jsonpath={.items[*].metadata.resourceVersion}",
     );
   const [before, logs] = [await versions(), await operator.logs()];
   await operator.restart();

@@ -1,9 +1,9 @@
 import { until } from "./commands.js";
 import { sql } from "./servers.js";
 
-/** The PostgreSQL accounts of a project's database role. The store's names hold the role's first eight characters. */
+/** The PostgreSQL accounts of a project's database role. */
 export const accountsOf = ({ name }) =>
-  sql(`select rolname from pg_roles where rolname like '%-${name.slice(0, 8)}-%'`);
+  sql(`select rolname from pg_roles where shobj_description(oid, 'pg_authid') = '${name}'`);
 
 export function mimirSecretHandle(project, name) {
   const handle = {

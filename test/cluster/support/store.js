@@ -58,7 +58,10 @@ export async function createRole(name, { namespace, paths, authPath = "kubernete
 
 /** `database/creds/NAME` then makes PostgreSQL accounts. */
 export function createDatabaseRole(name, settings = { default_ttl: "1h" }) {
-  const creation_statements = [`CREATE ROLE "{{name}}" LOGIN PASSWORD '{{password}}' VALID UNTIL '{{expiration}}'`];
+  const creation_statements = [
+    `CREATE ROLE "{{name}}" LOGIN PASSWORD '{{password}}' VALID UNTIL '{{expiration}}'`,
+    `COMMENT ON ROLE "{{name}}" IS '${name}'`,
+  ];
   return store("POST", `database/roles/${name}`, { db_name: "postgres", creation_statements, ...settings });
 }
 
