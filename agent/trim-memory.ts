@@ -1,6 +1,10 @@
 const FIRST_LOOK = 3000;
 const INTERVAL = 20_000;
-const GROWTH = 512 * 1024;
+
+// Half a MiB. Pages touched for the first time stand for growth, and need no /proc to be counted.
+const GROWTH_PAGES = 128;
+
+const pagesTouched = (): number => process.resourceUsage().minorPageFault;
 
 /**
  * Gives memory back while the agent rests; V8 would wait for allocations that never come. A collection costs about
@@ -9,11 +13,11 @@ const GROWTH = 512 * 1024;
 export function keepMemoryTrimmed(): void {
   const collect = globalThis.gc as ((options: object) => void) | undefined;
   if (!collect) return;
-  let trimmedTo = 0;
+  let trimmedAt = 0;
   const look = (): void => {
-    if (process.memoryUsage.rss() < trimmedTo + GROWTH) return;
+    if (pagesTouched() < trimmedAt + GROWTH_PAGES) return;
     collect({ type: "major", flavor: "last-resort" });
-    trimmedTo = process.memoryUsage.rss();
+    trimmedAt = pagesTouched();
   };
   setTimeout(look, FIRST_LOOK).unref();
   setInterval(look, INTERVAL).unref();

@@ -87,7 +87,9 @@ async function serve(flags: Flags): Promise<void> {
 async function createLog(level: LogLevel): Promise<Log> {
   const { pino } = await import("pino");
   const formatters = { level: (name: string) => ({ level: name }) };
-  return pino<never>({ level, base: undefined, formatters }, pino.destination(2));
+  // No review waits for the log. pino writes out what is left when the process exits.
+  const destination = pino.destination({ dest: 2, sync: false, maxLength: 16 * 2 ** 20 });
+  return pino<never>({ level, base: undefined, formatters }, destination);
 }
 
 async function versionOf({ client, config, call }: Kubernetes): Promise<number> {

@@ -37,16 +37,20 @@ export function createsPod({ kind, operation, subResource }: AdmissionRequest): 
   return operation === "CREATE" && !subResource && kind?.kind === "Pod" && !kind.group;
 }
 
-export function reviewOf(uid: string, { patch = [], problems = [], warnings = [] }: Decision): object {
-  const response = {
+/** The reply, as JSON text. */
+export function reviewOf(uid: string, { patch = [], problems = [], warnings = [] }: Decision): string {
+  const response = JSON.stringify({
     uid,
     allowed: problems.length === 0,
-    ...(problems.length > 0 && { status: { code: 400, reason: "BadRequest", message: refusal(problems) } }),
-    ...(patch.length > 0 && { patchType: "JSONPatch", patch: Buffer.from(JSON.stringify(patch)).toString("base64") }),
-    ...(warnings.length > 0 && { warnings: warnings.slice(0, MOST_LISTED).map(warningText) }),
-  };
-  return { apiVersion: API_VERSION, kind: "AdmissionReview", response };
+    status: problems.length > 0 ? { code: 400, reason: "BadRequest", message: refusal(problems) } : undefined,
+    warnings: warnings.length > 0 ? warnings.slice(0, MOST_LISTED).map(warningText) : undefined,
+  });
+  // Base64 needs no escaping, and scanning it for some would be a tenth of a review's cost.
+  const patched = patch.length > 0 ? `"patchType":"JSONPatch","patch":"${base64Json(patch)}",` : "";
+  return `{"apiVersion":"${API_VERSION}","kind":"AdmissionReview","response":{${patched}${response.slice(1)}}`;
 }
+
+const base64Json = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64");
 
 function refusal(problems: Fault[]): string {
   const lines = problems.slice(0, MOST_LISTED).map(describeFault);

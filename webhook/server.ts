@@ -64,9 +64,10 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
 
   const answering =
     (decide: (request: AdmissionRequest, started: number) => Promise<Decision>) =>
-    async ({ body }: FastifyRequest, reply: FastifyReply): Promise<object> => {
+    async ({ body }: FastifyRequest, reply: FastifyReply): Promise<string | FastifyReply> => {
       if (draining) reply.header("connection", "close");
       const request = requestOf(body);
+      reply.type("application/json; charset=utf-8");
       if (request) return reviewOf(request.uid, await decide(request, performance.now()));
       metrics.badRequest();
       return reply.code(400).send(errorBody(NOT_A_REVIEW));
