@@ -3,6 +3,7 @@ import { compileTemplate } from "../../templates/index.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { dialectOf } from "../../webhook/dialect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
+import { hasOurAgent } from "../../webhook/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { checkConfigMap } from "../lint/config-maps.ts";
 import type { Resource } from "../manifests/objects.ts";
@@ -18,8 +19,9 @@ import { misplacedAbove } from "./survey.ts";
 export async function examinePod(exam: Examination, cluster: Cluster, pod: LivePod, trust: StoreTrust): Promise<void> {
   const misplaced = (await exam.attempt("annotations", () => misplacedAbove(cluster, pod))) ?? [];
   exam.add("annotations", ...misplaced);
-  const plan = await planIn(pod);
-  if (!plan) return exam.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
+  if (!hasOurAgent(pod)) return exam.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
+  const plan = await exam.attempt("injection", () => planIn(pod));
+  if (!plan) return;
   exam.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
   await exam.run("agent", () => checkAgent(cluster, pod));
   const needs = listedNeeds(plan);
@@ -36,11 +38,15 @@ export async function examinePod(exam: Examination, cluster: Cluster, pod: LiveP
 async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[]> {
   const verdict = await admitOffline(pod, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
   const result = (reason: string, remedy: string): Result[] => [
-    failed("MIMIR_NOT_INJECTED", `${fullName(pod)} has no agent: ${reason}`, remedy),
+    failed("MIMIR_NOT_INJECTED", `${fullName(pod)} has no agent of Mimir's: ${reason}`, remedy),
   ];
   if (verdict.outcome === "skipped") {
     if (misplaced) return result("the annotations did not reach it.", "Move them, as said above.");
     if (verdict.warnings.length > 0) return verdict.warnings.map(failedWithFault);
+    if (dialectOf(pod) === "vault") {
+      const remedy = "To switch it, take its namespace away from vault-k8s, check agent-inject, and recreate it.";
+      return result("vault-k8s has injected it, or it opts out.", remedy);
+    }
     return result("it does not opt in.", `Add ${PREFIX}inject: "true" to its pod template.`);
   }
   const cause =
