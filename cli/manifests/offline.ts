@@ -1,4 +1,5 @@
 import type { Command, Option } from "commander";
+import { asMimirError, type Fault } from "../../base/errors.ts";
 import { admit, type Verdict } from "../../webhook/admit.ts";
 import { parseStoreAddress } from "../../webhook/annotations/store-values.ts";
 import type { Pod } from "../../webhook/pod.ts";
@@ -35,9 +36,24 @@ export function filesFrom({ filename }: OfflineFlags): string[] {
 
 export const offlinePolicy = (flags: OfflineFlags): Policy => policyFrom(flags, flags.kubernetesVersion);
 
+/** No API server has checked the types in a manifest, and one such pod must not hide the others' problems. */
+function refusedUnread(error: unknown): Verdict {
+  const misshapen: Fault = {
+    code: "MIMIR_POD_INVALID",
+    place: "spec",
+    reason: "A field has a type that Kubernetes does not allow there.",
+    remedy: "Run `kubectl apply --dry-run=server` on the manifest to find it.",
+  };
+  return {
+    outcome: "refused",
+    warnings: [],
+    problems: [error instanceof TypeError ? misshapen : asMimirError(error, "pod").fault],
+  };
+}
+
 /** What the cluster would decide. Where no store is named, it cannot be known which are allowed, so any is. */
 export async function admitOffline(pod: Pod, policy: Policy): Promise<Verdict> {
-  const verdict = await admit(pod, policy);
+  const verdict = await admit(pod, policy).catch(refusedUnread);
   if (verdict.outcome === "skipped") return verdict;
   const exempt = exemption(pod, { uid: "" }, { policy, exemptNamespaces: [], log: plainLog("error") });
   if (exempt) return { outcome: "skipped", warnings: [exempt] };

@@ -136,6 +136,17 @@ test("a broken file or document hides no other problem, and none of its text is 
   expect(JSON.stringify(findings)).not.toContain("hunter2");
 });
 
+test("a pod with a field of the wrong type hides no other problem", async () => {
+  const { found } = await lint({
+    "a.yaml": podText(
+      'mimir.norncorp.com/perms: "0400"',
+      "      securityContext: {runAsUser: 0, capabilities: {drop: 1}}\n",
+    ),
+    "b.yaml": podText("mimir.norncorp.com/mode: odd"),
+  });
+  expect(found).toEqual(["a.yaml:8 error MIMIR_POD_INVALID", "b.yaml:7 error MIMIR_VALUE_INVALID"]);
+});
+
 const bomb = Array.from({ length: 30 }, (_, n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}]`).join("\n");
 
 test.each([
