@@ -184,11 +184,7 @@ export class Engine {
   }
 
   #fatalErrors(): MimirError[] {
-    // A file that a template reads may be one that another has yet to render.
-    const pending = this.#outputs.all.some(({ complete, error }) => !complete && !error);
-    const errors = this.#outputs.all
-      .map((output) => this.#outputs.errorOf(output))
-      .filter((error) => !(pending && error?.code === "MIMIR_FILE_READ"));
+    const errors = this.#outputs.all.map((output) => this.#outputs.errorOf(output));
     return [this.#recipes.error, ...errors, ...this.#delivery.errors].filter((error) => error !== undefined);
   }
 

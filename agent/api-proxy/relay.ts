@@ -88,7 +88,7 @@ export class Relay {
     const length = body ? { "content-length": String(Buffer.byteLength(body)) } : undefined;
     const url = new URL(store.address + path);
     const reply = await client.exchange({ method, url, headers: { ...headers, ...length }, body, timeout: TIMEOUT });
-    return { bytes: Buffer.from(reply.body), ...reply };
+    return { ...reply, bytes: reply.bytes ?? Buffer.from(reply.body) };
   }
 }
 

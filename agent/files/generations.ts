@@ -43,14 +43,23 @@ const STICKY_AND_OPEN = 0o1002;
  * A memory volume is root's, sticky and open to all. With `fs.protected_symlinks`, which most distributions turn on,
  * a link in such a folder can be opened only by the user who made it.
  */
-export function linksAreBarred(folder: string, setting = "/proc/sys/fs/protected_symlinks"): boolean {
-  let risky = false;
+export function barsLinks(
+  folder: { mode: number; uid: number },
+  maker: number,
+  setting: () => string | undefined,
+): boolean {
+  return (folder.mode & STICKY_AND_OPEN) === STICKY_AND_OPEN && folder.uid !== maker && setting()?.trim() !== "0";
+}
+
+export function linksAreBarred(path: string): boolean {
+  return fs.existsSync(path) && barsLinks(fs.statSync(path), process.geteuid?.() ?? 0, protectedSymlinks);
+}
+
+function protectedSymlinks(): string | undefined {
   try {
-    const { mode, uid } = fs.statSync(folder);
-    risky = (mode & STICKY_AND_OPEN) === STICKY_AND_OPEN && uid !== process.geteuid?.();
-    return risky && fs.readFileSync(setting, "utf8").trim() !== "0";
+    return fs.readFileSync("/proc/sys/fs/protected_symlinks", "utf8");
   } catch {
-    // Older kernels show the setting to root alone.
-    return risky;
+    // Older kernels show it to root alone.
+    return undefined;
   }
 }

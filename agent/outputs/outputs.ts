@@ -39,6 +39,9 @@ export class Outputs {
   }
 
   errorOf(output: Output): MimirError | undefined {
+    // A file that a template reads may be one that another has yet to render.
+    const early = output.error?.code === "MIMIR_FILE_READ" && this.#outputs.some(({ last, error }) => !last && !error);
+    if (early) return undefined;
     return output.error ?? this.#clashes.get(output);
   }
 

@@ -49,6 +49,20 @@ admission:
   # Warn at `kubectl apply` about workloads whose pods would be refused.
   warnings: true
 
+# Also inject pods that have the annotations of vault-k8s or of OpenBao's injector. See docs/vault-k8s.md.
+vaultAnnotations: false
+
+# About those pods.
+vault:
+  # The namespaces that have switched: matchLabels, matchExpressions or both. Empty for all.
+  namespaceSelector: {}
+  # Values for annotations that a pod lacks, such as agent-inject-default-template: json.
+  defaults: {}
+  # Whether tls-skip-verify is obeyed, or refused.
+  allowTlsSkipVerify: false
+  # The proxies that proxy-address may name.
+  allowedProxies: []
+
 # The certificate that the webhook shows to the API server.
 certificate:
   # managed, cert-manager or secret.

@@ -94,6 +94,7 @@ const MEANT = new Map([
 ]);
 
 function suggestion(name: string): string {
+  if (Object.hasOwn(FILE_ANNOTATIONS, name)) return `Did you mean ${name}-NAME?`;
   const closest =
     MEANT.get(name) ?? nearest(name, [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-NAME`)]);
   return closest ? `Did you mean ${closest}?` : "Remove it.";

@@ -31,6 +31,23 @@ clientConfig:
   {{- end }}
 {{- end }}
 
+{{/* JSON: by dialect, its namespaceSelector. Vault's dialect has a webhook of its own for the sake of that. */}}
+{{- define "mimir.admission.dialects" -}}
+{{- $dialects := dict "mimir" .Values.admission.namespaceSelector }}
+{{- if .Values.vaultAnnotations }}
+{{- $_ := set $dialects "vault" (include "mimir.vault.namespaceSelector" . | fromJson) }}
+{{- end }}
+{{- toJson $dialects }}
+{{- end }}
+
+{{/* CEL: whether a pod or a workload has, at any level, what the named template looks for. */}}
+{{- define "mimir.admission.anywhere" -}}
+{{ include . "object.metadata" }} ||
+{{ include . "object.spec.?template.?metadata" }} ||
+{{ include . "object.spec.?jobTemplate.?metadata" }} ||
+{{ include . "object.spec.?jobTemplate.?spec.?template.?metadata" }}
+{{- end }}
+
 {{/* CEL: whether the metadata at this path has an annotation that is, or looks like, one of ours. */}}
 {{- define "mimir.admission.mentioned" -}}
 {{ . }}.?annotations.orValue({}).exists(key, key.lowerAscii().startsWith('mimir.'))

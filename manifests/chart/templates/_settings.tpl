@@ -69,7 +69,7 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 {{- $_ := set $settings "TLS_CERT" "/etc/mimir/tls/tls.crt" }}
 {{- $_ := set $settings "TLS_KEY" "/etc/mimir/tls/tls.key" }}
 {{- end }}
-{{- include "mimir.variables" (merge $settings (include "mimir.store.settings" . | fromJson)) }}
+{{- include "mimir.variables" (merge $settings (include "mimir.store.settings" . | fromJson) (include "mimir.vault.settings" . | fromJson)) }}
 {{- /* Set even when empty, which means "no request" or "no limit". */}}
 {{- range $bound := list "request" "limit" }}
 {{- range $kind := list "cpu" "memory" }}

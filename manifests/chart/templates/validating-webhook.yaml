@@ -4,8 +4,9 @@ kind: ValidatingWebhookConfiguration
 metadata:
   {{- include "mimir.admission.metadata" . | nindent 2 }}
 webhooks:
-  - name: warn.mimir.norncorp.com
-    {{- include "mimir.admission.client" (list . "/validate") | nindent 4 }}
+  {{- range $dialect, $selector := include "mimir.admission.dialects" . | fromJson }}
+  - name: warn{{ if eq $dialect "vault" }}-vault{{ end }}.mimir.norncorp.com
+    {{- include "mimir.admission.client" (list $ "/validate") | nindent 4 }}
     # It only warns, so nothing is refused while it is down, and no namespace needs to be exempt.
     failurePolicy: Ignore
     timeoutSeconds: 3
@@ -13,7 +14,7 @@ webhooks:
       - {apiGroups: [apps], apiVersions: [v1], resources: [deployments, statefulsets, daemonsets, replicasets], operations: [CREATE, UPDATE]}
       - {apiGroups: [batch], apiVersions: [v1], resources: [jobs, cronjobs], operations: [CREATE, UPDATE]}
       - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
-    {{- with .Values.admission.namespaceSelector }}
+    {{- with $selector }}
     namespaceSelector:
       {{- toYaml . | nindent 6 }}
     {{- end }}
@@ -23,13 +24,21 @@ webhooks:
         expression: >-
           !request.userInfo.username.startsWith('system:serviceaccount:kube-system:') &&
           request.userInfo.username != 'system:kube-controller-manager'
+      {{- if eq $dialect "vault" }}
+      - name: mentions-vault
+        expression: >-
+          {{- include "mimir.admission.anywhere" "mimir.vault.mentioned" | nindent 10 }}
+      # The other webhook has it then.
+      - name: does-not-mention-mimir
+        expression: >-
+          !({{ include "mimir.admission.anywhere" "mimir.admission.mentioned" | indent 10 | trim }})
+      {{- else }}
       - name: mentions-mimir
         expression: >-
-          {{ include "mimir.admission.mentioned" "object.metadata" }} ||
-          {{ include "mimir.admission.mentioned" "object.spec.?template.?metadata" }} ||
-          {{ include "mimir.admission.mentioned" "object.spec.?jobTemplate.?metadata" }} ||
-          {{ include "mimir.admission.mentioned" "object.spec.?jobTemplate.?spec.?template.?metadata" }}
+          {{- include "mimir.admission.anywhere" "mimir.admission.mentioned" | nindent 10 }}
+      {{- end }}
       - name: not-an-injected-pod
         expression: >-
           !object.spec.?initContainers.orValue([]).exists(container, container.name in ['mimir-init', 'mimir-agent'])
+  {{- end }}
 {{- end }}

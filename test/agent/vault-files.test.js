@@ -1,0 +1,168 @@
+import { existsSync, lstatSync, readdirSync, readlinkSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { freePort } from "../../cli/openbao/server.ts";
+import { scratch } from "../support/scratch.js";
+import { unique, useStore } from "../support/store.js";
+import { filesUnder, judged, ODD_SECRETS, oddities } from "../support/vault-oddities.js";
+import { localVaultPod, mounting } from "../support/vault-pods.js";
+
+const store = useStore();
+
+beforeAll(async () => {
+  for (const [leaf, data] of ODD_SECRETS) await store.put(`secret/odd/${leaf}`, data);
+});
+
+const EVERY_SECOND = { "template-static-secret-render-interval": "1" };
+
+async function secretWith(key) {
+  const path = unique("api/app");
+  await store.put(path, { key });
+  return {
+    template: `{{ with secret "${path}" }}{{ .Data.key }}{{ end }}`,
+    set: (next) => store.put(path, { key: next }),
+  };
+}
+
+test.each(Object.keys(oddities({})))("%s: the files are those of OpenBao's agent", async (name) => {
+  const pod = await localVaultPod(store, ({ root }) => oddities({ kv: "odd", root })[name].annotations);
+  await pod.init();
+  const expected = await judged(name, "odd", store);
+  expect(Object.keys(expected).length).toBeGreaterThanOrEqual(oddities({})[name].judge.length);
+  expect(filesUnder(pod.root)).toEqual(expected);
+});
+
+test("a missing key is <no value> with a warning, unless error-on-missing-key is set", async () => {
+  const template = { "agent-inject-template-a": '{{ with secret "secret/odd/app" }}{{ .Data.data.prot }}{{ end }}' };
+  const lenient = await localVaultPod(store, () => template);
+  expect(await lenient.init()).toMatch(/"warn".*MIMIR_KEY_MISSING.*prot/);
+  expect(lenient.read("a")).toBe("<no value>");
+
+  const strict = await localVaultPod(store, () => ({ ...template, "error-on-missing-key-a": "true" }));
+  expect(await strict.tryInit()).toMatchObject({ code: 1, stderr: expect.stringContaining("MIMIR_KEY_MISSING") });
+  expect(readdirSync(strict.folder)).toEqual([]);
+});
+
+test("files in nested folders change in one swap, and what the app wrote among them stays", async () => {
+  const secret = await secretWith("one");
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    ...EVERY_SECOND,
+    "agent-inject-template-a": secret.template,
+    "agent-inject-template-b": secret.template,
+    "agent-inject-template-still": "still",
+    "secret-volume-path-b": `${folder}/jaas`,
+  }));
+  await pod.run();
+  writeFileSync(join(pod.folder, "jaas/own"), "the app's");
+  await secret.set("two");
+  await expect.poll(() => pod.read("a")).toBe("two");
+  expect(["jaas/b", "jaas/own", "still"].map(pod.read)).toEqual(["two", "the app's", "still"]);
+  expect(["a", "jaas/b"].map((name) => readlinkSync(join(pod.folder, name)))).toEqual(["..data/a", "../..data/jaas/b"]);
+});
+
+test("a command runs once for each change of its own file, whatever it did to the file and whoever restarts", async () => {
+  const [own, other] = await Promise.all([secretWith("one"), secretWith("x")]);
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    ...EVERY_SECOND,
+    "agent-inject-template-a": own.template,
+    "agent-inject-command-a": `cd ${folder}; sed -i 's/$/!/' a; printf . >> runs; [ -e closed ] || chmod 600 b; : > closed`,
+    "agent-inject-template-b": other.template,
+  }));
+  await pod.init();
+  expect([pod.read("a"), pod.read("runs"), pod.mode("b")]).toEqual(["one!", ".", 0o600]);
+  await (await pod.startAgent()).stop("SIGKILL");
+  await pod.run();
+
+  await other.set("y");
+  await expect.poll(() => pod.read("b")).toBe("y");
+  expect([pod.read("a"), pod.read("runs"), pod.mode("b")]).toEqual(["one!", ".", 0o600]);
+
+  await own.set("two");
+  await expect.poll(() => [pod.read("a"), pod.read("runs")]).toEqual(["two!", ".."]);
+  expect(lstatSync(join(pod.folder, "b")).isFile()).toBe(true);
+});
+
+test("a reload command that fails before the app runs is a warning, and its output is not logged", async () => {
+  const { template } = await secretWith("canary-value");
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    "agent-inject-template-a": template,
+    "agent-inject-command-a": `cat ${folder}/a; cat ${folder}/a >&2; exit 3`,
+  }));
+  const log = await pod.init();
+  expect(log).toMatch(/"warn".*"file":"a".*exit code 3/);
+  expect(log).not.toContain("canary-value");
+});
+
+test("without pre-populate the sidecar renders, and runs the command", async () => {
+  const { template } = await secretWith("late");
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    "agent-pre-populate": "false",
+    "agent-inject-template-a": template,
+    "agent-inject-command-a": `mkdir ${folder}/sub && cp -a ${folder}/a ${folder}/sub/copy`,
+  }));
+  await pod.startAgent();
+  expect(pod.read("a")).toBe("late");
+  expect(pod.read("sub/copy")).toBe("late");
+});
+
+test("the token file follows each login, and the token is in no log", async () => {
+  const role = await store.role(unique("brief"), { token_ttl: "4s", token_max_ttl: "4s" });
+  const pod = await localVaultPod(store, () => ({ role, "agent-inject-token": "true" }));
+  const log = await pod.init();
+  const first = pod.read("token");
+  expect(pod.mode("token")).toBe(0o640);
+  const agent = await pod.startAgent();
+  const roleOfToken = () =>
+    store.call("POST", "auth/token/lookup", { token: pod.read("token") }).then(({ data }) => data.meta.role);
+  await expect.poll(() => pod.read("token")).not.toBe(first);
+  await expect.poll(roleOfToken).toBe(role);
+  for (const token of [first, pod.read("token")]) expect(log + agent.stderr).not.toContain(token);
+});
+
+test.each([
+  [undefined, 1],
+  ["true", 0],
+])("with agent-revoke-on-shutdown %s, %i token outlives the pod", async (revoke, left) => {
+  const role = await store.role(unique("ending"));
+  const pod = await localVaultPod(store, () => ({ role, "agent-revoke-on-shutdown": revoke }));
+  const agent = await pod.run();
+  expect(await store.tokensOf(role)).toHaveLength(1);
+  await agent.stop("SIGTERM");
+  expect(await store.tokensOf(role)).toHaveLength(left);
+});
+
+test("templates come from, and read, the agent's mounts and nothing else", async () => {
+  const outside = scratch({ private: "canary-value" });
+  const own = scratch({ word: "mounted" });
+  writeFileSync(join(own, "a.ctmpl"), `{{ file "${own}/word" }}`);
+  symlinkSync(join(outside, "private"), join(own, "link"));
+  const podWith = (settings) =>
+    localVaultPod(store, () => ({ "agent-copy-volume-mounts": "app", ...settings }), { spec: mounting(own) });
+  const good = await podWith({ "agent-inject-template-file-a": `${own}/a.ctmpl` });
+  await good.init();
+  expect(good.read("a")).toBe("mounted");
+
+  for (const [settings, code] of [
+    [{ "agent-inject-template-a": `{{ file "${outside}/private" }}` }, "MIMIR_PATH_INVALID"],
+    [{ "agent-inject-template-a": `{{ file "${own}/link" }}` }, "MIMIR_FILE_READ"],
+    [{ "agent-inject-template-a": `{{ "x" | writeToFile "${own}/new" "" "" "0600" }}` }, "MIMIR_PATH_INVALID"],
+    [{ "agent-inject-template-file-a": `${own}/absent` }, `MIMIR_FILE_READ ${own}/absent`],
+  ]) {
+    const pod = await podWith(settings);
+    expect(await pod.tryInit()).toMatchObject({ code: 1, stderr: expect.stringContaining(code) });
+    expect(existsSync(join(pod.folder, "a"))).toBe(false);
+  }
+});
+
+test("a template that copies the token waits for the login, and reports that when it fails", async () => {
+  const settings = {
+    "agent-inject-template-a": '{{ file "/home/vault/.vault-token" }}',
+    "mimir.norncorp.com/startup-timeout": "1s",
+  };
+  const pod = await localVaultPod(store, () => settings, {
+    policy: { storeAddress: `http://127.0.0.1:${await freePort()}` },
+  });
+  const { stderr } = await pod.tryInit();
+  expect(stderr).toContain("MIMIR_STARTUP_TIMEOUT");
+  expect(stderr).not.toMatch(/"error".*MIMIR_FILE_READ/);
+});
