@@ -59,7 +59,7 @@ test.for([
   [["--pod-audit-interval=30d"], 2, '--pod-audit-interval: "30d" is over 7d'],
   [["--metrics-listen=9090"], 2, '--metrics-listen: "9090" is not HOST:PORT'],
   [["--tls-cert=absent.crt", "--tls-key=absent.key"], 1, "MIMIR_CERTIFICATE_FILE absent.crt"],
-  [[], 1, "give --tls-cert, --tls-key and --kubernetes-version"],
+  [[], 1, "given --tls-cert, --tls-key and --kubernetes-version"],
 ])("%j ends with code %i, and says why", async ([args, code, message]) => {
   expect(await webhook(args).ended).toEqual({ code, stderr: expect.stringContaining(message) });
 });
