@@ -4,7 +4,7 @@ import { selfSignedServer } from "../../certs/issue.ts";
 import { helpExamples } from "../cli/help.js";
 import { AWKWARD } from "../cli/manifests.js";
 import { attempt, get, kubectl, NODE, run } from "./support/commands.js";
-import { IN_NAMESPACE, NAMESPACE, untilServing, WEBHOOK } from "./support/mimir.js";
+import { IN_NAMESPACE, installMimir, NAMESPACE, untilServing, WEBHOOK } from "./support/mimir.js";
 import { annotated, container } from "./support/pods.js";
 import { newProject } from "./support/project.js";
 import { sql } from "./support/servers.js";
@@ -223,7 +223,7 @@ test("a running pod whose secret was deleted is named as keeping its last good f
   await expect.poll(examine).toMatch(/^failed agent MIMIR_SECRET_MISSING .*keeps the last good version/m);
 });
 
-test("a pod with Vault's annotations is told to wait for the switch", async () => {
+test("a pod with Vault's annotations is told to wait for the switch, and is then checked like any other", async () => {
   const project = await newProject();
   const settings = {
     "agent-inject": "true",
@@ -238,4 +238,10 @@ test("a pod with Vault's annotations is told to wait for the switch", async () =
   await create("before");
   expect(await examine("before")).toMatch(/^failed injection .*Set the chart's vaultAnnotations/m);
   expect(await examine()).toMatch(/^ok pods/m);
+
+  onTestFinished(() => installMimir());
+  await installMimir({ vaultAnnotations: true });
+  await create("after");
+  await expect.poll(() => examine("after")).toMatch(/^ok agent .*every file is current.\nok login .*\nok secret/m);
+  expect(await examine()).toContain(`have no agent: ${project.name}/before.`);
 });
