@@ -5,7 +5,7 @@ import { LOG_LEVELS, type Log, type LogLevel } from "../base/log.ts";
 type Format = (level: LogLevel, fields: object, message: string) => string;
 
 /** The same lines as the webhook's pino, without the cost of loading it in every pod. */
-export const jsonLine: Format = (level, fields, msg) => JSON.stringify({ level, time: Date.now(), ...fields, msg });
+const jsonLine: Format = (level, fields, msg) => JSON.stringify({ level, time: Date.now(), ...fields, msg });
 
 export function createLog(threshold: LogLevel, format: Format = jsonLine): Log {
   const writer = (level: LogLevel): Log["info"] =>

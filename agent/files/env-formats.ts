@@ -19,7 +19,7 @@ function checkFitsEnvironment(variable: Variable): void {
   if (variable.value.includes("\0")) throw cannotHold(variable, "holds a NUL", "a variable", remedy);
 }
 
-export function shellLine(variable: Variable): string {
+function shellLine(variable: Variable): string {
   const { name, value, path } = variable;
   if (!isShellName(name)) {
     throw variableError(

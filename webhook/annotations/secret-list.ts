@@ -5,7 +5,7 @@ import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
 import { invalid } from "./values.ts";
 
-export const MAX_SECRETS = 5000;
+const MAX_SECRETS = 5000;
 
 /** Each entry is judged by itself, so that one refusal names all the bad ones. */
 export function readSecretList(entries: string[], place: string, findings: Findings): SecretSpec[] {
