@@ -41,7 +41,7 @@ export function otherProcesses(): Process[] {
 }
 
 /** By program, or else by script. Workers are left to their parent, which is how nginx and its kind expect it. */
-export function processesNamed(wanted: string, all: Process[]): Process[] {
+function processesNamed(wanted: string, all: Process[]): Process[] {
   const isWanted = (word = ""): boolean => word === wanted || basename(word) === wanted;
   const programs = all.filter(({ name, args }) => name === wanted || isWanted(args[0]));
   const matches = programs.length > 0 ? programs : all.filter(({ args }) => isWanted(args[1]));
