@@ -7,6 +7,10 @@ const MAX_PATH_BYTES = 1024;
 
 const CONTROL_CHARACTER = /\p{Cc}/u;
 
+// Nearly every path is short and plain, and admission looks at each several times. These pass every check below.
+const PLAIN_PATH = /^[\w-][\w.-]*(?:\/[\w-][\w.-]*)*$/;
+const isPlain = (path: string): boolean => path.length <= MAX_NAME_BYTES && PLAIN_PATH.test(path);
+
 export interface StorePath {
   /** With no leading, trailing or doubled slash. */
   path: string;
@@ -15,6 +19,7 @@ export interface StorePath {
 
 /** The query is left out of errors: a template may have built it from a secret. */
 export function parseStorePath(typed: string, place: string): StorePath {
+  if (isPlain(typed)) return { path: typed, query: [] };
   const mark = typed.indexOf("?");
   const text = (mark < 0 ? typed : typed.slice(0, mark)).trim();
   const segments = text.split("/").filter(Boolean);
@@ -32,6 +37,7 @@ export function parseStorePath(typed: string, place: string): StorePath {
 
 /** Why `path` cannot name a file below the secrets folder, as the end of a sentence; undefined if it can. */
 export function filePathFlaw(path: string): string | undefined {
+  if (isPlain(path)) return undefined;
   const segments = path.split("/");
   if (path.startsWith("/")) return "is absolute";
   if (path !== "" && segments.includes("")) return "has an empty name in it";

@@ -15,7 +15,7 @@ import type { Layout } from "./layout.ts";
 import { meshOf } from "./mesh.ts";
 import { gracePeriodOf, type PodSpec, type Resources } from "./pod.ts";
 import type { Policy } from "./policy.ts";
-import { resourcesOf } from "./resources.ts";
+import { defaultResources, resourcesOf } from "./resources.ts";
 
 /** What a pod asked for: the agent's plan, and what only the patch needs. */
 export interface Injection {
@@ -58,14 +58,17 @@ export function injectionOf(spec: PodSpec, annotations: Annotations, reading: Re
   const { policy, findings, keyOf } = reading;
   const settings = annotations.pod;
   const plan = planOf(spec, annotations, reading);
+  const ownResources = Object.keys(policy.agentResources).some((name) => name in settings);
   return {
     plan,
     containers: settings.containers,
     after: settings.after,
     templatesConfigMap: settings.templates,
     volumeSize: settings["volume-size"],
-    resources: resourcesOf(settings, policy.agentResources, findings, keyOf),
-    ownResources: Object.keys(policy.agentResources).some((name) => name in settings),
+    resources: ownResources
+      ? resourcesOf(settings, policy.agentResources, findings, keyOf)
+      : defaultResources(policy.agentResources),
+    ownResources,
     allVariables: settings.env ?? false,
     meshBypass: settings["mesh-bypass"] ?? false,
   };
@@ -104,6 +107,10 @@ function planOf(spec: PodSpec, annotations: Annotations, reading: Reading): Plan
     logLevel: settings["log-level"],
     metricsPort: settings["metrics-port"],
     mesh: meshOf(spec)?.name,
+    // Set once the containers have been looked at. Named here, so that every plan has one shape for V8.
+    fileKeyRefs: undefined,
+    launchers: undefined,
+    restart: undefined,
   };
 }
 

@@ -29,10 +29,10 @@ export async function partsFor(
   const placement = placeIn(spec, asked, findings);
   const context = { spec, injection: asked, placement, policy, additions: new Additions(), findings };
   mountFiles(context);
-  const { readers, ...environment } = arrangeEnvironment(context);
+  const { readers, fileKeyRefs, launchers } = arrangeEnvironment(context);
   const { restart, delay, signalled } = arrangeReload(readers, context);
   const renewal = { ...asked.plan.renewal, overlap: asked.plan.renewal.overlap + delay };
-  const plan: Plan = { ...asked.plan, ...environment, restart, renewal };
+  const plan: Plan = { ...asked.plan, fileKeyRefs, launchers, restart, renewal };
   const injection = { ...asked, plan };
   const identity = identityFor(plan, signalled, context);
   const planVariables = await encodePlan(plan);

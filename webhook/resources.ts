@@ -1,7 +1,7 @@
 import type { Fault } from "../base/errors.ts";
 import { ownKey } from "./annotations/schema.ts";
 import { amountOf } from "./annotations/values.ts";
-import type { Findings } from "./findings.ts";
+import { Findings } from "./findings.ts";
 import type { Resources } from "./pod.ts";
 import type { AgentResources } from "./policy.ts";
 
@@ -20,6 +20,15 @@ export function resourcesOf(
     if (request) resources.requests = { ...resources.requests, [kind]: request };
     if (limit) resources.limits = { ...resources.limits, [kind]: limit };
   }
+  return resources;
+}
+
+const workedOut = new WeakMap<AgentResources, Resources>();
+
+/** For a pod that sets none. They are the same for all such pods, so nobody may change the result. */
+export function defaultResources(defaults: AgentResources): Resources {
+  const resources = workedOut.get(defaults) ?? resourcesOf({}, defaults, new Findings());
+  workedOut.set(defaults, resources);
   return resources;
 }
 

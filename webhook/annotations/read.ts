@@ -26,18 +26,20 @@ const DEFAULT_SETTINGS = Object.fromEntries(
 
 export function readAnnotations(all: Record<string, unknown>, findings: Findings): Annotations {
   // Sorted, so that the same annotations always give the same plan.
-  const keys = Object.keys(all).filter((key) => key.startsWith(PREFIX));
-  const given = keys.map((key) => key.slice(PREFIX.length)).sort();
+  const keys = Object.keys(all)
+    .filter((key) => key.startsWith(PREFIX))
+    .sort();
+  const given = keys.map((key) => key.slice(PREFIX.length));
   const annotations: Annotations = { pod: { ...DEFAULT_SETTINGS }, files: new Map(), given };
-  for (const name of given) findings.attempt(() => readOne(name, all[PREFIX + name], annotations));
+  for (const key of keys) findings.attempt(() => readOne(key, all[key], annotations));
   return annotations;
 }
 
-function readOne(name: string, value: unknown, { pod, files }: Annotations): void {
-  const place = PREFIX + name;
+function readOne(place: string, value: unknown, { pod, files }: Annotations): void {
+  const name = place.slice(PREFIX.length);
   const parser = POD_PARSERS.get(name);
   if (parser) {
-    Object.assign(pod, { [name]: parser(asText(value, place), place) });
+    (pod as Record<string, unknown>)[name] = parser(asText(value, place), place);
     return;
   }
   const kind = FILE_KINDS.find((candidate) => name.startsWith(`${candidate}-`));

@@ -91,7 +91,7 @@ function placesFor({ plan, templatesConfigMap, layout }: Injection): { places: s
 
 /** A command names the files as the app does, where that path hides nothing that the agent needs. */
 function mountsForCommands(plan: Plan): VolumeMount[] {
+  if (!actionsOf(plan).some(({ kind }) => kind === "exec")) return [];
   const taken = hidesAgent(plan.mountPath) || /^\/mnt$|^\/mnt\/(secrets|templates)(\/|$)/.test(plan.mountPath);
-  const wanted = actionsOf(plan).some(({ kind }) => kind === "exec");
-  return wanted && !taken ? [{ name: VOLUMES.secrets, mountPath: plan.mountPath }] : [];
+  return taken ? [] : [{ name: VOLUMES.secrets, mountPath: plan.mountPath }];
 }

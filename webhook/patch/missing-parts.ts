@@ -22,7 +22,9 @@ type Patch = PatchBuilder<Pod>;
 
 const INIT_CONTAINERS = ["spec", "initContainers"];
 
-export const sameFolder = (a: string, b: string): boolean => posix.resolve("/", a) === posix.resolve("/", b);
+const tidied = (path: string): string => (/^(\/[^/.][^/]*)+$/.test(path) ? path : posix.resolve("/", path));
+
+export const sameFolder = (a: string, b: string): boolean => tidied(a) === tidied(b);
 
 /** Adds only what the pod lacks, so a second call, or a copy of an injected pod, gets an empty patch. */
 export function missingParts(pod: Pod, parts: Parts): Operation[] {
@@ -46,10 +48,10 @@ function ensureAdditions(patch: Patch, list: "containers" | "initContainers", { 
   }
 }
 
-function ensureVolume(patch: Patch, { name, ...source }: Volume): void {
-  const index = patch.draft.spec.volumes?.findIndex((volume) => volume.name === name) ?? -1;
-  if (index < 0) patch.insert(["spec", "volumes"], { name, ...source });
-  else for (const [kind, value] of Object.entries(source)) patch.ensure(["spec", "volumes", index, kind], value);
+function ensureVolume(patch: Patch, wanted: Volume): void {
+  const index = patch.draft.spec.volumes?.findIndex(({ name }) => name === wanted.name) ?? -1;
+  if (index < 0) patch.insert(["spec", "volumes"], wanted);
+  else for (const [field, value] of Object.entries(wanted)) patch.ensure(["spec", "volumes", index, field], value);
 }
 
 function ensureMounts(patch: Patch, list: "containers" | "initContainers", index: number, mounts: VolumeMount[]): void {
