@@ -7,7 +7,7 @@ import { createRole, putSecret, STORE } from "../test/cluster/support/store.js";
 import { baoConfig, templateOf } from "./parts/agents.js";
 import { COMPARISON, compared, heading, interleaved, median, summary } from "./parts/figures.js";
 
-const ROUNDS = 11;
+const ROUNDS = 9;
 
 const paths = Array.from({ length: 5 }, (_, index) => `secret/data/app/${index}`);
 for (const path of paths) await putSecret(path.replace("/data", ""), { password: "x" });
@@ -44,13 +44,14 @@ const baoInit = {
 const app = (check, extra) =>
   container({ command: ["sh", "-c", `${check} && echo started && exec sleep 60`], ...extra });
 const WITH_FILE = "test -s /mnt/secrets/out";
-const mimir = (mode) => ({
-  metadata: { annotations: annotated({ inject: "true", mode, "template-out": template }) },
+const mimir = (mode, more) => ({
+  metadata: { annotations: annotated({ inject: "true", mode, "template-out": template, ...more }) },
   spec: { containers: [app(WITH_FILE)] },
 });
 const PODS = [
   { spec: { containers: [app("true")] } },
   mimir("single"),
+  mimir("single", { "cpu-limit": "" }),
   mimir("sidecar"),
   {
     spec: {
@@ -83,11 +84,12 @@ async function timeToStart({ metadata, spec }) {
   return Date.parse(log.split(" ")[0]) - before;
 }
 
-const [bare, single, sidecar, bao] = await interleaved(
+const [bare, single, unlimited, sidecar, bao] = await interleaved(
   ROUNDS,
   PODS.map((pod) => () => timeToStart(pod)),
 );
 const added = (times) => times.map((time) => time - median(bare));
 heading(`Time added to a pod's start of ${summary(bare, " ms")}`, ...COMPARISON);
 compared("mode: single", [added(single), added(bao)], " ms", { most: 0.4 });
+compared("mode: single, with no CPU limit", [added(unlimited), added(bao)], " ms");
 compared("mode: sidecar", [added(sidecar), added(bao)], " ms");

@@ -3,6 +3,7 @@ import { asMimirError, describeFault, type Fault } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { CertificateSource } from "../certs/source.ts";
 import { isValidAt, validityOf } from "../certs/validity.ts";
+import { withOthers } from "./batch.ts";
 import { type Address, listen } from "./listen.ts";
 import { WebhookMetrics } from "./metrics.ts";
 import { mutate } from "./mutate.ts";
@@ -66,6 +67,7 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
     (decide: (request: AdmissionRequest, started: number) => Promise<Decision>) =>
     async ({ body }: FastifyRequest, reply: FastifyReply): Promise<string | FastifyReply> => {
       if (draining) reply.header("connection", "close");
+      await withOthers();
       const request = requestOf(body);
       reply.type("application/json; charset=utf-8");
       if (request) return reviewOf(request.uid, await decide(request, performance.now()));

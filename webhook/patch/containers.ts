@@ -29,7 +29,7 @@ const PRE_STOP = { exec: { command: ["/bin/busybox", "touch", `${POD_LAYOUT.stat
 
 // The kubelet starts the app only when this hook has ended. If the agent fails, the hook ends with its container.
 const waitingFor = (file: string): object => ({
-  exec: { command: ["/bin/sh", "-c", `until [ -e ${POD_LAYOUT.state}/${file} ]; do usleep 10000; done`] },
+  exec: { command: ["/bin/sh", "-c", `until [ -e ${POD_LAYOUT.state}/${file} ]; do usleep 20000; done`] },
 });
 
 const RESTART_RULE = { action: "RestartAllContainers", exitCodes: { operator: "In", values: [RESTART_EXIT_CODE] } };
