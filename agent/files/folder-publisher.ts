@@ -24,7 +24,7 @@ const topName = (path: string): string => path.split("/", 1)[0] as string;
 /**
  * Publishes as the kubelet does for Secrets: each top-level name is a link into `..data`, which is a link to one
  * generation of the files and is swapped by a rename. Whatever else is in the folder is left alone.
- * Where the app could not follow such links, the names are hard links instead, renewed right after each swap.
+ * Where the app could not follow such links, top-level files are hard links instead, renewed right after each swap.
  */
 export class FolderPublisher implements Publisher {
   readonly #folder: string;
@@ -103,10 +103,18 @@ export class FolderPublisher implements Publisher {
     }
   }
 
+  /** Links are barred only directly in the volume. One level down they are in a folder of ours, and follow the swap. */
   #mirror(files: FileSet, before: FileSet): void {
-    for (const path of before.keys()) if (!files.has(path)) removeWithFolders(this.#folder, path);
-    for (const path of files.keys()) {
-      replaceWith(this.#folder, path, (next) => fs.linkSync(join(this.#folder, DATA, path), next));
+    const entriesOf = (set: FileSet): Set<string> =>
+      new Set([...set.keys()].map((path) => path.split("/", 2).join("/")));
+    const entries = entriesOf(files);
+    for (const entry of entriesOf(before)) if (!entries.has(entry)) removeWithFolders(this.#folder, entry);
+    for (const entry of entries) {
+      const target = `../${DATA}/${entry}`;
+      if (!entry.includes("/"))
+        replaceWith(this.#folder, entry, (next) => fs.linkSync(join(this.#folder, DATA, entry), next));
+      else if (this.#linkTarget(entry) !== target)
+        replaceWith(this.#folder, entry, (next) => fs.symlinkSync(target, next));
     }
   }
 

@@ -1,8 +1,8 @@
-import { lstatSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { lstatSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
-import { barsLinks } from "../../agent/files/generations.ts";
+import { barsLinks, swapTo } from "../../agent/files/generations.ts";
 import { filesIn, scratch } from "../support/scratch.js";
 
 const fileSet = (files) =>
@@ -19,19 +19,17 @@ test.each([
   expect(barsLinks(folder, 100, () => setting)).toBe(barred);
 });
 
-test("where links are barred, the app opens none, through changes, removals and a restart", () => {
+test("where links are barred, none is directly in the volume, through changes, removals and a restart", () => {
   const folder = scratch();
   const publisher = new FolderPublisher(folder, { hardLinks: true });
   publisher.publish(fileSet({ "secrets.env": "one", "db/user": "u", "old/deep/key": "k" }));
-  const { ino } = lstatSync(join(folder, "db/user"));
+  const { ino } = statSync(join(folder, "db/user"));
   const files = { "secrets.env": "two", "db/user": "u", old: "now a file" };
   new FolderPublisher(folder, { hardLinks: true }).publish(fileSet(files));
 
   expect(filesIn(folder)).toEqual(files);
-  expect(
-    ["secrets.env", "db", "db/user", "old"].filter((name) => lstatSync(join(folder, name)).isSymbolicLink()),
-  ).toEqual([]);
-  expect(lstatSync(join(folder, "db/user")).ino).toBe(ino);
+  expect(["secrets.env", "db", "old"].filter((name) => lstatSync(join(folder, name)).isSymbolicLink())).toEqual([]);
+  expect(statSync(join(folder, "db/user")).ino).toBe(ino);
   expect(readFileSync(join(folder, "..data/secrets.env"), "utf8")).toBe("two");
 });
 
@@ -42,4 +40,18 @@ test("an agent killed between the swap and the hard links makes them at its next
   writeFileSync(join(folder, "key"), "old");
   expect(new FolderPublisher(folder, { hardLinks: true }).current.size).toBe(1);
   expect(filesIn(folder)).toEqual({ key: "new" });
+});
+
+test("where links are barred, files in folders still change with the swap alone", () => {
+  const folder = scratch();
+  const publisher = new FolderPublisher(folder, { hardLinks: true });
+  const version = (text) => ({
+    "database/creds/app/username": text,
+    "database/creds/app/password": text,
+    "tls/key": text,
+  });
+  for (const text of ["old", "new"]) publisher.publish(fileSet(version(text)));
+  expect(filesIn(folder)).toEqual(version("new"));
+  swapTo(folder, "..mimir_1");
+  expect(filesIn(folder)).toEqual(version("old"));
 });

@@ -18,7 +18,7 @@ function rows(page, title) {
   const lines = section(page, title).split("\n");
   return lines
     .filter((line) => line.startsWith("| "))
-    .slice(1)
+    .slice(2)
     .map((line) =>
       line
         .split("|")

@@ -3,9 +3,9 @@ import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { builtins } from "../../templates/functions/builtins.ts";
 import { functionNames } from "../../templates/functions/catalog.ts";
-import { CASES, Dice, mutate, SEED } from "./dice.js";
-import { DATA, Generator } from "./generator.js";
-import { compile, MemoryHost } from "./memory-host.js";
+import { CASES, Dice, mutate, SEED } from "../templates/dice.js";
+import { DATA, Generator } from "../templates/generator.js";
+import { compile, MemoryHost } from "../templates/memory-host.js";
 
 const PIECES = [
   ..."{}()|$.,:=-+\"'`\\/* \n_0189exié",
