@@ -188,11 +188,11 @@ test("mount-NAME puts one file among the image's own and keeps it current, and e
 });
 
 test("pkill in an exec action reaches an app that runs as root", async () => {
-  const command = ["sh", "-c", "trap 'cat /mnt/secrets/t' HUP; trap exit TERM; while :; do sleep 1 & wait; done"];
+  const command = ["sh", "-c", "trap 'cat /mnt/secrets/t; echo' HUP; trap exit TERM; while :; do sleep 1 & wait; done"];
   const pod = await rotatingPod((path) => ({
     annotations: { "template-t": `{{ secret "${path}" "k" }}`, "on-change": "exec:pkill -HUP -f '^sh -c trap'" },
     app: { command, securityContext: { runAsUser: 0 } },
   }));
   await pod.rotate();
-  await expect.poll(() => pod.logs()).toBe("new");
+  await expect.poll(() => pod.logs()).toBe("new\n");
 });
