@@ -10,7 +10,7 @@ COPY --from=busybox /bin/busybox /runtime/bin/busybox
 COPY image/pgrep /pgrep
 # Node and the libraries that it loads, and no package manager. Their Debian records come along for image scanners.
 RUN set -eu; cd /runtime; \
-    mkdir -p etc/ssl/certs tmp usr/bin usr/local/bin usr/share/licenses var/lib/dpkg/status.d; \
+    mkdir -p etc tmp usr/bin usr/local/bin usr/share/licenses var/lib/dpkg/status.d; \
     chmod 1777 tmp; \
     for file in /usr/local/bin/node $(LD_TRACE_LOADED_OBJECTS=1 /usr/local/bin/node | grep -o '/[^ ]*'); do \
       mkdir -p ".${file%/*}"; cp -L "$file" ".$file"; \
@@ -26,7 +26,6 @@ RUN set -eu; cd /runtime; \
     for applet in $(bin/busybox --list); do [ -e "bin/$applet" ] || ln -s busybox "bin/$applet"; done; \
     for name in pgrep pkill; do [ -e "bin/$name" ] || { cp /pgrep "bin/$name"; chmod 755 "bin/$name"; }; done; \
     ln -s /bin/busybox usr/bin/env; \
-    /usr/local/bin/node -p 'require("node:tls").rootCertificates.join("\n")' >etc/ssl/certs/ca-certificates.crt; \
     printf 'root:x:0:0::/:/bin/false\nmimir:x:65532:65532::/:/bin/sh\n' >etc/passwd; \
     printf 'root:x:0:\nmimir:x:65532:\n' >etc/group; \
     echo 'hosts: files dns' >etc/nsswitch.conf

@@ -2,7 +2,7 @@ const FIRST_LOOK = 3000;
 const INTERVAL = 20_000;
 
 // A few minutes' garbage. Pages touched for the first time stand for growth, and need no /proc to be counted.
-const GROWTH_PAGES = 300;
+const GROWTH_PAGES = 384;
 
 // The collector goes on sweeping for a moment, which is no growth.
 const SWEEPING = 1000;

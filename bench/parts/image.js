@@ -5,7 +5,7 @@ import { join } from "node:path";
 /** Unpacks dist/image.tar, and gives its root, its entry point and its environment. */
 export function unpackImage(folder) {
   const root = join(folder, "root");
-  mkdirSync(root, { recursive: true });
+  mkdirSync(join(root, "proc"), { recursive: true });
   execFileSync("tar", ["-xf", "dist/image.tar", "-C", folder]);
   const json = (name) => JSON.parse(readFileSync(join(folder, name), "utf8"));
   const [{ Config, Layers }] = json("manifest.json");
@@ -25,7 +25,8 @@ process.on("exit", () => {
 
 /** Starts a program with the image as its root and only the image's environment. The baselines start the same way. */
 export function startInImage(image, command, env = {}, stderr = "ignore") {
-  const child = spawn("/usr/sbin/chroot", [image.root, ...command], {
+  // With /proc, as a container has: without it V8 keeps a private copy of 2 MiB of its own code.
+  const child = spawn("/usr/bin/unshare", [`--root=${image.root}`, "--mount-proc", ...command], {
     env: { ...image.env, ...env },
     stdio: ["ignore", "ignore", stderr],
   });
