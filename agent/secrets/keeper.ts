@@ -5,7 +5,7 @@ import { Lane } from "./lane.ts";
 import { PollSchedule } from "./poll-schedule.ts";
 
 // Each request in flight costs a TLS connection.
-const SIDE_BY_SIDE = 16;
+const SIDE_BY_SIDE = 32;
 
 /** Holds one reply for each distinct request, and keeps the replies and the token current. It knows nothing of files. */
 export class Keeper {
