@@ -168,7 +168,7 @@ test("reads are made once each and side by side, after one login and one look at
     1, 1, 40, 42,
   ]);
   expect(via.mostInFlight).toBeGreaterThan(1);
-  expect(via.mostInFlight).toBeLessThan(paths.length);
+  expect(via.mostInFlight).toBeLessThanOrEqual(32);
 });
 
 test("where mounts cannot be detected, /data/ or kv-mounts still reads KV v2", async () => {
