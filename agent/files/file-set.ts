@@ -26,6 +26,11 @@ export interface Publisher {
   sweep(): void;
 }
 
+/** For a publisher that hands on part of its files: a change to the rest must not cause a swap. */
+export function publishIfChanged(publisher: Publisher, files: FileSet): void {
+  if (!publisher.current || changedPaths(publisher.current, files).length > 0) publisher.publish(files);
+}
+
 export class MemoryPublisher implements Publisher {
   current: FileSet | undefined;
 

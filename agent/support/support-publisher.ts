@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { MimirError } from "../../base/errors.ts";
-import { changedPaths, type FileContent, type FileSet, type Publisher, sameContent } from "../files/file-set.ts";
+import { type FileContent, type FileSet, type Publisher, publishIfChanged, sameContent } from "../files/file-set.ts";
 import { readTree } from "../files/folder-publisher.ts";
 import { makeFolder, replaceFile, rewriteFile, TEMPORARY, writeError } from "../files/write-file.ts";
 import { type Plan, settingsOf, usesShell } from "../plan.ts";
@@ -42,8 +42,7 @@ export class SupportPublisher implements Publisher {
   publish(files: FileSet): void {
     const secrets = new Map([...files].filter(([path]) => !isSupport(path)));
     if (!this.current) this.#checkMountsExist(secrets);
-    const before = this.#secrets.current;
-    if (!before || changedPaths(before, secrets).length > 0) this.#secrets.publish(secrets);
+    publishIfChanged(this.#secrets, secrets);
     try {
       for (const [path, content] of files) if (isSupport(path)) this.#replace(path, content);
       this.#rewriteMounts(secrets);

@@ -1,4 +1,4 @@
-import { changedPaths, type FileSet, type Publisher } from "../../agent/files/file-set.ts";
+import { type FileSet, type Publisher, publishIfChanged } from "../../agent/files/file-set.ts";
 import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
 import { SUPPORT_PREFIX } from "../../agent/support/layout.ts";
 
@@ -16,8 +16,7 @@ export class SecretsOnlyPublisher implements Publisher {
     // A file for another of the pod's volumes has an absolute path, and goes below the same folder.
     const own = [...files].filter(([path]) => !path.startsWith(SUPPORT_PREFIX));
     const secrets = new Map(own.map(([path, content]) => [path.replace(/^\//, ""), content]));
-    const before = this.#folder.current;
-    if (!before || changedPaths(before, secrets).length > 0) this.#folder.publish(secrets);
+    publishIfChanged(this.#folder, secrets);
     this.current = files;
   }
 
