@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { POD_LAYOUT, TOKEN_FILE } from "./pod-layout.ts";
+import { POD_LAYOUT, TOKEN_FILE } from "../plan/pod-layout.ts";
 
 export const USAGE = `Usage: mimir agent [options]
        mimir agent status [--json]
@@ -50,7 +50,7 @@ export function readArguments(args: string[]): Arguments {
       "state-dir": { type: "string", default: POD_LAYOUT.state },
       "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
       "templates-dir": { type: "string" },
-      "support-dir": { type: "string", default: POD_LAYOUT.support },
+      "support-dir": { type: "string", default: POD_LAYOUT.runtime },
       "termination-log": { type: "string" },
     },
   });

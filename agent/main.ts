@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { errorsIn, type MimirError } from "../base/errors.ts";
+import { createLog, logError } from "../base/log.ts";
 import { terminationSignal } from "../base/signals.ts";
+import { decodePlan } from "../plan/encoding.ts";
+import type { Plan } from "../plan/plan.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
-import { createLog, logError } from "./log.ts";
-import type { Plan } from "./plan.ts";
-import { decodePlan } from "./plan-transport.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
 import { keepMemoryTrimmed } from "./trim-memory.ts";

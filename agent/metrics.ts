@@ -1,8 +1,8 @@
 import { createServer } from "node:http";
 import { MimirError, systemCode } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { FileHealth } from "./health.ts";
-import { logError } from "./log.ts";
+import { logError } from "../base/log.ts";
+import type { FileHealth } from "../engine/health.ts";
 import { isHealthy } from "./status.ts";
 
 type Sample = (file: FileHealth, now: number) => number | undefined;

@@ -1,21 +1,21 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { systemClock as clock } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
+import type { FileHealth } from "../engine/health.ts";
+import { type ApiProxySettings, actionsOf, type Plan } from "../plan/plan.ts";
+import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "../plan/pod-layout.ts";
+import { RESTART_EXIT_CODE } from "../plan/runtime-volume.ts";
+import { labelOf, OWN_TOKEN } from "../sources/request.ts";
+import { revokeAll } from "../sources/vault/revocation.ts";
+import { NotifiedFile } from "./actions/notified-file.ts";
 import { Notifier } from "./actions/notifier.ts";
 import { podActions } from "./actions/pod-actions.ts";
 import type { Arguments } from "./arguments.ts";
-import { systemClock as clock } from "./clock.ts";
-import type { FileHealth } from "./health.ts";
+import { type AgentComponents, assemble } from "./components.ts";
 import { serveMetrics } from "./metrics.ts";
-import { type ApiProxySettings, actionsOf, type Plan } from "./plan.ts";
-import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "./pod-layout.ts";
-import { assemble, type PodParts } from "./pod-parts.ts";
-import { revokeAll } from "./secrets/revoke.ts";
-import { NotifiedFile } from "./state/notified-file.ts";
 import { statusWriter } from "./status.ts";
-import { labelOf, OWN_TOKEN } from "./store/request.ts";
-import { RESTART_EXIT_CODE } from "./support/layout.ts";
 
 /** Its reason is the exit code. */
 function endingWith(terminated: AbortSignal): AbortController {
@@ -30,7 +30,7 @@ export class PodAgent {
   readonly #args: Arguments;
   readonly #log: Log;
   /** Set once `run` has loaded what the plan needs. */
-  #parts!: PodParts;
+  #parts!: AgentComponents;
 
   constructor(plan: Plan, args: Arguments, log: Log) {
     this.#plan = plan;
@@ -87,7 +87,7 @@ export class PodAgent {
   async #serveApi(settings: ApiProxySettings): Promise<() => void> {
     const { serveApi } = await import("./api-proxy/server.ts");
     const { client, session, engine } = this.#parts;
-    const onLogin = (): void => engine.keeper.onProgress();
+    const onLogin = (): void => engine.cache.onProgress();
     const { store } = this.#plan;
     const stop = await serveApi({ settings, store, client, session, onLogin, clock, log: this.#log });
     writeFileSync(this.#stateFile(LISTENING_FILE), "");
@@ -117,7 +117,7 @@ export class PodAgent {
     const perform = podActions({
       plan,
       secretsFolder: args["secrets-dir"],
-      supportFolder: args["support-dir"],
+      runtimeFolder: args["support-dir"],
       stop: ending.signal,
       restartPod: () => {
         // An app that is draining must not be cut short.
@@ -141,7 +141,7 @@ export class PodAgent {
   }
 
   #warnOfUnrenewed(): void {
-    for (const { request, endsAt } of this.#parts.engine.keeper.holdings.values()) {
+    for (const { request, endsAt } of this.#parts.engine.cache.holdings.values()) {
       if (endsAt === Infinity || request.path === OWN_TOKEN) continue;
       const fields = { path: labelOf(request), expires: new Date(endsAt).toISOString() };
       this.#log.warn(
@@ -152,7 +152,7 @@ export class PodAgent {
   }
 
   async #revoke(): Promise<void> {
-    const upkeeps = [...this.#parts.engine.keeper.holdings.values()].map(({ held }) => held?.upkeep);
+    const upkeeps = [...this.#parts.engine.cache.holdings.values()].map(({ held }) => held?.upkeep);
     const leaseIds = upkeeps.flatMap((upkeep) => (upkeep?.kind === "credential" && upkeep.leaseId) || []);
     await revokeAll(await this.#parts.session.liveTokens(), leaseIds, {
       client: this.#parts.client,

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { MimirError } from "../base/errors.ts";
-import { replaceFile } from "./files/write-file.ts";
-import type { FileHealth } from "./health.ts";
+import { replaceFile } from "../engine/files/write-file.ts";
+import type { FileHealth } from "../engine/health.ts";
 
 const statusPath = (stateFolder: string): string => join(stateFolder, "status.json");
 

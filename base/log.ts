@@ -1,3 +1,6 @@
+import { writeSync } from "node:fs";
+import type { MimirError } from "./errors.ts";
+
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
@@ -5,3 +8,37 @@ type Write = (fields: object, message: string) => void;
 
 /** The part of pino's interface that we use, so that the agent can log without loading pino. */
 export type Log = Record<Exclude<LogLevel, "trace">, Write>;
+
+type Format = (level: LogLevel, fields: object, message: string) => string;
+
+/** The same lines as the webhook's pino, without the cost of loading it in every pod. */
+const jsonLine: Format = (level, fields, msg) => JSON.stringify({ level, time: Date.now(), ...fields, msg });
+
+export function createLog(threshold: LogLevel, format: Format = jsonLine): Log {
+  const writer = (level: LogLevel): Log["info"] =>
+    LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(threshold)
+      ? () => {}
+      : (fields, message) => writeLine(format(level, fields, message));
+  return { debug: writer("debug"), info: writer("info"), warn: writer("warn"), error: writer("error") };
+}
+
+function writeLine(line: string): void {
+  try {
+    writeSync(2, `${line}\n`);
+  } catch {
+    // A closed or full log pipe must not stop renewals.
+  }
+}
+
+export function logError(log: Log, error: MimirError, level: "warn" | "error" = "error"): void {
+  log[level]({ code: error.code }, error.message);
+}
+
+/** Adds `tags` to each line, since one process works for many resources. */
+export function taggedLog(log: Log, tags: object): Log {
+  const tagged =
+    (level: keyof Log): Log["info"] =>
+    (fields, message) =>
+      log[level]({ ...tags, ...fields }, message);
+  return { debug: tagged("debug"), info: tagged("info"), warn: tagged("warn"), error: tagged("error") };
+}

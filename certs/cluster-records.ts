@@ -1,6 +1,7 @@
 import type { ConfigurationOptions, V1ObjectMeta, V1OwnerReference, V1Secret } from "@kubernetes/client-node";
 import { MimirError } from "../base/errors.ts";
-import { type Kubernetes, onStatus } from "./kubernetes.ts";
+import type { Kubernetes } from "../kube/config.ts";
+import { onStatus } from "../kube/errors.ts";
 import type { SecretData } from "./secret-format.ts";
 import type { Registration, SharedRecords, SharedSecret } from "./shared-authority.ts";
 

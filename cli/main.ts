@@ -1,16 +1,16 @@
 import { Command, CommanderError } from "commander";
 import { errorsIn, systemCode } from "../base/errors.ts";
 import { version } from "../package.json";
-import { csiCommand } from "./csi.ts";
 import { demoCommand } from "./demo/command.ts";
 import { doctorCommand } from "./doctor/command.ts";
-import { UsageError } from "./flags.ts";
+import { UsageError } from "./flags/options.ts";
 import { injectCommand } from "./inject/command.ts";
 import { lintCommand } from "./lint/command.ts";
-import { operatorCommand } from "./operator.ts";
-import { renderCommand } from "./render.ts";
-import { runCommand } from "./run.ts";
-import { webhookCommand } from "./webhook.ts";
+import { renderCommand } from "./local/render.ts";
+import { runCommand } from "./local/run.ts";
+import { csiCommand } from "./servers/csi.ts";
+import { operatorCommand } from "./servers/operator.ts";
+import { webhookCommand } from "./servers/webhook.ts";
 
 /** Gives the exit code: 0 on success, 1 on failure, 2 on wrong usage. */
 export async function main(args: string[]): Promise<number> {

@@ -1,12 +1,12 @@
-import type { Clock } from "../agent/clock.ts";
-import type { RenewalSettings } from "../agent/plan.ts";
-import { LoginSession, type SavedSession } from "../agent/secrets/login-session.ts";
-import { revokeAll } from "../agent/secrets/revoke.ts";
-import type { Session, Token } from "../agent/secrets/session.ts";
-import type { StoreClient } from "../agent/store/client.ts";
-import { type SecretStore, VaultSecretStore } from "../agent/store/secret-store.ts";
+import type { Clock } from "../base/clock.ts";
 import type { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import type { RenewalSettings } from "../plan/plan.ts";
+import type { VaultClient } from "../sources/vault/client.ts";
+import type { Session, Token } from "../sources/vault/login.ts";
+import { revokeAll } from "../sources/vault/revocation.ts";
+import { type SecretStore, VaultSecretStore } from "../sources/vault/secret-reader.ts";
+import { type SavedSession, ServiceAccountLogin } from "../sources/vault/service-account-login.ts";
 import type { Identity, Stores } from "./stores.ts";
 
 // The overlap covers the driver's or the kubelet's own polling, which is two minutes at most, and then a rollout.
@@ -23,12 +23,12 @@ export interface LoginSettings {
 
 /** One token that any number of engines share: it is renewed once, however many of them find that due. */
 export class Login implements Session {
-  readonly #session: LoginSession;
+  readonly #session: ServiceAccountLogin;
   readonly #settings: LoginSettings;
   #announced: SavedSession;
   #maintenance?: Promise<void>;
   readonly identity: Identity;
-  readonly client: StoreClient;
+  readonly client: VaultClient;
   readonly store: SecretStore;
   /** Called after the token was renewed, replaced or found dead. */
   readonly listeners = new Set<() => void>();
@@ -39,7 +39,12 @@ export class Login implements Session {
     this.identity = identity;
     this.client = stores.clientFor(identity);
     this.store = new VaultSecretStore(this.client);
-    this.#session = new LoginSession({ ...settings, client: this.client, auth: identity.auth, renewal: RENEWAL });
+    this.#session = new ServiceAccountLogin({
+      ...settings,
+      client: this.client,
+      auth: identity.auth,
+      renewal: RENEWAL,
+    });
     this.#announced = this.#session.saved;
   }
 

@@ -1,10 +1,10 @@
-import type { AuthSettings, StoreSettings } from "../agent/plan.ts";
-import { StoreClient } from "../agent/store/client.ts";
-import { HttpTransport } from "../agent/store/transport.ts";
 import { MimirError } from "../base/errors.ts";
 import { listOf } from "../base/words.ts";
+import type { Account } from "../kube/account-token.ts";
+import type { AuthSettings, StoreSettings } from "../plan/plan.ts";
+import { HttpTransport } from "../sources/http/transport.ts";
+import { VaultClient } from "../sources/vault/client.ts";
 import type { Policy } from "../webhook/policy.ts";
-import type { Account } from "./account-token.ts";
 
 export type StorePolicy = Pick<
   Policy,
@@ -33,7 +33,7 @@ export class Stores {
   readonly #policy: StorePolicy;
   readonly #allowed: string[];
   readonly #transport: HttpTransport;
-  readonly #clients = new Map<string, StoreClient>();
+  readonly #clients = new Map<string, VaultClient>();
 
   constructor(policy: StorePolicy, env: NodeJS.ProcessEnv) {
     this.#policy = policy;
@@ -55,7 +55,7 @@ export class Stores {
   }
 
   /** Checked again, since a saved identity may name a store that is no longer allowed. */
-  clientFor({ address, storeNamespace }: Identity): StoreClient {
+  clientFor({ address, storeNamespace }: Identity): VaultClient {
     const settings: StoreSettings = {
       address: this.#checked(address, "saved state"),
       namespace: storeNamespace,
@@ -63,9 +63,9 @@ export class Stores {
     };
     // Only the administrator's choices are kept, so that manifests cannot grow the map.
     if (storeNamespace !== (this.#policy.storeNamespace || undefined)) {
-      return new StoreClient(settings, this.#transport);
+      return new VaultClient(settings, this.#transport);
     }
-    const client = this.#clients.get(address) ?? new StoreClient(settings, this.#transport);
+    const client = this.#clients.get(address) ?? new VaultClient(settings, this.#transport);
     this.#clients.set(address, client);
     return client;
   }

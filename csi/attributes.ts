@@ -1,16 +1,9 @@
-import { intervalOf } from "../agent/outputs/recipe.ts";
+import { intervalOf } from "../agent/renderers/listed-secrets.ts";
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
+import { invalid, type Parser, parseAudience, parseObjectName, parseRefresh, parseRole } from "../base/values.ts";
 import { nearest } from "../base/words.ts";
-import { DEFAULT_REFRESH } from "../controller/parts.ts";
+import { DEFAULT_REFRESH } from "../controller/key-renderers.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
-import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../webhook/annotations/store-values.ts";
-import {
-  invalid,
-  type Parser,
-  parseAudience,
-  parseObjectName,
-  parseRefresh,
-  parseRole,
-} from "../webhook/annotations/values.ts";
 
 export interface PodName {
   namespace: string;
@@ -19,7 +12,7 @@ export interface PodName {
 }
 
 /** What a mount asks for. It holds no token, so it may be saved. */
-export interface Order {
+export interface MountSpec {
   pod: PodName;
   identity: Identity;
   objects: string;
@@ -53,7 +46,10 @@ const IGNORED = prefixed(
 );
 
 /** `text` is the request's `attributes`: the class's parameters, with the pod's and the kubelet's laid over them. */
-export function readAttributes(text: string, stores: Stores): { order: Order; tokens: PodTokens; ignored: string[] } {
+export function readAttributes(
+  text: string,
+  stores: Stores,
+): { order: MountSpec; tokens: PodTokens; ignored: string[] } {
   const attributes: Attributes = new Map(entriesOf(text).filter(([, value]) => typeof value === "string" && value));
   refuseMisspelt(attributes);
   const nameOf = (names: string[]): string | undefined => names.find((name) => attributes.has(name));

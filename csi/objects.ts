@@ -1,9 +1,9 @@
-import { filePathFlaw, PathClaims, parseStorePath } from "../agent/paths.ts";
 import { stringifyJson } from "../base/json.ts";
+import { filePathFlaw, PathClaims, parseStorePath } from "../base/paths.ts";
+import { invalid, oneOf } from "../base/values.ts";
 import { listOf, nearest, quoted } from "../base/words.ts";
-import { type Part, readPart, templatePart, valueAt } from "../controller/parts.ts";
+import { type Part, readPart, templatePart, valueAt } from "../controller/key-renderers.ts";
 import type { SecretRequest } from "../templates/host.ts";
-import { invalid, oneOf } from "../webhook/annotations/values.ts";
 
 /** One file of a volume. */
 export interface VolumeObject {

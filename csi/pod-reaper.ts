@@ -1,10 +1,10 @@
-import { logError } from "../agent/log.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { type Api, pathOf, type Resource } from "../controller/api.ts";
-import { pause } from "../controller/pause.ts";
-import { hasEnded, type PodStatus } from "../controller/pods.ts";
-import { Watcher } from "../controller/watch.ts";
+import { logError } from "../base/log.ts";
+import { pause } from "../base/retry.ts";
+import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
+import { hasEnded, type PodStatus } from "../kube/pods.ts";
+import { Watcher } from "../kube/watch.ts";
 import type { PodName } from "./attributes.ts";
 import type { Provider } from "./provider.ts";
 
@@ -24,12 +24,12 @@ const SWEEP_INTERVAL = 2000;
 
 /** The driver never tells a provider of an unmount, so this watches the node's pods, and releases those that end. */
 export class PodReaper {
-  readonly #api: Api;
+  readonly #api: KubeClient;
   readonly #provider: Provider;
   readonly #log: Log;
   readonly #sightings = new Map<string, Sighting>();
 
-  constructor(api: Api, provider: Provider, log: Log) {
+  constructor(api: KubeClient, provider: Provider, log: Log) {
     this.#api = api;
     this.#provider = provider;
     this.#log = log;

@@ -1,5 +1,5 @@
-import { logError } from "../agent/log.ts";
 import { errorsIn } from "../base/errors.ts";
+import { logError } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
 import { digestOf } from "../controller/record-format.ts";
 import { type PodName, readAttributes } from "./attributes.ts";

@@ -1,18 +1,18 @@
 import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { replaceFile, writeError } from "../agent/files/write-file.ts";
-import { logError } from "../agent/log.ts";
-import type { SavedSession } from "../agent/secrets/login-session.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { logError } from "../base/log.ts";
 import { decodeRecord, encodeRecord } from "../controller/record-format.ts";
-import type { SavedStock } from "../controller/stock.ts";
-import type { Order } from "./attributes.ts";
+import type { StoredSnapshot } from "../controller/secret-snapshot.ts";
+import { replaceFile, writeError } from "../engine/files/write-file.ts";
+import type { SavedSession } from "../sources/vault/service-account-login.ts";
+import type { MountSpec } from "./attributes.ts";
 
 export interface VolumeRecord {
-  order: Order;
+  order: MountSpec;
   session?: SavedSession;
-  stock?: SavedStock;
+  stock?: StoredSnapshot;
 }
 
 const ENDING = ".json";

@@ -1,11 +1,11 @@
-import { systemClock } from "../agent/clock.ts";
+import { systemClock } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { serveMonitor } from "../base/metrics-server.ts";
 import { whenAborted } from "../base/signals.ts";
-import { requestToken, type TokenWish } from "../controller/account-token.ts";
-import type { Api } from "../controller/api.ts";
-import { serveMonitor } from "../controller/monitor.ts";
 import type { Stores } from "../controller/stores.ts";
+import { requestToken, type TokenRequest } from "../kube/account-token.ts";
+import type { KubeClient } from "../kube/client.ts";
 import { PodReaper } from "./pod-reaper.ts";
 import { Provider } from "./provider.ts";
 import { VolumeRecords } from "./records.ts";
@@ -18,7 +18,7 @@ export interface ProviderOptions {
   /** Whether it may ask the API server for a pod's token. */
   tokenRequests: boolean;
   metricsPort?: number;
-  api: Api;
+  api: KubeClient;
   stores: Stores;
   log: Log;
 }
@@ -53,7 +53,7 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
   }
 }
 
-function noToken({ account, audience = "" }: TokenWish): MimirError {
+function noToken({ account, audience = "" }: TokenRequest): MimirError {
   return new MimirError({
     code: "MIMIR_TOKEN_MISSING",
     place: `${account.namespace}/${account.name}`,

@@ -1,16 +1,15 @@
-import type { Clock } from "../agent/clock.ts";
-import { logError } from "../agent/log.ts";
+import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { TokenWish } from "../controller/account-token.ts";
+import { logError, taggedLog } from "../base/log.ts";
+import { recipeOf } from "../controller/key-renderers.ts";
 import { Login } from "../controller/login.ts";
-import { recipeOf } from "../controller/parts.ts";
 import { ReportedError } from "../controller/reported-error.ts";
-import { Stock } from "../controller/stock.ts";
+import { SecretSnapshot } from "../controller/secret-snapshot.ts";
+import { SecretSyncer } from "../controller/secret-syncer.ts";
 import type { Stores } from "../controller/stores.ts";
-import { Supply } from "../controller/supply.ts";
-import { taggedLog } from "../controller/tagged-log.ts";
-import { type Order, type PodTokens, suppliedToken } from "./attributes.ts";
+import type { TokenRequest } from "../kube/account-token.ts";
+import { type MountSpec, type PodTokens, suppliedToken } from "./attributes.ts";
 import { readObjects, type VolumeObject } from "./objects.ts";
 import type { VolumeRecord, VolumeRecords } from "./records.ts";
 
@@ -18,7 +17,7 @@ export interface VolumeSettings {
   stores: Stores;
   records: VolumeRecords;
   /** For a pod whose token the driver does not supply. */
-  requestToken(wish: TokenWish): Promise<string>;
+  requestToken(wish: TokenRequest): Promise<string>;
   clock: Clock;
   log: Log;
 }
@@ -38,16 +37,16 @@ export class Volume {
   readonly #id: string;
   readonly #settings: VolumeSettings;
   readonly #login: Login;
-  readonly #stock: Stock;
+  readonly #stock: SecretSnapshot;
   readonly #waiting = new Set<() => void>();
   readonly log: Log;
   #objects: VolumeObject[] = [];
-  #supply?: Supply;
+  #supply?: SecretSyncer;
   #tokens: PodTokens = new Map();
   #saved: unknown[] = [];
   #turn: Promise<unknown> = Promise.resolve();
   #stopped = false;
-  order: Order;
+  order: MountSpec;
 
   constructor(id: string, { order, session, stock }: VolumeRecord, settings: VolumeSettings) {
     const { identity, pod } = order;
@@ -60,7 +59,7 @@ export class Volume {
     this.order = order;
     this.log = taggedLog(settings.log, { pod: `${pod.namespace}/${pod.name}` });
     this.#login = new Login({ identity, stores, serviceAccountToken, saved: session, clock, log: this.log });
-    this.#stock = new Stock(stock);
+    this.#stock = new SecretSnapshot(stock);
   }
 
   get failing(): boolean {
@@ -73,7 +72,7 @@ export class Volume {
   }
 
   /** Once it has files it asks the store for nothing: they are kept current between mounts. */
-  mount(order: Order, tokens: PodTokens): Promise<MountedFile[]> {
+  mount(order: MountSpec, tokens: PodTokens): Promise<MountedFile[]> {
     this.#tokens = tokens;
     return this.#inTurn(async () => {
       await this.#follow(order);
@@ -110,7 +109,7 @@ export class Volume {
   }
 
   /** An edited class keeps the leases of the paths that it still names. */
-  async #follow(order: Order): Promise<void> {
+  async #follow(order: MountSpec): Promise<void> {
     const { objects: text, interval = Infinity } = order;
     if (this.#stopped || (this.#supply && text === this.order.objects && order.interval === this.order.interval))
       return;
@@ -119,7 +118,7 @@ export class Volume {
     const parts = objects.map(({ part }) => part);
     this.order = order;
     this.#objects = objects;
-    this.#supply = new Supply({
+    this.#supply = new SecretSyncer({
       recipe: recipeOf(parts, { label: "objects", definition: text, interval }),
       stock: this.#stock,
       login: this.#login,

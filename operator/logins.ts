@@ -1,15 +1,14 @@
 import { randomUUID } from "node:crypto";
-import { systemClock } from "../agent/clock.ts";
-import { logError } from "../agent/log.ts";
-import type { SavedSession } from "../agent/secrets/login-session.ts";
-import type { SecretStore } from "../agent/store/secret-store.ts";
+import { systemClock } from "../base/clock.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { requestToken } from "../controller/account-token.ts";
-import type { Api } from "../controller/api.ts";
+import { logError, taggedLog } from "../base/log.ts";
 import { Login } from "../controller/login.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
-import { taggedLog } from "../controller/tagged-log.ts";
+import { requestToken } from "../kube/account-token.ts";
+import type { KubeClient } from "../kube/client.ts";
+import type { SecretStore } from "../sources/vault/secret-reader.ts";
+import type { SavedSession } from "../sources/vault/service-account-login.ts";
 import { pacedStore } from "./paced-store.ts";
 import type { Records } from "./records.ts";
 
@@ -34,7 +33,7 @@ export interface SharedLogin {
 }
 
 interface Settings {
-  api: Api;
+  api: KubeClient;
   stores: Stores;
   records: Records<LoginRecord>;
   log: Log;

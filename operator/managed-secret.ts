@@ -1,19 +1,18 @@
-import { logError } from "../agent/log.ts";
 import { asMimirError, type MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { Api } from "../controller/api.ts";
-import { taggedLog } from "../controller/tagged-log.ts";
-import { Departure } from "./departure.ts";
+import { logError, taggedLog } from "../base/log.ts";
+import type { KubeClient } from "../kube/client.ts";
+import type { Trigger, WorkQueue } from "../kube/work-queue.ts";
+import { DeletionCleanup } from "./deletion-cleanup.ts";
 import type { Logins } from "./logins.ts";
 import type { Records } from "./records.ts";
 import type { MimirSecret, Owner } from "./resource.ts";
 import type { Restarter } from "./restarter.ts";
 import { Rollouts } from "./rollouts.ts";
-import { type SavedSource, Source } from "./source.ts";
+import { type SavedSource, Source } from "./secret-supplier.ts";
 import type { SpecRules } from "./spec.ts";
 import { Reporter } from "./status.ts";
 import { type Target, TargetSecrets } from "./target.ts";
-import type { Trigger, WorkQueue } from "./work-queue.ts";
 
 export interface SecretRecord extends SavedSource {
   owner: Owner;
@@ -24,7 +23,7 @@ export interface SecretRecord extends SavedSource {
 }
 
 export interface Services extends SpecRules {
-  api: Api;
+  api: KubeClient;
   logins: Logins;
   records: Records<SecretRecord>;
   restarter: Restarter;
@@ -109,9 +108,9 @@ export class ManagedSecret {
   }
 
   /** For a resource that is gone. Call `stop` first. */
-  departure(): Departure {
+  departure(): DeletionCleanup {
     const parts = { source: this.#source, secrets: this.#secrets, target: this.#target, reporter: this.reporter };
-    return new Departure({ ...this.#services, ...parts, owner: this.owner, log: this.#log });
+    return new DeletionCleanup({ ...this.#services, ...parts, owner: this.owner, log: this.#log });
   }
 
   #mark(): string {

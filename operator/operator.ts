@@ -1,10 +1,11 @@
-import { logError } from "../agent/log.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { logError } from "../base/log.ts";
+import { retryUntilStopped } from "../base/retry.ts";
 import { whenAborted } from "../base/signals.ts";
-import type { Api, Resource } from "../controller/api.ts";
-import { insist } from "../controller/pause.ts";
-import { Watcher } from "../controller/watch.ts";
+import type { KubeClient, Resource } from "../kube/client.ts";
+import { Watcher } from "../kube/watch.ts";
+import { type Trigger, WorkQueue } from "../kube/work-queue.ts";
 import { type LoginRecord, Logins } from "./logins.ts";
 import { ManagedSecret, type SecretRecord, type Services } from "./managed-secret.ts";
 import { Records } from "./records.ts";
@@ -12,10 +13,9 @@ import { type MimirSecret, mimirSecretPath, secretPath } from "./resource.ts";
 import { Restarter } from "./restarter.ts";
 import type { SpecRules } from "./spec.ts";
 import { MANAGED_LABEL } from "./target.ts";
-import { type Trigger, WorkQueue } from "./work-queue.ts";
 
 export interface OperatorSettings extends SpecRules {
-  api: Api;
+  api: KubeClient;
   /** Where the state is kept. */
   namespace: string;
   /** Absent for all. */
@@ -87,7 +87,7 @@ export class Operator {
       logins.resume(savedLogins);
       for (const record of saved) unseen.set(record.owner.uid, new ManagedSecret(record, this.#services));
     };
-    if (await insist(load, log, stop)) logins.forgetUnused().catch((error: unknown) => this.#warn(error));
+    if (await retryUntilStopped(load, log, stop)) logins.forgetUnused().catch((error: unknown) => this.#warn(error));
     return unseen;
   }
 

@@ -1,9 +1,9 @@
-import { logError } from "../agent/log.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { onStatus } from "../certs/kubernetes.ts";
-import type { Api } from "../controller/api.ts";
+import { logError } from "../base/log.ts";
 import { decodeRecord, encodeRecord } from "../controller/record-format.ts";
+import type { KubeClient } from "../kube/client.ts";
+import { onStatus } from "../kube/errors.ts";
 import { secretPath } from "./resource.ts";
 import type { KubernetesSecret } from "./target.ts";
 
@@ -17,12 +17,12 @@ const MOST_BYTES = 2 ** 20;
  * its role may read, which is more than those who may read the target Secret were given.
  */
 export class Records<Content extends object> {
-  readonly #api: Api;
+  readonly #api: KubeClient;
   readonly #namespace: string;
   readonly #kind: string;
   readonly #existing = new Set<string>();
 
-  constructor(api: Api, namespace: string, kind: "login" | "secret") {
+  constructor(api: KubeClient, namespace: string, kind: "login" | "secret") {
     this.#api = api;
     this.#namespace = namespace;
     this.#kind = kind;

@@ -1,4 +1,4 @@
-import { pathOf, type Resource } from "../controller/api.ts";
+import { pathOf, type Resource } from "../kube/client.ts";
 
 export const API_VERSION = "mimir.norncorp.com/v1alpha1";
 export const KIND = "MimirSecret";

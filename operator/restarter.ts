@@ -1,8 +1,8 @@
 import { MimirError } from "../base/errors.ts";
-import { onStatus } from "../certs/kubernetes.ts";
-import { type Api, pathOf, type Resource } from "../controller/api.ts";
-import { pause } from "../controller/pause.ts";
+import { pause } from "../base/retry.ts";
 import { digestOf } from "../controller/record-format.ts";
+import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
+import { onStatus } from "../kube/errors.ts";
 import type { Owner, Workload } from "./resource.ts";
 
 interface Live extends Resource {
@@ -21,12 +21,12 @@ const annotationOf = ({ name }: Owner): string =>
 
 /** Rolls workloads, at a limited rate for the whole cluster. */
 export class Restarter {
-  readonly #api: Api;
+  readonly #api: KubeClient;
   readonly #spacing: number;
   readonly #cooling = new Map<string, number>();
   #nextAt = 0;
 
-  constructor(api: Api, spacing: number) {
+  constructor(api: KubeClient, spacing: number) {
     this.#api = api;
     this.#spacing = spacing;
   }

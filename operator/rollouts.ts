@@ -1,7 +1,7 @@
-import { logError } from "../agent/log.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { insist } from "../controller/pause.ts";
+import { logError } from "../base/log.ts";
+import { retryUntilStopped } from "../base/retry.ts";
 import type { Owner, Workload } from "./resource.ts";
 import { labelOf, type Restarter } from "./restarter.ts";
 import type { Reporter } from "./status.ts";
@@ -60,7 +60,7 @@ export class Rollouts {
       await (obstacle ? reporter.warn(obstacle) : reporter.note("Restarted", `${label} is replacing its pods.`));
     };
     this.#running.set(label, job);
-    await insist(attempt, log, stop);
+    await retryUntilStopped(attempt, log, stop);
     this.#running.delete(label);
     onProgress();
   }

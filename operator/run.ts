@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
-import type { Account } from "../controller/account-token.ts";
-import type { Api } from "../controller/api.ts";
-import { serveMonitor } from "../controller/monitor.ts";
-import { insist } from "../controller/pause.ts";
-import { Election } from "./election.ts";
+import { serveMonitor } from "../base/metrics-server.ts";
+import { retryUntilStopped } from "../base/retry.ts";
+import type { Account } from "../kube/account-token.ts";
+import type { KubeClient } from "../kube/client.ts";
+import { Election } from "../kube/election.ts";
 import { Operator, type OperatorSettings } from "./operator.ts";
 
 export interface OperatorOptions extends Omit<OperatorSettings, "namespace" | "self"> {
@@ -39,7 +39,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     const identify = async (): Promise<void> => {
       self = await ownAccount(api);
     };
-    await insist(identify, log, stop);
+    await retryUntilStopped(identify, log, stop);
     while (!stop.aborted) await election.serveTerm(lead, stop);
   } finally {
     stopMonitor?.();
@@ -57,7 +57,7 @@ function gaugesOf(leader: () => Operator | undefined): Parameters<typeof serveMo
 }
 
 /** Undefined when it runs with a person's credentials. */
-async function ownAccount(api: Api): Promise<Account | undefined> {
+async function ownAccount(api: KubeClient): Promise<Account | undefined> {
   const path = "/apis/authentication.k8s.io/v1/selfsubjectreviews";
   const { status } = await api.send<{ status: { userInfo: { username: string } } }>("create", path, {});
   const [, namespace, name] = /^system:serviceaccount:(.+):(.+)$/.exec(status.userInfo.username) ?? [];

@@ -1,6 +1,6 @@
-import { onStatus } from "../certs/kubernetes.ts";
-import { type Api, pathOf, type Resource } from "../controller/api.ts";
-import { hasEnded, type PodStatus } from "../controller/pods.ts";
+import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
+import { onStatus } from "../kube/errors.ts";
+import { hasEnded, type PodStatus } from "../kube/pods.ts";
 
 type Reference = { name?: string } | undefined;
 
@@ -32,7 +32,7 @@ function secretsOf({ spec: { containers, initContainers = [], volumes = [] } }: 
 
 /** Whether a pod that was made before `time`, and has not ended, mounts the Secret or has variables from it. */
 export async function isSecretInUse(
-  api: Api,
+  api: KubeClient,
   secret: { namespace: string; name: string },
   time: number,
 ): Promise<boolean> {

@@ -1,20 +1,20 @@
-import { intervalOf, type Recipe } from "../agent/outputs/recipe.ts";
-import { parseStorePath } from "../agent/paths.ts";
+import { intervalOf, type Renderer } from "../agent/renderers/listed-secrets.ts";
+import { parseStorePath } from "../base/paths.ts";
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
+import { invalid, type Parser, parseRefresh, parseRole } from "../base/values.ts";
 import { quoted } from "../base/words.ts";
-import type { Account } from "../controller/account-token.ts";
-import { DEFAULT_REFRESH, type Part, readPart, recipeOf, templatePart, valueAt } from "../controller/parts.ts";
+import { DEFAULT_REFRESH, type Part, readPart, recipeOf, templatePart, valueAt } from "../controller/key-renderers.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
+import type { Account } from "../kube/account-token.ts";
 import type { Secret, SecretRequest } from "../templates/host.ts";
-import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../webhook/annotations/store-values.ts";
-import { invalid, type Parser, parseRefresh, parseRole } from "../webhook/annotations/values.ts";
 import type { Owner, Spec } from "./resource.ts";
 import type { Target } from "./target.ts";
 
 /** A spec that has been checked, and is ready to be carried out. */
-export interface Wish {
+export interface DesiredSecret {
   spec: Spec;
   identity: Identity;
-  recipe: Recipe;
+  recipe: Renderer;
   target: Target;
   /** Milliseconds after which a certificate is replaced, though it is still good. */
   reissueAfter: number;
@@ -35,7 +35,7 @@ const optional = <Value>(text: string | undefined, parser: Parser<Value>, field:
   text === undefined ? undefined : parser(text, `spec.${field}`);
 
 /** Rejects with a MimirError whose place is a field. */
-export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Promise<Wish> {
+export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Promise<DesiredSecret> {
   const { mimirPath, method, parameters, target: { name = owner.name, type = "Opaque", ...content } = {} } = spec;
   if (REFUSED_TYPES.test(type)) {
     throw invalid("spec.target.type", `The operator makes no Secret of type ${quoted(type)}.`, "Use Opaque.");

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { asMimirError, type MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { onStatus } from "../certs/kubernetes.ts";
-import { type Api, pathOf } from "../controller/api.ts";
+import { type KubeClient, pathOf } from "../kube/client.ts";
+import { onStatus } from "../kube/errors.ts";
 import { API_VERSION, type Condition, KIND, mimirSecretPath, type Owner, type Status } from "./resource.ts";
 
 export interface Report {
@@ -28,12 +28,12 @@ const reasonOf = (code: string): string =>
 
 /** Tells a resource's owner how it is doing: its status, and Events. */
 export class Reporter {
-  readonly #api: Api;
+  readonly #api: KubeClient;
   readonly #owner: Owner;
   readonly #log: Log;
   status: Status | undefined;
 
-  constructor(api: Api, owner: Owner, log: Log) {
+  constructor(api: KubeClient, owner: Owner, log: Log) {
     this.#api = api;
     this.#owner = owner;
     this.#log = log;

@@ -1,8 +1,8 @@
-import type { FileSet } from "../agent/files/file-set.ts";
 import { MimirError } from "../base/errors.ts";
 import { quoted } from "../base/words.ts";
-import { onStatus } from "../certs/kubernetes.ts";
-import type { Api, Resource } from "../controller/api.ts";
+import type { FileSet } from "../engine/files/file-set.ts";
+import type { KubeClient, Resource } from "../kube/client.ts";
+import { onStatus } from "../kube/errors.ts";
 import { API_VERSION, KIND, type Owner, secretPath } from "./resource.ts";
 
 export interface Target {
@@ -34,10 +34,10 @@ const DEMANDS = new Map([
 
 /** The Secrets of one MimirSecret. No method changes a Secret that it does not own. */
 export class TargetSecrets {
-  readonly #api: Api;
+  readonly #api: KubeClient;
   readonly #owner: Owner;
 
-  constructor(api: Api, owner: Owner) {
+  constructor(api: KubeClient, owner: Owner) {
     this.#api = api;
     this.#owner = owner;
   }

@@ -1,19 +1,19 @@
 import type { Operation } from "fast-json-patch";
 import type { Fault } from "../base/errors.ts";
+import { dialectOf } from "./annotations/dialect.ts";
+import { type Injection, readInjection } from "./annotations/injection.ts";
 import { type Annotations, nearMisses, readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
-import { conflictsOf } from "./conflicts.ts";
-import { dialectOf } from "./dialect.ts";
 import { Findings } from "./findings.ts";
-import { type Injection, readInjection } from "./injection.ts";
-import { blockedByMesh } from "./mesh.ts";
-import { partsFor } from "./parts.ts";
+import { conflictsOf } from "./fit/conflicts.ts";
+import { partsFor } from "./fit/fit-to-pod.ts";
 import { missingParts } from "./patch/missing-parts.ts";
-import { type Pod, shapeProblems } from "./pod.ts";
+import { blockedByMesh } from "./pod/mesh.ts";
+import { type Pod, shapeProblems } from "./pod/pod.ts";
+import { annotationsOf } from "./pod/workloads.ts";
 import type { Policy } from "./policy.ts";
 import { readVaultInjection } from "./vault/injection.ts";
 import { checkOneDialect, wantsInjection } from "./vault/opt-in.ts";
-import { annotationsOf } from "./workloads.ts";
 
 export type Verdict =
   | { outcome: "skipped"; warnings: Fault[] }

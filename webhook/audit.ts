@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { Kubernetes } from "../certs/kubernetes.ts";
+import type { Kubernetes } from "../kube/config.ts";
+import { dialectOf } from "./annotations/dialect.ts";
 import { readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
-import { dialectOf } from "./dialect.ts";
 import { Findings } from "./findings.ts";
-import type { WebhookMetrics } from "./metrics.ts";
-import { hasOurAgent, type Pod } from "./pod.ts";
+import type { WebhookMetrics } from "./http/metrics.ts";
+import { hasOurAgent, type Pod } from "./pod/pod.ts";
+import { annotationsOf } from "./pod/workloads.ts";
 import { wantsInjection } from "./vault/opt-in.ts";
-import { annotationsOf } from "./workloads.ts";
 
 // Small pages keep memory flat, and keep each pause in admissions short.
 const PAGE_SIZE = 100;

@@ -1,4 +1,4 @@
-import type { EnvVar } from "./pod.ts";
+import type { EnvVar } from "./pod/pod.ts";
 
 /** Kubernetes quantities. An empty one is left unset. */
 export interface AgentResources {

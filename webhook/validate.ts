@@ -1,15 +1,15 @@
 import { asMimirError, type Fault } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { admit } from "./admit.ts";
+import { dialectOf } from "./annotations/dialect.ts";
 import { nearMisses } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import { lacksAgent } from "./audit.ts";
-import { dialectOf } from "./dialect.ts";
-import { isObject, type Pod } from "./pod.ts";
+import { type AdmissionRequest, createsPod } from "./http/review.ts";
+import { isObject, type Pod } from "./pod/pod.ts";
+import { annotationsOf, type Workload, workloadOf } from "./pod/workloads.ts";
 import type { Policy } from "./policy.ts";
-import { type AdmissionRequest, createsPod } from "./review.ts";
 import { flavourOf, optInOf } from "./vault/flavours.ts";
-import { annotationsOf, type Workload, workloadOf } from "./workloads.ts";
 
 /** Pods with this label set to "true" never reach `/mutate`. */
 const EXEMPT_LABEL = `${PREFIX}exempt`;

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { systemCode } from "../../base/errors.ts";
-import { isPlanVariable } from "../plan-transport.ts";
-import { isTokenVariable } from "../secrets/session.ts";
+import { isPlanVariable } from "../../plan/encoding.ts";
+import { isTokenVariable } from "../../sources/vault/login.ts";
 import { actionError } from "./action-error.ts";
 
 const TIMEOUT_SECONDS = 30;

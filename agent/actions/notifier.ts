@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
+import { Backoff } from "../../base/backoff.ts";
+import type { Clock } from "../../base/clock.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
-import { Backoff } from "../backoff.ts";
-import type { Clock } from "../clock.ts";
-import type { FileContent, FileSet } from "../files/file-set.ts";
-import type { Rendering } from "../outputs/output.ts";
-import type { Recipe } from "../outputs/recipe.ts";
-import { type Action, actionOf, actionsOf, type Plan, spreadOf } from "../plan.ts";
+import type { FileContent, FileSet } from "../../engine/files/file-set.ts";
+import type { Rendering } from "../../engine/render/output.ts";
+import { type Action, actionOf, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
+import type { Renderer } from "../renderers/listed-secrets.ts";
 
 /** Rejects with a MimirError. `changedAt` is when the files were swapped. */
 export type Perform = (action: Action, changedAt: number) => Promise<void>;
@@ -66,7 +66,7 @@ export class Notifier {
     return Math.min(...[...this.#jobs.values()].map(({ running, dueAt }) => (running ? Infinity : dueAt)));
   }
 
-  errorOf({ name }: Recipe): MimirError | undefined {
+  errorOf({ name }: Renderer): MimirError | undefined {
     return this.#jobs.get(keyOf(actionOf(this.#options.plan, name)))?.error;
   }
 

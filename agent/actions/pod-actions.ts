@@ -1,5 +1,5 @@
-import type { Plan } from "../plan.ts";
-import { Lane } from "../secrets/lane.ts";
+import { Semaphore } from "../../base/semaphore.ts";
+import type { Plan } from "../../plan/plan.ts";
 import { execute } from "./exec.ts";
 import type { Perform } from "./notifier.ts";
 import { post } from "./post.ts";
@@ -9,15 +9,15 @@ import { restartContainers } from "./restart.ts";
 interface Options {
   plan: Plan;
   secretsFolder: string;
-  supportFolder: string;
+  runtimeFolder: string;
   stop: AbortSignal;
   /** Ends the agent with the code that restarts every container. */
   restartPod(): void;
 }
 
-export function podActions({ plan, secretsFolder, supportFolder, stop, restartPod }: Options): Perform {
+export function podActions({ plan, secretsFolder, runtimeFolder, stop, restartPod }: Options): Perform {
   // Commands that work on the files expect their turn, and the root as their folder.
-  const turns = new Lane(1);
+  const turns = new Semaphore(1);
   return async (action, changedAt) => {
     switch (action.kind) {
       case "signal":
@@ -29,7 +29,7 @@ export function podActions({ plan, secretsFolder, supportFolder, stop, restartPo
         return execute(action.command, secretsFolder, stop);
       case "restart":
         if (typeof plan.restart !== "object") return restartPod();
-        return restartContainers({ ...plan.restart, supportFolder, changedAt, stop });
+        return restartContainers({ ...plan.restart, runtimeFolder, changedAt, stop });
     }
   };
 }

@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { rewriteFile, writeError } from "../files/write-file.ts";
-import type { ContainerRestarts } from "../plan.ts";
-import { IN_APP, RESTART_TOKENS, SUPPORT } from "../support/layout.ts";
+import { rewriteFile, writeError } from "../../engine/files/write-file.ts";
+import type { ContainerRestarts } from "../../plan/plan.ts";
+import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { actionError } from "./action-error.ts";
 import { otherProcesses, type Process, readProc, signal, startedBefore } from "./processes.ts";
 
 interface Restart extends ContainerRestarts {
-  supportFolder: string;
+  runtimeFolder: string;
   changedAt: number;
   stop: AbortSignal;
 }
@@ -15,13 +15,13 @@ interface Restart extends ContainerRestarts {
 export async function restartContainers(restart: Restart): Promise<void> {
   await Promise.all(restart.signalled.map((container) => terminate(container, restart)));
   // Last, since a failure above is retried, and these would then restart twice.
-  for (const container of restart.probed) failProbe(container, restart.supportFolder);
+  for (const container of restart.probed) failProbe(container, restart.runtimeFolder);
 }
 
 /** The kubelet then stops the container as it would for a rollout: preStop hook, stop signal, grace period. */
-function failProbe(container: string, supportFolder: string): void {
+function failProbe(container: string, runtimeFolder: string): void {
   for (const token of RESTART_TOKENS) {
-    const path = join(supportFolder, SUPPORT.restart(container), token);
+    const path = join(runtimeFolder, RUNTIME_VOLUME.restart(container), token);
     try {
       rewriteFile(path, { bytes: Buffer.from("restart\n"), mode: 0o666 });
     } catch (error) {
@@ -44,7 +44,7 @@ async function terminate(container: string, { changedAt, grace, stop }: Restart)
 
 /** Its parent is outside the pod, and it has the container's own mount. A probe or an exec is like that too, but younger. */
 function mainProcessOf(container: string): Process | undefined {
-  const mount = `/${SUPPORT.restart(container)} ${IN_APP.restart} `;
+  const mount = `/${RUNTIME_VOLUME.restart(container)} ${IN_APP.restart} `;
   const candidates = otherProcesses().filter(
     ({ pid, parent }) => parent === 0 && readProc(pid, "mountinfo").includes(mount),
   );

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
+import type { Clock } from "../../base/clock.ts";
 import { type JsonObject, numberAt, objectAt, parseJson, stringAt } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
-import type { Clock } from "../clock.ts";
-import { firstTerm, renewedTerm, type Term, type Timing } from "../secrets/term.ts";
+import { firstLifetime, type Lifetime, renewedLifetime, type Timing } from "../../sources/lifetime.ts";
 import type { Reply, Request } from "./relay.ts";
 
 interface Options {
@@ -15,7 +15,7 @@ interface Options {
 /** A lease, or a token that a request made. */
 interface Entry {
   reply: Reply;
-  term: Term;
+  term: Lifetime;
   leaseId?: string;
   /** The token that renews it. */
   token: string;
@@ -87,7 +87,7 @@ export class LeaseCache {
     const orphan = !leaseId && grant?.get("orphan") === true;
     // What hangs from a token that nothing here renews may end at any time.
     if (!token || lengthOf(grant) === 0 || !(orphan || this.#manages(asker))) return undefined;
-    const term = firstTerm(askedAt, lengthOf(grant), grant?.get("renewable") === true, this.#timing);
+    const term = firstLifetime(askedAt, lengthOf(grant), grant?.get("renewable") === true, this.#timing);
     return { reply, term, leaseId, token, namespace: headers["x-vault-namespace"] };
   }
 
@@ -120,7 +120,7 @@ export class LeaseCache {
     const json = jsonOf(reply);
     const granted = lengthOf(entry.leaseId ? json : objectAt(json, "auth"));
     if (granted === 0) return this.#drop(key);
-    entry.term = renewedTerm(entry.term, askedAt, granted, this.#timing);
+    entry.term = renewedLifetime(entry.term, askedAt, granted, this.#timing);
     this.#keep(key, entry, entry.term.dueAt);
   }
 

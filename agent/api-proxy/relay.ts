@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { Clock } from "../../base/clock.ts";
 import { objectAt, parseJson, stringifyJson } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
-import type { Clock } from "../clock.ts";
-import type { ApiProxySettings, StoreSettings } from "../plan.ts";
-import type { LoginSession } from "../secrets/login-session.ts";
-import type { StoreClient } from "../store/client.ts";
-import { StoreError } from "../store/store-error.ts";
+import type { ApiProxySettings, StoreSettings } from "../../plan/plan.ts";
+import { SourceError } from "../../sources/source-error.ts";
+import type { VaultClient } from "../../sources/vault/client.ts";
+import type { ServiceAccountLogin } from "../../sources/vault/service-account-login.ts";
 import { LeaseCache } from "./lease-cache.ts";
 
 export interface Request {
@@ -26,8 +26,8 @@ export interface Reply {
 export interface RelayOptions {
   settings: ApiProxySettings;
   store: StoreSettings;
-  client: StoreClient;
-  session: LoginSession;
+  client: VaultClient;
+  session: ServiceAccountLogin;
   /** A request has replaced the agent's token, or found it dead. */
   onLogin(): void;
   clock: Clock;
@@ -39,7 +39,7 @@ const TOKEN = "x-vault-token";
 // That of Vault's own clients.
 const TIMEOUT = 60_000;
 
-const DENIED = new StoreError("denied", { code: "MIMIR_DENIED", place: "API proxy", reason: "", remedy: "" });
+const DENIED = new SourceError("denied", { code: "MIMIR_DENIED", place: "API proxy", reason: "", remedy: "" });
 
 /** Sends the app's requests to the store, with the agent's token where the plan says so. */
 export class Relay {

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
 import { asMimirError, MimirError, systemCode } from "../../base/errors.ts";
-import { logError } from "../log.ts";
-import { MAX_REPLY_MIB } from "../store/transport.ts";
+import { logError } from "../../base/log.ts";
+import { MAX_REPLY_MIB } from "../../sources/http/transport.ts";
 import { Relay, type RelayOptions, type Reply } from "./relay.ts";
 
 // The last four are about the body, which is sent on whole and unencoded.

@@ -8,7 +8,7 @@ import { json } from "node:stream/consumers";
 import jsonPatch from "fast-json-patch";
 import { MimirError } from "../../base/errors.ts";
 import { selfSignedServer } from "../../certs/issue.ts";
-import type { Pod } from "../../webhook/pod.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { freePort } from "../openbao/server.ts";
 import { LocalProcess } from "./local-process.ts";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { terminationSignal } from "../../base/signals.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
 import { admitThroughWebhook } from "./admission.ts";
-import { chooseBackdrop } from "./backdrops.ts";
+import { chooseBackdrop } from "./backends.ts";
 import { DATABASE, POD, ROTATED, TEMPLATES } from "./example.ts";
 import { LocalPod } from "./local-pod.ts";
 import { Stage } from "./stage.ts";

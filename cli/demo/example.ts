@@ -1,5 +1,5 @@
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import type { Pod } from "../../webhook/pod.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
 
 export const DATABASE = "database/creds/webapp";
 export const STRIPE = "api/keys/stripe";

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { POD_LAYOUT } from "../../agent/pod-layout.ts";
-import type { Container, Pod, Volume } from "../../webhook/pod.ts";
+import { POD_LAYOUT } from "../../plan/pod-layout.ts";
+import type { Container, Pod, Volume } from "../../webhook/pod/pod.ts";
 import { LocalProcess } from "./local-process.ts";
 import type { TokenReviewer } from "./token-review.ts";
 

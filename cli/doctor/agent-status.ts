@@ -1,9 +1,9 @@
-import type { FileHealth } from "../../agent/health.ts";
 import { isHealthy } from "../../agent/status.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
+import type { FileHealth } from "../../engine/health.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod.ts";
+import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type ContainerStatus, type LivePod, pathOf } from "./live-objects.ts";

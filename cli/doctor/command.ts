@@ -1,9 +1,9 @@
 import { Command } from "commander";
+import { parseStoreAddress } from "../../base/store-values.ts";
+import { parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
-import { parseStoreAddress } from "../../webhook/annotations/store-values.ts";
-import { parseObjectName } from "../../webhook/annotations/values.ts";
-import { readCaFile } from "../ca-file.ts";
-import { checkedOption, outputOption, UsageError } from "../flags.ts";
+import { readCaFile } from "../flags/ca-file.ts";
+import { checkedOption, outputOption, UsageError } from "../flags/options.ts";
 import { type Check, describeCheck, Examination } from "./check.ts";
 import { Cluster, type ClusterFlags } from "./cluster.ts";
 import { examine, type Target } from "./doctor.ts";

@@ -1,6 +1,6 @@
-import type { Plan } from "../../agent/plan.ts";
-import { decodePlan } from "../../agent/plan-transport.ts";
-import { isInjected, type Pod } from "../../webhook/pod.ts";
+import { decodePlan } from "../../plan/encoding.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
 // Only the fields that the checks read.
 

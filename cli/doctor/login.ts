@@ -1,13 +1,13 @@
-import type { Plan, StoreSettings } from "../../agent/plan.ts";
-import { type Call, StoreClient } from "../../agent/store/client.ts";
-import { failedWith } from "../../agent/store/store-error.ts";
-import { logIn, revokeToken } from "../../agent/store/tokens.ts";
-import { HttpTransport } from "../../agent/store/transport.ts";
 import { terminationSignal } from "../../base/signals.ts";
+import { parseAuthPath } from "../../base/store-values.ts";
 import { quoted } from "../../base/words.ts";
-import { parseAuthPath } from "../../webhook/annotations/store-values.ts";
+import type { Plan, StoreSettings } from "../../plan/plan.ts";
+import { HttpTransport } from "../../sources/http/transport.ts";
+import { failedWith } from "../../sources/source-error.ts";
+import { type Call, VaultClient } from "../../sources/vault/client.ts";
+import { logIn, revokeToken } from "../../sources/vault/tokens.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import type { Need } from "../needs.ts";
+import type { Need } from "../lint/required-access.ts";
 import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type LivePod, pathOf } from "./live-objects.ts";
@@ -51,7 +51,7 @@ export async function checkStore(subject: Subject, needs: Need[]): Promise<void>
   const auth = { ...plan.auth, path: parseAuthPath(plan.auth.path, "auth-path") };
   const identity = await identityOf(subject);
   const transport = new HttpTransport(settings.caCert, process.env);
-  const client = new StoreClient(settings, transport);
+  const client = new VaultClient(settings, transport);
   // From here on, an interruption waits for the token to be revoked.
   const interrupted = terminationSignal();
   try {
@@ -100,7 +100,7 @@ async function identityOf({ cluster, pod: { metadata, spec }, plan: { auth } }: 
   return (await cluster.post<{ status: { token: string } }>(path, action, { spec: request })).status.token;
 }
 
-async function logOut(client: StoreClient, call: Call, exam: Examination): Promise<void> {
+async function logOut(client: VaultClient, call: Call, exam: Examination): Promise<void> {
   await revokeToken(client, call).catch(() => {
     const message = "The token of this check could not be revoked. Nobody holds it, and it lasts until its TTL ends.";
     exam.add("login", warning("MIMIR_NOT_REVOKED", message, "Give the role service tokens and the default policy."));

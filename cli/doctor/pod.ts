@@ -1,14 +1,14 @@
-import type { Plan } from "../../agent/plan.ts";
+import type { Plan } from "../../plan/plan.ts";
 import { compileTemplate } from "../../templates/index.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import { hasOurAgent } from "../../webhook/pod.ts";
+import { hasOurAgent } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { checkConfigMap } from "../lint/config-maps.ts";
+import { inlineSources, listedNeeds, type Need, templateNeeds } from "../lint/required-access.ts";
 import type { Resource } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
-import { inlineSources, listedNeeds, type Need, templateNeeds } from "../needs.ts";
 import { checkAgent } from "./agent-status.ts";
 import { type Examination, failed, failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";

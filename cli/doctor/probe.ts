@@ -1,6 +1,6 @@
-import type { Plan, StoreSettings } from "../../agent/plan.ts";
+import type { Plan, StoreSettings } from "../../plan/plan.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import type { Pod } from "../../webhook/pod.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped } from "./check.ts";
 import { ApiRefusal, type Cluster } from "./cluster.ts";
 import { CA_BUNDLE_REMEDY } from "./installation.ts";

@@ -1,13 +1,13 @@
-import type { Plan } from "../../agent/plan.ts";
-import type { Call, StoreClient } from "../../agent/store/client.ts";
-import { type Mount, Mounts } from "../../agent/store/mounts.ts";
-import { storeRequestOf } from "../../agent/store/request.ts";
-import { VaultSecretStore } from "../../agent/store/secret-store.ts";
-import { failedWith } from "../../agent/store/store-error.ts";
 import { objectAt } from "../../base/json.ts";
 import { listOf, quoted } from "../../base/words.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { sourceRequestOf } from "../../sources/request.ts";
+import { failedWith } from "../../sources/source-error.ts";
+import type { Call, VaultClient } from "../../sources/vault/client.ts";
+import { type Mount, Mounts } from "../../sources/vault/mounts.ts";
+import { VaultSecretStore } from "../../sources/vault/secret-reader.ts";
 import { engineGrant, type Grant, grantsFor, kvGrant } from "../lint/grants.ts";
-import { cleanPath, type Need } from "../needs.ts";
+import { cleanPath, type Need } from "../lint/required-access.ts";
 import { type Examination, failed, ok, type Result, skipped } from "./check.ts";
 
 interface Request {
@@ -21,12 +21,12 @@ const versioned = ({ path, kv2 }: Mount): [string, 1 | 2] => [path, kv2 ? 2 : 1]
 
 /** Reads only from mounts that the store itself calls KV. Elsewhere a read may make an account, so it asks instead. */
 export class SecretChecker {
-  readonly #client: StoreClient;
+  readonly #client: VaultClient;
   readonly #call: Call;
   readonly #plan: Plan;
   readonly #mounts: Mounts;
 
-  constructor(client: StoreClient, call: Call, plan: Plan) {
+  constructor(client: VaultClient, call: Call, plan: Plan) {
     this.#client = client;
     this.#call = call;
     this.#plan = plan;
@@ -56,7 +56,7 @@ export class SecretChecker {
   async #read({ kind, path, keys, optional }: Request, mount: Mount): Promise<Result> {
     const name = cleanPath(path);
     const store = new VaultSecretStore(this.#client, [versioned(mount)]);
-    const fetched = await store.fetch(storeRequestOf({ kind, path }), this.#call).catch((error: unknown) => {
+    const fetched = await store.fetch(sourceRequestOf({ kind, path }), this.#call).catch((error: unknown) => {
       if (!optional || !failedWith(error, "missing")) throw error;
     });
     if (!fetched) return ok(`${name} is absent, which the template allows.`);

@@ -1,10 +1,10 @@
 import { Command } from "commander";
 import type { Fault } from "../../base/errors.ts";
 import type { Verdict } from "../../webhook/admit.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplaced } from "../../webhook/validate.ts";
-import { outputOption } from "../flags.ts";
+import { outputOption } from "../flags/options.ts";
 import { describeFinding, type Finding, podFinding } from "../manifests/findings.ts";
 import type { Manifest } from "../manifests/manifest.ts";
 import { type ManifestPod, objectsIn, podsIn } from "../manifests/objects.ts";

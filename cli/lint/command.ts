@@ -1,12 +1,12 @@
 import { Command, Option } from "commander";
 import { MimirError } from "../../base/errors.ts";
+import { parseKvMounts } from "../../base/store-values.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import { parseKvMounts } from "../../webhook/annotations/store-values.ts";
-import { checkedOption, outputOption } from "../flags.ts";
+import { describePosition } from "../../base/yaml-input.ts";
+import { checkedOption, outputOption } from "../flags/options.ts";
 import { describeFinding, type Finding, printable } from "../manifests/findings.ts";
 import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
 import { readManifests } from "../manifests/read.ts";
-import { describePosition } from "../yaml-input.ts";
 import type { KvMounts } from "./grants.ts";
 import { inOrder, type LintedPod, lint, type Report } from "./lint.ts";
 import { asHcl, policiesFor, type RolePolicy } from "./store-policy.ts";

@@ -1,8 +1,8 @@
-import { templateFileOf } from "../../agent/outputs/template-recipe.ts";
-import { parseStorePath } from "../../agent/paths.ts";
-import type { Plan } from "../../agent/plan.ts";
+import { templateFileOf } from "../../agent/renderers/templates.ts";
 import type { Fault } from "../../base/errors.ts";
+import { parseStorePath } from "../../base/paths.ts";
 import { listOf } from "../../base/words.ts";
+import type { Plan } from "../../plan/plan.ts";
 import type { TemplateSource } from "../../templates/host.ts";
 import { compileTemplate } from "../../templates/index.ts";
 import { checkFileClashes } from "../../webhook/annotations/files.ts";
@@ -10,7 +10,7 @@ import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { configMapFiles } from "../local/config-map.ts";
 import type { Resource } from "../manifests/objects.ts";
-import { type Need, templateNeeds } from "../needs.ts";
+import { type Need, templateNeeds } from "./required-access.ts";
 
 export interface TemplateReport {
   /** The files that the templates render to. */

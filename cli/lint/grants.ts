@@ -1,7 +1,7 @@
-import { foldersOf } from "../../agent/paths.ts";
-import { looksLikeIssue } from "../../agent/store/request.ts";
-import { kv2Path } from "../../agent/store/secret-store.ts";
-import type { Need } from "../needs.ts";
+import { foldersOf } from "../../base/paths.ts";
+import { looksLikeIssue } from "../../sources/request.ts";
+import { kv2Path } from "../../sources/vault/secret-reader.ts";
+import type { Need } from "./required-access.ts";
 
 export interface Grant {
   path: string;

@@ -1,22 +1,22 @@
-import { templateFileOf } from "../../agent/outputs/template-recipe.ts";
-import { ENV_FILE, type Plan } from "../../agent/plan.ts";
+import { templateFileOf } from "../../agent/renderers/templates.ts";
 import type { Fault } from "../../base/errors.ts";
+import type { Position } from "../../base/yaml-input.ts";
+import { ENV_FILE, type Plan } from "../../plan/plan.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
 import { Findings } from "../../webhook/findings.ts";
-import { isObject } from "../../webhook/pod.ts";
+import { isObject } from "../../webhook/pod/pod.ts";
+import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplaced } from "../../webhook/validate.ts";
 import { TOKEN_NAME } from "../../webhook/vault/files.ts";
-import { annotationsOf } from "../../webhook/workloads.ts";
 import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import { type ManifestObject, type ManifestPod, nameOf, objectsIn, podsIn } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
 import type { Input } from "../manifests/read.ts";
-import { inlineSources, listedNeeds, type Need, templateNeeds } from "../needs.ts";
-import type { Position } from "../yaml-input.ts";
 import { checkConfigMap, fileClashes, straySettings } from "./config-maps.ts";
+import { inlineSources, listedNeeds, type Need, templateNeeds } from "./required-access.ts";
 import { strayOptIns } from "./stray-opt-ins.ts";
 
 /** A pod that opted in. */

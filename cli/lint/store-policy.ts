@@ -1,9 +1,9 @@
 import type { Fault } from "../../base/errors.ts";
 import { quoted } from "../../base/words.ts";
 import type { Finding } from "../manifests/findings.ts";
-import { cleanPath, type Need } from "../needs.ts";
 import { type Grant, grantsFor, type KvMounts } from "./grants.ts";
 import type { Demand } from "./lint.ts";
+import { cleanPath, type Need } from "./required-access.ts";
 
 export interface RolePolicy {
   role: string;

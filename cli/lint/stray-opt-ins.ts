@@ -1,5 +1,5 @@
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
 import { optInOf } from "../../webhook/vault/flavours.ts";
 import { type Finding, findingAt } from "../manifests/findings.ts";
 import type { Path } from "../manifests/manifest.ts";

@@ -1,9 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
-import type { Variable } from "../../agent/files/variables.ts";
-import { isTokenVariable } from "../../agent/secrets/session.ts";
+import type { Variable } from "../../agent/variables/variables.ts";
 import { MimirError, systemCode } from "../../base/errors.ts";
+import { isTokenVariable } from "../../sources/vault/login.ts";
 
 const FORWARDED = ["SIGTERM", "SIGINT"] as const;
 

@@ -1,9 +1,9 @@
 import { describeFault, MimirError } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
+import type { Injection } from "../../webhook/annotations/injection.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
-import type { Injection } from "../../webhook/injection.ts";
-import type { Pod } from "../../webhook/pod.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplaced } from "../../webhook/validate.ts";
 import { type ManifestPod, nameOf } from "../manifests/objects.ts";

@@ -1,14 +1,14 @@
 import { execute } from "../../agent/actions/exec.ts";
 import { Notifier, type Perform } from "../../agent/actions/notifier.ts";
 import { post } from "../../agent/actions/post.ts";
-import { systemClock as clock } from "../../agent/clock.ts";
-import type { Engine } from "../../agent/engine.ts";
-import type { Variable } from "../../agent/files/variables.ts";
-import { launcherVariables } from "../../agent/outputs/environment-recipes.ts";
-import type { Plan } from "../../agent/plan.ts";
-import { storeRequestOf } from "../../agent/store/request.ts";
+import { launcherVariables } from "../../agent/renderers/container-environment.ts";
+import type { Variable } from "../../agent/variables/variables.ts";
+import { systemClock as clock } from "../../base/clock.ts";
 import type { Log } from "../../base/log.ts";
 import { terminationSignal } from "../../base/signals.ts";
+import type { Engine } from "../../engine/engine.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { sourceRequestOf } from "../../sources/request.ts";
 import type { Answer, SecretRequest } from "../../templates/host.ts";
 import { App } from "./app.ts";
 
@@ -47,7 +47,7 @@ export async function drive(run: Run): Promise<number> {
 }
 
 function variablesNow({ engine, plan }: Run): Variable[] {
-  const secret = (request: SecretRequest): Answer => engine.keeper.hold(storeRequestOf(request), Infinity).answer;
+  const secret = (request: SecretRequest): Answer => engine.cache.hold(sourceRequestOf(request), Infinity).answer;
   return (plan.launchers ?? []).flatMap(
     (launcher) => launcherVariables(plan, launcher, { secret, warn: () => {} }) ?? [],
   );

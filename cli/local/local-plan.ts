@@ -1,9 +1,9 @@
 import { join, posix } from "node:path";
-import { actionsOf, type InlineTemplate, type Plan } from "../../agent/plan.ts";
 import { MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
+import { readInputText } from "../../base/read-input.ts";
+import { actionsOf, type InlineTemplate, type Plan } from "../../plan/plan.ts";
 import { TOKEN_NAME } from "../../webhook/vault/files.ts";
-import { readInputText } from "../read-input.ts";
 
 /**
  * Vault's annotations name paths and programs of the pod. Here they would be this machine's own, so a manifest could

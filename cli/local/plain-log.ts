@@ -1,5 +1,5 @@
-import { createLog } from "../../agent/log.ts";
 import type { Log, LogLevel } from "../../base/log.ts";
+import { createLog } from "../../base/log.ts";
 
 /** The agent's log, for a person at a terminal. */
 export function plainLog(level: LogLevel): Log {

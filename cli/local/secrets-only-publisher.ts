@@ -1,6 +1,6 @@
-import { type FileSet, type Publisher, publishIfChanged } from "../../agent/files/file-set.ts";
-import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
-import { SUPPORT_PREFIX } from "../../agent/support/layout.ts";
+import { type FileSet, type Publisher, publishIfChanged } from "../../engine/files/file-set.ts";
+import { FolderPublisher } from "../../engine/files/folder-publisher.ts";
+import { RUNTIME_PREFIX } from "../../plan/runtime-volume.ts";
 
 /** Writes the secrets folder alone. What is meant for the support volume stays in memory, and off the disk. */
 export class SecretsOnlyPublisher implements Publisher {
@@ -14,7 +14,7 @@ export class SecretsOnlyPublisher implements Publisher {
 
   publish(files: FileSet): void {
     // A file for another of the pod's volumes has an absolute path, and goes below the same folder.
-    const own = [...files].filter(([path]) => !path.startsWith(SUPPORT_PREFIX));
+    const own = [...files].filter(([path]) => !path.startsWith(RUNTIME_PREFIX));
     const secrets = new Map(own.map(([path, content]) => [path.replace(/^\//, ""), content]));
     publishIfChanged(this.#folder, secrets);
     this.current = files;

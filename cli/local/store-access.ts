@@ -1,16 +1,16 @@
 import { type Command, Option } from "commander";
-import type { StoreSettings } from "../../agent/plan.ts";
-import { givenToken, type Session, tokenFrom } from "../../agent/secrets/session.ts";
-import { StoreClient } from "../../agent/store/client.ts";
-import { type SecretStore, VaultSecretStore } from "../../agent/store/secret-store.ts";
-import { isAlive } from "../../agent/store/tokens.ts";
-import { HttpTransport } from "../../agent/store/transport.ts";
-import { parseStoreAddress, parseStoreNamespace } from "../../webhook/annotations/store-values.ts";
+import { parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
+import type { StoreSettings } from "../../plan/plan.ts";
+import { HttpTransport } from "../../sources/http/transport.ts";
+import { SecretsFile } from "../../sources/secrets-file/index.ts";
+import { VaultClient } from "../../sources/vault/client.ts";
+import { givenToken, type Session, tokenFrom } from "../../sources/vault/login.ts";
+import { type SecretStore, VaultSecretStore } from "../../sources/vault/secret-reader.ts";
+import { isAlive } from "../../sources/vault/tokens.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
-import { readCaFile } from "../ca-file.ts";
-import { flag, repeatedFlag, UsageError } from "../flags.ts";
+import { readCaFile } from "../flags/ca-file.ts";
+import { flag, repeatedFlag, UsageError } from "../flags/options.ts";
 import { NO_STORE } from "../manifests/offline.ts";
-import { SecretsFile } from "./secrets-file.ts";
 
 export interface LocalStoreFlags {
   storeAddress?: string;
@@ -68,7 +68,7 @@ export async function openStore(flags: LocalStoreFlags, settings: StoreSettings)
   }
   const token = tokenFrom(process.env);
   const transport = new HttpTransport(settings.caCert, process.env);
-  const client = new StoreClient(settings, transport);
+  const client = new VaultClient(settings, transport);
   const session = givenToken(token, () => isAlive(client, { token, timeout: CHECK_TIMEOUT }));
   const store = new VaultSecretStore(client, settings.kvMounts);
   return { store, session, close: () => transport.close() };

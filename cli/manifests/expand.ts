@@ -1,5 +1,13 @@
 import type { Node, Pair, Scalar, YAMLMap } from "yaml";
-import { BRACES, MAX_DEPTH, positionIn, tooDeep, type Yaml, YamlError, type YamlSource } from "../yaml-input.ts";
+import {
+  BRACES,
+  MAX_DEPTH,
+  positionIn,
+  tooDeep,
+  type Yaml,
+  YamlError,
+  type YamlSource,
+} from "../../base/yaml-input.ts";
 
 // Far above real use of anchors, and far below what an expansion bomb needs.
 const MOST_COPIES = 200_000;

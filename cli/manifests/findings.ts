@@ -1,7 +1,7 @@
 import { describeFault, type Fault } from "../../base/errors.ts";
-import type { Container } from "../../webhook/pod.ts";
-import { annotationsOf } from "../../webhook/workloads.ts";
-import { describePosition, type Position, YamlError } from "../yaml-input.ts";
+import { describePosition, type Position, YamlError } from "../../base/yaml-input.ts";
+import type { Container } from "../../webhook/pod/pod.ts";
+import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Path, TextPosition } from "./manifest.ts";
 import { type ManifestObject, type ManifestPod, nameOf } from "./objects.ts";
 import type { Unreadable } from "./read.ts";

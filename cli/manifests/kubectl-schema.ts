@@ -1,5 +1,5 @@
 import type { ScalarTag } from "yaml";
-import type { YamlOptions } from "../yaml-input.ts";
+import type { YamlOptions } from "../../base/yaml-input.ts";
 
 // Kubernetes reads YAML 1.1 less its dates and base-60 numbers, and with `0o17` and `1e3`. No stock schema does that.
 

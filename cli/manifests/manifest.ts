@@ -1,5 +1,5 @@
 import type { Document, Node, Pair, Scalar } from "yaml";
-import { type Position, parseSource, positionIn, type Yaml, type YamlSource } from "../yaml-input.ts";
+import { type Position, parseSource, positionIn, type Yaml, type YamlSource } from "../../base/yaml-input.ts";
 import { Expansion } from "./expand.ts";
 import { KUBECTL_YAML } from "./kubectl-schema.ts";
 

@@ -1,5 +1,5 @@
-import { isObject, type Pod } from "../../webhook/pod.ts";
-import { type Workload, workloadOf } from "../../webhook/workloads.ts";
+import { isObject, type Pod } from "../../webhook/pod/pod.ts";
+import { type Workload, workloadOf } from "../../webhook/pod/workloads.ts";
 import type { Manifest, Path } from "./manifest.ts";
 
 export interface Resource {

@@ -1,14 +1,14 @@
 import type { Command, Option } from "commander";
 import { asMimirError, type Fault } from "../../base/errors.ts";
+import { parseStoreAddress } from "../../base/store-values.ts";
 import { admit, type Verdict } from "../../webhook/admit.ts";
-import { parseStoreAddress } from "../../webhook/annotations/store-values.ts";
-import type { Pod } from "../../webhook/pod.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
+import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { exemption } from "../../webhook/validate.ts";
-import { annotationsOf } from "../../webhook/workloads.ts";
-import { flag, UsageError } from "../flags.ts";
+import { flag, UsageError } from "../flags/options.ts";
+import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../flags/policy-flags.ts";
 import { plainLog } from "../local/plain-log.ts";
-import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../policy-flags.ts";
 
 /** Stands in a plan where no store is named. The name is reserved, and never resolves. */
 export const NO_STORE = "https://store.invalid";

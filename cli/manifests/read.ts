@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
-import { isObject } from "../../webhook/pod.ts";
-import { inputName } from "../read-input.ts";
-import { readSources } from "../yaml-input.ts";
+import { inputName } from "../../base/read-input.ts";
+import { readSources } from "../../base/yaml-input.ts";
+import { isObject } from "../../webhook/pod/pod.ts";
 import { Manifest } from "./manifest.ts";
 
 export interface Unreadable {

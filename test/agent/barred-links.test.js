@@ -1,8 +1,8 @@
 import { lstatSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
-import { barsLinks, swapTo } from "../../agent/files/generations.ts";
+import { FolderPublisher } from "../../engine/files/folder-publisher.ts";
+import { barsLinks, swapTo } from "../../engine/files/generations.ts";
 import { filesIn, scratch } from "../support/scratch.js";
 
 const fileSet = (files) =>

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { connect } from "node:net";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { proxyFor } from "../../agent/store/proxy.ts";
 import { selfSignedServer } from "../../certs/issue.ts";
+import { proxyFor } from "../../sources/http/proxy.ts";
 import { createPod } from "../support/pods.js";
 import { useStore } from "../support/store.js";
 

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { FolderPublisher } from "../../agent/files/folder-publisher.ts";
+import { FolderPublisher } from "../../engine/files/folder-publisher.ts";
 import { replyWith, startFaultProxy } from "../support/fault-proxy.js";
 import { filesIn, scratch, startMimir } from "../support/scratch.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { onTestFinished } from "vitest";
-import { systemClock } from "../../agent/clock.ts";
+import { systemClock } from "../../base/clock.ts";
 import { Stores } from "../../controller/stores.ts";
 import { providerService } from "../../csi/protocol.ts";
 import { Provider } from "../../csi/provider.ts";

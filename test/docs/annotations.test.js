@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ENV_FORMATS } from "../../agent/plan.ts";
+import { ENV_FORMATS } from "../../plan/plan.ts";
 import { DEFAULTS, FILE_ANNOTATIONS, POD_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
 import { ROOT } from "../support/scratch.js";
 

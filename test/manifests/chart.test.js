@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
-import { CERTIFICATE_DEFAULTS } from "../../cli/certificate-flags.ts";
-import { webhookCommand } from "../../cli/webhook.ts";
+import { CERTIFICATE_DEFAULTS } from "../../cli/flags/certificate-flags.ts";
+import { webhookCommand } from "../../cli/servers/webhook.ts";
 import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR } from "../../webhook/policy.ts";
 
 const read = (file) => readFileSync(file, "utf8");

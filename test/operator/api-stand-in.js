@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
 import { selfSignedServer } from "../../certs/issue.ts";
-import { connectToKubernetes } from "../../certs/kubernetes.ts";
-import { Api } from "../../controller/api.ts";
+import { KubeClient } from "../../kube/client.ts";
+import { connectToKubernetes } from "../../kube/config.ts";
 import { scratch } from "../support/scratch.js";
 
 export const quiet = { debug() {}, info() {}, warn() {}, error() {} };
@@ -34,5 +34,5 @@ export async function standInApi(answer) {
     vi.unstubAllEnvs();
     server.close().closeAllConnections();
   });
-  return { api: new Api(await connectToKubernetes()), stop: stop.signal };
+  return { api: new KubeClient(await connectToKubernetes()), stop: stop.signal };
 }

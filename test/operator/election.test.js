@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { whenAborted } from "../../base/signals.ts";
-import { Election } from "../../operator/election.ts";
+import { Election } from "../../kube/election.ts";
 import { quiet, standInApi } from "./api-stand-in.js";
 
 async function leaseServer(lease) {

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Stores } from "../../controller/stores.ts";
 import { Logins } from "../../operator/logins.ts";
-import { Source } from "../../operator/source.ts";
+import { Source } from "../../operator/secret-supplier.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { startFaultProxy } from "../support/fault-proxy.js";
 import { unique, useStore } from "../support/store.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Watcher } from "../../controller/watch.ts";
+import { Watcher } from "../../kube/watch.ts";
 import { quiet, standInApi } from "./api-stand-in.js";
 
 const item = (uid, resourceVersion = "1") => ({ metadata: { uid, resourceVersion } });

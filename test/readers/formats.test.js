@@ -4,7 +4,7 @@ import { join } from "node:path";
 import dotenv from "dotenv";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeEnvFile } from "../../agent/files/env-formats.ts";
+import { encodeEnvFile } from "../../agent/variables/env-formats.ts";
 import { scratch } from "../support/scratch.js";
 
 const HERE = import.meta.dirname;

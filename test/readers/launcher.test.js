@@ -2,8 +2,8 @@ import { spawnSync } from "node:child_process";
 import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { launchScript } from "../../agent/support/launch-script.ts";
-import { IN_APP } from "../../agent/support/layout.ts";
+import { launchScript } from "../../agent/variables/launch-script.ts";
+import { IN_APP } from "../../plan/runtime-volume.ts";
 import { scratch } from "../support/scratch.js";
 
 /** Runs `command` through the real busybox, where the only program is Node under the name of an applet. */

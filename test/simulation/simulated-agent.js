@@ -1,7 +1,7 @@
-import { Engine } from "../../agent/engine.ts";
-import { LoginSession } from "../../agent/secrets/login-session.ts";
-import { StoreClient } from "../../agent/store/client.ts";
-import { VaultSecretStore } from "../../agent/store/secret-store.ts";
+import { Engine } from "../../engine/engine.ts";
+import { VaultClient } from "../../sources/vault/client.ts";
+import { VaultSecretStore } from "../../sources/vault/secret-reader.ts";
+import { ServiceAccountLogin } from "../../sources/vault/service-account-login.ts";
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 const never = () => new Promise(() => {});
@@ -23,7 +23,7 @@ export class SimulatedAgent {
     const { signal } = this.#process;
     const { transport, publisher, state } = this.#surroundings(signal);
     const saved = state.load();
-    const client = new StoreClient(plan.store, transport);
+    const client = new VaultClient(plan.store, transport);
     const login = {
       client,
       auth: plan.auth,
@@ -31,7 +31,7 @@ export class SimulatedAgent {
       serviceAccountToken: () => "jwt",
       saved: saved?.session,
     };
-    const session = new LoginSession({ ...login, clock, log: SILENT });
+    const session = new ServiceAccountLogin({ ...login, clock, log: SILENT });
     const engine = new Engine({
       plan,
       store: new VaultSecretStore(client),

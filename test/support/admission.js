@@ -1,6 +1,6 @@
 import jsonPatch from "fast-json-patch";
-import { decodePlan } from "../../agent/plan-transport.ts";
 import { describeFault } from "../../base/errors.ts";
+import { decodePlan } from "../../plan/encoding.ts";
 import { admit } from "../../webhook/admit.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 

@@ -4,8 +4,8 @@ import { text } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import { selfSignedServer } from "../../certs/issue.ts";
 import { PairHolder } from "../../certs/source.ts";
+import { startWebhook } from "../../webhook/http/server.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
-import { startWebhook } from "../../webhook/server.ts";
 
 export const reviewRequest = (kind, object, extra) => ({
   apiVersion: "admission.k8s.io/v1",

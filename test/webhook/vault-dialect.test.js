@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { addPolicyFlags, policyFrom } from "../../cli/policy-flags.ts";
+import { addPolicyFlags, policyFrom } from "../../cli/flags/policy-flags.ts";
 import { admit } from "../../webhook/admit.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
-import { dialectOf } from "../../webhook/dialect.ts";
 import { FLAVOURS } from "../../webhook/vault/flavours.ts";
 import * as schema from "../../webhook/vault/schema.ts";
 import { container, initOrder, injected, POLICY, planIn, refusalOf, warningsOf } from "../support/admission.js";

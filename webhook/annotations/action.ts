@@ -1,6 +1,6 @@
-import type { Action } from "../../agent/plan.ts";
+import { invalid, type Parser } from "../../base/values.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import { invalid, type Parser } from "./values.ts";
+import type { Action } from "../../plan/plan.ts";
 
 const SIGNALS = [
   "SIGHUP",

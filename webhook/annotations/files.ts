@@ -1,7 +1,7 @@
-import { PathClaims, parseStorePath } from "../../agent/paths.ts";
-import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf } from "../../agent/plan.ts";
 import type { Fault } from "../../base/errors.ts";
+import { PathClaims, parseStorePath } from "../../base/paths.ts";
 import { listOf, nearest, quoted } from "../../base/words.ts";
+import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf } from "../../plan/plan.ts";
 import { compileTemplate } from "../../templates/index.ts";
 import type { Findings } from "../findings.ts";
 import type { Annotations } from "./read.ts";

@@ -1,4 +1,5 @@
 import type { Fault } from "../../base/errors.ts";
+import { invalid, type Parser, parseFilePath } from "../../base/values.ts";
 import { nearest } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
 import {
@@ -9,7 +10,6 @@ import {
   type PodSettings,
   PREFIX,
 } from "./schema.ts";
-import { invalid, type Parser, parseFilePath } from "./values.ts";
 
 export interface Annotations {
   pod: PodSettings;

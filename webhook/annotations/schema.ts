@@ -1,8 +1,8 @@
-import { ENV_FORMATS } from "../../agent/plan.ts";
 import { LOG_LEVELS } from "../../base/log.ts";
+import { parseAuthPath, parseKvMounts, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
+import * as values from "../../base/values.ts";
+import { ENV_FORMATS } from "../../plan/plan.ts";
 import { parseAction } from "./action.ts";
-import { parseAuthPath, parseKvMounts, parseStoreAddress, parseStoreNamespace } from "./store-values.ts";
-import * as values from "./values.ts";
 
 export const PREFIX = "mimir.norncorp.com/";
 

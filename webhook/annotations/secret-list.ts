@@ -1,9 +1,9 @@
-import { prefixOf } from "../../agent/files/variable-names.ts";
-import { filePathFlaw, parseStorePath } from "../../agent/paths.ts";
-import type { SecretSpec } from "../../agent/plan.ts";
+import { filePathFlaw, parseStorePath } from "../../base/paths.ts";
+import { invalid } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
+import type { SecretSpec } from "../../plan/plan.ts";
+import { prefixOf } from "../../plan/variable-names.ts";
 import type { Findings } from "../findings.ts";
-import { invalid } from "./values.ts";
 
 const MAX_SECRETS = 5000;
 

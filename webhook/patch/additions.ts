@@ -1,5 +1,5 @@
-import { IN_APP, SUPPORT } from "../../agent/support/layout.ts";
-import type { VolumeMount } from "../pod.ts";
+import { IN_APP, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import type { VolumeMount } from "../pod/pod.ts";
 import { VOLUMES } from "./volumes.ts";
 
 export interface Edit {
@@ -19,13 +19,13 @@ export class Additions {
   }
 
   /** Mounts one part of the support volume, and never all of it: it holds other containers' variables too. */
-  mountSupport(container: string, subPath: string, mountPath: string, { writable = false } = {}): void {
-    this.mount(container, { name: VOLUMES.support, mountPath, subPath, ...(!writable && { readOnly: true }) });
+  mountFromRuntimeVolume(container: string, subPath: string, mountPath: string, { writable = false } = {}): void {
+    this.mount(container, { name: VOLUMES.runtime, mountPath, subPath, ...(!writable && { readOnly: true }) });
   }
 
   /** Gives the path of a static shell in the container, whatever its image holds. */
   shell(container: string): string {
-    this.mountSupport(container, SUPPORT.bin, IN_APP.bin);
+    this.mountFromRuntimeVolume(container, RUNTIME_VOLUME.bin, IN_APP.bin);
     return `${IN_APP.bin}/sh`;
   }
 

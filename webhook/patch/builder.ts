@@ -1,5 +1,5 @@
 import jsonPatch, { type Operation } from "fast-json-patch";
-import { isObject } from "../pod.ts";
+import { isObject } from "../pod/pod.ts";
 
 type Path = (string | number)[];
 type Branch = Record<string | number, unknown>;

@@ -1,10 +1,10 @@
-import { actionsOf, type Plan, usesSupport } from "../../agent/plan.ts";
-import type { PlanVariable } from "../../agent/plan-transport.ts";
-import { LISTENING_FILE, POD_ENDING_FILE, POD_LAYOUT, RENDERED_FILE, TOKEN_FILE } from "../../agent/pod-layout.ts";
-import { RESTART_EXIT_CODE } from "../../agent/support/layout.ts";
-import { type Identity, securityContextFor } from "../identity.ts";
-import type { Injection } from "../injection.ts";
-import { foldersInAgent, hidesAgent } from "../layout.ts";
+import type { PlanVariable } from "../../plan/encoding.ts";
+import { actionsOf, type Plan, usesRuntimeVolume } from "../../plan/plan.ts";
+import { LISTENING_FILE, POD_ENDING_FILE, POD_LAYOUT, RENDERED_FILE, TOKEN_FILE } from "../../plan/pod-layout.ts";
+import { RESTART_EXIT_CODE } from "../../plan/runtime-volume.ts";
+import type { Injection } from "../annotations/injection.ts";
+import { foldersInAgent, hidesAgent } from "../annotations/layout.ts";
+import { type Identity, securityContextFor } from "../fit/identity.ts";
 import {
   AGENT_CONTAINER,
   type Container,
@@ -13,7 +13,7 @@ import {
   type PodSpec,
   type VolumeMount,
   verbatimInPod,
-} from "../pod.ts";
+} from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { VOLUMES } from "./volumes.ts";
 
@@ -77,7 +77,7 @@ function placesFor({ plan, templatesConfigMap, layout }: Injection): { places: s
     places.push(flag, verbatimInPod(path));
     volumeMounts.push(mount);
   };
-  const { secrets, state, identity, templates, support } = POD_LAYOUT;
+  const { secrets, state, identity, templates, runtime } = POD_LAYOUT;
   const folders = layout ? foldersInAgent(layout) : [{ name: VOLUMES.secrets, mountPath: secrets }];
   for (const [index, folder] of folders.entries()) add(index === 0 ? "--secrets-dir" : "--shared-dir", folder);
   add("--state-dir", { name: VOLUMES.state, mountPath: state });
@@ -85,7 +85,7 @@ function placesFor({ plan, templatesConfigMap, layout }: Injection): { places: s
   else
     add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });
-  if (usesSupport(plan)) add("--support-dir", { name: VOLUMES.support, mountPath: support });
+  if (usesRuntimeVolume(plan)) add("--support-dir", { name: VOLUMES.runtime, mountPath: runtime });
   return { places, volumeMounts: [...volumeMounts, ...(layout?.mounts ?? mountsForCommands(plan))] };
 }
 

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import type { Operation } from "fast-json-patch";
-import { isPlanVariable } from "../../agent/plan-transport.ts";
-import { type Container, isInjected, type Pod, type Volume, type VolumeMount } from "../pod.ts";
+import { isPlanVariable } from "../../plan/encoding.ts";
+import { type Container, isInjected, type Pod, type Volume, type VolumeMount } from "../pod/pod.ts";
 import type { Additions } from "./additions.ts";
 import { PatchBuilder } from "./builder.ts";
 

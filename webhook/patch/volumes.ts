@@ -1,13 +1,13 @@
-import { TOKEN_FILE } from "../../agent/pod-layout.ts";
-import type { Injection } from "../injection.ts";
-import type { Volume } from "../pod.ts";
+import { TOKEN_FILE } from "../../plan/pod-layout.ts";
+import type { Injection } from "../annotations/injection.ts";
+import type { Volume } from "../pod/pod.ts";
 
 export const VOLUMES = {
   secrets: "mimir-secrets",
   state: "mimir-state",
   identity: "mimir-token",
   templates: "mimir-templates",
-  support: "mimir-support",
+  runtime: "mimir-support",
   home: "mimir-home",
 } as const;
 
@@ -26,7 +26,7 @@ export function volumesFor({ plan, volumeSize, templatesConfigMap, layout }: Inj
     { name: VOLUMES.state, emptyDir },
     ...(layout?.tokenFile ? [] : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
     ...(layout?.volumes ?? []),
-    ...(support ? [{ name: VOLUMES.support, emptyDir }] : []),
+    ...(support ? [{ name: VOLUMES.runtime, emptyDir }] : []),
     ...(templatesConfigMap ? [{ name: VOLUMES.templates, configMap: { name: templatesConfigMap } }] : []),
   ];
 }

@@ -1,6 +1,6 @@
+import { hidesAgent } from "../annotations/layout.ts";
 import type { Findings } from "../findings.ts";
-import { hidesAgent } from "../layout.ts";
-import { SIGNALLING_COMMAND } from "../reload.ts";
+import { SIGNALLING_COMMAND } from "../fit/reload.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./settings.ts";
 

@@ -1,6 +1,6 @@
-import type { TlsSettings } from "../../agent/plan.ts";
+import type { TlsSettings } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
-import { type EnvVar, verbatimInPod } from "../pod.ts";
+import { type EnvVar, verbatimInPod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import type { Settings } from "./settings.ts";
 import { parseProxy } from "./values.ts";

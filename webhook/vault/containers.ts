@@ -1,7 +1,7 @@
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
-import { type Identity, userOf } from "../identity.ts";
-import { type Container, INIT_CONTAINER, isInjected, type PodSpec } from "../pod.ts";
+import { type Identity, userOf } from "../fit/identity.ts";
+import { type Container, INIT_CONTAINER, isInjected, type PodSpec } from "../pod/pod.ts";
 import { patched } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
-import { isWithin, nameAmong, PathClaims } from "../../agent/paths.ts";
-import type { FileSettings, InlineTemplate } from "../../agent/plan.ts";
+import { isWithin, nameAmong, PathClaims } from "../../base/paths.ts";
 import { nearest, quoted } from "../../base/words.ts";
+import type { FileSettings, InlineTemplate } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
 import type { FileValues, Settings } from "./settings.ts";
 import { GO_TRUE } from "./values.ts";

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import jsonPatch, { type Operation } from "fast-json-patch";
+import { invalid, type Parser } from "../../base/values.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import { invalid, type Parser } from "../annotations/values.ts";
+import { hidesAgent } from "../annotations/layout.ts";
 import type { Findings } from "../findings.ts";
-import { hidesAgent } from "../layout.ts";
-import { type Container, isObject, shapeProblems } from "../pod.ts";
+import { type Container, isObject, shapeProblems } from "../pod/pod.ts";
 
 /** Any other field would let a pod run something else than the administrator's agent with the administrator's plan. */
 const OPEN_FIELDS = [

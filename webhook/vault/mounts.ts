@@ -1,11 +1,11 @@
 import { posix } from "node:path";
-import { isWithin } from "../../agent/paths.ts";
+import { isWithin } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
+import { hidesAgent } from "../annotations/layout.ts";
 import type { Findings } from "../findings.ts";
-import { hidesAgent } from "../layout.ts";
 import { sameFolder } from "../patch/missing-parts.ts";
 import { VOLUMES } from "../patch/volumes.ts";
-import type { PodSpec, Volume, VolumeMount } from "../pod.ts";
+import type { PodSpec, Volume, VolumeMount } from "../pod/pod.ts";
 import { mountPathsIn } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 
@@ -87,7 +87,7 @@ function copiedMounts(spec: PodSpec, { pod, keyOf }: Settings, findings: Finding
     findings.warn({ code: "MIMIR_CONTAINER_UNKNOWN", place, reason, remedy: "Correct the name." });
   }
   const mounts = (source?.volumeMounts ?? []).filter(
-    (mount) => !/serviceaccount/i.test(mount.mountPath) && mount.name !== VOLUMES.support,
+    (mount) => !/serviceaccount/i.test(mount.mountPath) && mount.name !== VOLUMES.runtime,
   );
   for (const { mountPath } of mounts.filter((mount) => hidesAgent(mount.mountPath))) {
     const reason = `A mount at ${mountPath} would hide the agent's own files, so it is not copied.`;

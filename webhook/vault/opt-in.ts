@@ -1,8 +1,8 @@
 import { asText } from "../annotations/read.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { Findings } from "../findings.ts";
-import { hasContainer, hasOurAgent, type Pod } from "../pod.ts";
-import { annotationsOf } from "../workloads.ts";
+import { hasContainer, hasOurAgent, type Pod } from "../pod/pod.ts";
+import { annotationsOf } from "../pod/workloads.ts";
 import { FLAVOURS, flavourOf, optInOf } from "./flavours.ts";
 import { parseBoolean } from "./values.ts";
 

@@ -1,6 +1,6 @@
+import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
+import { oneOf, type Parser, parseCpu, parseMemory, parseObjectName, parseRole } from "../../base/values.ts";
 import { verbatim } from "../annotations/schema.ts";
-import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../annotations/store-values.ts";
-import { oneOf, type Parser, parseCpu, parseMemory, parseObjectName, parseRole } from "../annotations/values.ts";
 import { parseJsonPatch } from "./json-patch.ts";
 import * as values from "./values.ts";
 import { bound, optional, parseAgentFile, parseBoolean } from "./values.ts";

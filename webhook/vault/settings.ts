@@ -1,6 +1,6 @@
+import { invalid, type Parser } from "../../base/values.ts";
 import { nearest, quoted } from "../../base/words.ts";
 import { asText } from "../annotations/read.ts";
-import { invalid, type Parser } from "../annotations/values.ts";
 import type { Findings } from "../findings.ts";
 import { FLAVOURS, type Flavour, optInOf } from "./flavours.ts";
 import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS, REFUSED } from "./schema.ts";

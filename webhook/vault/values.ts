@@ -1,10 +1,10 @@
 import { posix } from "node:path";
-import { inVarRun } from "../../agent/paths.ts";
-import type { ApiProxySettings } from "../../agent/plan.ts";
 import type { LogLevel } from "../../base/log.ts";
+import { inVarRun } from "../../base/paths.ts";
+import * as values from "../../base/values.ts";
+import { invalid, type Parser } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
-import * as values from "../annotations/values.ts";
-import { invalid, type Parser } from "../annotations/values.ts";
+import type { ApiProxySettings } from "../../plan/plan.ts";
 
 /** vault-k8s takes most empty annotations for absent ones. */
 export const optional =

@@ -1,0 +1,37 @@
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { replaceFile } from "../../engine/files/write-file.ts";
+import type { NotifiedRecord } from "./notifier.ts";
+
+const VERSION = 1;
+
+/** Without this file the agent takes the published files as known to the app, so losing it costs one action at most. */
+export class NotifiedFile implements NotifiedRecord {
+  readonly #path: string;
+
+  constructor(stateFolder: string) {
+    this.#path = join(stateFolder, "notified.json");
+  }
+
+  load(): Record<string, string> {
+    try {
+      const { version, digests } = JSON.parse(readFileSync(this.#path, "utf8"));
+      return version === VERSION ? { ...digests } : {};
+    } catch {
+      return {};
+    }
+  }
+
+  save(digests: Record<string, string>): void {
+    try {
+      replaceFile(this.#path, { bytes: Buffer.from(JSON.stringify({ version: VERSION, digests })), mode: 0o600 });
+    } catch {
+      // The state is on the same volume, and the failure to save it is logged.
+    }
+  }
+
+  /** For an app that is about to start, and will read the files by itself. */
+  clear(): void {
+    rmSync(this.#path, { force: true });
+  }
+}

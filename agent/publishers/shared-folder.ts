@@ -1,0 +1,126 @@
+import * as fs from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { systemCode } from "../../base/errors.ts";
+import type { FileSet } from "../../engine/files/file-set.ts";
+import {
+  DATA,
+  GENERATION,
+  generationAfter,
+  linksAreBarred,
+  NEXT_DATA,
+  replaceWith,
+  swapTo,
+} from "../../engine/files/generations.ts";
+import { createFile, makeFolder, writeError } from "../../engine/files/write-file.ts";
+
+/**
+ * A folder that apps and commands write to as well. Its subfolders are real, and each file is a link of its own into
+ * `..data`, or else a plain file. Only files that have changed are touched, and none is ever removed.
+ */
+export class SharedFolder {
+  readonly #path: string;
+  readonly #plain: boolean;
+  #staged?: { generation: string; changed: FileSet };
+
+  constructor(path: string, plain: boolean) {
+    this.#path = path;
+    this.#plain = plain || linksAreBarred(path);
+  }
+
+  /** The mode that the app finds, which a command may have set. */
+  modeOf(name: string): number | undefined {
+    const stats = this.#guarded(() => fs.statSync(join(this.#path, name), { throwIfNoEntry: false }));
+    return stats?.isFile() ? stats.mode & 0o777 : undefined;
+  }
+
+  /** Does all that takes time or room, out of the app's sight. */
+  stage(changed: FileSet): void {
+    this.#guarded(() => {
+      this.sweep();
+      const last = this.#generation();
+      const generation = generationAfter(last);
+      const root = join(this.#path, generation);
+      makeFolder(root);
+      for (const [name, content] of changed) {
+        makeFolder(dirname(join(root, name)));
+        createFile(join(root, name), content);
+      }
+      if (last !== undefined) carryOver(join(this.#path, last), root);
+      this.#staged = { generation, changed };
+    });
+  }
+
+  commit(): void {
+    if (!this.#staged) return;
+    const { generation, changed } = this.#staged;
+    this.#staged = undefined;
+    this.#guarded(() => {
+      if (!this.#plain) swapTo(this.#path, generation);
+      for (const name of changed.keys()) {
+        const target = relative(join("/", dirname(name)), join("/", DATA, name));
+        const staged = join(this.#path, generation, name);
+        if (this.#plain) replaceWith(this.#path, name, (next) => fs.renameSync(staged, next));
+        else if (this.#linkTarget(name) !== target)
+          replaceWith(this.#path, name, (next) => fs.symlinkSync(target, next));
+      }
+      if (this.#plain) this.sweep();
+    });
+  }
+
+  sweep(): void {
+    this.#staged = undefined;
+    try {
+      const current = this.#generation();
+      const isLeftOver = (name: string): boolean => name === NEXT_DATA || (GENERATION.test(name) && name !== current);
+      for (const name of fs.readdirSync(this.#path).filter(isLeftOver)) {
+        const path = join(this.#path, name);
+        if (fs.lstatSync(path).isDirectory()) fs.rmSync(path, { recursive: true });
+        else fs.unlinkSync(path);
+      }
+    } catch {
+      // The next `stage` reports a folder that cannot be written.
+    }
+  }
+
+  /** The app can write here too, so a link that leads anywhere else is not followed. */
+  #generation(): string | undefined {
+    const target = this.#linkTarget(DATA) ?? "";
+    const stats = GENERATION.test(target)
+      ? fs.lstatSync(join(this.#path, target), { throwIfNoEntry: false })
+      : undefined;
+    return stats?.isDirectory() ? target : undefined;
+  }
+
+  #linkTarget(name: string): string | undefined {
+    try {
+      return fs.readlinkSync(join(this.#path, name));
+    } catch {
+      return undefined;
+    }
+  }
+
+  #guarded<Result>(step: () => Result): Result {
+    try {
+      return step();
+    } catch (error) {
+      throw writeError(error, this.#path);
+    }
+  }
+}
+
+/** By hard link, so that a file keeps its inode and whatever has been done to it. */
+function carryOver(from: string, to: string): void {
+  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
+    const [source, target] = [join(from, entry.name), join(to, entry.name)];
+    try {
+      if (entry.isDirectory()) {
+        makeFolder(target);
+        carryOver(source, target);
+      } else {
+        fs.linkSync(source, target);
+      }
+    } catch (error) {
+      if (systemCode(error) !== "EEXIST") throw error;
+    }
+  }
+}

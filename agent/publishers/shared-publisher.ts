@@ -1,0 +1,82 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { folderHolding } from "../../base/paths.ts";
+import { type FileContent, type FileSet, type Publisher, sameContent } from "../../engine/files/file-set.ts";
+import { replaceFile, writeError } from "../../engine/files/write-file.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { SharedFolder } from "./shared-folder.ts";
+
+type Recorded = [path: string, base64: string, mode: number][];
+
+/**
+ * Publishes to the plan's shared folders. Commands may have changed what is there, so what was rendered is kept
+ * apart, and `current` is that: a restarted agent neither undoes a command's work nor has it done twice.
+ */
+export class SharedPublisher implements Publisher {
+  readonly #plan: Plan;
+  readonly #folders: Map<string, SharedFolder>;
+  readonly #record: string;
+  current: FileSet | undefined;
+
+  /** `places` says where this process finds `mountPath` and then each further folder. */
+  constructor(plan: Plan, places: string[], stateFolder: string) {
+    const { folders = [], plain = false } = plan.sharing ?? {};
+    this.#plan = plan;
+    this.#folders = new Map(
+      [plan.mountPath, ...folders].map((path, index) => [path, new SharedFolder(places[index] ?? path, plain)]),
+    );
+    this.#record = join(stateFolder, "rendered.json");
+    this.current = readRecord(this.#record);
+  }
+
+  publish(files: FileSet): void {
+    try {
+      for (const [folder, changed] of this.#changes(files)) folder.stage(changed);
+      for (const folder of this.#folders.values()) folder.commit();
+    } catch (error) {
+      this.sweep();
+      throw error;
+    }
+    const recorded: Recorded = [...files].map(([path, { bytes, mode }]) => [path, bytes.toString("base64"), mode]);
+    try {
+      replaceFile(this.#record, { bytes: Buffer.from(JSON.stringify(recorded)), mode: 0o600 });
+    } catch (error) {
+      throw writeError(error, this.#record);
+    }
+    this.current = files;
+  }
+
+  sweep(): void {
+    for (const folder of this.#folders.values()) folder.sweep();
+  }
+
+  #changes(files: FileSet): Map<SharedFolder, Map<string, FileContent>> {
+    const changes = new Map<SharedFolder, Map<string, FileContent>>();
+    for (const [path, content] of files) {
+      if (sameContent(this.current?.get(path), content)) continue;
+      const absolute = path.startsWith("/") ? path : `${this.#plan.mountPath}/${path}`;
+      const root = folderHolding([...this.#folders.keys()], absolute) as string;
+      const [folder, name] = [this.#folders.get(root) as SharedFolder, absolute.slice(root.length + 1)];
+      const mode = (this.#keepsMode(path) ? folder.modeOf(name) : undefined) ?? content.mode;
+      changes.set(folder, (changes.get(folder) ?? new Map()).set(name, { ...content, mode }));
+    }
+    return changes;
+  }
+
+  /** A template with no mode of its own keeps its file's, so that a rewrite never reopens what a command closed. */
+  #keepsMode(path: string): boolean {
+    return (
+      this.current !== undefined && this.#plan.files.some((file) => file.path === path && file.perms === undefined)
+    );
+  }
+}
+
+/** Without it, all is rendered again. */
+function readRecord(path: string): FileSet | undefined {
+  try {
+    const recorded: Recorded = JSON.parse(readFileSync(path, "utf8"));
+    return new Map(recorded.map(([name, base64, mode]) => [name, { bytes: Buffer.from(base64, "base64"), mode }]));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,70 @@
+import { MimirError } from "../../base/errors.ts";
+import { listOf, quoted } from "../../base/words.ts";
+import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
+import { FILE_KEY, LAUNCH_SCRIPT, RUNTIME_PREFIX, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
+import { exportLine, kubeletLine } from "../variables/env-formats.ts";
+import { launchScript } from "../variables/launch-script.ts";
+import { textOf, type Variable } from "../variables/variables.ts";
+import { intervalOf, type Renderer, type RenderHost, readAll, readVariables } from "./listed-secrets.ts";
+
+type Reader = Pick<RenderHost, "secret" | "warn">;
+
+/** The files from which the kubelet and the launcher set real variables. */
+export function environmentRecipes(plan: Plan): Renderer[] {
+  const recipe = (label: string, file: string, mode: number, text: (host: Reader) => string | undefined): Renderer => ({
+    id: `support:${label}`,
+    path: label,
+    interval: intervalOf(plan.refresh),
+    support: true,
+    render(host) {
+      const content = text(host);
+      return content === undefined
+        ? undefined
+        : new Map([[RUNTIME_PREFIX + file, { bytes: Buffer.from(content), mode }]]);
+    },
+  });
+  const forKubelet = (reference: SecretReference): Renderer =>
+    recipe(`mimir:${reference.path}#${reference.key}`, variableFile(reference), 0o400, (host) =>
+      resolveReferences([{ ...reference, name: FILE_KEY }], host)
+        ?.map(kubeletLine)
+        .join(""),
+    );
+  // Readable by any user, and mounted in that container alone.
+  const forLauncher = (launcher: Launcher): Renderer =>
+    recipe(
+      `environment of ${launcher.container}`,
+      `${RUNTIME_VOLUME.launcher(launcher.container)}/${LAUNCH_SCRIPT}`,
+      0o444,
+      (host) => {
+        const exports = launcherVariables(plan, launcher, host)?.map(exportLine).join("");
+        return exports === undefined ? undefined : launchScript(exports);
+      },
+    );
+  return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];
+}
+
+/** Those that the container names come last, and so win. */
+export function launcherVariables(
+  plan: Plan,
+  { all, variables }: Omit<Launcher, "container">,
+  host: Reader,
+): Variable[] | undefined {
+  const [general, named] = [all ? readVariables(plan, host) : [], resolveReferences(variables, host)];
+  return general && named && [...general, ...named];
+}
+
+function resolveReferences(references: Launcher["variables"], host: Reader): Variable[] | undefined {
+  return readAll(references, host)?.map(({ path, values }, index) => {
+    const { name, key } = references[index] as Launcher["variables"][number];
+    const value = values.get(key);
+    if (value !== undefined) return { name, value: textOf(value), path, key };
+    const keys = values.size > 0 ? `Its keys are ${listOf([...values.keys()])}.` : "It has none.";
+    const reason = `It has no key ${quoted(key)}. ${keys}`;
+    throw new MimirError({
+      code: "MIMIR_KEY_MISSING",
+      place: path,
+      reason,
+      remedy: "Correct the name after # in the container's env.",
+    });
+  });
+}

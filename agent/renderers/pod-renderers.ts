@@ -1,0 +1,64 @@
+import type { Clock } from "../../base/clock.ts";
+import { asMimirError, MimirError } from "../../base/errors.ts";
+import { listOf } from "../../base/words.ts";
+import { ENV_FILE, type Plan } from "../../plan/plan.ts";
+import { environmentRecipes } from "./container-environment.ts";
+import { envFileRecipe, keyFileRecipes, type Renderer } from "./listed-secrets.ts";
+import type { TemplateFolder } from "./template-folder.ts";
+import { inlineRecipes } from "./templates.ts";
+
+const FOLDER_POLL = 2000;
+
+/** The plan's recipes, which are fixed, and the template folder's, which follow its edits. */
+export class PodRenderers {
+  readonly #plan: Plan;
+  readonly #folder: TemplateFolder | undefined;
+  readonly #clock: Clock;
+  #fixed?: Renderer[];
+  #loaded = false;
+  dueAt = 0;
+  error?: MimirError;
+  warnings: MimirError[] = [];
+
+  constructor(plan: Plan, folder: TemplateFolder | undefined, clock: Clock, fixed?: Renderer[]) {
+    this.#fixed = fixed;
+    this.#plan = plan;
+    this.#folder = folder;
+    this.#clock = clock;
+  }
+
+  /** All of them if any has changed, else undefined. A folder that cannot be read keeps its last recipes. */
+  async reload(): Promise<Renderer[] | undefined> {
+    const plan = this.#plan;
+    const first = !this.#loaded;
+    this.#loaded = true;
+    this.#fixed ??= [
+      ...(await inlineRecipes(plan)),
+      ...(plan.tokenFiles ? (await import("./token-files.ts")).tokenRecipes(plan.tokenFiles) : []),
+      ...keyFileRecipes(plan),
+      ...(plan.secrets.length > 0 ? [envFileRecipe(plan)] : []),
+      ...environmentRecipes(plan),
+    ];
+    this.dueAt = this.#folder ? this.#clock.now() + FOLDER_POLL : Infinity;
+    this.error = undefined;
+    const mounted = await this.#folder?.reload().catch((error: unknown) => {
+      this.error = asMimirError(error, "templates");
+    });
+    if (!mounted) return first ? this.#fixed : undefined;
+    this.warnings = straySettings(plan, mounted);
+    return [...this.#fixed, ...mounted];
+  }
+}
+
+/** Admission cannot see into a ConfigMap, so a misspelt `perms-NAME` first shows here. */
+function straySettings(plan: Plan, mounted: Renderer[]): MimirError[] {
+  const names = mounted.flatMap(({ name }) => name ?? []);
+  const known = [ENV_FILE, ...plan.templates.map(({ name }) => name), ...names];
+  return plan.files
+    .filter(({ name }) => !known.includes(name))
+    .map(({ name }) => {
+      const reason = `Annotations give settings for this file, but the templates render only ${listOf(names)}.`;
+      const remedy = "Write the name without its .tmpl or .hbs, or remove those annotations.";
+      return new MimirError({ code: "MIMIR_FILE_UNKNOWN", place: name, reason, remedy });
+    });
+}

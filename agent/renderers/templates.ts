@@ -1,0 +1,65 @@
+import { asMimirError, MimirError } from "../../base/errors.ts";
+import { type Plan, settingsOf } from "../../plan/plan.ts";
+import type { Template, TemplateSource } from "../../templates/host.ts";
+import { intervalOf, type Renderer } from "./listed-secrets.ts";
+import { readMounted } from "./mounted-file.ts";
+
+const ENGINES = { ".tmpl": "go", ".hbs": "handlebars" } as const;
+
+/** `database.conf.tmpl` renders to `database.conf`. Undefined for a file that is no template. */
+export function templateFileOf(fileName: string): { name: string; engine: TemplateSource["engine"] } | undefined {
+  const [, name, ending] = /^(.+)(\.tmpl|\.hbs)$/s.exec(fileName) ?? [];
+  return name === undefined ? undefined : { name, engine: ENGINES[ending as keyof typeof ENGINES] };
+}
+
+export function inlineRecipes(plan: Plan): Promise<Renderer[]> {
+  return Promise.all(
+    plan.templates.map(({ name, file, text, ...options }) => {
+      const source = file ? { name: file, text: readTemplate(file) } : { name: `template-${name}`, text };
+      return templateRenderer(plan, `inline:${name}`, name, { ...source, ...options });
+    }),
+  );
+}
+
+function readTemplate(place: string): Buffer {
+  const bytes = readMounted(place);
+  if (bytes) return bytes;
+  const remedy = "Check the path, and that its volume is mounted in the agent and open to the agent's user.";
+  throw new MimirError({ code: "MIMIR_FILE_READ", place, reason: "The template cannot be read.", remedy });
+}
+
+export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Promise<Renderer> {
+  const { name, engine } = templateFileOf(fileName) ?? { name: fileName, engine: "go" };
+  const recipe = await templateRenderer(plan, `file:${fileName}`, name, { name: fileName, text, engine });
+  return { ...recipe, source: text.toString("base64") };
+}
+
+export const fileNameOf = (id: string): string => id.slice("file:".length);
+
+/** A template that does not compile gives a recipe that fails, so that it is reported and outlived like any failure. */
+export async function templateRenderer(
+  plan: Plan,
+  id: string,
+  name: string,
+  source: TemplateSource & { lenient?: boolean },
+): Promise<Renderer> {
+  const { path, perms: mode, refresh = plan.refresh } = settingsOf(plan, name);
+  const { compileTemplate } = await import("../../templates/index.ts");
+  const template = await compileTemplate({ ...source, delimiters: source.delimiters ?? plan.delimiters }).catch(
+    (error: unknown): Pick<Template, "render"> => ({
+      render() {
+        throw asMimirError(error, source.name);
+      },
+    }),
+  );
+  return {
+    id,
+    name,
+    path,
+    interval: intervalOf(refresh),
+    render(host) {
+      const bytes = template.render(host, source.lenient ? { onMissingKey: host.warn } : undefined);
+      return bytes && new Map([[path, { bytes, mode }]]);
+    },
+  };
+}

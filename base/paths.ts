@@ -1,0 +1,110 @@
+import { MimirError } from "./errors.ts";
+import { quoted } from "./words.ts";
+
+// Linux's NAME_MAX, and a quarter of its PATH_MAX so that the volume's own path fits too.
+const MAX_NAME_BYTES = 255;
+const MAX_PATH_BYTES = 1024;
+
+const CONTROL_CHARACTER = /\p{Cc}/u;
+
+// Nearly every path is short and plain, and admission looks at each several times. These pass every check below.
+const PLAIN_PATH = /^[\w-][\w.-]*(?:\/[\w-][\w.-]*)*$/;
+const isPlain = (path: string): boolean => path.length <= MAX_NAME_BYTES && PLAIN_PATH.test(path);
+
+export interface StorePath {
+  /** With no leading, trailing or doubled slash. */
+  path: string;
+  query: [name: string, value: string][];
+}
+
+/** The query is left out of errors: a template may have built it from a secret. */
+export function parseStorePath(typed: string, place: string): StorePath {
+  if (isPlain(typed)) return { path: typed, query: [] };
+  const mark = typed.indexOf("?");
+  const text = (mark < 0 ? typed : typed.slice(0, mark)).trim();
+  const segments = text.split("/").filter(Boolean);
+  const flaw = flawOf(segments);
+  if (flaw) {
+    throw new MimirError({
+      code: "MIMIR_PATH_INVALID",
+      place,
+      reason: `The store path ${quoted(text)} ${flaw}.`,
+      remedy: "Write it from its mount down, such as secret/team/app.",
+    });
+  }
+  return { path: segments.join("/"), query: mark < 0 ? [] : [...new URLSearchParams(typed.slice(mark + 1).trim())] };
+}
+
+/** Why `path` cannot name a file below the secrets folder, as the end of a sentence; undefined if it can. */
+export function filePathFlaw(path: string): string | undefined {
+  if (isPlain(path)) return undefined;
+  const segments = path.split("/");
+  if (path.startsWith("/")) return "is absolute";
+  if (path !== "" && segments.includes("")) return "has an empty name in it";
+  const flaw = flawOf(segments.filter(Boolean));
+  if (flaw) return flaw;
+  if (path.startsWith("..")) return 'starts with "..", which is kept for swapping the files';
+  if (segments.some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
+    return `has a name of over ${MAX_NAME_BYTES} bytes`;
+  }
+  return undefined;
+}
+
+function flawOf(segments: string[]): string | undefined {
+  const path = segments.join("/");
+  if (path === "") return "is empty";
+  if (segments.includes("..")) return 'climbs out of its place with ".."';
+  if (segments.includes(".")) return 'has "." as a name';
+  if (CONTROL_CHARACTER.test(path) || /\p{Cs}/u.test(path)) return "holds a control character";
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES) return `is over ${MAX_PATH_BYTES} bytes long`;
+  return undefined;
+}
+
+/** In Vault's image /var/run is a link to /run, so manifests name the service account's files both ways. */
+export const inVarRun = (path: string): string => path.replace(/^\/run\/secrets\/kubernetes\.io\//, "/var$&");
+
+export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
+
+/** The deepest of `folders` that holds the absolute `path`. */
+export function folderHolding(folders: readonly string[], path: string): string | undefined {
+  return folders.filter((folder) => isWithin(folder, path)).sort((a, b) => b.length - a.length)[0];
+}
+
+/** What a file set calls the absolute `path`: relative in the first folder, absolute in another, else undefined. */
+export function nameAmong(folders: readonly string[], path: string): string | undefined {
+  const folder = folderHolding(folders, path);
+  const relative = folder === undefined ? "" : path.slice(folder.length + 1);
+  if (filePathFlaw(relative)) return undefined;
+  return folder === folders[0] ? relative : path;
+}
+
+/** "a/b/c" is inside "a" and "a/b". */
+export function foldersOf(path: string): string[] {
+  const folders: string[] = [];
+  for (let end = path.indexOf("/", 1); end > 0; end = path.indexOf("/", end + 1)) folders.push(path.slice(0, end));
+  return folders;
+}
+
+/** Tracks who uses each path below the secrets folder, since a path is one file or a folder, never both. */
+export class PathClaims {
+  readonly #files = new Map<string, string>();
+  readonly #folders = new Map<string, string>();
+
+  /** Claims the path, or gives the owner that it clashes with. */
+  claimFile(path: string, owner: string): string | undefined {
+    const rival = this.#files.get(path) ?? this.#folders.get(path) ?? this.#claimFolders(foldersOf(path), owner);
+    if (rival === undefined) this.#files.set(path, owner);
+    return rival;
+  }
+
+  claimFolder(path: string, owner: string): string | undefined {
+    return this.#claimFolders([...foldersOf(path), path], owner);
+  }
+
+  #claimFolders(folders: string[], owner: string): string | undefined {
+    const file = folders.find((folder) => this.#files.has(folder));
+    if (file !== undefined) return this.#files.get(file);
+    for (const folder of folders) if (!this.#folders.has(folder)) this.#folders.set(folder, owner);
+    return undefined;
+  }
+}

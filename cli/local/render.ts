@@ -1,0 +1,71 @@
+import { basename, dirname } from "node:path";
+import { Command } from "commander";
+import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
+import { templateFileOf, templateRenderer } from "../../agent/renderers/templates.ts";
+import { systemClock } from "../../base/clock.ts";
+import { inputName, readInput } from "../../base/read-input.ts";
+import { parseDelimiters, parseDuration } from "../../base/values.ts";
+import { listOf } from "../../base/words.ts";
+import { Engine } from "../../engine/engine.ts";
+import { MemoryPublisher } from "../../engine/files/file-set.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { emptyPlan } from "../../webhook/annotations/injection.ts";
+import { FILE_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
+import { checkedOption } from "../flags/options.ts";
+import { plainLog } from "./plain-log.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./store-access.ts";
+
+interface Flags extends LocalStoreFlags {
+  engine?: "go" | "handlebars";
+  delimiters?: [string, string];
+  timeout: number;
+}
+
+const EXAMPLES = `
+The token comes from MIMIR_TOKEN, VAULT_TOKEN or BAO_TOKEN, and is never revoked.
+
+Examples:
+  mimir render database.conf.tmpl --store-address https://bao.example.com:8200
+  echo '{{ secret "api/keys/stripe" "secret_key" }}' | mimir render - --secrets examples/secrets.yaml`;
+
+const OUTPUT = "standard output";
+
+export function renderCommand(): Command {
+  const command = new Command("render")
+    .description("Print one rendered template, byte for byte")
+    .argument("<template>", "a template file; - for standard input")
+    .addOption(checkedOption("--engine <name>", "go or handlebars; else by the file's ending", FILE_ANNOTATIONS.engine))
+    .addOption(checkedOption("--delimiters <pair>", 'such as "[[ ]]"', parseDelimiters))
+    .addOption(checkedOption("--timeout <duration>", "how long to keep trying", parseDuration).default(10_000, "10s"));
+  return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(render);
+}
+
+async function render(file: string, flags: Flags): Promise<void> {
+  const plan: Plan = { ...emptyPlan(localPolicy(flags)), delimiters: flags.delimiters, startupTimeout: flags.timeout };
+  const engineName = flags.engine ?? templateFileOf(basename(file))?.engine ?? "go";
+  const source = { name: inputName(file), text: readInput(file), engine: engineName };
+  const recipes = [await templateRenderer(plan, source.name, OUTPUT, source)];
+  const access = await openStore(flags, plan.store);
+  const publisher = new MemoryPublisher();
+  const templates = new TemplateFolder(dirname(file), plan);
+  const log = plainLog("warn");
+  const engine = new Engine({
+    ...access,
+    plan,
+    recipes,
+    templates,
+    publisher,
+    env: process.env,
+    clock: systemClock,
+    log,
+  });
+  try {
+    await engine.renderFirst(new AbortController().signal);
+  } finally {
+    engine.close();
+    access.close();
+  }
+  const others = [...(publisher.current?.keys() ?? [])].filter((path) => path !== OUTPUT);
+  if (others.length > 0) log.warn({}, `In a pod, the template would also write ${listOf(others)}.`);
+  process.stdout.write(publisher.current?.get(OUTPUT)?.bytes ?? "");
+}

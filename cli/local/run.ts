@@ -1,0 +1,95 @@
+import { rmSync } from "node:fs";
+import { Command } from "commander";
+import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
+import { systemClock } from "../../base/clock.ts";
+import { inputName } from "../../base/read-input.ts";
+import { Engine } from "../../engine/engine.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { Findings } from "../../webhook/findings.ts";
+import { referencesOf } from "../../webhook/fit/references.ts";
+import type { Pod } from "../../webhook/pod/pod.ts";
+import { objectsIn, podsIn } from "../manifests/objects.ts";
+import { readAllManifests } from "../manifests/read.ts";
+import { choosePod, injectionFor } from "./choose-pod.ts";
+import { unpackConfigMap } from "./config-map.ts";
+import { drive } from "./drive.ts";
+import { withoutPodAccess } from "./local-plan.ts";
+import { plainLog } from "./plain-log.ts";
+import { SecretsOnlyPublisher } from "./secrets-only-publisher.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./store-access.ts";
+
+interface Flags extends LocalStoreFlags {
+  filename: string;
+  out: string;
+  once?: boolean;
+  templates?: string;
+  name?: string;
+}
+
+const EXAMPLES = `
+The token comes from MIMIR_TOKEN, VAULT_TOKEN or BAO_TOKEN, and is never revoked.
+
+Examples:
+  mimir run -f examples/webapp.yaml --out secrets --secrets examples/secrets.yaml --once
+  mimir run -f examples/webapp.yaml --out secrets --store-address https://bao.example.com:8200 -- ls secrets`;
+
+export function runCommand(): Command {
+  const command = new Command("run")
+    .description("Do on this machine what the agent would do in a pod")
+    .argument("[command...]", "after --, a command to run with the variables")
+    .requiredOption(
+      "-f, --filename <manifest>",
+      "a YAML or JSON file, or a folder, with the pod or workload; - for standard input",
+    )
+    .requiredOption("--out <dir>", "the folder that stands for /mnt/secrets")
+    .option("--once", "render once, and do not follow changes")
+    .option("--templates <dir>", "the folder that stands for /mnt/templates")
+    .option("--name <name>", "which workload, where the manifest has several");
+  return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(run);
+}
+
+async function run(command: string[], flags: Flags): Promise<void> {
+  const policy = localPolicy(flags);
+  const objects = objectsIn(await readAllManifests([flags.filename]));
+  const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
+  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), policy);
+  const log = plainLog(podPlan.logLevel);
+  // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
+  const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
+  const plan = {
+    ...withoutPodAccess(podPlan, flags.templates, log),
+    fileKeyRefs: undefined,
+    launchers: [{ container: "COMMAND", all: command.length > 0, variables }],
+  };
+  const access = await openStore(flags, plan.store);
+  const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(objects, templatesConfigMap) : undefined;
+  const folder = templatesConfigMap && (flags.templates ?? unpacked);
+  try {
+    const engine = new Engine({
+      ...access,
+      plan,
+      publisher: new SecretsOnlyPublisher(flags.out),
+      templates: folder === undefined ? undefined : new TemplateFolder(folder, plan),
+      env: process.env,
+      clock: systemClock,
+      log,
+    });
+    const follow = !flags.once && plan.mode !== "init";
+    process.exitCode = await drive({ engine, plan, command, follow, out: flags.out, log }).finally(() =>
+      engine.close(),
+    );
+  } finally {
+    access.close();
+    if (unpacked) rmSync(unpacked, { recursive: true });
+  }
+}
+
+/** `--templates` stands for a ConfigMap. */
+function asRunHere(pod: Pod, { templates }: Flags): Pod {
+  const annotations: Record<string, unknown> = {
+    ...(templates && dialectOf(pod) !== "vault" && { [`${PREFIX}templates`]: "local" }),
+    ...pod.metadata?.annotations,
+  };
+  return { ...pod, metadata: { ...pod.metadata, annotations } };
+}

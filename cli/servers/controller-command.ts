@@ -1,0 +1,33 @@
+import { setFlagsFromString } from "node:v8";
+import type { Command, Option } from "commander";
+import { createLog, LOG_LEVELS, type Log, type LogLevel } from "../../base/log.ts";
+import { terminationSignal } from "../../base/signals.ts";
+import { oneOf, parsePort } from "../../base/values.ts";
+import { Stores } from "../../controller/stores.ts";
+import { KubeClient } from "../../kube/client.ts";
+import { connectToKubernetes } from "../../kube/config.ts";
+import { flag } from "../flags/options.ts";
+import { addStoreFlags, type StoreFlags, storePolicyFrom } from "../flags/policy-flags.ts";
+
+// These processes mostly wait. After one burst, a grown heap and the optimizing compilers would keep tens of MiB.
+const SMALL_MEMORY = "--semi-space-growth-factor=1 --heap-growing-percent=20 --no-maglev --no-turbofan";
+
+type Run<Flags> = (options: Flags & { api: KubeClient; stores: Stores; log: Log }, stop: AbortSignal) => Promise<void>;
+
+/** What `mimir operator` and `mimir csi` share: the store's flags, the way to the cluster, and a clean end. */
+export function controllerCommand<Flags>(command: Command, options: Option[], run: Run<Flags>): Command {
+  for (const option of [
+    ...options,
+    flag("--metrics-port <port>", "serve /metrics and /healthz there", parsePort),
+    flag("--log-level <level>", LOG_LEVELS.join(", "), oneOf(LOG_LEVELS)).default("info"),
+  ]) {
+    command.addOption(option);
+  }
+  return addStoreFlags(command).action(async (flags: Flags & StoreFlags & { logLevel: LogLevel }) => {
+    setFlagsFromString(SMALL_MEMORY);
+    const stop = terminationSignal();
+    const api = new KubeClient(await connectToKubernetes());
+    const stores = new Stores(storePolicyFrom(flags), process.env);
+    await run({ ...flags, api, stores, log: createLog(flags.logLevel) }, stop).finally(() => stores.close());
+  });
+}

@@ -1,0 +1,65 @@
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+import { foldersOf } from "../../base/paths.ts";
+import { makeFolder } from "./write-file.ts";
+
+/** A link to the current generation of the files. */
+export const DATA = "..data";
+export const NEXT_DATA = "..data_new";
+export const GENERATION = /^\.\.mimir_(\d+)$/;
+
+export const generationAfter = (last = ""): string => `..mimir_${Number(GENERATION.exec(last)?.[1] ?? 0) + 1}`;
+
+/** Whatever is at `path` gives way in one step to what `make` leaves at the name that it is given. */
+export function replaceWith(folder: string, path: string, make: (next: string) => void): void {
+  const next = join(folder, NEXT_DATA);
+  if (path.includes("/")) makeFolder(dirname(join(folder, path)));
+  make(next);
+  try {
+    fs.renameSync(next, join(folder, path));
+  } finally {
+    // A rename does nothing where both names are of one file already.
+    if (fs.lstatSync(next, { throwIfNoEntry: false })) fs.unlinkSync(next);
+  }
+}
+
+export function swapTo(folder: string, generation: string): void {
+  replaceWith(folder, DATA, (next) => fs.symlinkSync(generation, next));
+}
+
+/** Also removes the folders that this leaves empty. */
+export function removeWithFolders(folder: string, path: string): void {
+  try {
+    fs.unlinkSync(join(folder, path));
+    for (const parent of foldersOf(path).reverse()) fs.rmdirSync(join(folder, parent));
+  } catch {
+    // It is gone already, or its folder holds more.
+  }
+}
+
+const STICKY_AND_OPEN = 0o1002;
+
+/**
+ * A memory volume is root's, sticky and open to all. With `fs.protected_symlinks`, which most distributions turn on,
+ * a link in such a folder can be opened only by the user who made it.
+ */
+export function barsLinks(
+  folder: { mode: number; uid: number },
+  maker: number,
+  setting: () => string | undefined,
+): boolean {
+  return (folder.mode & STICKY_AND_OPEN) === STICKY_AND_OPEN && folder.uid !== maker && setting()?.trim() !== "0";
+}
+
+export function linksAreBarred(path: string): boolean {
+  return fs.existsSync(path) && barsLinks(fs.statSync(path), process.geteuid?.() ?? 0, protectedSymlinks);
+}
+
+function protectedSymlinks(): string | undefined {
+  try {
+    return fs.readFileSync("/proc/sys/fs/protected_symlinks", "utf8");
+  } catch {
+    // Older kernels show it to root alone.
+    return undefined;
+  }
+}

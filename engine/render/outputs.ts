@@ -1,0 +1,125 @@
+import type { Renderer } from "../../agent/renderers/listed-secrets.ts";
+import { MimirError } from "../../base/errors.ts";
+import { filePathFlaw, PathClaims } from "../../base/paths.ts";
+import { quoted } from "../../base/words.ts";
+import { type FileContent, type FileSet, sameContent } from "../files/file-set.ts";
+import { Output } from "./output.ts";
+import type { RenderContext } from "./render-pass.ts";
+
+// How long a chain of templates that read one another's files may be. It also ends a loop of them.
+const MOST_PASSES = 10;
+
+/** All of a pod's recipes, and the one set of files that they give. */
+export class Outputs {
+  readonly #workshop: RenderContext;
+  #outputs: Output[] = [];
+  #clashes = new Map<Output, MimirError>();
+  #changed = true;
+  #files: FileSet = new Map();
+  /** Published by an earlier process. They stay until every recipe is known and has files of its own. */
+  #inherited?: FileSet;
+
+  constructor(workshop: Omit<RenderContext, "rendered">) {
+    const rendered = (path: string, id: string): Buffer | undefined =>
+      this.#outputs.find(({ recipe, last }) => recipe.id !== id && last?.files.has(path))?.last?.files.get(path)?.bytes;
+    this.#workshop = { ...workshop, rendered };
+  }
+
+  get all(): readonly Output[] {
+    return this.#outputs;
+  }
+
+  /** The same object until something has rendered anew. */
+  get files(): FileSet {
+    return this.#files;
+  }
+
+  get complete(): boolean {
+    return this.#clashes.size === 0 && this.#outputs.every(({ complete }) => complete);
+  }
+
+  errorOf(output: Output): MimirError | undefined {
+    // A file that a template reads may be one that another has yet to render.
+    const early = output.error?.code === "MIMIR_FILE_READ" && this.#outputs.some(({ last, error }) => !last && !error);
+    if (early) return undefined;
+    return output.error ?? this.#clashes.get(output);
+  }
+
+  /** Where two recipes give one path, the earlier keeps it. */
+  setRecipes(recipes: Renderer[]): void {
+    const known = new Map(this.#outputs.map((output) => [output.recipe.id, output]));
+    this.#outputs = recipes.map((recipe) =>
+      Object.assign(known.get(recipe.id) ?? new Output(recipe, this.#workshop), { recipe }),
+    );
+    this.#changed = true;
+  }
+
+  inherit(files: FileSet): void {
+    this.#inherited = files;
+  }
+
+  /** Renders what is stale, which also finds the requests that are needed next. */
+  update({ allKnown }: { allKnown: boolean }): void {
+    for (let pass = 0; pass < MOST_PASSES; pass++) {
+      if (this.#outputs.filter((output) => output.update()).length === 0) break;
+      this.#changed = true;
+    }
+    if (this.#changed) this.#merge(allKnown);
+    this.#changed = false;
+  }
+
+  /** For each request in use, the shortest interval that any recipe wants. */
+  intervals(): Map<string, number> {
+    const intervals = new Map<string, number>();
+    for (const { requests, recipe } of this.#outputs) {
+      for (const key of requests) intervals.set(key, Math.min(intervals.get(key) ?? Infinity, recipe.interval));
+    }
+    return intervals;
+  }
+
+  #merge(allKnown: boolean): void {
+    const files = new Map<string, FileContent>();
+    const claims = new PathClaims();
+    this.#clashes = new Map();
+    for (const output of this.#outputs) {
+      const error = addFiles(output, files, claims);
+      if (error) this.#clashes.set(output, error);
+    }
+    if (allKnown && this.#outputs.every(({ last }) => last)) this.#inherited = undefined;
+    this.#files = withInherited(files, this.#inherited ?? new Map(), claims);
+  }
+}
+
+/** Adds all that it can, and gives the first clash. */
+function addFiles(
+  { last, recipe }: Output,
+  files: Map<string, FileContent>,
+  claims: PathClaims,
+): MimirError | undefined {
+  let clash: MimirError | undefined;
+  for (const [path, content] of last?.files ?? []) {
+    const error = sameContent(files.get(path), content) ? undefined : claim(claims, path, recipe);
+    if (!error) files.set(path, content);
+    clash ??= error;
+  }
+  return clash;
+}
+
+function withInherited(files: Map<string, FileContent>, inherited: FileSet, claims: PathClaims): FileSet {
+  for (const [path, content] of inherited) if (claims.claimFile(path, "") === undefined) files.set(path, content);
+  return files;
+}
+
+function claim(claims: PathClaims, path: string, recipe: Renderer): MimirError | undefined {
+  const flaw = recipe.support ? undefined : filePathFlaw(path.replace(/^\//, ""));
+  const rival = flaw
+    ? undefined
+    : claims.claimFile(path, recipe.id.replace(/^env$/, "the env file").replace(/^\w+:/, ""));
+  if (!flaw && rival === undefined) return undefined;
+  return new MimirError({
+    code: flaw ? "MIMIR_PATH_INVALID" : "MIMIR_FILE_CLASH",
+    place: recipe.path,
+    reason: `The file ${quoted(path)} ${flaw ?? `clashes with one of ${rival}`}.`,
+    remedy: "Rename it, or move a template's file with file-NAME.",
+  });
+}

@@ -1,0 +1,116 @@
+import { statSync } from "node:fs";
+import { MimirError } from "../../base/errors.ts";
+import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH } from "../../base/json.ts";
+import { parseStorePath } from "../../base/paths.ts";
+import { inputName } from "../../base/read-input.ts";
+import { compareUtf8 } from "../../base/text.ts";
+import { nearest, quoted } from "../../base/words.ts";
+import { plainValue, readYaml } from "../../base/yaml-input.ts";
+import type { SourceRequest } from "../request.ts";
+import { SourceError } from "../source-error.ts";
+import { type Fetched, type SecretStore, secretOf } from "../vault/secret-reader.ts";
+
+interface Entry {
+  values: JsonObject;
+  kv2: boolean;
+}
+
+const KV2_ENDPOINT = /^([^/]+)\/(?:data|metadata)(?=\/|$)/;
+
+const withoutEndpoint = (path: string): string => path.replace(KV2_ENDPOINT, "$1");
+
+/** `--secrets FILE`. A path is KV v2 if the file or the request has `/data/` after its first name, and else v1. */
+export class SecretsFile implements SecretStore {
+  readonly #file: string;
+  #loaded?: { stamp: string; entries: Promise<Map<string, Entry>> };
+
+  constructor(file: string) {
+    this.#file = file;
+  }
+
+  async fetch({ kind, path }: SourceRequest): Promise<Fetched> {
+    const entries = await this.entries();
+    const name = withoutEndpoint(path);
+    const entry = kind === "list" ? listing(name, entries) : entries.get(name);
+    if (!entry) throw this.#missing(path, nearest(name, entries.keys()));
+    const kv2 = kind === "read" && (entry.kv2 || name !== path);
+    const metadata: JsonObject = new Map([["version", new JsonNumber("1")]]);
+    const data = kv2 ? new Map([["data", entry.values] as const, ["metadata", metadata] as const]) : entry.values;
+    return { secret: secretOf(new Map([["data", data]]), kv2), mountType: "kv", wrote: false };
+  }
+
+  // A file gives no leases, so neither of these is ever due.
+  renewLease = async (): Promise<number> => 0;
+  checkLease = async (): Promise<void> => {};
+
+  /** Read again when the file has changed, so that editing it rotates a secret. */
+  entries(): Promise<Map<string, Entry>> {
+    const stats = this.#file === "-" ? undefined : statSync(this.#file, { throwIfNoEntry: false });
+    const stamp = stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : "";
+    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, entries: readEntries(this.#file) };
+    return this.#loaded.entries;
+  }
+
+  #missing(place: string, closest: string | undefined): SourceError {
+    const remedy = closest ? `Did you mean ${closest}?` : "Add the path to it, with its keys.";
+    const reason = `Not found: ${this.#file} has no secret at this path.`;
+    return new SourceError("missing", { code: "MIMIR_SECRET_MISSING", place, reason, remedy });
+  }
+}
+
+function listing(folder: string, entries: Map<string, Entry>): Entry | undefined {
+  const inside = [...entries.keys()].filter((path) => path.startsWith(`${folder}/`));
+  const keys = new Set(inside.map((path) => path.slice(folder.length + 1).replace(/\/.*/s, "/")));
+  return keys.size === 0 ? undefined : { values: new Map([["keys", [...keys].sort(compareUtf8)]]), kv2: false };
+}
+
+async function readEntries(file: string): Promise<Map<string, Entry>> {
+  const { visit } = await import("yaml");
+  const place = inputName(file);
+  const entries = new Map<string, Entry>();
+  for (const document of await readYaml(file)) {
+    visit(document, {
+      Scalar(key, node) {
+        // As typed: a PIN keeps its leading zero, and an ID all of its digits.
+        const { source = "", value } = node;
+        if (key === "key" && typeof value !== "symbol") node.value = source;
+        else if (typeof value === "number") node.value = JSON_NUMBER.test(source) ? new JsonNumber(source) : source;
+      },
+    });
+    for (const [typed, values] of pathsIn(toJson(plainValue(document, place), place, 0), place)) {
+      const { path } = parseStorePath(typed, place);
+      if (entries.has(withoutEndpoint(path))) throw misshapen(place, `${quoted(path)} is given twice.`);
+      entries.set(withoutEndpoint(path), { values, kv2: KV2_ENDPOINT.test(path) });
+    }
+  }
+  return entries;
+}
+
+const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+
+function pathsIn(document: Json, place: string): [string, JsonObject][] {
+  if (document === null) return [];
+  if (!(document instanceof Map)) throw misshapen(place, "It is not a map from paths to keys.");
+  return [...document].map(([path, values], index) => {
+    if (values instanceof Map) return [path, values];
+    // Without a slash it may be no path but a stray value.
+    throw misshapen(place, `${path.includes("/") ? quoted(path) : `Entry ${index + 1}`} does not hold a map of keys.`);
+  });
+}
+
+function toJson(value: unknown, place: string, depth: number): Json {
+  if (depth > MAX_JSON_DEPTH) throw misshapen(place, `It nests more than ${MAX_JSON_DEPTH} levels deep.`);
+  if (Array.isArray(value)) return value.map((item) => toJson(item, place, depth + 1));
+  if (value instanceof Map) {
+    const pairs = [...value].map(([key, item]): [string, Json] => [String(key), toJson(item, place, depth + 1)]);
+    return new Map(pairs.sort(([a], [b]) => compareUtf8(a, b)));
+  }
+  if (value instanceof JsonNumber || typeof value === "string" || typeof value === "boolean") return value;
+  if (value === null || value === undefined) return null;
+  throw misshapen(place, "A value has a YAML tag that JSON cannot express.");
+}
+
+function misshapen(place: string, reason: string): MimirError {
+  const remedy = 'Write it as: secret/app: {username: "webapp", password: "..."}';
+  return new MimirError({ code: "MIMIR_SECRETS_FILE", place, reason, remedy });
+}

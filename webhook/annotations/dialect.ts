@@ -1,0 +1,14 @@
+import type { Pod } from "../pod/pod.ts";
+import { annotationsOf } from "../pod/workloads.ts";
+import { flavourOf, optInOf } from "../vault/flavours.ts";
+import { PREFIX } from "./schema.ts";
+
+/** Whose annotations decide about the pod. Mimir's `inject`, on or off, comes before vault-k8s's `agent-inject`. */
+export function dialectOf(pod: Pod): "mimir" | "vault" | undefined {
+  const all = annotationsOf(pod);
+  if (`${PREFIX}inject` in all) return "mimir";
+  if (optInOf(all)) return "vault";
+  const keys = Object.keys(all);
+  if (keys.some((key) => key.startsWith(PREFIX))) return "mimir";
+  return keys.some(flavourOf) ? "vault" : undefined;
+}

@@ -1,0 +1,138 @@
+import { listOf } from "../../base/words.ts";
+import { type AuthSettings, PLAN_VERSION, type Plan, type StoreSettings } from "../../plan/plan.ts";
+import { Findings } from "../findings.ts";
+import { meshOf } from "../pod/mesh.ts";
+import { gracePeriodOf, type PodSpec, type Resources } from "../pod/pod.ts";
+import type { Policy } from "../policy.ts";
+import { checkFileClashes, checkFileNames, checkTemplates, fileSettings, inlineTemplates } from "./files.ts";
+import type { Layout } from "./layout.ts";
+import { type Annotations, readAnnotations } from "./read.ts";
+import { defaultResources, resourcesOf } from "./resources.ts";
+import { type KeyOf, ownKey, type PodSettings, PREFIX } from "./schema.ts";
+import { readSecretList } from "./secret-list.ts";
+
+/** What a pod asked for: the agent's plan, and what only the patch needs. */
+export interface Injection {
+  plan: Plan;
+  /** Absent for all. */
+  containers?: string[];
+  after?: string;
+  templatesConfigMap?: string;
+  volumeSize: string;
+  resources: Resources;
+  /** Whether annotations set any of `resources`. */
+  ownResources: boolean;
+  meshBypass: boolean;
+  /** Whether the app gets every variable of the env file. */
+  allVariables: boolean;
+  layout?: Layout;
+}
+
+export async function readInjection(
+  spec: PodSpec,
+  annotations: Annotations,
+  policy: Policy,
+  findings: Findings,
+): Promise<Injection> {
+  const injection = injectionOf(spec, annotations, { policy, findings, keyOf: ownKey });
+  checkFileNames(annotations, injection.plan, findings);
+  checkFileClashes(injection.plan, findings);
+  await checkTemplates(injection.plan, findings);
+  return injection;
+}
+
+interface Reading {
+  policy: Policy;
+  findings: Findings;
+  keyOf: KeyOf;
+}
+
+/** From settings in Mimir's terms, whichever annotations gave them. */
+export function injectionOf(spec: PodSpec, annotations: Annotations, reading: Reading): Injection {
+  const { policy, findings, keyOf } = reading;
+  const settings = annotations.pod;
+  const plan = planOf(spec, annotations, reading);
+  const ownResources = Object.keys(policy.agentResources).some((name) => name in settings);
+  return {
+    plan,
+    containers: settings.containers,
+    after: settings.after,
+    templatesConfigMap: settings.templates,
+    volumeSize: settings["volume-size"],
+    resources: ownResources
+      ? resourcesOf(settings, policy.agentResources, findings, keyOf)
+      : defaultResources(policy.agentResources),
+    ownResources,
+    allVariables: settings.env ?? false,
+    meshBypass: settings["mesh-bypass"] ?? false,
+  };
+}
+
+/** The plan of a pod that asks for nothing, with every default. */
+export function emptyPlan(policy: Policy): Plan {
+  const findings = new Findings();
+  return planOf({ containers: [] }, readAnnotations({}, findings), { policy, findings, keyOf: ownKey });
+}
+
+function planOf(spec: PodSpec, annotations: Annotations, reading: Reading): Plan {
+  const { policy, findings } = reading;
+  const settings = annotations.pod;
+  const store = storeOf(settings, reading);
+  return {
+    version: PLAN_VERSION,
+    mode: settings.mode,
+    store,
+    auth: authOf(spec, settings, policy, store.address),
+    secrets: readSecretList(settings.secrets ?? [], `${PREFIX}secrets`, findings),
+    templates: inlineTemplates(annotations),
+    delimiters: settings.delimiters,
+    files: fileSettings(annotations),
+    perms: settings.perms,
+    mountPath: settings["mount-path"],
+    refresh: settings.refresh,
+    renewal: {
+      fraction: settings["renew-at"],
+      overlap: gracePeriodOf(spec),
+    },
+    startupTimeout: settings["startup-timeout"],
+    envFormat: settings["env-format"],
+    onChange: settings["on-change"],
+    onChangeSpread: settings["on-change-spread"],
+    logLevel: settings["log-level"],
+    metricsPort: settings["metrics-port"],
+    mesh: meshOf(spec)?.name,
+    // Set once the containers have been looked at. Named here, so that every plan has one shape for V8.
+    fileKeyRefs: undefined,
+    launchers: undefined,
+    restart: undefined,
+  };
+}
+
+/** The one place where a store's address enters a plan. */
+function storeOf(settings: PodSettings, { policy, findings, keyOf }: Reading): StoreSettings {
+  const allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
+  const address = settings["store-address"] ?? policy.storeAddress;
+  if (!allowed.includes(address)) {
+    findings.refuse({
+      code: "MIMIR_STORE_NOT_ALLOWED",
+      place: keyOf("store-address"),
+      reason: `${address} is not a store that the administrator allows.`,
+      remedy: `Use ${listOf(allowed, "or")}, or have it added with --allow-store.`,
+    });
+  }
+  return {
+    address,
+    namespace: (settings["store-namespace"] ?? policy.storeNamespace) || undefined,
+    caCert: policy.storeCaCert,
+    allowed: allowed.filter((other) => other !== address),
+    kvMounts: settings["kv-mounts"],
+  };
+}
+
+function authOf(spec: PodSpec, settings: PodSettings, policy: Policy, address: string): AuthSettings {
+  return {
+    path: settings["auth-path"] ?? policy.authPath,
+    role: settings.role ?? (spec.serviceAccountName || spec.serviceAccount || "default"),
+    audience: (settings["token-audience"] ?? policy.storeAudiences[address] ?? policy.tokenAudience) || undefined,
+  };
+}

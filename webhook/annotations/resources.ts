@@ -1,0 +1,49 @@
+import type { Fault } from "../../base/errors.ts";
+import { amountOf } from "../../base/values.ts";
+import { Findings } from "../findings.ts";
+import type { Resources } from "../pod/pod.ts";
+import type { AgentResources } from "../policy.ts";
+import { ownKey } from "./schema.ts";
+
+/** A default gives way to the value that the user set, since Kubernetes refuses a request above its limit. */
+export function resourcesOf(
+  own: Partial<AgentResources>,
+  defaults: AgentResources,
+  findings: Findings,
+  keyOf = ownKey,
+): Resources {
+  const resources: Resources = {};
+  for (const kind of ["cpu", "memory"] as const) {
+    const [request, limit] = rangeOf(kind, own, defaults);
+    if (amountOf(request) > amountOf(limit))
+      findings.refuse(aboveLimit(keyOf(`${kind}-request`), kind, request, limit));
+    if (request) resources.requests = { ...resources.requests, [kind]: request };
+    if (limit) resources.limits = { ...resources.limits, [kind]: limit };
+  }
+  return resources;
+}
+
+const workedOut = new WeakMap<AgentResources, Resources>();
+
+/** For a pod that sets none. They are the same for all such pods, so nobody may change the result. */
+export function defaultResources(defaults: AgentResources): Resources {
+  const resources = workedOut.get(defaults) ?? resourcesOf({}, defaults, new Findings());
+  workedOut.set(defaults, resources);
+  return resources;
+}
+
+function rangeOf(kind: "cpu" | "memory", own: Partial<AgentResources>, defaults: AgentResources): [string, string] {
+  const [ownRequest, ownLimit] = [own[`${kind}-request`], own[`${kind}-limit`]];
+  const [request, limit] = [ownRequest ?? defaults[`${kind}-request`], ownLimit ?? defaults[`${kind}-limit`]];
+  if (!(amountOf(request) > amountOf(limit)) || (ownRequest && ownLimit)) return [request, limit];
+  return ownRequest ? [request, request] : [limit, limit];
+}
+
+function aboveLimit(place: string, kind: string, request: string, limit: string): Fault {
+  return {
+    code: "MIMIR_VALUE_INVALID",
+    place,
+    reason: `${request} is above the ${kind}-limit of ${limit}.`,
+    remedy: "Lower the request or raise the limit.",
+  };
+}

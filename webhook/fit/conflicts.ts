@@ -1,0 +1,87 @@
+import type { Fault } from "../../base/errors.ts";
+import { isPlanVariable } from "../../plan/encoding.ts";
+import type { Layout } from "../annotations/layout.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import { type Parts, sameFolder } from "../patch/missing-parts.ts";
+import { VOLUMES } from "../patch/volumes.ts";
+import { type Container, isInjected, type PodSpec, type Volume } from "../pod/pod.ts";
+
+/** What in the pod stands in the way of the parts that it needs. */
+export function conflictsOf(spec: PodSpec, parts: Parts, layout?: Layout): Fault[] {
+  const own = [...(spec.initContainers ?? []).filter((container) => !isOurs(container)), ...spec.containers];
+  return [
+    ...windowsProblems(spec, layout?.optIn ?? `${PREFIX}inject`),
+    ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
+    ...parts.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
+    ...own.flatMap((container) => [
+      ...privateMounts(container),
+      ...takenMounts(container, parts, layout),
+      ...takenPorts(container, parts),
+    ]),
+  ];
+}
+
+// Earlier injection is recognised from the spec: a copy of the pod may have lost its annotations, or kept stale ones.
+const isOurs = (container: Container): boolean =>
+  isInjected(container) && (container.env ?? []).some(({ name }) => isPlanVariable(name));
+
+function isTaken(wanted: Volume, spec: PodSpec): boolean {
+  const had = spec.volumes?.find(({ name }) => name === wanted.name);
+  if (had === undefined) return false;
+  return wanted.emptyDir ? had.emptyDir?.medium !== "Memory" : !Object.keys(wanted).every((field) => field in had);
+}
+
+function nameTaken(kind: string, name: string): Fault {
+  const reason = `Mimir needs this name for a ${kind} of its own.`;
+  return { code: "MIMIR_NAME_TAKEN", place: `${kind} ${name}`, reason, remedy: `Rename or remove your ${kind}.` };
+}
+
+function windowsProblems(spec: PodSpec, inject: string): Fault[] {
+  if (spec.os?.name !== "windows" && spec.nodeSelector?.["kubernetes.io/os"] !== "windows") return [];
+  return [
+    {
+      code: "MIMIR_WINDOWS",
+      place: spec.os?.name === "windows" ? "spec.os.name" : "spec.nodeSelector",
+      reason: "Mimir cannot run in Windows pods: its agent and memory volume need Linux.",
+      remedy: `Remove ${inject}, and use a Kubernetes Secret.`,
+    },
+  ];
+}
+
+const PRIVATE_VOLUMES: string[] = [VOLUMES.state, VOLUMES.identity, VOLUMES.home];
+
+function privateMounts({ name, volumeMounts }: Container): Fault[] {
+  return (volumeMounts ?? [])
+    .filter((mount) => PRIVATE_VOLUMES.includes(mount.name))
+    .map((mount) => ({
+      code: "MIMIR_MOUNT_CONFLICT",
+      place: `container ${name}`,
+      reason: `It mounts ${mount.name}, which holds the agent's credentials.`,
+      remedy: "Remove that mount.",
+    }));
+}
+
+function takenMounts({ name, volumeMounts }: Container, parts: Parts, layout?: Layout): Fault[] {
+  return (parts.additions.mounts.get(name) ?? []).flatMap((wanted) => {
+    const rival = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
+    if (!rival || rival.name === wanted.name) return [];
+    return {
+      code: "MIMIR_MOUNT_CONFLICT",
+      place: `container ${name}`,
+      reason: `It already mounts the volume ${rival.name} at ${wanted.mountPath}.`,
+      remedy: layout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
+    };
+  });
+}
+
+function takenPorts({ name, ports }: Container, { injected }: Parts): Fault[] {
+  const ours = injected.flatMap((container) => container.ports ?? []).map(({ containerPort }) => containerPort);
+  return (ports ?? [])
+    .filter(({ containerPort, protocol }) => ours.includes(containerPort) && protocol !== "UDP")
+    .map(({ containerPort }) => ({
+      code: "MIMIR_VALUE_INVALID",
+      place: `${PREFIX}metrics-port`,
+      reason: `The container ${name} uses port ${containerPort} already.`,
+      remedy: "Choose another port.",
+    }));
+}

@@ -1,0 +1,130 @@
+import type { Fault } from "../../base/errors.ts";
+import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
+import { FILE_KEY, IN_APP, LAUNCH_SCRIPT, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
+import { isShellName } from "../../plan/variable-names.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import { VOLUMES } from "../patch/volumes.ts";
+import type { Container, EnvVar } from "../pod/pod.ts";
+import type { Context } from "./context.ts";
+import { type NamedReference, referencesOf } from "./references.ts";
+
+// Where `fileKeyRef` is on by default.
+const FILE_KEY_REF_MINOR = 35;
+
+const SCRIPT = `${IN_APP.launcher}/${LAUNCH_SCRIPT}`;
+
+export interface Environment extends Pick<Plan, "fileKeyRefs" | "launchers"> {
+  /** The containers that get a variable. */
+  readers: Container[];
+}
+
+/** Sets up real variables: through the kubelet where it can read a file, and else through the launcher. */
+export function arrangeEnvironment(context: Context): Environment {
+  const { placement, injection, policy, findings } = context;
+  const kubeletCan = policy.fileKeyRef && policy.kubernetesMinor >= FILE_KEY_REF_MINOR;
+  const fileKeyRefs = new Map<string, SecretReference>();
+  const launchers: Launcher[] = [];
+  const readers = placement.later.filter((container) => {
+    const references = referencesOf(container, findings);
+    const all = injection.allVariables && placement.apps.includes(container);
+    if (all || (references.length > 0 && !kubeletCan)) launchers.push(launch(container, references, all, context));
+    else for (const reference of references) fileKeyRefs.set(...readFromFile(container, reference, context));
+    return all || references.length > 0;
+  });
+  for (const container of placement.earlier) {
+    for (const { name } of referencesOf(container, findings)) findings.refuse(tooEarly(container, name));
+  }
+  return {
+    readers,
+    fileKeyRefs: fileKeyRefs.size > 0 ? [...fileKeyRefs.values()] : undefined,
+    launchers: launchers.length > 0 ? launchers : undefined,
+  };
+}
+
+function readFromFile(
+  container: Container,
+  reference: NamedReference,
+  { additions }: Context,
+): [string, SecretReference] {
+  const { name, index, path, key } = reference;
+  const fileKeyRef = { volumeName: VOLUMES.runtime, path: variableFile(reference), key: FILE_KEY };
+  additions.edit(container.name, ["env", index], { name, valueFrom: { fileKeyRef } });
+  return [fileKeyRef.path, { path, key }];
+}
+
+function launch(
+  container: Container,
+  references: NamedReference[],
+  all: boolean,
+  { additions, findings }: Context,
+): Launcher {
+  const { name, command } = container;
+  const own = Array.isArray(command) ? command.slice(command[1] === SCRIPT ? 2 : 0) : [];
+  if (own.length === 0) findings.refuse(noCommand(container, all));
+  for (const reference of references) {
+    const problem = launchProblem(container, reference);
+    if (problem)
+      findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${reference.name}`, ...problem });
+    // Undoes an earlier call's `fileKeyRef`, where a later webhook has asked for the launcher.
+    if (container.env?.[reference.index]?.valueFrom) {
+      additions.edit(name, ["env", reference.index], {
+        name: reference.name,
+        value: `mimir:${reference.path}#${reference.key}`,
+      });
+    }
+  }
+  for (const variable of (container.env ?? []).filter(isOddlyNamedSecret)) {
+    findings.refuse({
+      code: "MIMIR_VARIABLE",
+      place: `container ${name}: env ${variable.name}`,
+      reason: "The launcher may have to pass a variable of this name on as an argument, and this one is a Secret's.",
+      remedy: "Name it with letters, digits and _.",
+    });
+  }
+  additions.edit(name, ["command"], [additions.shell(name), SCRIPT, ...own]);
+  additions.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), IN_APP.launcher);
+  return { container: name, all, variables: references.map(({ index: _, ...variable }) => variable) };
+}
+
+const isOddlyNamedSecret = ({ name, valueFrom }: EnvVar): boolean =>
+  Boolean(valueFrom?.secretKeyRef) && !/^[A-Za-z_]\w*$/.test(name);
+
+function launchProblem(
+  { command, args, env }: Container,
+  { name }: NamedReference,
+): Pick<Fault, "reason" | "remedy"> | undefined {
+  if (!isShellName(name)) {
+    return {
+      reason: "The launcher cannot set a variable of this name.",
+      remedy: "Use letters, digits and _, and no shell's own name.",
+    };
+  }
+  const texts = [command, args, env?.map(({ value }) => value)].flat().filter((text) => typeof text === "string");
+  if (!texts.some((text) => text.replaceAll("$$", "").includes(`$(${name})`))) return undefined;
+  return {
+    reason: `The kubelet expands $(${name}) before the launcher has set it.`,
+    remedy: "Have the app read the variable itself, or build the whole value in a template.",
+  };
+}
+
+function noCommand({ name }: Container, all: boolean): Fault {
+  const alternative = all
+    ? `leave it out with ${PREFIX}containers, or name each variable as mimir:PATH#KEY in place of ${PREFIX}env`
+    : `use Kubernetes 1.${FILE_KEY_REF_MINOR} or later with fileKeyRef on`;
+  return {
+    code: "MIMIR_COMMAND_NEEDED",
+    place: `container ${name}`,
+    reason:
+      "It has no command for the launcher to wrap, and admission never asks a registry for an image's entrypoint.",
+    remedy: `Set command to the image's entrypoint and args to its arguments, or ${alternative}.`,
+  };
+}
+
+function tooEarly({ name }: Container, variable: string): Fault {
+  return {
+    code: "MIMIR_CONTAINER_ORDER",
+    place: `container ${name}: env ${variable}`,
+    reason: "The container runs before the secrets are fetched.",
+    remedy: "Move it further down initContainers.",
+  };
+}

@@ -1,0 +1,95 @@
+import { posix } from "node:path";
+import { encodePlan, type PlanVariable } from "../../plan/encoding.ts";
+import { type Plan, usesRuntimeVolume } from "../../plan/plan.ts";
+import { RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import type { Injection } from "../annotations/injection.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import type { Findings } from "../findings.ts";
+import { Additions } from "../patch/additions.ts";
+import { containersFor } from "../patch/containers.ts";
+import type { Parts } from "../patch/missing-parts.ts";
+import { VOLUMES, volumesFor } from "../patch/volumes.ts";
+import { bypassAnnotations } from "../pod/mesh.ts";
+import type { Pod } from "../pod/pod.ts";
+import type { Policy } from "../policy.ts";
+import type { Context } from "./context.ts";
+import { arrangeEnvironment } from "./environment.ts";
+import { identityFor } from "./identity.ts";
+import { placeIn } from "./placement.ts";
+import { arrangeReload } from "./reload.ts";
+
+/** Fits what the annotations ask for to the pod's containers. The plan gains what only the containers can say. */
+export async function partsFor(
+  pod: Pod,
+  asked: Injection,
+  policy: Policy,
+  findings: Findings,
+): Promise<{ parts: Parts; injection: Injection }> {
+  const { spec } = pod;
+  const placement = placeIn(spec, asked, findings);
+  const context = { spec, injection: asked, placement, policy, additions: new Additions(), findings };
+  mountFiles(context);
+  const { readers, fileKeyRefs, launchers } = arrangeEnvironment(context);
+  const { restart, delay, signalled } = arrangeReload(readers, context);
+  const renewal = { ...asked.plan.renewal, overlap: asked.plan.renewal.overlap + delay };
+  const plan: Plan = { ...asked.plan, fileKeyRefs, launchers, restart, renewal };
+  const injection = { ...asked, plan };
+  const identity = identityFor(plan, signalled, context);
+  const planVariables = await encodePlan(plan);
+  checkPlanSize(planVariables, findings);
+  const injected = containersFor({ spec, injection, policy, identity, planVariables });
+  const parts = {
+    annotations: {
+      [`${PREFIX}status`]: "injected",
+      ...asked.layout?.annotations,
+      ...(asked.meshBypass && bypassAnnotations(pod, plan.store.address)),
+    },
+    volumes: volumesFor(injection, usesRuntimeVolume(plan)),
+    pullSecrets: policy.agentImagePullSecrets,
+    additions: context.additions,
+    injected: asked.layout?.amend(injected) ?? injected,
+    index: placement.earlier.length,
+    ownResources: asked.ownResources,
+    shareProcesses: signalled !== undefined || asked.layout?.shareProcesses === true,
+  };
+  return { parts, injection };
+}
+
+function mountFiles({ injection: { plan, layout }, placement, additions, findings }: Context): void {
+  const mounted = plan.files.flatMap(({ name, mount }) => (mount ? { name, mount } : []));
+  const folders = layout?.folders ?? [{ name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true }];
+  for (const { name: container } of placement.targets) {
+    for (const folder of folders) additions.mount(container, folder);
+    for (const { name, mount } of mounted)
+      additions.mountFromRuntimeVolume(container, RUNTIME_VOLUME.mount(name), mount);
+  }
+  const taken = [plan.mountPath, "/.mimir"];
+  for (const { name, mount } of mounted) {
+    const rival = taken.find((path) => overlap(path, mount));
+    taken.push(mount);
+    if (rival === undefined) continue;
+    const reason = `${mount} overlaps ${rival}, which Mimir mounts too.`;
+    findings.refuse({
+      code: "MIMIR_MOUNT_CONFLICT",
+      place: `${PREFIX}mount-${name}`,
+      reason,
+      remedy: "Choose another path.",
+    });
+  }
+}
+
+const overlap = (a: string, b: string): boolean =>
+  [posix.relative(a, b), posix.relative(b, a)].some((way) => way.split("/")[0] !== "..");
+
+// Two containers carry the plan, and etcd takes 1.5 MiB for the whole pod. All that 256 KiB of annotations can say fits.
+const MAX_PLAN_KIB = 512;
+
+function checkPlanSize(variables: PlanVariable[], findings: Findings): void {
+  if (variables.reduce((sum, { value }) => sum + value.length, 0) <= MAX_PLAN_KIB * 1024) return;
+  findings.refuse({
+    code: "MIMIR_LIMIT",
+    place: "metadata.annotations",
+    reason: `Mimir's annotations come to over ${MAX_PLAN_KIB} KiB, even when compressed.`,
+    remedy: `Move the templates to a ConfigMap, named by ${PREFIX}templates.`,
+  });
+}

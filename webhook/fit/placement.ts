@@ -1,0 +1,70 @@
+import { listOf, nearest, quoted } from "../../base/words.ts";
+import type { Injection } from "../annotations/injection.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import type { Findings } from "../findings.ts";
+import { isMeshContainer, meshOf } from "../pod/mesh.ts";
+import { type Container, isInjected, type PodSpec } from "../pod/pod.ts";
+
+export interface Placement {
+  /** The pod's own containers that run before ours. */
+  earlier: Container[];
+  /** Those that run after ours. */
+  later: Container[];
+  /** Those that get the files. Only a layout names earlier ones. */
+  targets: Container[];
+  /** The targets whose commands and probes may be changed: a mesh's proxy is one only when it is named. */
+  apps: Container[];
+}
+
+// The name that `kubectl debug` gives to the container that it adds to a copy of a pod.
+const DEBUG_CONTAINER = /^debugger-[a-z0-9]{5}$/;
+
+/** First, so that migrations have their secrets; but after a mesh proxy that runs as a native sidecar. */
+export function placeIn(
+  spec: PodSpec,
+  { containers: chosen, after, layout }: Injection,
+  findings: Findings,
+): Placement {
+  const own = (spec.initContainers ?? []).filter((container) => !isInjected(container));
+  const early = own.map(({ name }) => name);
+  if (after !== undefined && !early.includes(after)) refuseUnknown("after", after, early, findings);
+  const proxy = meshOf(spec)?.proxy;
+  const index = early.findLastIndex((name) => name === after || name === proxy) + 1;
+  const later = [...own.slice(index), ...spec.containers];
+  if (chosen) checkChosen(chosen, { early: early.slice(0, index), able: later.map(({ name }) => name) }, findings);
+  const targets = layout
+    ? [...own, ...spec.containers].filter(({ name }) => layout.readers.includes(name) && !DEBUG_CONTAINER.test(name))
+    : later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
+  const apps = chosen ? targets : targets.filter(({ name }) => !isMeshContainer(name));
+  return { earlier: own.slice(0, index), later, targets, apps };
+}
+
+function checkChosen(chosen: string[], { early, able }: { early: string[]; able: string[] }, findings: Findings): void {
+  const place = `${PREFIX}containers`;
+  if (chosen.length === 0) {
+    findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason: "It is empty.", remedy: "Remove it to mean all." });
+  }
+  for (const name of chosen.filter((name) => !able.includes(name))) {
+    if (!early.includes(name)) {
+      refuseUnknown("containers", name, able, findings);
+      continue;
+    }
+    findings.refuse({
+      code: "MIMIR_CONTAINER_ORDER",
+      place,
+      reason: `${name} runs before the secrets are fetched, which happens after ${early.at(-1)}.`,
+      remedy: "Move it further down initContainers.",
+    });
+  }
+}
+
+function refuseUnknown(annotation: "after" | "containers", name: string, known: string[], findings: Findings): void {
+  const closest = nearest(name, known);
+  const choice = known.length > 0 ? `Choose from ${listOf(known)}.` : "Remove the annotation.";
+  findings.refuse({
+    code: "MIMIR_CONTAINER_UNKNOWN",
+    place: PREFIX + annotation,
+    reason: `The pod has no ${annotation === "after" ? "init container" : "container"} ${quoted(name)}.`,
+    remedy: closest ? `Did you mean ${closest}?` : choice,
+  });
+}

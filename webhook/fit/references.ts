@@ -1,0 +1,58 @@
+import { parseStorePath } from "../../base/paths.ts";
+import { invalid } from "../../base/values.ts";
+import type { SecretReference } from "../../plan/plan.ts";
+import { referenceIn } from "../../plan/runtime-volume.ts";
+import type { Findings } from "../findings.ts";
+import { VOLUMES } from "../patch/volumes.ts";
+import type { Container, EnvVar } from "../pod/pod.ts";
+
+export interface NamedReference extends SecretReference {
+  name: string;
+  /** Its place in the container's `env`. */
+  index: number;
+}
+
+// Not `mimir:9009` or `mimir://...`: Grafana's Mimir is a common host name.
+const REFERENCE = /^mimir:(?!\d+(?:$|[/,;\s])|\/\/)(.*)$/s;
+
+/** `PATH#KEY` as the user wrote it, also where an earlier call has turned it into a `fileKeyRef`. */
+function referenceText({ value, valueFrom }: EnvVar): string | undefined {
+  const earlier = valueFrom?.fileKeyRef;
+  if (earlier?.volumeName === VOLUMES.runtime) return referenceIn(earlier.path);
+  const text = typeof value === "string" ? REFERENCE.exec(value.trim())?.[1] : undefined;
+  // Without either it is something else, such as an image's name and tag.
+  return text !== undefined && /[#/]/.test(text) ? text : undefined;
+}
+
+/** The container's `mimir:PATH#KEY` values. */
+export function referencesOf({ name: container, env }: Container, findings: Findings): NamedReference[] {
+  return (env ?? []).flatMap((variable, index) => {
+    const text = referenceText(variable);
+    const place = `container ${container}: env ${variable.name}`;
+    const reference = text === undefined ? undefined : findings.attempt(() => parseReference(text, place));
+    return reference ? { ...reference, name: variable.name, index } : [];
+  });
+}
+
+// The variable's file spells the reference out, and must stay within a path's length.
+const LONGEST_REFERENCE = 1000;
+
+function parseReference(text: string, place: string): SecretReference {
+  const [, path, key] = /^([^#]*)#(\P{Cc}+)$/u.exec(text) ?? [];
+  if (path === undefined || key === undefined || /\p{Cs}/u.test(text)) {
+    throw invalid(place, "It names no key.", "Write it as mimir:PATH#KEY.");
+  }
+  if (Buffer.byteLength(text) > LONGEST_REFERENCE) {
+    throw invalid(
+      place,
+      `It is over ${LONGEST_REFERENCE} bytes long.`,
+      "Read the secret in a template.",
+      "MIMIR_LIMIT",
+    );
+  }
+  if (/\$\(.*\)/.test(text)) {
+    throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");
+  }
+  parseStorePath(path, place);
+  return { path: path.trim(), key };
+}

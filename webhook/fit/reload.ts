@@ -1,0 +1,87 @@
+import { basename } from "node:path";
+import { type Action, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import type { Container } from "../pod/pod.ts";
+import type { Context } from "./context.ts";
+import { userOf } from "./identity.ts";
+import { arrangeRestart, PROBE_DELAY } from "./restart.ts";
+
+export interface Reload {
+  restart?: Plan["restart"];
+  /** The longest from a swap until the app is told, in milliseconds. */
+  delay: number;
+  /** The container whose processes the agent signals, and so whose user it runs as. */
+  signalled?: Container;
+}
+
+const PLACE = `${PREFIX}on-change`;
+
+export const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
+
+/** Sets up what the pod's on-change actions need. `readers` are the containers that get real variables. */
+export function arrangeReload(readers: Container[], context: Context): Reload {
+  const { spec, placement, injection, findings } = context;
+  const actions = actionsOf(injection.plan);
+  // A layout says for itself who the agent is, and whether it sees the app's processes.
+  if (actions.length === 0 || injection.layout) return { delay: 0 };
+  if (injection.plan.mode === "init") {
+    const reason = "In init mode no agent runs, so the files never change.";
+    findings.refuse({
+      code: "MIMIR_ACTION_IMPOSSIBLE",
+      place: PLACE,
+      reason,
+      remedy: "Remove the action, or the mode.",
+    });
+  }
+  const lasting = [
+    ...spec.containers,
+    ...(spec.initContainers ?? []).filter(({ restartPolicy }) => restartPolicy === "Always"),
+  ];
+  const apps = lasting.filter((container) => placement.apps.includes(container) || readers.includes(container));
+  const restart = actions.some(({ kind }) => kind === "restart") ? arrangeRestart(apps, context) : undefined;
+  const targets = [
+    ...apps.filter(({ name }) => typeof restart === "object" && restart.signalled.includes(name)),
+    ...actions.flatMap((action) => targetsOf(action, apps.length > 0 ? apps : lasting)),
+  ];
+  if (targets.length > 0) checkSignalling(targets, context);
+  const spread = Math.max(...actions.map((action) => spreadOf(injection.plan, action)));
+  const signalled = targets.find(({ securityContext }) => userOf(securityContext, spec) !== undefined) ?? targets[0];
+  return { restart, signalled, delay: spread + (restart ? PROBE_DELAY : 0) };
+}
+
+/** The containers that may hold the process: those that mention its name, else all. */
+function targetsOf(action: Action, apps: Container[]): Container[] {
+  if (action.kind === "exec") return SIGNALLING_COMMAND.test(action.command) ? apps : [];
+  if (action.kind !== "signal") return [];
+  const likely = apps.filter(({ name, image, command }) =>
+    [
+      name,
+      basename(String(image)).split(/[:@]/)[0],
+      ...[command ?? []].flat().map((word) => basename(String(word))),
+    ].includes(action.process),
+  );
+  return likely.length > 0 ? likely : apps;
+}
+
+function checkSignalling(targets: Container[], { spec, findings }: Context): void {
+  if (spec.hostPID || spec.shareProcessNamespace === false) {
+    const field = spec.hostPID ? "hostPID" : "shareProcessNamespace: false";
+    const reason = `A signal needs a process namespace of the pod's own, which ${field} rules out.`;
+    findings.refuse({
+      code: "MIMIR_ACTION_IMPOSSIBLE",
+      place: PLACE,
+      reason,
+      remedy: `Remove ${field}, or use an HTTP action.`,
+    });
+  }
+  const users = targets.map(({ securityContext }) => userOf(securityContext, spec));
+  const user = users.find((each) => each !== undefined);
+  const stranger = targets.find((_, index) => users[index] === undefined || users[index] !== user);
+  if (!stranger) return;
+  findings.warn({
+    code: "MIMIR_SIGNAL_DOUBTFUL",
+    place: `container ${stranger.name}`,
+    reason: `The agent can signal only processes of its own user, ${user === undefined ? "and the container names none" : `which is ${user}`}.`,
+    remedy: `Set the container's securityContext.runAsUser (0 for root), or leave it out with ${PREFIX}containers.`,
+  });
+}

@@ -1,0 +1,87 @@
+import { listOf } from "../../base/words.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import { type Container, gracePeriodOf, type PodSpec } from "../pod/pod.ts";
+import type { Context } from "./context.ts";
+import { userOf } from "./identity.ts";
+
+// Where the RestartAllContainers rule is on by default.
+const RESTART_ALL_MINOR = 36;
+
+const PROBE_SECONDS = 5;
+
+/** The longest that the probes take to notice a request. */
+export const PROBE_DELAY = RESTART_TOKENS.length * PROBE_SECONDS * 1000;
+
+// Shell built-ins alone, since the image may hold nothing else.
+const PROBE = `for token in ${RESTART_TOKENS.map((token) => `${IN_APP.restart}/${token}`).join(" ")}; do
+  if [ -s $token ]; then : >$token; echo "Mimir restarts this container: its secrets have changed."; exit 1; fi
+done`;
+
+const restartPolicyOf = (container: Container, spec: PodSpec): string =>
+  container.restartPolicy ?? spec.restartPolicy ?? "Always";
+
+const hasOwnProbe = ({ livenessProbe }: Container): boolean =>
+  Boolean(livenessProbe) && livenessProbe?.exec?.command?.[0] !== `${IN_APP.bin}/sh`;
+
+/** The most graceful way that the pod allows: a liveness probe of ours, else SIGTERM, else a restart of the whole pod. */
+export function arrangeRestart(containers: Container[], context: Context): Plan["restart"] {
+  const { spec, additions } = context;
+  const probed = containers.filter((each) => !hasOwnProbe(each) && restartPolicyOf(each, spec) !== "Never");
+  const others = containers.filter((each) => !probed.includes(each));
+  if (!canSignal(others, spec)) return restartWholePod(others, context);
+  for (const { name } of containers)
+    additions.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), IN_APP.restart, { writable: true });
+  for (const { name } of probed) {
+    const exec = { command: [additions.shell(name), "-c", PROBE] };
+    // The timeout is long so that a busy node restarts nothing.
+    additions.edit(name, ["livenessProbe"], {
+      exec,
+      periodSeconds: PROBE_SECONDS,
+      timeoutSeconds: 60,
+      failureThreshold: RESTART_TOKENS.length,
+    });
+  }
+  for (const { name } of others.filter(({ lifecycle }) => lifecycle?.preStop)) {
+    context.findings.warn({
+      code: "MIMIR_RESTART_ABRUPT",
+      place: `container ${name}`,
+      reason: "It has a liveness probe of its own, so it is restarted by SIGTERM, which skips its preStop hook.",
+      remedy: "Remove that probe, or use a signal or HTTP action.",
+    });
+  }
+  return {
+    probed: probed.map(({ name }) => name),
+    signalled: others.map(({ name }) => name),
+    grace: gracePeriodOf(spec),
+  };
+}
+
+/** Only `Always` starts a container again that ends well on SIGTERM, and the agent can be only one user. */
+function canSignal(containers: Container[], spec: PodSpec): boolean {
+  if (containers.length === 0) return true;
+  const users = new Set(containers.map(({ securityContext }) => userOf(securityContext, spec)));
+  const comesBack = containers.every((container) => restartPolicyOf(container, spec) === "Always");
+  return (
+    comesBack && users.size === 1 && !users.has(undefined) && !spec.hostPID && spec.shareProcessNamespace !== false
+  );
+}
+
+function restartWholePod(containers: Container[], { policy, findings }: Context): "pod" {
+  const fault = {
+    place: `${PREFIX}on-change`,
+    remedy:
+      "A graceful restart needs a restartPolicy other than Never and no livenessProbe; or, beside a probe, " +
+      "restartPolicy Always and a runAsUser.",
+  };
+  const names = listOf(containers.map(({ name }) => name));
+  if (policy.kubernetesMinor >= RESTART_ALL_MINOR) {
+    const reason = `${names} cannot be restarted gracefully, so all containers restart with no grace period.`;
+    findings.warn({ code: "MIMIR_RESTART_ABRUPT", reason, ...fault });
+  } else {
+    const reason = `${names} cannot be restarted in place before Kubernetes 1.${RESTART_ALL_MINOR}.`;
+    findings.refuse({ code: "MIMIR_ACTION_IMPOSSIBLE", reason, ...fault });
+  }
+  return "pod";
+}

@@ -1,0 +1,28 @@
+import type { AddressInfo } from "node:net";
+import { MimirError, systemCode } from "../../base/errors.ts";
+
+export interface Address {
+  /** Empty for every address, of both IP families. */
+  host: string;
+  port: number;
+}
+
+interface App {
+  listen(address: Address): Promise<unknown>;
+  server: { address(): unknown };
+}
+
+/** Gives the port. `flag` is what the user would change. */
+export async function listen(app: App, { host, port }: Address, flag: string): Promise<number> {
+  try {
+    await app.listen({ host: host || "::", port }).catch((error: unknown) => {
+      const noIpv6 = !host && ["EAFNOSUPPORT", "EADDRNOTAVAIL"].includes(systemCode(error) ?? "");
+      if (!noIpv6) throw error;
+      return app.listen({ host: "0.0.0.0", port });
+    });
+  } catch (error) {
+    const reason = `The webhook cannot listen there (${systemCode(error)}).`;
+    throw new MimirError({ code: "MIMIR_LISTEN", place: `${host}:${port}`, reason, remedy: `Change ${flag}.` });
+  }
+  return (app.server.address() as AddressInfo).port;
+}

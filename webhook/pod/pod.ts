@@ -1,0 +1,146 @@
+import type { Fault } from "../../base/errors.ts";
+
+// Only the fields that Mimir reads. The pod is never rebuilt from these types, so every other field survives.
+
+export interface SecurityContext {
+  runAsUser?: number;
+  runAsGroup?: number;
+  runAsNonRoot?: boolean;
+  fsGroup?: number;
+  seccompProfile?: { type?: string };
+  allowPrivilegeEscalation?: boolean;
+  readOnlyRootFilesystem?: boolean;
+  capabilities?: { drop?: string[] };
+}
+
+export interface VolumeMount {
+  name: string;
+  mountPath: string;
+  readOnly?: boolean;
+  subPath?: string;
+}
+
+export interface EnvVar {
+  name: string;
+  value?: string;
+  valueFrom?: {
+    secretKeyRef?: object;
+    fieldRef?: { fieldPath: string };
+    fileKeyRef?: { volumeName: string; path: string; key: string };
+  };
+}
+
+export interface Resources {
+  requests?: Record<string, string>;
+  limits?: Record<string, string>;
+}
+
+export interface Container {
+  name: string;
+  image?: string;
+  imagePullPolicy?: string;
+  command?: string[];
+  args?: string[];
+  env?: EnvVar[];
+  lifecycle?: { preStop?: object; postStart?: object };
+  livenessProbe?: { exec?: { command?: string[] } };
+  restartPolicyRules?: object[];
+  ports?: { name?: string; containerPort: number; protocol?: string }[];
+  resources?: Resources;
+  restartPolicy?: string;
+  securityContext?: SecurityContext;
+  terminationMessagePolicy?: string;
+  volumeMounts?: VolumeMount[];
+}
+
+export interface Volume {
+  name: string;
+  emptyDir?: { medium?: string; sizeLimit?: string };
+  configMap?: { name?: string };
+  secret?: { secretName?: string };
+  projected?: { defaultMode?: number; sources?: { serviceAccountToken?: TokenProjection }[] };
+}
+
+export interface TokenProjection {
+  path: string;
+  audience?: string;
+  expirationSeconds?: number;
+}
+
+export interface PodSpec {
+  containers: Container[];
+  initContainers?: Container[];
+  volumes?: Volume[];
+  imagePullSecrets?: { name: string }[];
+  serviceAccountName?: string;
+  serviceAccount?: string;
+  automountServiceAccountToken?: boolean;
+  securityContext?: SecurityContext;
+  restartPolicy?: string;
+  terminationGracePeriodSeconds?: number;
+  shareProcessNamespace?: boolean;
+  hostPID?: boolean;
+  nodeSelector?: Record<string, string>;
+  os?: { name?: string };
+}
+
+export interface Pod {
+  metadata?: { name?: string; generateName?: string; namespace?: string; annotations?: Record<string, unknown> };
+  spec: PodSpec;
+}
+
+export const INIT_CONTAINER = "mimir-init";
+export const AGENT_CONTAINER = "mimir-agent";
+
+export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAINER || name === AGENT_CONTAINER;
+
+/** Safe on a pod of any shape. */
+export function hasContainer(pod: Pod, matches: (container: Container) => boolean): boolean {
+  const lists = [pod.spec?.initContainers, pod.spec?.containers];
+  return lists.some((list) => Array.isArray(list) && list.some((each) => isObject(each) && matches(each)));
+}
+
+export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);
+
+/** The kubelet would expand `$(NAME)` and halve `$$` in an argument or a variable's value. */
+export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$$");
+
+/** In milliseconds. */
+export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePeriodSeconds ?? 30) * 1000;
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Mutation comes before the API server's validation, and manifests on disk have had none. */
+export function shapeProblems(pod: Pod): Fault[] {
+  const { spec } = pod;
+  if (!isObject(spec)) return [misshapen("spec", "an object")];
+  const problems = [
+    ...listProblems(spec.containers ?? "absent", "spec.containers", "name"),
+    ...listProblems(spec.initContainers, "spec.initContainers", "name"),
+    ...listProblems(spec.volumes, "spec.volumes", "name"),
+    ...listProblems(spec.imagePullSecrets, "spec.imagePullSecrets"),
+  ];
+  if (problems.length > 0) return problems;
+  return [...(spec.initContainers ?? []), ...spec.containers].flatMap(({ name, volumeMounts, env, ports }) => [
+    ...listProblems(volumeMounts, `container ${name}: volumeMounts`, "mountPath"),
+    ...listProblems(env, `container ${name}: env`, "name"),
+    ...listProblems(ports, `container ${name}: ports`),
+  ]);
+}
+
+function listProblems(list: unknown, place: string, field?: string): Fault[] {
+  const fits = (item: unknown): boolean => isObject(item) && (!field || typeof item[field] === "string");
+  if (list === undefined || list === null || (Array.isArray(list) && list.every(fits))) return [];
+  return [misshapen(place, `a list of objects${field ? `, each with a ${field}` : ""}`)];
+}
+
+function misshapen(place: string, expected: string): Fault {
+  return {
+    code: "MIMIR_POD_INVALID",
+    place,
+    reason: `It is not ${expected}.`,
+    remedy: "Check the manifest's indentation, or run `kubectl apply --dry-run=server` on it.",
+  };
+}
