@@ -1,4 +1,6 @@
-export type ErrorCode = `MIMIR_${string}`;
+import type { ERROR_CATALOGUE } from "./error-catalogue.ts";
+
+export type ErrorCode = keyof typeof ERROR_CATALOGUE;
 
 export interface Fault {
   code: ErrorCode;
