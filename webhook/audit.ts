@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { asMimirError } from "../base/errors.ts";
+import { asMimirError, type ErrorCode } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { Kubernetes } from "../kube/config.ts";
 import { dialectOf } from "./annotations/dialect.ts";
@@ -60,7 +60,8 @@ export async function auditPods(audit: Audit, stop: AbortSignal): Promise<void> 
       const found = await podsWithoutAgent(audit);
       metrics.audited(found);
       for (const [namespace, pods] of found) {
-        const fields = { code: "MIMIR_NOT_INJECTED", namespace, count: pods.length, pods: pods.slice(0, MOST_NAMED) };
+        const code: ErrorCode = "MIMIR_NOT_INJECTED";
+        const fields = { code, namespace, count: pods.length, pods: pods.slice(0, MOST_NAMED) };
         log.warn(fields, "These pods opted in and have no agent. Recreate them, in a namespace that is not exempt.");
       }
     } catch (error) {

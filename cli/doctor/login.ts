@@ -1,3 +1,4 @@
+import type { ErrorCode } from "../../base/errors.ts";
 import { terminationSignal } from "../../base/signals.ts";
 import { parseAuthPath } from "../../base/store-values.ts";
 import { quoted } from "../../base/words.ts";
@@ -65,7 +66,8 @@ export async function checkStore(subject: Subject, needs: Need[]): Promise<void>
     }
   } catch (error) {
     if (!failedWith(error, "unavailable", "rejected", "denied", "missing")) throw error;
-    const fromHere = ["MIMIR_STORE_UNREACHABLE", "MIMIR_STORE_TLS", "MIMIR_STORE_REPLY"].includes(error.code);
+    const networkCodes: ErrorCode[] = ["MIMIR_STORE_UNREACHABLE", "MIMIR_STORE_TLS", "MIMIR_STORE_REPLY"];
+    const fromHere = networkCodes.includes(error.code);
     const message = `Neither login nor secrets could be tried from this machine. ${error.fault.reason}`;
     exam.add("login", fromHere ? skipped(message, FORWARD) : failedWithFault(error.fault));
   } finally {
