@@ -1,15 +1,10 @@
 import { MimirError } from "../base/errors.ts";
+import type { StorePolicy } from "../base/store-policy.ts";
 import { listOf } from "../base/words.ts";
 import type { Account } from "../kube/account-token.ts";
 import type { AuthSettings, StoreSettings } from "../plan/plan.ts";
 import { HttpTransport } from "../sources/http/transport.ts";
 import { VaultClient } from "../sources/vault/client.ts";
-import type { Policy } from "../webhook/policy.ts";
-
-export type StorePolicy = Pick<
-  Policy,
-  "storeAddress" | "allowedStores" | "storeCaCert" | "storeNamespace" | "authPath" | "tokenAudience" | "storeAudiences"
->;
 
 /** Who logs in, where, and as what. It holds no secret. */
 export interface Identity {
