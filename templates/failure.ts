@@ -41,21 +41,28 @@ export interface Source {
   text: string;
 }
 
+/** Turns offsets into `NAME:LINE:COLUMN`. It counts lines on from the last offset, so rising ones cost one pass. */
+export function placeFinder({ name, text }: Source): (at: number) => { place: string; line: number; before: string } {
+  let [line, start] = [1, 0];
+  return (at) => {
+    if (at < start) [line, start] = [1, 0];
+    for (let end = text.indexOf("\n", start); end >= 0 && end < at; end = text.indexOf("\n", start)) {
+      [line, start] = [line + 1, end + 1];
+    }
+    const before = toText(text.slice(start, at));
+    let column = 1;
+    for (const _ of before) column++;
+    return { place: `${name}:${line}:${column}`, line, before };
+  };
+}
+
 const CHARACTERS_AROUND_CARET = 80;
 
-export function locate({ name, text }: Source, { fault, at: own }: Failure, otherwise = 0): MimirError {
+export function locate(source: Source, { fault, at: own }: Failure, otherwise = 0): MimirError {
   const at = own ?? otherwise;
-  let line = 1;
-  let start = 0;
-  for (let end = text.indexOf("\n"); end >= 0 && end < at; end = text.indexOf("\n", start)) {
-    line++;
-    start = end + 1;
-  }
-  const before = toText(text.slice(start, at));
-  const after = toText(text.slice(at, at + 4 * CHARACTERS_AROUND_CARET)).split(/\r?\n/, 1)[0] as string;
-  let column = 1;
-  for (const _ of before) column++;
-  return new MimirError({ ...fault, place: `${name}:${line}:${column}`, excerpt: excerpt(line, before, after) });
+  const { place, line, before } = placeFinder(source)(at);
+  const after = toText(source.text.slice(at, at + 4 * CHARACTERS_AROUND_CARET)).split(/\r?\n/, 1)[0] as string;
+  return new MimirError({ ...fault, place, excerpt: excerpt(line, before, after) });
 }
 
 function excerpt(line: number, before: string, after: string): string {

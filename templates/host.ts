@@ -12,6 +12,17 @@ export interface SecretRequest {
   sensitivePath?: true;
 }
 
+/** What a call does with a path in the store, as far as can be told without rendering. */
+export interface SecretAccess {
+  kind: SecretRequest["kind"];
+  /** The one key that is read, which must exist. */
+  key?: string;
+  /** Whether the template renders even if the secret does not exist. */
+  optional?: boolean;
+  /** It looks like a read, but a computed argument could turn it into a write. */
+  mayWrite?: boolean;
+}
+
 export interface Secret {
   status: "found";
   /** The store's whole reply: `data`, `lease_id`, `lease_duration`, `renewable`, `warnings`, `auth`. */
@@ -58,8 +69,6 @@ export interface RenderOptions {
 }
 
 export interface Template {
-  /** The requests whose arguments are all literals, known without rendering. */
-  literalRequests(): SecretRequest[];
   /**
    * The output, or undefined while an answer is pending: render again once it has come, and discard what this pass
    * wrote. One pass asks for every request that does not depend on a pending one. Throws only MimirError.

@@ -6,12 +6,13 @@ import { failedWith } from "../../sources/source-error.ts";
 import type { Call, VaultClient } from "../../sources/vault/client.ts";
 import { type Mount, Mounts } from "../../sources/vault/mounts.ts";
 import { VaultSecretStore } from "../../sources/vault/secret-reader.ts";
+import type { RequiredAccess } from "../../templates/inspect.ts";
 import { engineGrant, type Grant, grantsFor, kvGrant } from "../lint/grants.ts";
-import { cleanPath, type Need } from "../lint/required-access.ts";
+import { cleanPath } from "../lint/required-access.ts";
 import { type Examination, failed, ok, type Result, skipped } from "./check.ts";
 
 interface Request {
-  kind: Need["kind"];
+  kind: RequiredAccess["kind"];
   path: string;
   keys: Set<string>;
   optional: boolean;
@@ -33,7 +34,7 @@ export class SecretChecker {
     this.#mounts = new Mounts(client);
   }
 
-  async checkAll(needs: Need[], exam: Examination, stop: AbortSignal): Promise<void> {
+  async checkAll(needs: RequiredAccess[], exam: Examination, stop: AbortSignal): Promise<void> {
     for (const request of requestsOf(needs)) {
       if (stop.aborted)
         return exam.add("secret", failed("MIMIR_INTERRUPTED", "The rest were not tried.", "Run this again."));
@@ -90,7 +91,7 @@ export class SecretChecker {
 }
 
 /** One for each path, with every key that is asked of it. */
-function requestsOf(needs: Need[]): Request[] {
+function requestsOf(needs: RequiredAccess[]): Request[] {
   const requests = new Map<string, Request>();
   for (const { kind, path, key, optional = false } of needs) {
     if (path === undefined) continue;

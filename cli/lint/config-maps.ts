@@ -4,18 +4,17 @@ import { parseStorePath } from "../../base/paths.ts";
 import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { TemplateSource } from "../../templates/host.ts";
-import { compileTemplate } from "../../templates/index.ts";
+import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { checkFileClashes } from "../../webhook/annotations/files.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { configMapFiles } from "../local/config-map.ts";
 import type { Resource } from "../manifests/objects.ts";
-import { type Need, templateNeeds } from "./required-access.ts";
 
 export interface TemplateReport {
   /** The files that the templates render to. */
   names: string[];
-  needs: Need[];
+  needs: RequiredAccess[];
   /** Each is at a key of the ConfigMap, or at the ConfigMap as a whole. */
   problems: Fault[];
 }
@@ -43,9 +42,9 @@ export async function checkConfigMap(configMap: Resource, delimiters: Plan["deli
   return report;
 }
 
-async function checkTemplate(source: TemplateSource, findings: Findings): Promise<Need[]> {
-  const template = await compileTemplate(source).catch((error: unknown) => findings.record(error));
-  const needs = template ? await templateNeeds(source) : [];
+async function checkTemplate(source: TemplateSource, findings: Findings): Promise<RequiredAccess[]> {
+  const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
+  const needs = template?.requiredAccess() ?? [];
   return needs.filter(({ path, place }) => path === undefined || findings.attempt(() => parseStorePath(path, place)));
 }
 

@@ -1,7 +1,7 @@
 import { foldersOf } from "../../base/paths.ts";
 import { looksLikeIssue } from "../../sources/request.ts";
 import { kv2Path } from "../../sources/vault/secret-reader.ts";
-import type { Need } from "./required-access.ts";
+import type { RequiredAccess } from "../../templates/inspect.ts";
 
 export interface Grant {
   path: string;
@@ -21,7 +21,7 @@ const KV_NAME = /^(secrets?|kv)\b/;
 const BUILT_IN = /^(sys|auth|identity|cubbyhole)\//;
 
 /** What a policy must allow for one request. With no store to ask, a KV mount is taken to be the path's first name. */
-export function grantsFor(kind: Need["kind"], path: string, kvMounts: KvMounts): Grant[] {
+export function grantsFor(kind: RequiredAccess["kind"], path: string, kvMounts: KvMounts): Grant[] {
   const declared = kvMounts.find(([mount]) => [...foldersOf(path), path].includes(mount));
   if (declared) return [kvGrant(kind, path, declared)];
   const typedEndpoint = /^(.+?)\/(?:data|metadata|subkeys)(?:\/|$)/.exec(path)?.[1];
@@ -37,19 +37,19 @@ export function grantsFor(kind: Need["kind"], path: string, kvMounts: KvMounts):
   ];
 }
 
-function isOtherEngine(kind: Need["kind"], path: string): boolean {
+function isOtherEngine(kind: RequiredAccess["kind"], path: string): boolean {
   if (KV_NAME.test(path)) return false;
   const mount = ENGINE_ENDPOINT.exec(path)?.[1];
   if (BUILT_IN.test(path) || looksLikeIssue(path)) return true;
   return mount !== undefined && (kind === "write" || ENGINE_NAME.test(mount));
 }
 
-export function engineGrant(kind: Need["kind"], path: string): Grant {
+export function engineGrant(kind: RequiredAccess["kind"], path: string): Grant {
   if (kind === "list") return { path: `${path}/`, capabilities: ["list"] };
   return { path, capabilities: [kind === "write" || looksLikeIssue(path) ? "update" : "read"] };
 }
 
-export function kvGrant(kind: Need["kind"], typed: string, [mount, version]: KvMounts[number]): Grant {
+export function kvGrant(kind: RequiredAccess["kind"], typed: string, [mount, version]: KvMounts[number]): Grant {
   const path = version === 2 ? kv2Path({ kind, path: typed, args: [] }, { path: mount, type: "kv", kv2: true }) : typed;
   if (kind === "list") return { path: `${path}/`, capabilities: ["list"] };
   return { path, capabilities: kind === "write" ? ["create", "update"] : ["read"] };

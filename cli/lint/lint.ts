@@ -2,6 +2,7 @@ import { templateFileOf } from "../../agent/renderers/templates.ts";
 import type { Fault } from "../../base/errors.ts";
 import type { Position } from "../../base/yaml-input.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
+import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
@@ -16,7 +17,7 @@ import { type ManifestObject, type ManifestPod, nameOf, objectsIn, podsIn } from
 import { admitOffline } from "../manifests/offline.ts";
 import type { Input } from "../manifests/read.ts";
 import { checkConfigMap, fileClashes, straySettings } from "./config-maps.ts";
-import { inlineSources, listedNeeds, type Need, templateNeeds } from "./required-access.ts";
+import { inlineSources, listedAccess } from "./required-access.ts";
 import { strayOptIns } from "./stray-opt-ins.ts";
 
 /** A pod that opted in. */
@@ -30,7 +31,7 @@ export interface LintedPod extends Position {
 /** What one pod asks of the store. `report` places a fault at whatever asks. */
 export interface Demand {
   plan: Plan;
-  needs: { need: Need; report(fault: Omit<Fault, "place">): Finding }[];
+  needs: { need: RequiredAccess; report(fault: Omit<Fault, "place">): Finding }[];
   /** Why there may be more. */
   gaps: Finding[];
 }
@@ -162,7 +163,8 @@ async function demandOf(pod: ManifestPod, plan: Plan): Promise<Demand> {
     const [name = source.name] = annotations.find(([, text]) => text === source.text) ?? [];
     return { ...source, name };
   });
-  const needs = [...listedNeeds(plan), ...(await Promise.all(sources.map(templateNeeds))).flat()];
+  const templates = await Promise.all(sources.map(inspectTemplate));
+  const needs = [...listedAccess(plan), ...templates.flatMap((template) => template.requiredAccess())];
   const report = (place: string) => (fault: Omit<Fault, "place">) =>
     podFinding(pod, "warning", { ...fault, place: place === "secrets" ? PREFIX + place : place });
   const gaps = hiddenNeeds(plan).map((reason) =>

@@ -1,9 +1,10 @@
 import type { Fault } from "../../base/errors.ts";
 import { quoted } from "../../base/words.ts";
+import type { RequiredAccess } from "../../templates/inspect.ts";
 import type { Finding } from "../manifests/findings.ts";
 import { type Grant, grantsFor, type KvMounts } from "./grants.ts";
 import type { Demand } from "./lint.ts";
-import { cleanPath, type Need } from "./required-access.ts";
+import { cleanPath } from "./required-access.ts";
 
 export interface RolePolicy {
   role: string;
@@ -26,7 +27,7 @@ export function policiesFor(demands: Demand[], kvMounts: KvMounts): RolePolicy[]
 // A policy has no way to escape these, and would read them as a wildcard or a template.
 const NOT_LITERAL = /\*$|\+\*|(^|\/)\+(\/|$)|\{\{|\$\{/;
 
-function grantsOf({ kind, path }: Need, kvMounts: KvMounts): Grant[] {
+function grantsOf({ kind, path }: RequiredAccess, kvMounts: KvMounts): Grant[] {
   return path === undefined || NOT_LITERAL.test(cleanPath(path)) ? [] : grantsFor(kind, cleanPath(path), kvMounts);
 }
 
@@ -38,7 +39,7 @@ function gapsOf({ needs, gaps }: Demand): Finding[] {
   return [...gaps, ...unknown];
 }
 
-function gapIn({ kind, path, mayWrite }: Need): Pick<Fault, "reason" | "remedy"> | undefined {
+function gapIn({ kind, path, mayWrite }: RequiredAccess): Pick<Fault, "reason" | "remedy"> | undefined {
   if (path === undefined) {
     const reason = `The path of this ${kind} is computed, so it cannot be known before the template runs.`;
     return { reason, remedy: "Add a rule for it by hand." };

@@ -19,11 +19,12 @@ import {
   SizedInt,
   Struct,
   stringOf,
+  type TemplateFunction,
   typeName,
   type Value,
 } from "../values/value.ts";
 import { comparisons } from "./compare.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "./define.ts";
+import { type CallContext, define, type Library } from "./define.ts";
 
 function unsuitable(value: Value, what: string): Error {
   return value instanceof Missing ? value.explain() : new BadCall(`cannot take ${what} of type ${typeName(value)}`);

@@ -1,8 +1,9 @@
 import { nearest, quoted } from "../../base/words.ts";
 import { Failure } from "../failure.ts";
 import { toText } from "../values/bytes.ts";
+import type { TemplateFunction } from "../values/value.ts";
 import { builtins } from "./builtins.ts";
-import type { Library, TemplateFunction } from "./define.ts";
+import type { Library } from "./define.ts";
 import { refusalOf } from "./refused.ts";
 import { secretFunctions } from "./secrets.ts";
 

@@ -1,7 +1,7 @@
 import { BadCall } from "../failure.ts";
-import type { SecretRequest } from "../host.ts";
-import type { PENDING, Run } from "../run/run.ts";
-import type { Dict, List, Value } from "../values/value.ts";
+import type { Run } from "../run/run.ts";
+import type { Dict, List, Outcome, TemplateFunction, Value } from "../values/value.ts";
+import type { Parameter, Signature, Traits } from "./signature.ts";
 
 /** What each kind of parameter hands to a function. */
 interface Parameters {
@@ -21,8 +21,6 @@ interface Parameters {
   optional: Value;
 }
 
-export type Parameter = keyof Parameters;
-type Signature = readonly (Parameter | `...${Parameter}`)[];
 type Received<P> = P extends `...${infer Rest extends Parameter}` ? Parameters[Rest][] : Parameters[P & Parameter];
 type Arguments<S extends Signature> = { -readonly [Position in keyof S]: Received<S[Position]> };
 
@@ -33,28 +31,11 @@ export interface CallContext {
   sensitive: readonly boolean[];
 }
 
-interface Traits {
-  /** Loads the library that the function needs. */
-  prepare?: () => Promise<void>;
-  /** `writes` changes a map, scratch or a file; `reads` sees such changes; `stops` ends the render. */
-  state?: "reads" | "writes" | "stops";
-  /** Its result may hold a secret even though its arguments do not. */
-  sensitive?: boolean;
-  /** The request that it makes, given these arguments. */
-  request?: (args: string[]) => SecretRequest | undefined;
-}
-
-export interface TemplateFunction extends Traits {
-  /** A last parameter that starts with `...` takes the remaining arguments, as one array. */
-  signature: Signature;
-  call(...args: unknown[]): Value | typeof PENDING;
-}
-
 export type Library = Record<string, TemplateFunction>;
 
 export function define<const S extends Signature>(
   signature: S,
-  call: (...args: [...Arguments<S>, CallContext]) => Value | typeof PENDING,
+  call: (...args: [...Arguments<S>, CallContext]) => Outcome,
   traits?: Traits,
 ): TemplateFunction {
   return { signature, call: call as TemplateFunction["call"], ...traits };

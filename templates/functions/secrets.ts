@@ -2,15 +2,15 @@ import type { MimirError } from "../../base/errors.ts";
 import { objectAt, stringAt } from "../../base/json.ts";
 import { quoted } from "../../base/words.ts";
 import { BadCall, failure } from "../failure.ts";
-import type { Secret, SecretRequest } from "../host.ts";
+import type { Secret, SecretAccess, SecretRequest } from "../host.ts";
 import { checkLimit } from "../limits.ts";
 import { keyOf } from "../run/fields.ts";
-import { type Outcome, PENDING } from "../run/run.ts";
 import { fromText, toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
-import { List, Struct, type Value } from "../values/value.ts";
+import { List, type Outcome, PENDING, Struct, type Value } from "../values/value.ts";
 import { type CallContext, define, type Library } from "./define.ts";
 import { replyOf, stringsIn, valuesOf } from "./reply.ts";
+import type { StaticArgument } from "./signature.ts";
 
 const SENSITIVE_PATH = "The path computed from a secret";
 
@@ -37,6 +37,13 @@ function keyIn([, key, ...more]: string[]): string | undefined {
 
 function secretRequest(args: string[]): SecretRequest | undefined {
   return args.length === 1 || keyIn(args) ? readRequest(args) : writeRequest(args);
+}
+
+/** The same choice as `secretRequest`, for arguments that may be computed. */
+function secretAccess([second, ...more]: StaticArgument[]): SecretAccess {
+  if (!second) return { kind: "read" };
+  const writes = more.length > 0 || second.text === "" || second.literals().some((text) => text.includes("="));
+  return writes ? { kind: "write" } : { kind: "read", key: second.text, mayWrite: second.text === undefined };
 }
 
 /** The secret, or null for a missing one where that is `optional`. */
@@ -117,9 +124,17 @@ function pkiCert(args: string[], context: CallContext): Outcome {
 }
 
 export const secretFunctions: Library = {
-  secret: define(["...string"], secret, { sensitive: true, request: secretRequest }),
-  secretOr: define(["string", "string", "optional"], secretOr, { sensitive: true, request: readRequest }),
-  // The names in a folder are paths, not values.
-  secrets: define(["string"], secrets, { request: listRequest }),
-  pkiCert: define(["...string"], pkiCert, { sensitive: true, request: writeRequest }),
+  secret: define(["...string"], secret, { sensitive: true, store: { request: secretRequest, access: secretAccess } }),
+  secretOr: define(["string", "string", "optional"], secretOr, {
+    sensitive: true,
+    store: { request: readRequest, access: () => ({ kind: "read", optional: true }) },
+  }),
+  // Not `sensitive`: a listing holds the names of secrets, and none of their values.
+  secrets: define(["string"], secrets, {
+    store: { request: listRequest, access: () => ({ kind: "list", optional: true }) },
+  }),
+  pkiCert: define(["...string"], pkiCert, {
+    sensitive: true,
+    store: { request: writeRequest, access: () => ({ kind: "write" }) },
+  }),
 };

@@ -1,10 +1,10 @@
 import { JsonNumber } from "../../base/json.ts";
 import { typeFailure } from "../failure.ts";
 import { show, showEach } from "../format/print.ts";
-import type { Parameter, TemplateFunction } from "../functions/define.ts";
+import type { Parameter } from "../functions/signature.ts";
 import type { Expression } from "../tree.ts";
 import { readDecimal, readFloat } from "../values/numbers.ts";
-import { ANY, Dict, List, Missing, SizedInt, typeName, type Value } from "../values/value.ts";
+import { ANY, Dict, List, Missing, SizedInt, type TemplateFunction, typeName, type Value } from "../values/value.ts";
 
 const WANTED: Record<Exclude<Parameter, "any" | "optional">, [type: string, remedy: string]> = {
   string: ["string", "Convert it with print or toJSON."],

@@ -1,11 +1,23 @@
 import { BadCall, failure, typeFailure } from "../failure.ts";
-import type { TemplateFunction } from "../functions/define.ts";
 import { type Arguments, type Binding, type Call, type Expression, type Field, NOTHING } from "../tree.ts";
 import { LONG_STRING, ownCopy, toText } from "../values/bytes.ts";
-import { ANY, Dict, isNil, isTrue, List, Missing, Struct, stringOf, type Value } from "../values/value.ts";
+import {
+  ANY,
+  Dict,
+  isNil,
+  isTrue,
+  List,
+  Missing,
+  type Outcome,
+  PENDING,
+  Struct,
+  stringOf,
+  type TemplateFunction,
+  type Value,
+} from "../values/value.ts";
 import { checkCount, convertArguments } from "./arguments.ts";
 import { fieldOf, methodOf, noValue } from "./fields.ts";
-import { type Outcome, PENDING, type Run } from "./run.ts";
+import type { Run } from "./run.ts";
 import type { Slot } from "./scope.ts";
 import { skipAnyTemplate, skipArguments, Undecided, writesState } from "./skipping.ts";
 

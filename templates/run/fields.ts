@@ -1,10 +1,10 @@
 import { JsonNumber } from "../../base/json.ts";
 import { listOf, nearest, quoted } from "../../base/words.ts";
 import { BadCall, typeFailure } from "../failure.ts";
-import { define, type TemplateFunction } from "../functions/define.ts";
+import { define } from "../functions/define.ts";
 import { toText } from "../values/bytes.ts";
 import { fitsInt64, readDecimal, readFloat } from "../values/numbers.ts";
-import { Dict, int64, type Missing, Struct, typeName, type Value } from "../values/value.ts";
+import { Dict, int64, type Missing, Struct, type TemplateFunction, typeName, type Value } from "../values/value.ts";
 import type { Run } from "./run.ts";
 
 export function methodOf(receiver: Value, name: string): TemplateFunction | undefined {

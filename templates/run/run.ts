@@ -1,15 +1,10 @@
 import { Failure, type Source } from "../failure.ts";
-import type { TemplateFunction } from "../functions/define.ts";
 import type { Secret, TemplateHost } from "../host.ts";
 import type { Body } from "../tree.ts";
 import { Builder } from "../values/builder.ts";
-import { Dict, Missing, type Struct, type Value } from "../values/value.ts";
+import { Dict, Missing, type Struct, type TemplateFunction } from "../values/value.ts";
 import { Budget } from "./budget.ts";
 import { Scope } from "./scope.ts";
-
-/** Stands for whatever depends on an answer that has not come. */
-export const PENDING = Symbol("pending");
-export type Outcome = Value | typeof PENDING;
 
 export interface Program {
   source: Source;

@@ -1,7 +1,7 @@
 import { quoted } from "../../base/words.ts";
 import { typeFailure } from "../failure.ts";
 import { toText } from "../values/bytes.ts";
-import type { Outcome } from "./run.ts";
+import type { Outcome } from "../values/value.ts";
 
 export interface Slot {
   value: Outcome;

@@ -1,5 +1,6 @@
 import { childrenOf, type Expression, type Node, type Statement } from "../tree.ts";
-import { PENDING, type Program, type Run } from "./run.ts";
+import { PENDING } from "../values/value.ts";
+import type { Program, Run } from "./run.ts";
 
 // Code that depends on a pending answer is passed over. Whatever it could have changed becomes pending too, so
 // that no later request rests on a guess.

@@ -21,13 +21,14 @@ import {
   isTrue,
   List,
   type Missing,
+  PENDING,
   SizedInt,
   typeName,
   type Value,
 } from "../values/value.ts";
 import { evaluate, evaluateSlot } from "./expressions.ts";
 import { noValue } from "./fields.ts";
-import { PENDING, type Run } from "./run.ts";
+import type { Run } from "./run.ts";
 import { Scope, type Slot } from "./scope.ts";
 import { skip } from "./skipping.ts";
 

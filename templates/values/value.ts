@@ -1,6 +1,6 @@
 import { type Json, JsonNumber } from "../../base/json.ts";
 import type { Failure } from "../failure.ts";
-import type { TemplateFunction } from "../functions/define.ts";
+import type { Signature, Traits } from "../functions/signature.ts";
 import { fromText } from "./bytes.ts";
 
 /** Go's values: `string` is a byte string, `bigint` an int, `number` a float64 and `null` a nil. */
@@ -18,6 +18,16 @@ export type Value =
   | Struct
   | Counter
   | Missing;
+
+/** Takes the place of any value that depends on a secret which the store has not sent yet. */
+export const PENDING = Symbol("pending");
+export type Outcome = Value | typeof PENDING;
+
+/** A function that templates call by name, or a method of a `Struct`. Made with `define`. */
+export interface TemplateFunction extends Traits {
+  signature: Signature;
+  call(...args: unknown[]): Outcome;
+}
 
 /** An integer whose Go type is not plain `int`. It shows in `%T`, and in what functions accept. */
 export class SizedInt {

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { parseJson } from "../../base/json.ts";
-import { compile, errorOf, MemoryHost, render } from "./memory-host.js";
+import { inspectTemplate } from "../../templates/inspect.ts";
+import { errorOf, MemoryHost, render } from "./memory-host.js";
 
 const inApp = (text) => `{{ with secret "secret/app" }}{{ $d := .Data.data }}${text}{{ end }}`;
 
@@ -87,8 +88,10 @@ test("a failed read is reported at its line, with the store's path and remedy", 
   });
 });
 
+const inspect = (text) => inspectTemplate({ name: "t", engine: "go", text });
+
 test("the requests that need no rendering are known from the text", async () => {
-  const template = await compile(
+  const template = await inspect(
     '{{ if false }}{{ secret "a" "k" }}{{ end }}{{ "a" | secret }}{{ secretOr "b" "k" 1 }}{{ secrets "c" }}' +
       '{{ define "t" }}{{ pkiCert "d" "x=y" }}{{ end }}{{ secret (env "P") }}{{ secret "e" "x=y" "oops" }}',
   );
@@ -97,6 +100,27 @@ test("the requests that need no rendering are known from the text", async () => 
     { kind: "read", path: "a" },
     { kind: "read", path: "b" },
     { kind: "list", path: "c" },
+  ]);
+});
+
+test("the access that a template needs is known from the text, even where arguments are computed", async () => {
+  const calls = [
+    'secret ("a") "k"',
+    'secret "b" (env "K")',
+    'secret "c" (printf "name=%s" "n")',
+    'secretOr (env "P") "k" 1',
+    '"d" | secrets',
+    'pkiCert "e"',
+    'secrets ""',
+  ];
+  const template = await inspect(calls.map((call) => `{{ ${call} }}`).join("\n"));
+  expect(template.requiredAccess()).toEqual([
+    { kind: "read", path: "a", key: "k", mayWrite: false, place: "t:1:1" },
+    { kind: "read", path: "b", mayWrite: true, place: "t:2:1" },
+    { kind: "write", path: "c", place: "t:3:1" },
+    { kind: "read", optional: true, place: "t:4:1" },
+    { kind: "list", path: "d", optional: true, place: "t:5:1" },
+    { kind: "write", path: "e", place: "t:6:1" },
   ]);
 });
 

@@ -2,7 +2,7 @@ import type { Fault } from "../../base/errors.ts";
 import { PathClaims, parseStorePath } from "../../base/paths.ts";
 import { listOf, nearest, quoted } from "../../base/words.ts";
 import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf } from "../../plan/plan.ts";
-import { compileTemplate } from "../../templates/index.ts";
+import { inspectTemplate } from "../../templates/inspect.ts";
 import type { Findings } from "../findings.ts";
 import type { Annotations } from "./read.ts";
 import { ownKey, PREFIX } from "./schema.ts";
@@ -66,7 +66,7 @@ export async function checkTemplates(plan: Plan, findings: Findings, keyOf = own
   for (const { name, text, engine, delimiters = plan.delimiters } of plan.templates) {
     const place = keyOf(`template-${name}`);
     const source = { name: place, text, engine, delimiters };
-    const template = await compileTemplate(source).catch((error: unknown) => findings.record(error));
+    const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
     for (const { path } of template?.literalRequests() ?? []) findings.attempt(() => parseStorePath(path, place));
   }
 }

@@ -3,8 +3,8 @@ import { showEach } from "../../format/print.ts";
 import { checkLimit } from "../../limits.ts";
 import { deepCopy, merge, setKey } from "../../values/deep.ts";
 import { stringList } from "../../values/strings.ts";
-import { Dict, List, Missing, type Value } from "../../values/value.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
+import { Dict, List, Missing, type TemplateFunction, type Value } from "../../values/value.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 
 const WRITES = { state: "writes" } as const;
 

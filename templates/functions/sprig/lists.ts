@@ -2,8 +2,8 @@ import { BadCall } from "../../failure.ts";
 import { checkLimit } from "../../limits.ts";
 import type { Budget } from "../../run/budget.ts";
 import { deepEqual, scalarKey } from "../../values/deep.ts";
-import { ANY, isNil, isTrue, List, Missing, typeName, type Value } from "../../values/value.ts";
-import { define, type Library, type TemplateFunction } from "../define.ts";
+import { ANY, isNil, isTrue, List, Missing, type TemplateFunction, typeName, type Value } from "../../values/value.ts";
+import { define, type Library } from "../define.ts";
 import { toInteger } from "./numbers.ts";
 
 function itemsOf(value: Value): readonly Value[] {

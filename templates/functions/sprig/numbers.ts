@@ -2,8 +2,8 @@ import { BadCall } from "../../failure.ts";
 import { show } from "../../format/print.ts";
 import { checkLimit } from "../../limits.ts";
 import { fitsInt64, readDecimal, readFloat, readInteger } from "../../values/numbers.ts";
-import { int64, integerOf, List, stringOf, type Value } from "../../values/value.ts";
-import { define, type Library, nonZero, type TemplateFunction } from "../define.ts";
+import { int64, integerOf, List, stringOf, type TemplateFunction, type Value } from "../../values/value.ts";
+import { define, type Library, nonZero } from "../define.ts";
 
 const LEAST = -(2n ** 63n);
 const GREATEST = 2n ** 63n - 1n;

@@ -3,7 +3,8 @@ import { BadCall } from "../../failure.ts";
 import { checkLimit } from "../../limits.ts";
 import type { Program, Run } from "../../run/run.ts";
 import { runes } from "../../values/bytes.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
+import type { TemplateFunction } from "../../values/value.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 
 // A template is rendered many times. Were these values new each time, its file would never stop changing, and a
 // write that takes one as an argument would be repeated for ever. So each compiled template has one random key,

@@ -2,8 +2,8 @@ import { checkLimit } from "../../limits.ts";
 import { replaceRunes } from "../../values/builder.ts";
 import { partOf } from "../../values/bytes.ts";
 import { stringList } from "../../values/strings.ts";
-import type { List } from "../../values/value.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
+import type { List, TemplateFunction } from "../../values/value.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 import { Pattern, usesPatterns } from "../patterns.ts";
 
 function findAll(source: string, bytes: string, most: number, { run }: CallContext): List {

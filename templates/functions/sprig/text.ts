@@ -6,8 +6,8 @@ import { Builder, joinAll, repeat, replaceRunes } from "../../values/builder.ts"
 import { runeOf } from "../../values/bytes.ts";
 import { replaceAll, split, stringList, trimAll, trimPrefix, trimSuffix } from "../../values/strings.ts";
 import { trimSpace } from "../../values/unicode.ts";
-import { type Dict, List, stringDict, type Value } from "../../values/value.ts";
-import { define, type Library, type TemplateFunction } from "../define.ts";
+import { type Dict, List, stringDict, type TemplateFunction, type Value } from "../../values/value.ts";
+import { define, type Library } from "../define.ts";
 
 function present(values: readonly Value[]): Value[] {
   return values.filter((value) => value !== null);

@@ -1,6 +1,6 @@
 import { BadCall } from "../../failure.ts";
-import { int64, integerOf, SizedInt, typeName, type Value } from "../../values/value.ts";
-import { define, type Library, nonZero, type TemplateFunction } from "../define.ts";
+import { int64, integerOf, SizedInt, type TemplateFunction, typeName, type Value } from "../../values/value.ts";
+import { define, type Library, nonZero } from "../define.ts";
 
 // The piped value comes last, so `subtract 2 5` is 5 - 2.
 

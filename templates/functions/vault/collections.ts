@@ -12,10 +12,11 @@ import {
   SizedInt,
   Struct,
   stringOf,
+  type TemplateFunction,
   typeName,
   type Value,
 } from "../../values/value.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 import { parseInt64 } from "./encoding.ts";
 
 function signed(value: Value): Value {

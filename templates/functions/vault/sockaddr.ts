@@ -3,8 +3,8 @@ import { BadCall, Failure } from "../../failure.ts";
 import { parseGo } from "../../go/parser.ts";
 import { Run } from "../../run/run.ts";
 import { runTemplate } from "../../run/statements.ts";
-import { List, Struct, type Value } from "../../values/value.ts";
-import { type CallContext, define, type Library, type TemplateFunction } from "../define.ts";
+import { List, Struct, type TemplateFunction, type Value } from "../../values/value.ts";
+import { type CallContext, define, type Library } from "../define.ts";
 import { Pattern, usesPatterns } from "../patterns.ts";
 
 // go-sockaddr's argument is itself a Go template, over the pod's addresses. This is the part of it that picks one.

@@ -3,12 +3,11 @@ import { quoted } from "../../../base/words.ts";
 import { BadCall, failure } from "../../failure.ts";
 import { formatTime } from "../../format/time.ts";
 import { checkLimit } from "../../limits.ts";
-import { type Outcome, PENDING } from "../../run/run.ts";
 import { runTemplate } from "../../run/statements.ts";
 import { Builder } from "../../values/builder.ts";
 import { fromText, toBuffer, toText } from "../../values/bytes.ts";
 import { trimSpace } from "../../values/unicode.ts";
-import type { Value } from "../../values/value.ts";
+import { type Outcome, PENDING, type Value } from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
 
 const LONGEST_LAYOUT = 4096;

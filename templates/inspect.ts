@@ -1,0 +1,88 @@
+import { BadCall, placeFinder } from "./failure.ts";
+import type { StaticArgument } from "./functions/signature.ts";
+import type { SecretAccess, SecretRequest, TemplateSource } from "./host.ts";
+import { compileProgram } from "./index.ts";
+import type { Program } from "./run/run.ts";
+import { type Expression, visit } from "./tree.ts";
+import { toText } from "./values/bytes.ts";
+import type { TemplateFunction } from "./values/value.ts";
+
+/** Something that a pod may ask of the store, and so that its role's policy must allow. */
+export interface RequiredAccess extends SecretAccess {
+  /** As it was typed. Absent when a template computes it. */
+  path?: string;
+  /** What asks for it: `secrets`, `env`, or a template's `NAME:LINE:COLUMN`. */
+  place: string;
+}
+
+export interface Inspection {
+  /** The distinct requests whose arguments are all literals, so that admission can check their paths. */
+  literalRequests(): SecretRequest[];
+  requiredAccess(): RequiredAccess[];
+}
+
+interface StoreCall {
+  callee: TemplateFunction;
+  args: readonly Expression[];
+  at: number;
+}
+
+/**
+ * Compiles a template and finds its calls to the store, on every branch, without rendering it. Rejects as
+ * `compileTemplate` does. The agent finds its requests while it renders, so this file is not in its bundle.
+ */
+export async function inspectTemplate(source: TemplateSource): Promise<Inspection> {
+  const program = await compileProgram(source);
+  const calls = storeCallsIn(program);
+  return {
+    literalRequests: () => [
+      ...new Map(calls.flatMap(literalRequest).map((each) => [JSON.stringify(each), each])).values(),
+    ],
+    requiredAccess() {
+      const find = placeFinder(program.source);
+      return calls.flatMap(({ callee: { store }, args, at }) => {
+        const [path, ...rest] = args.map(staticArgument);
+        return store && path?.text !== "" ? { ...store.access(rest), path: path?.text, place: find(at).place } : [];
+      });
+    },
+  };
+}
+
+function storeCallsIn({ templates, functions }: Program): StoreCall[] {
+  const calls: StoreCall[] = [];
+  // Only statements have a position, so a call takes that of the statement around it.
+  let at = 0;
+  visit([...templates.values()].flat(), (node) => {
+    if ("at" in node) at = node.at;
+    if (node.kind !== "call") return;
+    const [callee, args] = [functions.get(node.name), node.piped ? [...node.args, node.piped] : node.args];
+    if (callee?.store && args.length > 0) calls.push({ callee, args, at });
+  });
+  return calls;
+}
+
+function literalRequest({ callee: { signature, store }, args }: StoreCall): SecretRequest | [] {
+  // Other parameters, such as the fallback of `secretOr`, are no part of the request.
+  const strings = args.filter((_, position) => (signature[position] ?? signature.at(-1))?.endsWith("string"));
+  const values = strings.map((node) => (node.kind === "literal" ? node.value : undefined));
+  try {
+    return (values.every((value) => typeof value === "string") && store?.request(values)) || [];
+  } catch (error) {
+    // Rendering reports the bad call, with its place.
+    if (error instanceof BadCall) return [];
+    throw error;
+  }
+}
+
+function staticArgument(node: Expression): StaticArgument {
+  if (node.kind === "group") return staticArgument(node.value);
+  const literals = (): string[] => {
+    const found: string[] = [];
+    visit(
+      [node],
+      (part) => part.kind === "literal" && typeof part.value === "string" && found.push(toText(part.value)),
+    );
+    return found;
+  };
+  return { text: node.kind === "literal" ? literals()[0] : undefined, literals };
+}
