@@ -7,8 +7,8 @@ import { HttpTransport } from "../../sources/http/transport.ts";
 import { failedWith } from "../../sources/source-error.ts";
 import { type Call, VaultClient } from "../../sources/vault/client.ts";
 import { logIn, revokeToken } from "../../sources/vault/tokens.ts";
+import type { RequiredAccess } from "../../templates/inspect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import type { Need } from "../lint/required-access.ts";
 import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type LivePod, pathOf } from "./live-objects.ts";
@@ -44,7 +44,7 @@ const OWN_IDENTITY = skipped(
 );
 
 /** Logs in as the pod, tries each secret, and revokes the token. */
-export async function checkStore(subject: Subject, needs: Need[]): Promise<void> {
+export async function checkStore(subject: Subject, needs: RequiredAccess[]): Promise<void> {
   const { exam, pod, plan } = subject;
   const settings = trustedStore(subject);
   if ("status" in settings) return exam.add("login", settings);

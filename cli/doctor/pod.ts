@@ -1,12 +1,12 @@
 import type { Plan } from "../../plan/plan.ts";
-import { compileTemplate } from "../../templates/index.ts";
+import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
 import { hasOurAgent } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { checkConfigMap } from "../lint/config-maps.ts";
-import { inlineSources, listedNeeds, type Need, templateNeeds } from "../lint/required-access.ts";
+import { inlineSources, listedAccess } from "../lint/required-access.ts";
 import type { Resource } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
 import { checkAgent } from "./agent-status.ts";
@@ -24,12 +24,9 @@ export async function examinePod(exam: Examination, cluster: Cluster, pod: LiveP
   if (!plan) return;
   exam.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
   await exam.run("agent", () => checkAgent(cluster, pod));
-  const needs = listedNeeds(plan);
+  const needs = listedAccess(plan);
   for (const source of inlineSources(plan)) {
-    await exam.attempt("templates", async () => {
-      await compileTemplate(source);
-      needs.push(...(await templateNeeds(source)));
-    });
+    await exam.attempt("templates", async () => needs.push(...(await inspectTemplate(source)).requiredAccess()));
   }
   await exam.run("templates", () => checkMountedTemplates(cluster, pod, plan, needs));
   await exam.attempt("login", () => checkStore({ exam, cluster, pod, plan, trust }, needs));
@@ -57,7 +54,12 @@ async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[
 }
 
 /** Adds what the ConfigMap's templates ask for to `needs`. */
-async function checkMountedTemplates(cluster: Cluster, pod: LivePod, plan: Plan, needs: Need[]): Promise<Result[]> {
+async function checkMountedTemplates(
+  cluster: Cluster,
+  pod: LivePod,
+  plan: Plan,
+  needs: RequiredAccess[],
+): Promise<Result[]> {
   const name = pod.spec.volumes?.find((volume) => volume.name === VOLUMES.templates)?.configMap?.name;
   if (name === undefined) return [];
   const { namespace } = pod.metadata;
