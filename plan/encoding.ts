@@ -1,5 +1,6 @@
 import { MimirError } from "../base/errors.ts";
 import { PLAN_VERSION, type Plan } from "./plan.ts";
+import type { SameAsStored, StoredPlanV1 } from "./stored-plan.ts";
 
 const VARIABLE = "MIMIR_PLAN";
 const COMPRESSED = "gzip:";
@@ -16,10 +17,15 @@ const variableName = (index: number): string => (index === 0 ? VARIABLE : `${VAR
 
 export const isPlanVariable = (name: string): boolean => /^MIMIR_PLAN(_\d+)?$/.test(name);
 
+// While the two shapes agree there is nothing to convert. If these fail to compile, a field of `Plan` has changed:
+// convert it here, keeping the order of the keys, and leave the stored shape as it is.
+const toStored = (plan: Plan): StoredPlanV1 => plan satisfies SameAsStored<Plan>;
+const fromStored = (stored: StoredPlanV1): Plan => stored satisfies SameAsStored<Plan>;
+
 /** The plan as environment variables: readable JSON where that fits in one, else compressed and split. */
 export async function encodePlan(plan: Plan): Promise<PlanVariable[]> {
   // The kubelet rewrites `$$` and `$(NAME)`, so the text holds no dollar sign at all.
-  const json = JSON.stringify(plan).replaceAll("$", "\\u0024");
+  const json = JSON.stringify(toStored(plan)).replaceAll("$", "\\u0024");
   if (Buffer.byteLength(json) <= CHUNK) return [{ name: VARIABLE, value: json }];
   const { gzipSync } = await import("node:zlib");
   const text = COMPRESSED + gzipSync(json).toString("base64");
@@ -39,10 +45,10 @@ export async function decodePlan(env: NodeJS.ProcessEnv): Promise<Plan> {
     throw unusable(reason, "Give the webhook an --agent-image of its own release.");
   }
   if (!isWhole(plan)) throw unusable("It does not hold a whole plan.", "Recreate the pod without editing it.");
-  return plan;
+  return fromStored(plan);
 }
 
-async function parse(text: string): Promise<Partial<Plan> | undefined> {
+async function parse(text: string): Promise<Partial<StoredPlanV1> | undefined> {
   try {
     if (!text.startsWith(COMPRESSED)) return JSON.parse(text);
     const { gunzipSync } = await import("node:zlib");
@@ -52,7 +58,7 @@ async function parse(text: string): Promise<Partial<Plan> | undefined> {
   }
 }
 
-function isWhole(plan: Partial<Plan> | undefined): plan is Plan {
+function isWhole(plan: Partial<StoredPlanV1> | undefined): plan is StoredPlanV1 {
   return (
     plan?.version === PLAN_VERSION &&
     [plan.secrets, plan.templates, plan.files, plan.store?.allowed].every(Array.isArray) &&

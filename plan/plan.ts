@@ -1,4 +1,7 @@
 import type { LogLevel } from "../base/log.ts";
+import type { Refresh } from "../base/values.ts";
+
+export type { Refresh };
 
 /** Raise it, and migrate in `decodePlan`, when a field changes meaning. A new optional field needs neither. */
 export const PLAN_VERSION = 1;
@@ -7,9 +10,6 @@ export const ENV_FILE = "secrets.env";
 
 /** As Vault Agent's file sink writes it. */
 export const TOKEN_MODE = 0o640;
-
-/** Milliseconds between reads of a secret that has no lease. */
-export type Refresh = number | "never";
 
 export interface StoreSettings {
   address: string;

@@ -56,7 +56,7 @@ export interface Invalid {
 }
 
 /** A string is text to copy. */
-export type Statement = string | Action | Choice | Range | Invocation | Jump;
+export type Statement = string | Action | Conditional | Range | Invocation | Jump;
 export type Body = readonly Statement[];
 
 export interface Action {
@@ -65,21 +65,21 @@ export interface Action {
   value: Expression;
 }
 
-export interface Arm {
+export interface Branch {
   at: number;
   value: Expression;
   body: Body;
 }
 
-/** The first arm that is true runs; `with` also makes its value dot. */
-export interface Choice {
+/** The first branch that is true runs; `with` also makes its value dot. */
+export interface Conditional {
   kind: "if" | "with";
   at: number;
-  arms: readonly Arm[];
+  branches: readonly Branch[];
   otherwise: Body;
 }
 
-export interface Range extends Arm {
+export interface Range extends Branch {
   kind: "range";
   otherwise: Body;
 }
@@ -117,7 +117,7 @@ export function childrenOf(node: Node): readonly (Statement | Expression | undef
   switch (node.kind) {
     case "if":
     case "with":
-      return [...node.arms.flatMap((arm) => [arm.value, ...arm.body]), ...node.otherwise];
+      return [...node.branches.flatMap((branch) => [branch.value, ...branch.body]), ...node.otherwise];
     case "range":
       return [node.value, ...node.body, ...node.otherwise];
     case "call":

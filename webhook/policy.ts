@@ -1,3 +1,4 @@
+import type { StorePolicy } from "../base/store-policy.ts";
 import type { EnvVar } from "./pod/pod.ts";
 
 /** Kubernetes quantities. An empty one is left unset. */
@@ -6,20 +7,6 @@ export interface AgentResources {
   "cpu-limit": string;
   "memory-request": string;
   "memory-limit": string;
-}
-
-/** Which stores may be used, and how to log in to them. */
-export interface StorePolicy {
-  storeAddress: string;
-  /** Further addresses that a pod may name. */
-  allowedStores: string[];
-  storeCaCert?: string;
-  storeNamespace?: string;
-  authPath: string;
-  /** Absent for the API server's default. */
-  tokenAudience?: string;
-  /** Audiences that differ by store address. */
-  storeAudiences: Record<string, string>;
 }
 
 /** What the administrator decides about pods with vault-k8s's annotations. */

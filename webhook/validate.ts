@@ -9,7 +9,7 @@ import { type AdmissionRequest, createsPod } from "./http/review.ts";
 import { isObject, type Pod } from "./pod/pod.ts";
 import { annotationsOf, type Workload, workloadOf } from "./pod/workloads.ts";
 import type { Policy } from "./policy.ts";
-import { flavourOf, optInOf } from "./vault/flavours.ts";
+import { optInOf, variantOf } from "./vault/variants.ts";
 
 /** Pods with this label set to "true" never reach `/mutate`. */
 const EXEMPT_LABEL = `${PREFIX}exempt`;
@@ -48,13 +48,13 @@ function podWarnings(pod: Pod, request: AdmissionRequest, validation: Validation
     reason: "The pod opted in and has no agent, so it gets no secrets.",
     remedy: "Check the selectors of Mimir's MutatingWebhookConfiguration.",
   };
-  return [exemption(pod, request, validation) ?? unexplained];
+  return [exemption(pod, request.namespace, validation.exemptNamespaces) ?? unexplained];
 }
 
 async function templateWarnings(workload: Workload, request: AdmissionRequest, given: Validation): Promise<Fault[]> {
   const verdict = await admit(workload.template, given.policy);
   if (verdict.outcome === "skipped") return verdict.warnings;
-  const exempt = exemption(workload.template, request, given);
+  const exempt = exemption(workload.template, request.namespace, given.exemptNamespaces);
   if (exempt) return [exempt];
   if (verdict.outcome === "injected") return verdict.warnings;
   const count = verdict.problems.length;
@@ -75,7 +75,7 @@ export function misplaced(
   const inherited = annotationsOf(template);
   return outer.flatMap(({ path, annotations }) =>
     Object.keys(annotations)
-      .filter((key) => key.startsWith(PREFIX) || (policy?.vaultAnnotations && flavourOf(key)))
+      .filter((key) => key.startsWith(PREFIX) || (policy?.vaultAnnotations && variantOf(key)))
       .filter((key) => annotations[key] !== inherited[key])
       .map((key) => ({
         code: "MIMIR_ANNOTATION_MISPLACED",
@@ -86,11 +86,8 @@ export function misplaced(
   );
 }
 
-export function exemption(
-  pod: Pod,
-  { namespace = "" }: AdmissionRequest,
-  { exemptNamespaces }: Validation,
-): Fault | undefined {
+/** The warning for a pod that never reaches `/mutate`, because of its namespace or its label. */
+export function exemption(pod: Pod, namespace = "", exemptNamespaces: readonly string[] = []): Fault | undefined {
   const fault = { code: "MIMIR_NOT_INJECTED", reason: "It is exempt from injection, so no secrets arrive." } as const;
   if (exemptNamespaces.includes(namespace)) {
     return { ...fault, place: `namespace ${namespace}`, remedy: "Use another namespace." };

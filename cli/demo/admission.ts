@@ -12,7 +12,7 @@ import type { Pod } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { freePort } from "../openbao/server.ts";
 import { LocalProcess } from "./local-process.ts";
-import type { Stage } from "./stage.ts";
+import type { DemoSession } from "./session.ts";
 
 interface Review {
   response: { allowed: boolean; patch?: string; status?: { message: string } };
@@ -20,15 +20,15 @@ interface Review {
 
 /** Starts the webhook, has it review the pod as the API server would, and gives the patched pod. */
 export async function admitThroughWebhook(
-  stage: Stage,
+  session: DemoSession,
   pod: Pod,
   store: { address: string; caCert?: string },
 ): Promise<Pod> {
   const { cert, key, caCert } = await selfSignedServer(["127.0.0.1"]);
   const files = Object.entries({ "tls-cert": cert, "tls-key": key, "store-ca-cert": store.caCert }).flatMap(
     ([flag, pem]) => {
-      if (pem) writeFileSync(join(stage.folder, flag), pem);
-      return pem ? [`--${flag}=${join(stage.folder, flag)}`] : [];
+      if (pem) writeFileSync(join(session.folder, flag), pem);
+      return pem ? [`--${flag}=${join(session.folder, flag)}`] : [];
     },
   );
   const listen = `127.0.0.1:${await freePort()}`;
@@ -37,11 +37,11 @@ export async function admitThroughWebhook(
     `--store-address=${store.address}`,
     `--agent-image=${DEFAULT_POLICY.agentImage}`,
   ];
-  const webhook = stage.keep(
-    new LocalProcess([...stage.mimir, "webhook", ...files, ...settings, "--kubernetes-version=1.37"], {}),
+  const webhook = session.keep(
+    new LocalProcess([...session.mimir, "webhook", ...files, ...settings, "--kubernetes-version=1.37"], {}),
   );
-  await stage.until("starting the webhook", webhook, () => webhook.stderr.includes('"listening"'));
-  stage.say(`Started the webhook at https://${listen}.`);
+  await session.until("starting the webhook", webhook, () => webhook.stderr.includes('"listening"'));
+  session.say(`Started the webhook at https://${listen}.`);
 
   const { response } = await post(`https://${listen}/mutate`, caCert, reviewOf(pod));
   if (!response.allowed) {
@@ -51,9 +51,9 @@ export async function admitThroughWebhook(
   const patch = JSON.parse(Buffer.from(response.patch ?? "", "base64").toString());
   const patched: Pod = jsonPatch.applyPatch(pod, patch, true, false).newDocument;
   const annotations = Object.entries(pod.metadata?.annotations ?? {}).map(([name, value]) => `${name}: "${value}"`);
-  stage.say("Sent it an AdmissionReview for a pod with these annotations:", annotations.join("\n"));
+  session.say("Sent it an AdmissionReview for a pod with these annotations:", annotations.join("\n"));
   const added = (patched.spec.initContainers ?? []).map(({ name }) => name).join(" and ");
-  stage.say(`Applied its patch, which adds ${added} and mounts a memory volume in the app.`);
+  session.say(`Applied its patch, which adds ${added} and mounts a memory volume in the app.`);
   return patched;
 }
 

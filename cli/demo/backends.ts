@@ -9,11 +9,11 @@ import { startDevStore } from "../openbao/server.ts";
 import { DATABASE, POD, ROTATED, SECRETS, STRIPE } from "./example.ts";
 import type { LocalPod } from "./local-pod.ts";
 import { LocalProcess } from "./local-process.ts";
-import type { Stage } from "./stage.ts";
+import type { DemoSession } from "./session.ts";
 import { startTokenReviewer, type TokenReviewer } from "./token-review.ts";
 
 /** Where the demo's secrets come from. */
-export interface Backdrop {
+export interface DemoBackend {
   address: string;
   caCert?: string;
   reviewer?: TokenReviewer;
@@ -22,27 +22,27 @@ export interface Backdrop {
   rotate(): Promise<unknown>;
 }
 
-export async function chooseBackdrop(stage: Stage): Promise<Backdrop> {
+export async function chooseBackend(session: DemoSession): Promise<DemoBackend> {
   const onInstall = (cache: string): void =>
     console.error(`Installing OpenBao ${OPENBAO_VERSION} into ${cache} (once)...`);
   const binary =
     findOnPath("bao") ?? findOnPath("vault") ?? (await pinnedOpenBao(onInstall).catch((error: unknown) => error));
-  if (typeof binary === "string") return realStore(stage, binary);
+  if (typeof binary === "string") return realStore(session, binary);
   if (binary instanceof MimirError) console.error(binary.message);
-  return secretsFile(stage);
+  return secretsFile(session);
 }
 
-async function realStore(stage: Stage, binary: string): Promise<Backdrop> {
+async function realStore(session: DemoSession, binary: string): Promise<DemoBackend> {
   const store = await startDevStore(binary, { tls: true });
-  stage.atEnd(store.stop);
-  stage.say(
+  session.atEnd(store.stop);
+  session.say(
     `Started a real ${basename(binary) === "vault" ? "Vault" : "OpenBao"} at ${store.address}, with a private CA.`,
   );
 
   const reviewer = await startTokenReviewer();
-  stage.atEnd(reviewer.stop);
+  session.atEnd(reviewer.stop);
   await reviewer.attachTo(store);
-  stage.say("Enabled Kubernetes auth. There is no cluster here, so a local stand-in answers TokenReview.");
+  session.say("Enabled Kubernetes auth. There is no cluster here, so a local stand-in answers TokenReview.");
 
   for (const [path, values] of Object.entries(SECRETS)) {
     await store.call("POST", `sys/mounts/${path.split("/")[0]}`, { type: "kv" });
@@ -52,29 +52,31 @@ async function realStore(stage: Stage, binary: string): Promise<Backdrop> {
   await store.call("PUT", "sys/policies/acl/webapp", { policy });
   const binding = { bound_service_account_names: "webapp", bound_service_account_namespaces: "default" };
   await store.call("POST", "auth/kubernetes/role/webapp", { ...binding, token_policies: "webapp" });
-  stage.say(`Wrote made-up values to ${DATABASE} and ${STRIPE} (KV mounts), for the role webapp.`);
+  session.say(`Wrote made-up values to ${DATABASE} and ${STRIPE} (KV mounts), for the role webapp.`);
   return {
     ...store,
     reviewer,
     rotate: () => store.call("POST", DATABASE, ROTATED),
     async deliver(pod) {
-      await stage.succeed(INIT_CONTAINER, pod.start(INIT_CONTAINER));
-      stage.say(`Ran ${INIT_CONTAINER} as a local process, with the patch's arguments and environment: it logged in.`);
-      const agent = stage.keep(pod.start(AGENT_CONTAINER));
-      await stage.until(`starting ${AGENT_CONTAINER}`, agent, () => agent.stderr.includes('"resumed":true'));
-      stage.say(`Started ${AGENT_CONTAINER} the same way. It resumed that login.`);
+      await session.succeed(INIT_CONTAINER, pod.start(INIT_CONTAINER));
+      session.say(
+        `Ran ${INIT_CONTAINER} as a local process, with the patch's arguments and environment: it logged in.`,
+      );
+      const agent = session.keep(pod.start(AGENT_CONTAINER));
+      await session.until(`starting ${AGENT_CONTAINER}`, agent, () => agent.stderr.includes('"resumed":true'));
+      session.say(`Started ${AGENT_CONTAINER} the same way. It resumed that login.`);
       return agent;
     },
   };
 }
 
-function secretsFile(stage: Stage): Backdrop {
-  const [file, manifest] = [join(stage.folder, "secrets.json"), join(stage.folder, "pod.json")];
+function secretsFile(session: DemoSession): DemoBackend {
+  const [file, manifest] = [join(session.folder, "secrets.json"), join(session.folder, "pod.json")];
   const write = async (secrets: object): Promise<void> => {
     writeFileSync(`${file}.new`, JSON.stringify(secrets));
     renameSync(`${file}.new`, file);
   };
-  stage.say(
+  session.say(
     "Neither bao nor vault is on PATH, and OpenBao could not be installed: this run uses a secrets file, and no store.",
   );
   return {
@@ -85,9 +87,9 @@ function secretsFile(stage: Stage): Backdrop {
       writeFileSync(manifest, JSON.stringify(POD));
       const out = pod.volume(VOLUMES.secrets);
       const flags = ["-f", manifest, "--secrets", file, "--out", out, "--templates", pod.volume(VOLUMES.templates)];
-      const agent = stage.keep(new LocalProcess([...stage.mimir, "run", ...flags], {}));
-      await stage.until("mimir run", agent, () => existsSync(join(out, ENV_FILE)));
-      stage.say("With no store to log in to, ran the agent's engine on the secrets file: mimir run --secrets.");
+      const agent = session.keep(new LocalProcess([...session.mimir, "run", ...flags], {}));
+      await session.until("mimir run", agent, () => existsSync(join(out, ENV_FILE)));
+      session.say("With no store to log in to, ran the agent's engine on the secrets file: mimir run --secrets.");
       return agent;
     },
   };

@@ -1,17 +1,11 @@
 import type { Command, Option } from "commander";
+import type { StorePolicy } from "../../base/store-policy.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
-import {
-  invalid,
-  meansOn,
-  type Parser,
-  parseAudience,
-  parseCpu,
-  parseMemory,
-  parseObjectName,
-} from "../../base/values.ts";
+import { invalid, type Parser, parseAudience, parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
+import { meansOn, parseCpu, parseMemory } from "../../webhook/annotations/values.ts";
 import { type EnvVar, verbatimInPod } from "../../webhook/pod/pod.ts";
-import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy, type StorePolicy } from "../../webhook/policy.ts";
+import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy } from "../../webhook/policy.ts";
 import { parseVaultDefault } from "../../webhook/vault/settings.ts";
 import { parseProxy } from "../../webhook/vault/values.ts";
 import { readCaFile } from "./ca-file.ts";

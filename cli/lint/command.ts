@@ -8,7 +8,7 @@ import { describeFinding, type Finding, printable } from "../manifests/findings.
 import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
 import { readManifests } from "../manifests/read.ts";
 import type { KvMounts } from "./grants.ts";
-import { inOrder, type LintedPod, lint, type Report } from "./lint.ts";
+import { inOrder, type LintedPod, type LintReport, lint } from "./lint.ts";
 import { asHcl, policiesFor, type RolePolicy } from "./store-policy.ts";
 
 interface Flags extends OfflineFlags {
@@ -63,8 +63,8 @@ function printReport(findings: Finding[], pods: LintedPod[]): void {
   console.error(summary(findings, pods));
 }
 
-function chosenPolicies({ demands }: Report, { role, kvMounts = [] }: Flags): RolePolicy[] {
-  const all = policiesFor(demands, kvMounts);
+function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flags): RolePolicy[] {
+  const all = policiesFor(podAccess, kvMounts);
   const chosen = all.filter((policy) => role === undefined || policy.role === role);
   if (chosen.length > 0) return chosen;
   const roles = listOf(

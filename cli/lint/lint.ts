@@ -15,7 +15,7 @@ import { TOKEN_NAME } from "../../webhook/vault/files.ts";
 import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import { type ManifestObject, type ManifestPod, nameOf, objectsIn, podsIn } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
-import type { Input } from "../manifests/read.ts";
+import type { ManifestInput } from "../manifests/read.ts";
 import { checkConfigMap, fileClashes, straySettings } from "./config-maps.ts";
 import { inlineSources, listedAccess } from "./required-access.ts";
 import { strayOptIns } from "./stray-opt-ins.ts";
@@ -29,20 +29,20 @@ export interface LintedPod extends Position {
 }
 
 /** What one pod asks of the store. `report` places a fault at whatever asks. */
-export interface Demand {
+export interface PodAccess {
   plan: Plan;
   needs: { need: RequiredAccess; report(fault: Omit<Fault, "place">): Finding }[];
   /** Why there may be more. */
   gaps: Finding[];
 }
 
-export interface Report {
+export interface LintReport {
   findings: Finding[];
   pods: LintedPod[];
-  demands: Demand[];
+  podAccess: PodAccess[];
 }
 
-export async function lint({ manifests, unreadable }: Input, policy: Policy): Promise<Report> {
+export async function lint({ manifests, unreadable }: ManifestInput, policy: Policy): Promise<LintReport> {
   const objects = objectsIn(manifests);
   const linter = new Linter(objects, policy);
   const pods = podsIn(objects);
@@ -59,7 +59,7 @@ export function inOrder(findings: Finding[]): Finding[] {
 }
 
 class Linter {
-  readonly report: Report = { findings: [], pods: [], demands: [] };
+  readonly report: LintReport = { findings: [], pods: [], podAccess: [] };
   readonly #policy: Policy;
   readonly #configMaps: ManifestObject[];
   readonly #used = new Set<ManifestObject>();
@@ -77,16 +77,16 @@ class Linter {
     this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
-    const demand = verdict.outcome === "injected" ? await demandOf(pod, verdict.injection.plan) : undefined;
-    if (demand) this.report.demands.push(demand);
+    const access = verdict.outcome === "injected" ? await accessOf(pod, verdict.injection.plan) : undefined;
+    if (access) this.report.podAccess.push(access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
     this.report.pods.push({
       ...pod.manifest.locate(pod.path),
       object: nameOf(pod),
       dialect,
-      admitted: Boolean(demand),
+      admitted: Boolean(access),
     });
-    await this.#checkTemplates(pod, demand);
+    await this.#checkTemplates(pod, access);
   }
 
   /** Other programs keep `.tmpl` files too, so among workloads only those that call the store are taken for ours. */
@@ -101,23 +101,23 @@ class Linter {
   }
 
   /** Read from the annotations and not the plan, so that a refused pod's templates are checked too. */
-  async #checkTemplates(pod: ManifestPod, demand: Demand | undefined): Promise<void> {
+  async #checkTemplates(pod: ManifestPod, access: PodAccess | undefined): Promise<void> {
     const { pod: settings, files } = readAnnotations(annotationsOf(pod.workload.template), new Findings());
     if (settings.templates === undefined) return;
     const configMaps = this.#configMapsFor(pod, settings.templates);
     if (configMaps.length === 0) {
       const gap = podFinding(pod, "warning", unchecked(settings.templates));
       this.report.findings.push(gap);
-      demand?.gaps.push(gap);
+      access?.gaps.push(gap);
     }
     for (const configMap of configMaps) {
       this.#used.add(configMap);
       const { names, needs, problems } = await checkConfigMap(configMap.resource, settings.delimiters);
       this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
       this.#add(pod, "warning", straySettings(files, [...names, ENV_FILE]));
-      this.#add(pod, "error", demand ? fileClashes(demand.plan, names) : []);
+      this.#add(pod, "error", access ? fileClashes(access.plan, names) : []);
       for (const need of needs) {
-        demand?.needs.push({
+        access?.needs.push({
           need,
           report: (fault) => configMapFinding(configMap, "warning", { ...fault, place: need.place }),
         });
@@ -157,7 +157,7 @@ function configMapFinding(configMap: ManifestObject, severity: Severity, fault: 
   return findingAt(configMap, [...configMap.path, ...path], severity, fault);
 }
 
-async function demandOf(pod: ManifestPod, plan: Plan): Promise<Demand> {
+async function accessOf(pod: ManifestPod, plan: Plan): Promise<PodAccess> {
   const annotations = Object.entries(annotationsOf(pod.workload.template));
   const sources = inlineSources(plan).map((source) => {
     const [name = source.name] = annotations.find(([, text]) => text === source.text) ?? [];
@@ -167,14 +167,14 @@ async function demandOf(pod: ManifestPod, plan: Plan): Promise<Demand> {
   const needs = [...listedAccess(plan), ...templates.flatMap((template) => template.requiredAccess())];
   const report = (place: string) => (fault: Omit<Fault, "place">) =>
     podFinding(pod, "warning", { ...fault, place: place === "secrets" ? PREFIX + place : place });
-  const gaps = hiddenNeeds(plan).map((reason) =>
+  const gaps = unknowableAccess(plan).map((reason) =>
     report("metadata.annotations")({ code: "MIMIR_POLICY_INCOMPLETE", reason, remedy: "Add its rules by hand." }),
   );
   return { plan, needs: needs.map((need) => ({ need, report: report(need.place) })), gaps };
 }
 
 /** What only a pod with Vault's annotations can hide. */
-function hiddenNeeds({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
+function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
   const lendsToken = tokenFiles.includes(TOKEN_NAME) || (apiProxy && apiProxy.lendToken !== "never");
   return [
     ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),

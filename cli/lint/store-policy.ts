@@ -3,7 +3,7 @@ import { quoted } from "../../base/words.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import type { Finding } from "../manifests/findings.ts";
 import { type Grant, grantsFor, type KvMounts } from "./grants.ts";
-import type { Demand } from "./lint.ts";
+import type { PodAccess } from "./lint.ts";
 import { cleanPath } from "./required-access.ts";
 
 export interface RolePolicy {
@@ -13,10 +13,10 @@ export interface RolePolicy {
   gaps: Finding[];
 }
 
-export function policiesFor(demands: Demand[], kvMounts: KvMounts): RolePolicy[] {
-  const roles = [...new Set(demands.map(({ plan }) => plan.auth.role))].sort();
+export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePolicy[] {
+  const roles = [...new Set(podAccess.map(({ plan }) => plan.auth.role))].sort();
   return roles.map((role) => {
-    const own = demands.filter(({ plan }) => plan.auth.role === role);
+    const own = podAccess.filter(({ plan }) => plan.auth.role === role);
     const grants = own.flatMap(({ plan, needs }) =>
       needs.flatMap(({ need }) => grantsOf(need, [...(plan.store.kvMounts ?? []), ...kvMounts])),
     );
@@ -31,7 +31,7 @@ function grantsOf({ kind, path }: RequiredAccess, kvMounts: KvMounts): Grant[] {
   return path === undefined || NOT_LITERAL.test(cleanPath(path)) ? [] : grantsFor(kind, cleanPath(path), kvMounts);
 }
 
-function gapsOf({ needs, gaps }: Demand): Finding[] {
+function gapsOf({ needs, gaps }: PodAccess): Finding[] {
   const unknown = needs.flatMap(({ need, report }) => {
     const gap = gapIn(need);
     return gap ? report({ code: "MIMIR_POLICY_INCOMPLETE", ...gap }) : [];

@@ -1,6 +1,6 @@
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { optInOf } from "../../webhook/vault/flavours.ts";
+import { optInOf } from "../../webhook/vault/variants.ts";
 import { type Finding, findingAt } from "../manifests/findings.ts";
 import type { Path } from "../manifests/manifest.ts";
 import { anyWorkloadOf, type ManifestObject } from "../manifests/objects.ts";

@@ -8,7 +8,6 @@ import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { exemption } from "../../webhook/validate.ts";
 import { flag, UsageError } from "../flags/options.ts";
 import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../flags/policy-flags.ts";
-import { plainLog } from "../local/plain-log.ts";
 
 /** Stands in a plan where no store is named. The name is reserved, and never resolves. */
 export const NO_STORE = "https://store.invalid";
@@ -37,7 +36,7 @@ export function filesFrom({ filename }: OfflineFlags): string[] {
 export const offlinePolicy = (flags: OfflineFlags): Policy => policyFrom(flags, flags.kubernetesVersion);
 
 /** No API server has checked the types in a manifest, and one such pod must not hide the others' problems. */
-function refusedUnread(error: unknown): Verdict {
+function refusalFor(error: unknown): Verdict {
   const misshapen: Fault = {
     code: "MIMIR_POD_INVALID",
     place: "spec",
@@ -53,9 +52,9 @@ function refusedUnread(error: unknown): Verdict {
 
 /** What the cluster would decide. Where no store is named, it cannot be known which are allowed, so any is. */
 export async function admitOffline(pod: Pod, policy: Policy): Promise<Verdict> {
-  const verdict = await admit(pod, policy).catch(refusedUnread);
+  const verdict = await admit(pod, policy).catch(refusalFor);
   if (verdict.outcome === "skipped") return verdict;
-  const exempt = exemption(pod, { uid: "" }, { policy, exemptNamespaces: [], log: plainLog("error") });
+  const exempt = exemption(pod);
   if (exempt) return { outcome: "skipped", warnings: [exempt] };
   if (verdict.outcome === "injected" || policy.storeAddress !== NO_STORE || policy.allowedStores.length > 0) {
     return verdict;

@@ -11,15 +11,15 @@ export interface Unreadable {
   error: MimirError;
 }
 
-export interface Input {
+export interface ManifestInput {
   manifests: Manifest[];
   unreadable: Unreadable[];
 }
 
 /** Every document of these files and folders. One that cannot be read does not keep the others from being read. */
-export async function readManifests(names: string[]): Promise<Input> {
+export async function readManifests(names: string[]): Promise<ManifestInput> {
   const yaml = await import("yaml");
-  const input: Input = { manifests: [], unreadable: [] };
+  const input: ManifestInput = { manifests: [], unreadable: [] };
   const attempt = <Item>(file: string, step: () => Item[]): Item[] => {
     try {
       return step();

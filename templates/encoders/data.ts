@@ -1,7 +1,17 @@
 import type { JsonNumber } from "../../base/json.ts";
 import { BadCall } from "../failure.ts";
 import { fitsInt64, readDecimal, readFloat } from "../values/numbers.ts";
-import { Complex, Counter, Dict, type List, Missing, SizedInt, Struct, typeName, type Value } from "../values/value.ts";
+import {
+  Complex,
+  Dict,
+  type List,
+  LoopChannel,
+  Missing,
+  SizedInt,
+  Struct,
+  typeName,
+  type Value,
+} from "../values/value.ts";
 
 /** What JSON, YAML and TOML can hold. */
 export type Data = null | boolean | string | bigint | number | JsonNumber | List | Dict | Map<string, Value>;
@@ -12,7 +22,7 @@ export function dataOf(value: Value): Data {
     value.report();
     return null;
   }
-  if (value instanceof Complex || value instanceof Counter) throw new BadCall(`cannot encode a ${typeName(value)}`);
+  if (value instanceof Complex || value instanceof LoopChannel) throw new BadCall(`cannot encode a ${typeName(value)}`);
   if (value instanceof SizedInt) return value.value;
   return value instanceof Struct ? value.fields : value;
 }

@@ -1,7 +1,16 @@
 import { quoted } from "../../base/words.ts";
 import { Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
-import { type Arm, type Body, type Choice, compact, NOTHING, type Range, type Statement, type Tree } from "../tree.ts";
+import {
+  type Body,
+  type Branch,
+  type Conditional,
+  compact,
+  NOTHING,
+  type Range,
+  type Statement,
+  type Tree,
+} from "../tree.ts";
 import { fromText, toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
 import { Lexer } from "./lexer.ts";
@@ -21,7 +30,7 @@ export function parseGo(text: string, [left, right]: readonly [string, string] =
 /** Statements, and the keyword that ended them, if the template itself did not end. */
 interface Block {
   body: Body;
-  ender?: "end" | "else";
+  terminator?: "end" | "else";
 }
 
 function isBlank(body: Body): boolean {
@@ -41,10 +50,10 @@ class Parser {
   }
 
   parse(): Tree {
-    const { body, ender } = this.#block();
-    if (ender) {
+    const { body, terminator } = this.#block();
+    if (terminator) {
       const remedy = "Remove it, or add the if, with or range that it belongs to.";
-      throw syntaxFailure(this.#lexer.actionAt, `This ${ender} has no block to close.`, remedy);
+      throw syntaxFailure(this.#lexer.actionAt, `This ${terminator} has no block to close.`, remedy);
     }
     this.#define("", body, 0);
     return { templates: this.#templates, functionUses: this.#pipelines.functionUses };
@@ -59,7 +68,7 @@ class Parser {
       const keyword = kind === "word" ? text : "";
       if (keyword === "end" || keyword === "else") {
         lexer.next();
-        return { body: compact(body), ender: keyword };
+        return { body: compact(body), terminator: keyword };
       }
       if (keyword === "define" && this.#depth === 0) this.#definition();
       else body.push(this.#statement(keyword, lexer.actionAt));
@@ -71,7 +80,7 @@ class Parser {
     switch (keyword) {
       case "if":
       case "with":
-        return this.#pipelines.declarations.within(() => this.#choice(keyword, at));
+        return this.#pipelines.declarations.within(() => this.#conditional(keyword, at));
       case "range":
         return this.#pipelines.declarations.within(() => this.#range(at));
       case "template": {
@@ -99,17 +108,17 @@ class Parser {
     }
   }
 
-  #choice(kind: Choice["kind"], at: number): Choice {
+  #conditional(kind: Conditional["kind"], at: number): Conditional {
     const lexer = this.#lexer;
-    const arms: Arm[] = [];
+    const branches: Branch[] = [];
     for (;;) {
       lexer.next();
-      const armAt = lexer.actionAt;
+      const branchAt = lexer.actionAt;
       const value = this.#pipelines.action();
-      const { body, ender } = this.#nested(kind, at);
-      arms.push({ at: armAt, value, body });
-      if (ender === "end" || lexer.peek().text !== kind) {
-        return { kind, at, arms: compact(arms), otherwise: this.#otherwise(ender, kind, at) };
+      const { body, terminator } = this.#nested(kind, at);
+      branches.push({ at: branchAt, value, body });
+      if (terminator === "end" || lexer.peek().text !== kind) {
+        return { kind, at, branches: compact(branches), otherwise: this.#otherwise(terminator, kind, at) };
       }
     }
   }
@@ -118,27 +127,28 @@ class Parser {
     this.#lexer.next();
     const value = this.#pipelines.action(2);
     this.#loops++;
-    const { body, ender } = this.#nested("range", at);
+    const { body, terminator } = this.#nested("range", at);
     this.#loops--;
-    return { kind: "range", at, value, body, otherwise: this.#otherwise(ender, "range", at) };
+    return { kind: "range", at, value, body, otherwise: this.#otherwise(terminator, "range", at) };
   }
 
-  #otherwise(ender: "end" | "else", opener: string, at: number): Body {
-    this.#close(ender);
-    return ender === "end" ? NOTHING : this.#untilEnd(opener, at);
+  #otherwise(terminator: "end" | "else", opener: string, at: number): Body {
+    this.#close(terminator);
+    return terminator === "end" ? NOTHING : this.#untilEnd(opener, at);
   }
 
   #nested(opener: string, at: number): Required<Block> {
     checkLimit("nesting", ++this.#depth);
-    const { body, ender } = this.#block();
+    const { body, terminator } = this.#block();
     this.#depth--;
-    if (!ender) throw syntaxFailure(at, `This ${opener} is never closed.`, "Add an end action where it should stop.");
-    return { body, ender };
+    if (!terminator)
+      throw syntaxFailure(at, `This ${opener} is never closed.`, "Add an end action where it should stop.");
+    return { body, terminator };
   }
 
   #untilEnd(opener: string, at: number): Body {
-    const { body, ender } = this.#nested(opener, at);
-    if (ender === "else") {
+    const { body, terminator } = this.#nested(opener, at);
+    if (terminator === "else") {
       throw syntaxFailure(this.#lexer.actionAt, `The ${opener} can have no else here.`, "Is an end missing before it?");
     }
     this.#close("end");

@@ -5,7 +5,7 @@ import { type Expression, NOTHING } from "../tree.ts";
 import { fromText } from "../values/bytes.ts";
 import type { Value } from "../values/value.ts";
 import type { Parsed } from "./parser.ts";
-import { TURN } from "./runtime.ts";
+import { ITERATION_FIELDS } from "./runtime.ts";
 
 export type Tag = hbs.AST.MustacheStatement | hbs.AST.BlockStatement | hbs.AST.SubExpression;
 
@@ -13,8 +13,8 @@ export type Tag = hbs.AST.MustacheStatement | hbs.AST.BlockStatement | hbs.AST.S
 export interface Frame {
   context: Expression;
   outer?: Frame;
-  /** The variable that holds the current turn of the nearest `each`. */
-  turn?: Expression;
+  /** The variable that holds the current iteration of the nearest `each`. */
+  iteration?: Expression;
   /** Block parameters, as in `as |value key|`. */
   names: ReadonlyMap<string, Expression>;
 }
@@ -49,8 +49,8 @@ export class Expressions {
     return { kind: "call", name, args: args.length > 0 ? args : NOTHING, piped: undefined };
   }
 
-  partOfTurn(turn: Expression, part: string): Expression {
-    return this.call("index", [turn, literal(BigInt(TURN.indexOf(part)))]);
+  iterationField(iteration: Expression, part: string): Expression {
+    return this.call("index", [iteration, literal(BigInt(ITERATION_FIELDS.indexOf(part)))]);
   }
 
   /** A helper's result, or the value that the tag names. */
@@ -97,7 +97,8 @@ export class Expressions {
     let scope: Frame | undefined = frame;
     for (let up = 0; up < path.depth; up++) scope = scope?.outer;
     if (!path.data) return [scope?.context ?? literal(null), path.parts];
-    if (scope?.turn && TURN.indexOf(head) > 0) return [this.partOfTurn(scope.turn, head), rest];
+    if (scope?.iteration && ITERATION_FIELDS.indexOf(head) > 0)
+      return [this.iterationField(scope.iteration, head), rest];
     throw this.refuse(path, `${quoted(path.original)} is not set here.`, "each sets @key, @index, @first and @last.");
   }
 }

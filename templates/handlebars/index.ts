@@ -93,8 +93,12 @@ class Translator {
     const name = nameOf(block);
     const includeZero = block.hash?.pairs.map((option) => expressions.of(option.value, frame)) ?? [];
     const [yes, no] = [this.#body(block.program, frame), this.#body(block.inverse, frame)];
-    const arm = { at, value: expressions.call("is truthy", [value, ...includeZero]), body: name === "if" ? yes : no };
-    return { kind: "if", at, arms: [arm], otherwise: name === "if" ? no : yes };
+    const branch = {
+      at,
+      value: expressions.call("is truthy", [value, ...includeZero]),
+      body: name === "if" ? yes : no,
+    };
+    return { kind: "if", at, branches: [branch], otherwise: name === "if" ? no : yes };
   }
 
   /** A variable for this depth, and the expression that declares it. */
@@ -109,18 +113,18 @@ class Translator {
   #with(block: hbs.AST.BlockStatement, frame: Frame, value: Expression): Statement {
     const at = this.#expressions.at(block);
     const [context, binding] = this.#bind(value);
-    const body = this.#body(block.program, inside(block, frame, [context], frame.turn));
-    const arm = { at, value: this.#expressions.call("is present", [binding]), body };
-    return { kind: "if", at, arms: [arm], otherwise: this.#body(block.inverse, frame) };
+    const body = this.#body(block.program, inside(block, frame, [context], frame.iteration));
+    const branch = { at, value: this.#expressions.call("is present", [binding]), body };
+    return { kind: "if", at, branches: [branch], otherwise: this.#body(block.inverse, frame) };
   }
 
-  #loop(block: hbs.AST.BlockStatement, frame: Frame, turns: Expression): Statement {
+  #loop(block: hbs.AST.BlockStatement, frame: Frame, iterations: Expression): Statement {
     const at = this.#expressions.at(block);
-    const [turn, value] = this.#bind(turns);
-    const values = ["this", "key"].map((part) => this.#expressions.partOfTurn(turn, part));
+    const [iteration, value] = this.#bind(iterations);
+    const values = ["this", "key"].map((part) => this.#expressions.iterationField(iteration, part));
     // A helper used as a block, such as `{{#eq a b}}`, leaves `@index` to the `each` around it.
-    const counts = nameOf(block) === "each" || block.params.length === 0 || !frame.turn;
-    const body = this.#body(block.program, inside(block, frame, values, counts ? turn : frame.turn));
+    const counts = nameOf(block) === "each" || block.params.length === 0 || !frame.iteration;
+    const body = this.#body(block.program, inside(block, frame, values, counts ? iteration : frame.iteration));
     return { kind: "range", at, value, body, otherwise: this.#body(block.inverse, frame) };
   }
 
@@ -157,11 +161,11 @@ class Translator {
 }
 
 /** `values` are what the block's parameters stand for; the first is also `this`. */
-function inside(block: hbs.AST.BlockStatement, outer: Frame, values: Expression[], turn?: Expression): Frame {
+function inside(block: hbs.AST.BlockStatement, outer: Frame, values: Expression[], iteration?: Expression): Frame {
   const names = new Map(outer.names);
   values.forEach((value, index) => {
     const name = block.program?.blockParams?.[index];
     if (name) names.set(name, value);
   });
-  return { context: values[0] as Expression, outer, turn, names };
+  return { context: values[0] as Expression, outer, iteration, names };
 }

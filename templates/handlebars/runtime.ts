@@ -8,10 +8,10 @@ import { checkLimit } from "../limits.ts";
 import { fieldOf, keyOf, noValue } from "../run/fields.ts";
 import { toText } from "../values/bytes.ts";
 import { replaceAll } from "../values/strings.ts";
-import { Counter, Dict, isNil, isTrue, List, Missing, Struct, type Value } from "../values/value.ts";
+import { Dict, isNil, isTrue, List, LoopChannel, Missing, Struct, type Value } from "../values/value.ts";
 
-/** The fields of each turn of `each`, in order. */
-export const TURN = ["this", "key", "index", "first", "last"];
+/** The fields of each iteration of `each`, in order. */
+export const ITERATION_FIELDS = ["this", "key", "index", "first", "last"];
 
 /** Only a value's own keys: no JavaScript object is ever reached, so neither is a prototype. */
 function lookup(value: Value, name: Value, { run, sensitive }: CallContext): Value {
@@ -42,23 +42,23 @@ function isPresent(value: Value): boolean {
 function entriesOf(value: Value): [key: Value, item: Value][] {
   if (value instanceof List) return value.items.map((item, index) => [BigInt(index), item]);
   if (value instanceof Dict) return value.sortedKeys().map((key) => [value.keyAt(key), value.at(key)]);
-  if (!(value instanceof Counter)) return value instanceof Struct ? [...(value.fields ?? [])] : [];
+  if (!(value instanceof LoopChannel)) return value instanceof Struct ? [...(value.fields ?? [])] : [];
   const length = Number(value.stop - value.next);
   checkLimit("items", length);
   return Array.from({ length }, (_, index) => [BigInt(index), value.next + BigInt(index)]);
 }
 
-function turns(value: Value): List {
+function iterations(value: Value): List {
   const entries = entriesOf(value);
-  const turn = ([key, item]: [Value, Value], at: number) =>
+  const iteration = ([key, item]: [Value, Value], at: number) =>
     new List([item, key, BigInt(at), at === 0, at === entries.length - 1]);
-  return new List(entries.map(turn));
+  return new List(entries.map(iteration));
 }
 
 /** A block named after a value: once for each item of a list, else once if it is not false or null. */
 function section(value: Value, context: Value): List {
-  if (value instanceof List) return turns(value);
-  return turns(new List(isNil(value) || value === false ? [] : [value === true ? context : value]));
+  if (value instanceof List) return iterations(value);
+  return iterations(new List(isNil(value) || value === false ? [] : [value === true ? context : value]));
 }
 
 function print(value: Value, { run }: CallContext): string {
@@ -91,7 +91,7 @@ export const runtime: Library = {
     includeZero.some(isTruthy) ? isPresent(value) : isTruthy(value),
   ),
   "is present": define(["optional"], isPresent),
-  "the each": define(["optional"], turns),
+  "the each": define(["optional"], iterations),
   "the block": define(["optional", "optional"], section),
   "the tag": define(["optional"], print),
   "the partial": define(["optional", "...optional"], extend),

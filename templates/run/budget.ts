@@ -6,8 +6,8 @@ import { Dict, List, type Value } from "../values/value.ts";
 const BYTES_PER_STEP = 128;
 const BYTES_PER_ITEM = 48;
 const STEPS_BETWEEN_CLOCK_CHECKS = 2000;
-const BYTES_WORTH_REMEMBERING = 4096;
-const BYTES_BETWEEN_WEIGHINGS = 4 * 1024 * 1024;
+const BYTES_COUNTED_ONCE = 4096;
+const BYTES_BETWEEN_MEASUREMENTS = 4 * 1024 * 1024;
 
 /** A value's own size, without what its items hold. */
 export function sizeOf(value: unknown): number {
@@ -21,7 +21,7 @@ export class Budget {
   readonly #roots: () => Iterable<unknown>;
   readonly #counted = new WeakSet<object>();
   #steps = 0;
-  #unweighed = 0;
+  #unmeasured = 0;
   #written = 0;
   #nextClockCheck = STEPS_BETWEEN_CLOCK_CHECKS;
   #started: NodeJS.CpuUsage | undefined;
@@ -62,7 +62,7 @@ export class Budget {
     if (value instanceof List || value instanceof Dict) {
       // Fetching a large map again and again costs nothing.
       if (this.#counted.has(value)) return;
-      if (sizeOf(value) > BYTES_WORTH_REMEMBERING) this.#counted.add(value);
+      if (sizeOf(value) > BYTES_COUNTED_ONCE) this.#counted.add(value);
     }
     // Only `split` and its like make new strings inside a list, and those are as long as their arguments.
     this.grew(sizeOf(value) + (typeof value === "object" ? argumentBytes : 0), value);
@@ -70,13 +70,13 @@ export class Budget {
 
   grew(bytes: number, newest?: Value): void {
     this.spendBytes(bytes);
-    this.#unweighed += bytes;
-    if (this.#unweighed < BYTES_BETWEEN_WEIGHINGS) return;
-    this.#unweighed = 0;
-    this.#weigh([newest, ...this.#roots()]);
+    this.#unmeasured += bytes;
+    if (this.#unmeasured < BYTES_BETWEEN_MEASUREMENTS) return;
+    this.#unmeasured = 0;
+    this.#measure([newest, ...this.#roots()]);
   }
 
-  #weigh(waiting: unknown[]): void {
+  #measure(waiting: unknown[]): void {
     const seen = new Set<unknown>();
     let held = 0;
     while (waiting.length > 0) {

@@ -19,7 +19,7 @@ import { checkCount, convertArguments } from "./arguments.ts";
 import { fieldOf, methodOf, noValue } from "./fields.ts";
 import type { Run } from "./run.ts";
 import type { Slot } from "./scope.ts";
-import { skipAnyTemplate, skipArguments, Undecided, writesState } from "./skipping.ts";
+import { AbandonPass, skipAnyTemplate, skipArguments, writesState } from "./skipping.ts";
 
 export function evaluate(run: Run, expression: Expression): Outcome {
   run.budget.spend(1);
@@ -150,7 +150,7 @@ function followSecrets(run: Run, callee: TemplateFunction, sensitive: boolean[])
 }
 
 function postpone(run: Run, { state }: TemplateFunction, name: string): typeof PENDING {
-  if (state === "stops") throw new Undecided();
+  if (state === "stops") throw new AbandonPass();
   if (name === "executeTemplate") skipAnyTemplate(run);
   run.stateUnknown ||= state === "writes";
   return PENDING;

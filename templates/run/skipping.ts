@@ -17,7 +17,7 @@ interface Effects {
 }
 
 /** Thrown to end a pass at a point that the render may never get beyond. */
-export class Undecided extends Error {}
+export class AbandonPass extends Error {}
 
 const WRITING_METHODS = new Set(["Set", "SetX", "MapSet", "MapSetX"]);
 const known = new WeakMap<object, Effects>();
@@ -31,7 +31,7 @@ export function skip(run: Run, key: object, code: () => Code): Effects {
   const effects = effectsOf(run.program, key, code);
   run.gaps++;
   run.budget.spend(effects.assigned.size);
-  if (effects.stops) throw new Undecided();
+  if (effects.stops) throw new AbandonPass();
   run.stateUnknown ||= effects.writes;
   for (const name of effects.assigned) {
     if (run.scope.has(name)) run.scope.assign(name, { value: PENDING, sensitive: true });
@@ -42,13 +42,13 @@ export function skip(run: Run, key: object, code: () => Code): Effects {
 /** Passes over arguments, whose declarations would outlive them. */
 export function skipArguments(run: Run, args: readonly Expression[]): void {
   // Whether such a variable hides another is unknown, and with it the meaning of each later use of the name.
-  if (skip(run, args, () => args).declared.size > 0) throw new Undecided();
+  if (skip(run, args, () => args).declared.size > 0) throw new AbandonPass();
 }
 
 /** Passes over a call of a template whose name is not known. */
 export function skipAnyTemplate(run: Run): void {
   const { writes, stops } = effectsOfTemplates(run.program);
-  if (stops) throw new Undecided();
+  if (stops) throw new AbandonPass();
   run.stateUnknown ||= writes;
 }
 

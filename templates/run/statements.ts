@@ -5,7 +5,7 @@ import { checkLimit } from "../limits.ts";
 import {
   type Action,
   type Body,
-  type Choice,
+  type Conditional,
   childrenOf,
   type Expression,
   type Range,
@@ -13,13 +13,13 @@ import {
 } from "../tree.ts";
 import { toText } from "../values/bytes.ts";
 import {
-  Counter,
   Dict,
   int64,
   integerOf,
   isNil,
   isTrue,
   List,
+  LoopChannel,
   type Missing,
   PENDING,
   SizedInt,
@@ -79,7 +79,7 @@ function runStatement(run: Run, statement: Statement): Exit {
   } else if (kind === "break" || kind === "continue") return kind;
   else {
     const mark = run.scope.mark();
-    const exit = kind === "range" ? runRange(run, statement) : runChoice(run, statement as Choice);
+    const exit = kind === "range" ? runRange(run, statement) : runConditional(run, statement as Conditional);
     run.scope.unwind(mark);
     return exit;
   }
@@ -97,31 +97,31 @@ export function printNil(run: Run, value: Missing | null): string {
   return "<no value>";
 }
 
-function skipBlock(run: Run, block: Choice | Range, mark: number): Exit {
-  // The block's own variables go first: they may hide one that an earlier arm's body would not have seen.
+function skipBlock(run: Run, block: Conditional | Range, mark: number): Exit {
+  // The block's own variables go first: they may hide one that an earlier branch's body would not have seen.
   run.scope.unwind(mark);
   const { breaks, continues } = skip(run, block, () => (block.kind === "range" ? [block] : childrenOf(block)));
   return breaks || continues ? "unsure" : undefined;
 }
 
-function runChoice(run: Run, choice: Choice): Exit {
+function runConditional(run: Run, conditional: Conditional): Exit {
   const mark = run.scope.mark();
-  for (const arm of choice.arms) {
-    run.at = arm.at;
-    const slot = evaluateSlot(run, arm.value);
-    if (slot.value === PENDING) return skipBlock(run, choice, mark);
+  for (const branch of conditional.branches) {
+    run.at = branch.at;
+    const slot = evaluateSlot(run, branch.value);
+    if (slot.value === PENDING) return skipBlock(run, conditional, mark);
     if (!isTrue(slot.value)) continue;
-    if (choice.kind === "with") run.scope.declare(".", slot);
-    return runBody(run, arm.body);
+    if (conditional.kind === "with") run.scope.declare(".", slot);
+    return runBody(run, branch.body);
   }
-  return runBody(run, choice.otherwise);
+  return runBody(run, conditional.otherwise);
 }
 
 function runRange(run: Run, range: Range): Exit {
   const mark = run.scope.mark();
   const { value, sensitive } = evaluateSlot(run, range.value);
   // Ranging over a counter uses it up, so after a gap nobody knows what a stored one has left.
-  const usedUp = value instanceof Counter && run.gaps > 0 && !callsLoop(range.value);
+  const usedUp = value instanceof LoopChannel && run.gaps > 0 && !callsLoop(range.value);
   if (value === PENDING || usedUp) return skipBlock(run, range, mark);
   run.inUse.push([value]);
   const ran = iterate(run, range, value, sensitive);
@@ -146,13 +146,13 @@ function iterate(run: Run, range: Range, collection: Value, sensitive: boolean):
     const slot: Slot = { value: item, sensitive, element: true };
     if (names.length > 1) run.scope.assign(names[0] as string, { value: key, sensitive });
     if (names.length > 0) run.scope.assign(names.at(-1) as string, slot);
-    if (!runTurn(run, range, slot)) break;
+    if (!runIteration(run, range, slot)) break;
   }
   return ran;
 }
 
 /** False when the loop is over, or may be. */
-function runTurn(run: Run, range: Range, dot: Slot): boolean {
+function runIteration(run: Run, range: Range, dot: Slot): boolean {
   const mark = run.scope.mark();
   run.scope.declare(".", dot);
   const exit = runBody(run, range.body);
@@ -170,7 +170,7 @@ function* entriesOf(collection: Value, variables: number): Generator<[key: Value
   } else if (collection instanceof Dict) {
     // Go copies the entries before the first turn, so the body may change the map.
     yield* collection.sortedKeys().map((key): [Value, Value] => [collection.keyAt(key), collection.at(key)]);
-  } else if (collection instanceof Counter) {
+  } else if (collection instanceof LoopChannel) {
     for (let index = 0n; collection.next < collection.stop; index++) yield [index, int64(collection.next++)];
   } else if (!isNil(collection)) yield* countTo(collection, variables);
 }

@@ -8,7 +8,7 @@ const PIECES_PER_CHUNK = 1024;
 export class Builder {
   length = 0;
   /** How much of it the budget has been told about. */
-  weighed = 0;
+  measured = 0;
   readonly #limit: Limit;
   readonly #chunks: string[] = [];
   #pieces: string[] = [];

@@ -5,8 +5,8 @@ import { addPolicyFlags, policyFrom } from "../../cli/flags/policy-flags.ts";
 import { admit } from "../../webhook/admit.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
-import { FLAVOURS } from "../../webhook/vault/flavours.ts";
 import * as schema from "../../webhook/vault/schema.ts";
+import { VARIANTS } from "../../webhook/vault/variants.ts";
 import { container, initOrder, injected, POLICY, planIn, refusalOf, warningsOf } from "../support/admission.js";
 import { oddities } from "../support/vault-oddities.js";
 import { VAULT, vaultPod } from "../support/vault-pods.js";
@@ -68,7 +68,7 @@ describe("which pods are injected", () => {
   test("the chart sends the webhook every prefix that it reads", () => {
     const template = readFileSync("manifests/chart/templates/_vault.tpl", "utf8");
     const prefixes = [...template.matchAll(/'([a-z.]+\/)'/g)].map(([, prefix]) => prefix);
-    expect(prefixes.sort()).toEqual(FLAVOURS.map(({ prefix }) => prefix).sort());
+    expect(prefixes.sort()).toEqual(VARIANTS.map(({ prefix }) => prefix).sort());
   });
 });
 
@@ -341,5 +341,5 @@ test("the guide's table gives each annotation the status that the code does", ()
       ...having("Refused", Object.keys(schema.REFUSED)),
     ].sort(),
   );
-  for (const name of schema.OWN_ANNOTATIONS) expect(guide).toContain(`\`${name}\``);
+  for (const name of schema.MIMIR_ONLY_ANNOTATIONS) expect(guide).toContain(`\`${name}\``);
 });

@@ -16,6 +16,9 @@ const SIGNALS = [
 ];
 const LOOPBACK = ["127.0.0.1", "localhost", "[::1]"];
 
+/** Matches a shell command that has to see the app's processes. */
+export const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
+
 // Linux's limit for one argument is twice this.
 const LONGEST_COMMAND = 64 * 1024;
 

@@ -1,6 +1,6 @@
 import type { Pod } from "../pod/pod.ts";
 import { annotationsOf } from "../pod/workloads.ts";
-import { flavourOf, optInOf } from "../vault/flavours.ts";
+import { optInOf, variantOf } from "../vault/variants.ts";
 import { PREFIX } from "./schema.ts";
 
 /** Whose annotations decide about the pod. Mimir's `inject`, on or off, comes before vault-k8s's `agent-inject`. */
@@ -10,5 +10,5 @@ export function dialectOf(pod: Pod): "mimir" | "vault" | undefined {
   if (optInOf(all)) return "vault";
   const keys = Object.keys(all);
   if (keys.some((key) => key.startsWith(PREFIX))) return "mimir";
-  return keys.some(flavourOf) ? "vault" : undefined;
+  return keys.some(variantOf) ? "vault" : undefined;
 }

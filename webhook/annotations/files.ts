@@ -5,7 +5,7 @@ import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf
 import { inspectTemplate } from "../../templates/inspect.ts";
 import type { Findings } from "../findings.ts";
 import type { Annotations } from "./read.ts";
-import { ownKey, PREFIX } from "./schema.ts";
+import { mimirKey, PREFIX } from "./schema.ts";
 
 export function inlineTemplates({ files }: Annotations): InlineTemplate[] {
   return [...files].flatMap(([name, { template, engine = "go" }]) =>
@@ -55,14 +55,14 @@ export function checkFileClashes(plan: Plan, findings: Findings): void {
   const files = plan.templates.map(({ name }) => [name, `template-${name}`] as const);
   for (const [name, source] of plan.secrets.length > 0 ? [[ENV_FILE, "secrets"] as const, ...files] : files) {
     const { path } = settingsOf(plan, name);
-    const rival = claims.claimFile(path, source === "secrets" ? "the env file" : source);
-    if (rival === undefined) continue;
-    const reason = `Its file ${quoted(path)} clashes with ${rival}.`;
+    const conflicting = claims.claimFile(path, source === "secrets" ? "the env file" : source);
+    if (conflicting === undefined) continue;
+    const reason = `Its file ${quoted(path)} clashes with ${conflicting}.`;
     findings.refuse({ code: "MIMIR_FILE_CLASH", place: PREFIX + source, reason, remedy: `Move it with file-${name}.` });
   }
 }
 
-export async function checkTemplates(plan: Plan, findings: Findings, keyOf = ownKey): Promise<void> {
+export async function checkTemplates(plan: Plan, findings: Findings, keyOf = mimirKey): Promise<void> {
   for (const { name, text, engine, delimiters = plan.delimiters } of plan.templates) {
     const place = keyOf(`template-${name}`);
     const source = { name: place, text, engine, delimiters };

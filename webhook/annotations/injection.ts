@@ -5,11 +5,11 @@ import { meshOf } from "../pod/mesh.ts";
 import { gracePeriodOf, type PodSpec, type Resources } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { checkFileClashes, checkFileNames, checkTemplates, fileSettings, inlineTemplates } from "./files.ts";
-import type { Layout } from "./layout.ts";
 import { type Annotations, readAnnotations } from "./read.ts";
 import { defaultResources, resourcesOf } from "./resources.ts";
-import { type KeyOf, ownKey, type PodSettings, PREFIX } from "./schema.ts";
+import { type KeyOf, mimirKey, type PodSettings, PREFIX } from "./schema.ts";
 import { readSecretList } from "./secret-list.ts";
+import type { VaultLayout } from "./vault-layout.ts";
 
 /** What a pod asked for: the agent's plan, and what only the patch needs. */
 export interface Injection {
@@ -21,11 +21,11 @@ export interface Injection {
   volumeSize: string;
   resources: Resources;
   /** Whether annotations set any of `resources`. */
-  ownResources: boolean;
+  customResources: boolean;
   meshBypass: boolean;
   /** Whether the app gets every variable of the env file. */
   allVariables: boolean;
-  layout?: Layout;
+  vaultLayout?: VaultLayout;
 }
 
 export async function readInjection(
@@ -34,35 +34,35 @@ export async function readInjection(
   policy: Policy,
   findings: Findings,
 ): Promise<Injection> {
-  const injection = injectionOf(spec, annotations, { policy, findings, keyOf: ownKey });
+  const injection = injectionOf(spec, annotations, { policy, findings, keyOf: mimirKey });
   checkFileNames(annotations, injection.plan, findings);
   checkFileClashes(injection.plan, findings);
   await checkTemplates(injection.plan, findings);
   return injection;
 }
 
-interface Reading {
+interface ReadContext {
   policy: Policy;
   findings: Findings;
   keyOf: KeyOf;
 }
 
 /** From settings in Mimir's terms, whichever annotations gave them. */
-export function injectionOf(spec: PodSpec, annotations: Annotations, reading: Reading): Injection {
-  const { policy, findings, keyOf } = reading;
+export function injectionOf(spec: PodSpec, annotations: Annotations, context: ReadContext): Injection {
+  const { policy, findings, keyOf } = context;
   const settings = annotations.pod;
-  const plan = planOf(spec, annotations, reading);
-  const ownResources = Object.keys(policy.agentResources).some((name) => name in settings);
+  const plan = planOf(spec, annotations, context);
+  const customResources = Object.keys(policy.agentResources).some((name) => name in settings);
   return {
     plan,
     containers: settings.containers,
     after: settings.after,
     templatesConfigMap: settings.templates,
     volumeSize: settings["volume-size"],
-    resources: ownResources
+    resources: customResources
       ? resourcesOf(settings, policy.agentResources, findings, keyOf)
       : defaultResources(policy.agentResources),
-    ownResources,
+    customResources,
     allVariables: settings.env ?? false,
     meshBypass: settings["mesh-bypass"] ?? false,
   };
@@ -71,13 +71,13 @@ export function injectionOf(spec: PodSpec, annotations: Annotations, reading: Re
 /** The plan of a pod that asks for nothing, with every default. */
 export function emptyPlan(policy: Policy): Plan {
   const findings = new Findings();
-  return planOf({ containers: [] }, readAnnotations({}, findings), { policy, findings, keyOf: ownKey });
+  return planOf({ containers: [] }, readAnnotations({}, findings), { policy, findings, keyOf: mimirKey });
 }
 
-function planOf(spec: PodSpec, annotations: Annotations, reading: Reading): Plan {
-  const { policy, findings } = reading;
+function planOf(spec: PodSpec, annotations: Annotations, context: ReadContext): Plan {
+  const { policy, findings } = context;
   const settings = annotations.pod;
-  const store = storeOf(settings, reading);
+  const store = storeOf(settings, context);
   return {
     version: PLAN_VERSION,
     mode: settings.mode,
@@ -109,7 +109,7 @@ function planOf(spec: PodSpec, annotations: Annotations, reading: Reading): Plan
 }
 
 /** The one place where a store's address enters a plan. */
-function storeOf(settings: PodSettings, { policy, findings, keyOf }: Reading): StoreSettings {
+function storeOf(settings: PodSettings, { policy, findings, keyOf }: ReadContext): StoreSettings {
   const allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
   const address = settings["store-address"] ?? policy.storeAddress;
   if (!allowed.includes(address)) {

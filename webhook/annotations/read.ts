@@ -1,5 +1,5 @@
 import type { Fault } from "../../base/errors.ts";
-import { invalid, type Parser, parseFilePath } from "../../base/values.ts";
+import { invalid, type Parser } from "../../base/values.ts";
 import { nearest } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
 import {
@@ -10,6 +10,7 @@ import {
   type PodSettings,
   PREFIX,
 } from "./schema.ts";
+import { parseFilePath } from "./values.ts";
 
 export interface Annotations {
   pod: PodSettings;
@@ -88,4 +89,9 @@ export function nearMisses(all: Record<string, unknown>): Fault[] {
       reason: "Its prefix is not Mimir's, so it has no effect.",
       remedy: `Did you mean ${PREFIX}${key.slice(key.indexOf("/") + 1)}?`,
     }));
+}
+
+export function notOptedIn(place: string): Fault {
+  const reason = "It is missing, so the pod gets no secrets.";
+  return { code: "MIMIR_NOT_OPTED_IN", place, reason, remedy: 'Set it to "true".' };
 }

@@ -1,16 +1,16 @@
 import type { Fault } from "../../base/errors.ts";
-import { amountOf } from "../../base/values.ts";
 import { Findings } from "../findings.ts";
 import type { Resources } from "../pod/pod.ts";
 import type { AgentResources } from "../policy.ts";
-import { ownKey } from "./schema.ts";
+import { mimirKey } from "./schema.ts";
+import { amountOf } from "./values.ts";
 
 /** A default gives way to the value that the user set, since Kubernetes refuses a request above its limit. */
 export function resourcesOf(
   own: Partial<AgentResources>,
   defaults: AgentResources,
   findings: Findings,
-  keyOf = ownKey,
+  keyOf = mimirKey,
 ): Resources {
   const resources: Resources = {};
   for (const kind of ["cpu", "memory"] as const) {
@@ -23,12 +23,12 @@ export function resourcesOf(
   return resources;
 }
 
-const workedOut = new WeakMap<AgentResources, Resources>();
+const cachedDefaults = new WeakMap<AgentResources, Resources>();
 
 /** For a pod that sets none. They are the same for all such pods, so nobody may change the result. */
 export function defaultResources(defaults: AgentResources): Resources {
-  const resources = workedOut.get(defaults) ?? resourcesOf({}, defaults, new Findings());
-  workedOut.set(defaults, resources);
+  const resources = cachedDefaults.get(defaults) ?? resourcesOf({}, defaults, new Findings());
+  cachedDefaults.set(defaults, resources);
   return resources;
 }
 

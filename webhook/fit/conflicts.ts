@@ -1,22 +1,23 @@
 import type { Fault } from "../../base/errors.ts";
 import { isPlanVariable } from "../../plan/encoding.ts";
-import type { Layout } from "../annotations/layout.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import { type Parts, sameFolder } from "../patch/missing-parts.ts";
+import type { VaultLayout } from "../annotations/vault-layout.ts";
+import type { PodAdditions } from "../patch/pod-additions.ts";
 import { VOLUMES } from "../patch/volumes.ts";
+import { sameFolder } from "../pod/mount-paths.ts";
 import { type Container, isInjected, type PodSpec, type Volume } from "../pod/pod.ts";
 
-/** What in the pod stands in the way of the parts that it needs. */
-export function conflictsOf(spec: PodSpec, parts: Parts, layout?: Layout): Fault[] {
+/** What in the pod stands in the way of the additions that it needs. */
+export function conflictsOf(spec: PodSpec, additions: PodAdditions, vaultLayout?: VaultLayout): Fault[] {
   const own = [...(spec.initContainers ?? []).filter((container) => !isOurs(container)), ...spec.containers];
   return [
-    ...windowsProblems(spec, layout?.optIn ?? `${PREFIX}inject`),
+    ...windowsProblems(spec, vaultLayout?.optIn ?? `${PREFIX}inject`),
     ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
-    ...parts.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
+    ...additions.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
     ...own.flatMap((container) => [
       ...privateMounts(container),
-      ...takenMounts(container, parts, layout),
-      ...takenPorts(container, parts),
+      ...takenMounts(container, additions, vaultLayout),
+      ...takenPorts(container, additions),
     ]),
   ];
 }
@@ -61,20 +62,20 @@ function privateMounts({ name, volumeMounts }: Container): Fault[] {
     }));
 }
 
-function takenMounts({ name, volumeMounts }: Container, parts: Parts, layout?: Layout): Fault[] {
-  return (parts.additions.mounts.get(name) ?? []).flatMap((wanted) => {
-    const rival = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
-    if (!rival || rival.name === wanted.name) return [];
+function takenMounts({ name, volumeMounts }: Container, additions: PodAdditions, vaultLayout?: VaultLayout): Fault[] {
+  return (additions.appEdits.mounts.get(name) ?? []).flatMap((wanted) => {
+    const conflicting = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
+    if (!conflicting || conflicting.name === wanted.name) return [];
     return {
       code: "MIMIR_MOUNT_CONFLICT",
       place: `container ${name}`,
-      reason: `It already mounts the volume ${rival.name} at ${wanted.mountPath}.`,
-      remedy: layout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
+      reason: `It already mounts the volume ${conflicting.name} at ${wanted.mountPath}.`,
+      remedy: vaultLayout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
     };
   });
 }
 
-function takenPorts({ name, ports }: Container, { injected }: Parts): Fault[] {
+function takenPorts({ name, ports }: Container, { injected }: PodAdditions): Fault[] {
   const ours = injected.flatMap((container) => container.ports ?? []).map(({ containerPort }) => containerPort);
   return (ports ?? [])
     .filter(({ containerPort, protocol }) => ours.includes(containerPort) && protocol !== "UDP")

@@ -1,16 +1,16 @@
 import type { Injection } from "../annotations/injection.ts";
 import type { Findings } from "../findings.ts";
-import type { Additions } from "../patch/additions.ts";
+import type { AppEdits } from "../patch/app-edits.ts";
 import type { PodSpec } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import type { Placement } from "./placement.ts";
 
 /** What each step of fitting an injection to a pod reads, and where it leaves its results. */
-export interface Context {
+export interface FitContext {
   spec: PodSpec;
   injection: Injection;
   placement: Placement;
   policy: Policy;
-  additions: Additions;
+  appEdits: AppEdits;
   findings: Findings;
 }

@@ -5,7 +5,7 @@ import { isShellName } from "../../plan/variable-names.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { VOLUMES } from "../patch/volumes.ts";
 import type { Container, EnvVar } from "../pod/pod.ts";
-import type { Context } from "./context.ts";
+import type { FitContext } from "./context.ts";
 import { type NamedReference, referencesOf } from "./references.ts";
 
 // Where `fileKeyRef` is on by default.
@@ -19,7 +19,7 @@ export interface Environment extends Pick<Plan, "fileKeyRefs" | "launchers"> {
 }
 
 /** Sets up real variables: through the kubelet where it can read a file, and else through the launcher. */
-export function arrangeEnvironment(context: Context): Environment {
+export function setUpEnvironment(context: FitContext): Environment {
   const { placement, injection, policy, findings } = context;
   const kubeletCan = policy.fileKeyRef && policy.kubernetesMinor >= FILE_KEY_REF_MINOR;
   const fileKeyRefs = new Map<string, SecretReference>();
@@ -27,8 +27,9 @@ export function arrangeEnvironment(context: Context): Environment {
   const readers = placement.later.filter((container) => {
     const references = referencesOf(container, findings);
     const all = injection.allVariables && placement.apps.includes(container);
-    if (all || (references.length > 0 && !kubeletCan)) launchers.push(launch(container, references, all, context));
-    else for (const reference of references) fileKeyRefs.set(...readFromFile(container, reference, context));
+    if (all || (references.length > 0 && !kubeletCan))
+      launchers.push(wrapInLauncher(container, references, all, context));
+    else for (const reference of references) fileKeyRefs.set(...useFileKeyRef(container, reference, context));
     return all || references.length > 0;
   });
   for (const container of placement.earlier) {
@@ -41,22 +42,22 @@ export function arrangeEnvironment(context: Context): Environment {
   };
 }
 
-function readFromFile(
+function useFileKeyRef(
   container: Container,
   reference: NamedReference,
-  { additions }: Context,
+  { appEdits }: FitContext,
 ): [string, SecretReference] {
   const { name, index, path, key } = reference;
   const fileKeyRef = { volumeName: VOLUMES.runtime, path: variableFile(reference), key: FILE_KEY };
-  additions.edit(container.name, ["env", index], { name, valueFrom: { fileKeyRef } });
+  appEdits.edit(container.name, ["env", index], { name, valueFrom: { fileKeyRef } });
   return [fileKeyRef.path, { path, key }];
 }
 
-function launch(
+function wrapInLauncher(
   container: Container,
   references: NamedReference[],
   all: boolean,
-  { additions, findings }: Context,
+  { appEdits, findings }: FitContext,
 ): Launcher {
   const { name, command } = container;
   const own = Array.isArray(command) ? command.slice(command[1] === SCRIPT ? 2 : 0) : [];
@@ -67,7 +68,7 @@ function launch(
       findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${reference.name}`, ...problem });
     // Undoes an earlier call's `fileKeyRef`, where a later webhook has asked for the launcher.
     if (container.env?.[reference.index]?.valueFrom) {
-      additions.edit(name, ["env", reference.index], {
+      appEdits.edit(name, ["env", reference.index], {
         name: reference.name,
         value: `mimir:${reference.path}#${reference.key}`,
       });
@@ -81,8 +82,8 @@ function launch(
       remedy: "Name it with letters, digits and _.",
     });
   }
-  additions.edit(name, ["command"], [additions.shell(name), SCRIPT, ...own]);
-  additions.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), IN_APP.launcher);
+  appEdits.edit(name, ["command"], [appEdits.shell(name), SCRIPT, ...own]);
+  appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), IN_APP.launcher);
   return { container: name, all, variables: references.map(({ index: _, ...variable }) => variable) };
 }
 

@@ -5,70 +5,70 @@ import { RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import type { Injection } from "../annotations/injection.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import type { Findings } from "../findings.ts";
-import { Additions } from "../patch/additions.ts";
+import { AppEdits } from "../patch/app-edits.ts";
 import { containersFor } from "../patch/containers.ts";
-import type { Parts } from "../patch/missing-parts.ts";
+import type { PodAdditions } from "../patch/pod-additions.ts";
 import { VOLUMES, volumesFor } from "../patch/volumes.ts";
 import { bypassAnnotations } from "../pod/mesh.ts";
 import type { Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
-import type { Context } from "./context.ts";
-import { arrangeEnvironment } from "./environment.ts";
-import { identityFor } from "./identity.ts";
-import { placeIn } from "./placement.ts";
-import { arrangeReload } from "./reload.ts";
+import type { FitContext } from "./context.ts";
+import { setUpEnvironment } from "./environment.ts";
+import { placementIn } from "./placement.ts";
+import { setUpReload } from "./reload.ts";
+import { runAsFor } from "./run-as.ts";
 
 /** Fits what the annotations ask for to the pod's containers. The plan gains what only the containers can say. */
-export async function partsFor(
+export async function fitToPod(
   pod: Pod,
   asked: Injection,
   policy: Policy,
   findings: Findings,
-): Promise<{ parts: Parts; injection: Injection }> {
+): Promise<{ additions: PodAdditions; injection: Injection }> {
   const { spec } = pod;
-  const placement = placeIn(spec, asked, findings);
-  const context = { spec, injection: asked, placement, policy, additions: new Additions(), findings };
+  const placement = placementIn(spec, asked, findings);
+  const context = { spec, injection: asked, placement, policy, appEdits: new AppEdits(), findings };
   mountFiles(context);
-  const { readers, fileKeyRefs, launchers } = arrangeEnvironment(context);
-  const { restart, delay, signalled } = arrangeReload(readers, context);
+  const { readers, fileKeyRefs, launchers } = setUpEnvironment(context);
+  const { restart, delay, signalled } = setUpReload(readers, context);
   const renewal = { ...asked.plan.renewal, overlap: asked.plan.renewal.overlap + delay };
   const plan: Plan = { ...asked.plan, fileKeyRefs, launchers, restart, renewal };
   const injection = { ...asked, plan };
-  const identity = identityFor(plan, signalled, context);
+  const runAs = runAsFor(plan, signalled, context);
   const planVariables = await encodePlan(plan);
   checkPlanSize(planVariables, findings);
-  const injected = containersFor({ spec, injection, policy, identity, planVariables });
-  const parts = {
+  const injected = containersFor({ spec, injection, policy, runAs, planVariables });
+  const additions = {
     annotations: {
       [`${PREFIX}status`]: "injected",
-      ...asked.layout?.annotations,
+      ...asked.vaultLayout?.annotations,
       ...(asked.meshBypass && bypassAnnotations(pod, plan.store.address)),
     },
     volumes: volumesFor(injection, usesRuntimeVolume(plan)),
     pullSecrets: policy.agentImagePullSecrets,
-    additions: context.additions,
-    injected: asked.layout?.amend(injected) ?? injected,
+    appEdits: context.appEdits,
+    injected: asked.vaultLayout?.applyJsonPatches(injected) ?? injected,
     index: placement.earlier.length,
-    ownResources: asked.ownResources,
-    shareProcesses: signalled !== undefined || asked.layout?.shareProcesses === true,
+    customResources: asked.customResources,
+    shareProcesses: signalled !== undefined || asked.vaultLayout?.shareProcesses === true,
   };
-  return { parts, injection };
+  return { additions, injection };
 }
 
-function mountFiles({ injection: { plan, layout }, placement, additions, findings }: Context): void {
+function mountFiles({ injection: { plan, vaultLayout }, placement, appEdits, findings }: FitContext): void {
   const mounted = plan.files.flatMap(({ name, mount }) => (mount ? { name, mount } : []));
-  const folders = layout?.folders ?? [{ name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true }];
+  const folders = vaultLayout?.folders ?? [{ name: VOLUMES.secrets, mountPath: plan.mountPath, readOnly: true }];
   for (const { name: container } of placement.targets) {
-    for (const folder of folders) additions.mount(container, folder);
+    for (const folder of folders) appEdits.mount(container, folder);
     for (const { name, mount } of mounted)
-      additions.mountFromRuntimeVolume(container, RUNTIME_VOLUME.mount(name), mount);
+      appEdits.mountFromRuntimeVolume(container, RUNTIME_VOLUME.mount(name), mount);
   }
   const taken = [plan.mountPath, "/.mimir"];
   for (const { name, mount } of mounted) {
-    const rival = taken.find((path) => overlap(path, mount));
+    const conflicting = taken.find((path) => overlap(path, mount));
     taken.push(mount);
-    if (rival === undefined) continue;
-    const reason = `${mount} overlaps ${rival}, which Mimir mounts too.`;
+    if (conflicting === undefined) continue;
+    const reason = `${mount} overlaps ${conflicting}, which Mimir mounts too.`;
     findings.refuse({
       code: "MIMIR_MOUNT_CONFLICT",
       place: `${PREFIX}mount-${name}`,

@@ -10,7 +10,7 @@ export interface Placement {
   earlier: Container[];
   /** Those that run after ours. */
   later: Container[];
-  /** Those that get the files. Only a layout names earlier ones. */
+  /** Those that get the files. Only a vaultLayout names earlier ones. */
   targets: Container[];
   /** The targets whose commands and probes may be changed: a mesh's proxy is one only when it is named. */
   apps: Container[];
@@ -20,9 +20,9 @@ export interface Placement {
 const DEBUG_CONTAINER = /^debugger-[a-z0-9]{5}$/;
 
 /** First, so that migrations have their secrets; but after a mesh proxy that runs as a native sidecar. */
-export function placeIn(
+export function placementIn(
   spec: PodSpec,
-  { containers: chosen, after, layout }: Injection,
+  { containers: chosen, after, vaultLayout }: Injection,
   findings: Findings,
 ): Placement {
   const own = (spec.initContainers ?? []).filter((container) => !isInjected(container));
@@ -32,8 +32,10 @@ export function placeIn(
   const index = early.findLastIndex((name) => name === after || name === proxy) + 1;
   const later = [...own.slice(index), ...spec.containers];
   if (chosen) checkChosen(chosen, { early: early.slice(0, index), able: later.map(({ name }) => name) }, findings);
-  const targets = layout
-    ? [...own, ...spec.containers].filter(({ name }) => layout.readers.includes(name) && !DEBUG_CONTAINER.test(name))
+  const targets = vaultLayout
+    ? [...own, ...spec.containers].filter(
+        ({ name }) => vaultLayout.readers.includes(name) && !DEBUG_CONTAINER.test(name),
+      )
     : later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
   const apps = chosen ? targets : targets.filter(({ name }) => !isMeshContainer(name));
   return { earlier: own.slice(0, index), later, targets, apps };

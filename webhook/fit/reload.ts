@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import { type Action, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
+import { SIGNALLING_COMMAND } from "../annotations/action.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import type { Container } from "../pod/pod.ts";
-import type { Context } from "./context.ts";
-import { userOf } from "./identity.ts";
-import { arrangeRestart, PROBE_DELAY } from "./restart.ts";
+import { type Container, userOf } from "../pod/pod.ts";
+import type { FitContext } from "./context.ts";
+import { PROBE_DELAY, setUpRestart } from "./restart.ts";
 
 export interface Reload {
   restart?: Plan["restart"];
@@ -16,14 +16,12 @@ export interface Reload {
 
 const PLACE = `${PREFIX}on-change`;
 
-export const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
-
 /** Sets up what the pod's on-change actions need. `readers` are the containers that get real variables. */
-export function arrangeReload(readers: Container[], context: Context): Reload {
+export function setUpReload(readers: Container[], context: FitContext): Reload {
   const { spec, placement, injection, findings } = context;
   const actions = actionsOf(injection.plan);
-  // A layout says for itself who the agent is, and whether it sees the app's processes.
-  if (actions.length === 0 || injection.layout) return { delay: 0 };
+  // A vaultLayout says for itself who the agent is, and whether it sees the app's processes.
+  if (actions.length === 0 || injection.vaultLayout) return { delay: 0 };
   if (injection.plan.mode === "init") {
     const reason = "In init mode no agent runs, so the files never change.";
     findings.refuse({
@@ -33,15 +31,15 @@ export function arrangeReload(readers: Container[], context: Context): Reload {
       remedy: "Remove the action, or the mode.",
     });
   }
-  const lasting = [
+  const longRunning = [
     ...spec.containers,
     ...(spec.initContainers ?? []).filter(({ restartPolicy }) => restartPolicy === "Always"),
   ];
-  const apps = lasting.filter((container) => placement.apps.includes(container) || readers.includes(container));
-  const restart = actions.some(({ kind }) => kind === "restart") ? arrangeRestart(apps, context) : undefined;
+  const apps = longRunning.filter((container) => placement.apps.includes(container) || readers.includes(container));
+  const restart = actions.some(({ kind }) => kind === "restart") ? setUpRestart(apps, context) : undefined;
   const targets = [
     ...apps.filter(({ name }) => typeof restart === "object" && restart.signalled.includes(name)),
-    ...actions.flatMap((action) => targetsOf(action, apps.length > 0 ? apps : lasting)),
+    ...actions.flatMap((action) => targetsOf(action, apps.length > 0 ? apps : longRunning)),
   ];
   if (targets.length > 0) checkSignalling(targets, context);
   const spread = Math.max(...actions.map((action) => spreadOf(injection.plan, action)));
@@ -63,7 +61,7 @@ function targetsOf(action: Action, apps: Container[]): Container[] {
   return likely.length > 0 ? likely : apps;
 }
 
-function checkSignalling(targets: Container[], { spec, findings }: Context): void {
+function checkSignalling(targets: Container[], { spec, findings }: FitContext): void {
   if (spec.hostPID || spec.shareProcessNamespace === false) {
     const field = spec.hostPID ? "hostPID" : "shareProcessNamespace: false";
     const reason = `A signal needs a process namespace of the pod's own, which ${field} rules out.`;
@@ -76,11 +74,11 @@ function checkSignalling(targets: Container[], { spec, findings }: Context): voi
   }
   const users = targets.map(({ securityContext }) => userOf(securityContext, spec));
   const user = users.find((each) => each !== undefined);
-  const stranger = targets.find((_, index) => users[index] === undefined || users[index] !== user);
-  if (!stranger) return;
+  const otherUser = targets.find((_, index) => users[index] === undefined || users[index] !== user);
+  if (!otherUser) return;
   findings.warn({
     code: "MIMIR_SIGNAL_DOUBTFUL",
-    place: `container ${stranger.name}`,
+    place: `container ${otherUser.name}`,
     reason: `The agent can signal only processes of its own user, ${user === undefined ? "and the container names none" : `which is ${user}`}.`,
     remedy: `Set the container's securityContext.runAsUser (0 for root), or leave it out with ${PREFIX}containers.`,
   });

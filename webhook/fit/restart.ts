@@ -2,9 +2,8 @@ import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import { type Container, gracePeriodOf, type PodSpec } from "../pod/pod.ts";
-import type { Context } from "./context.ts";
-import { userOf } from "./identity.ts";
+import { type Container, gracePeriodOf, type PodSpec, userOf } from "../pod/pod.ts";
+import type { FitContext } from "./context.ts";
 
 // Where the RestartAllContainers rule is on by default.
 const RESTART_ALL_MINOR = 36;
@@ -26,17 +25,17 @@ const hasOwnProbe = ({ livenessProbe }: Container): boolean =>
   Boolean(livenessProbe) && livenessProbe?.exec?.command?.[0] !== `${IN_APP.bin}/sh`;
 
 /** The most graceful way that the pod allows: a liveness probe of ours, else SIGTERM, else a restart of the whole pod. */
-export function arrangeRestart(containers: Container[], context: Context): Plan["restart"] {
-  const { spec, additions } = context;
+export function setUpRestart(containers: Container[], context: FitContext): Plan["restart"] {
+  const { spec, appEdits } = context;
   const probed = containers.filter((each) => !hasOwnProbe(each) && restartPolicyOf(each, spec) !== "Never");
   const others = containers.filter((each) => !probed.includes(each));
   if (!canSignal(others, spec)) return restartWholePod(others, context);
   for (const { name } of containers)
-    additions.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), IN_APP.restart, { writable: true });
+    appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), IN_APP.restart, { writable: true });
   for (const { name } of probed) {
-    const exec = { command: [additions.shell(name), "-c", PROBE] };
+    const exec = { command: [appEdits.shell(name), "-c", PROBE] };
     // The timeout is long so that a busy node restarts nothing.
-    additions.edit(name, ["livenessProbe"], {
+    appEdits.edit(name, ["livenessProbe"], {
       exec,
       periodSeconds: PROBE_SECONDS,
       timeoutSeconds: 60,
@@ -68,7 +67,7 @@ function canSignal(containers: Container[], spec: PodSpec): boolean {
   );
 }
 
-function restartWholePod(containers: Container[], { policy, findings }: Context): "pod" {
+function restartWholePod(containers: Container[], { policy, findings }: FitContext): "pod" {
   const fault = {
     place: `${PREFIX}on-change`,
     remedy:

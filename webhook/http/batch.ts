@@ -6,7 +6,7 @@ let batch: Promise<void> | undefined;
  * Resolves once all requests that have arrived together are read. They then go through each step of admission
  * together, while its code is still in the processor's caches.
  */
-export function withOthers(): Promise<void> {
+export function waitForBatch(): Promise<void> {
   batch ??= afterInput().then(() => {
     batch = undefined;
   });

@@ -5,7 +5,7 @@ import type { CertificateSource } from "../../certs/source.ts";
 import { isValidAt, validityOf } from "../../certs/validity.ts";
 import type { Policy } from "../policy.ts";
 import { validate } from "../validate.ts";
-import { withOthers } from "./batch.ts";
+import { waitForBatch } from "./batch.ts";
 import { type Address, listen } from "./listen.ts";
 import { WebhookMetrics } from "./metrics.ts";
 import { mutate } from "./mutate.ts";
@@ -33,7 +33,7 @@ export interface Webhook {
   port: number;
   metricsPort?: number;
   metrics: WebhookMetrics;
-  /** Goes on answering, but is no longer ready, and has each client reconnect, so that it finds another replica. */
+  /** Goes on reviewHandler, but is no longer ready, and has each client reconnect, so that it finds another replica. */
   drain(): void;
   /** Finishes the reviews under way, then stops. */
   close(): Promise<void>;
@@ -63,11 +63,11 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
   const apps = [...new Set([app, monitoring])];
   let draining = false;
 
-  const answering =
+  const reviewHandler =
     (decide: (request: AdmissionRequest, started: number) => Promise<Decision>) =>
     async ({ body }: FastifyRequest, reply: FastifyReply): Promise<string | FastifyReply> => {
       if (draining) reply.header("connection", "close");
-      await withOthers();
+      await waitForBatch();
       const request = requestOf(body);
       reply.type("application/json; charset=utf-8");
       if (request) return reviewOf(request.uid, await decide(request, performance.now()));
@@ -85,8 +85,8 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
     return { warnings };
   };
 
-  app.post("/mutate", answering(mutation));
-  app.post("/validate", answering(validation));
+  app.post("/mutate", reviewHandler(mutation));
+  app.post("/validate", reviewHandler(validation));
   app.get("/readyz", async (_, reply) => {
     const obstacle = draining ? "stopping" : certificateFlaw(certificates);
     return reply.code(obstacle ? 503 : 200).send(`${obstacle ?? "ok"}\n`);

@@ -3,14 +3,16 @@ import { actionsOf, type Plan, usesRuntimeVolume } from "../../plan/plan.ts";
 import { LISTENING_FILE, POD_ENDING_FILE, POD_LAYOUT, RENDERED_FILE, TOKEN_FILE } from "../../plan/pod-layout.ts";
 import { RESTART_EXIT_CODE } from "../../plan/runtime-volume.ts";
 import type { Injection } from "../annotations/injection.ts";
-import { foldersInAgent, hidesAgent } from "../annotations/layout.ts";
-import { type Identity, securityContextFor } from "../fit/identity.ts";
+import type { VaultLayout } from "../annotations/vault-layout.ts";
+import { hidesAgent } from "../pod/mount-paths.ts";
 import {
   AGENT_CONTAINER,
   type Container,
   type EnvVar,
   INIT_CONTAINER,
   type PodSpec,
+  type RunAs,
+  type SecurityContext,
   type VolumeMount,
   verbatimInPod,
 } from "../pod/pod.ts";
@@ -21,40 +23,40 @@ interface Input {
   spec: PodSpec;
   injection: Injection;
   policy: Policy;
-  identity: Identity;
+  runAs: RunAs;
   planVariables: PlanVariable[];
 }
 
 const PRE_STOP = { exec: { command: ["/bin/busybox", "touch", `${POD_LAYOUT.state}/${POD_ENDING_FILE}`] } };
 
 // The kubelet starts the app only when this hook has ended. If the agent fails, the hook ends with its container.
-const waitingFor = (file: string): object => ({
+const waitForFileHook = (file: string): object => ({
   exec: { command: ["/bin/sh", "-c", `until [ -e ${POD_LAYOUT.state}/${file} ]; do usleep 20000; done`] },
 });
 
 const RESTART_RULE = { action: "RestartAllContainers", exitCodes: { operator: "In", values: [RESTART_EXIT_CODE] } };
 
 /** `mimir-init`, then `mimir-agent`: one definition, run in two phases. */
-export function containersFor({ spec, injection, policy, identity, planVariables }: Input): Container[] {
+export function containersFor({ spec, injection, policy, runAs, planVariables }: Input): Container[] {
   const { plan } = injection;
-  const { places, volumeMounts } = placesFor(injection);
+  const { pathFlags, volumeMounts } = pathsAndMounts(injection);
   const shared = {
     image: policy.agentImage,
     ...(policy.agentImagePullPolicy && { imagePullPolicy: policy.agentImagePullPolicy }),
-    env: [...planVariables, ...overlaid(policy.agentEnv, injection.layout?.env)],
+    env: [...planVariables, ...withOverrides(policy.agentEnv, injection.vaultLayout?.env)],
     resources: injection.resources,
-    securityContext: securityContextFor(identity, spec),
+    securityContext: securityContextFor(runAs, spec),
     terminationMessagePolicy: "FallbackToLogsOnError",
     volumeMounts,
   };
   // Where the kubelet will not try again, a failure is the pod's end, and its token should not outlive it.
-  const lastChance = spec.restartPolicy === "Never" ? ["--revoke-on-failure"] : [];
-  const init = { name: INIT_CONTAINER, args: ["agent", "--once", ...lastChance, ...places], ...shared };
-  const agent = { name: AGENT_CONTAINER, args: ["agent", ...places], ...sidecarFields(plan), ...shared };
+  const revokeFlag = spec.restartPolicy === "Never" ? ["--revoke-on-failure"] : [];
+  const init = { name: INIT_CONTAINER, args: ["agent", "--once", ...revokeFlag, ...pathFlags], ...shared };
+  const agent = { name: AGENT_CONTAINER, args: ["agent", ...pathFlags], ...sidecarFields(plan), ...shared };
   return { sidecar: [init, agent], init: [init], single: [agent], background: [agent] }[plan.mode];
 }
 
-const overlaid = (general: EnvVar[], own: EnvVar[] = []): EnvVar[] => [
+const withOverrides = (general: EnvVar[], own: EnvVar[] = []): EnvVar[] => [
   ...general.filter(({ name }) => !own.some((variable) => variable.name === name)),
   ...own,
 ];
@@ -64,29 +66,32 @@ function sidecarFields({ mode, metricsPort, restart, apiProxy }: Plan): Partial<
   return {
     restartPolicy: "Always",
     ...(restart === "pod" && { restartPolicyRules: [RESTART_RULE] }),
-    lifecycle: { preStop: PRE_STOP, ...(awaited && { postStart: waitingFor(awaited) }) },
+    lifecycle: { preStop: PRE_STOP, ...(awaited && { postStart: waitForFileHook(awaited) }) },
     // Named, so that one PodMonitor finds every agent.
     ...(metricsPort && { ports: [{ name: "mimir-metrics", containerPort: metricsPort }] }),
   };
 }
 
-function placesFor({ plan, templatesConfigMap, layout }: Injection): { places: string[]; volumeMounts: VolumeMount[] } {
-  const places = ["--termination-log", POD_LAYOUT.terminationLog];
+function pathsAndMounts({ plan, templatesConfigMap, vaultLayout }: Injection): {
+  pathFlags: string[];
+  volumeMounts: VolumeMount[];
+} {
+  const pathFlags = ["--termination-log", POD_LAYOUT.terminationLog];
   const volumeMounts: VolumeMount[] = [];
   const add = (flag: string, mount: VolumeMount, path = mount.mountPath): void => {
-    places.push(flag, verbatimInPod(path));
+    pathFlags.push(flag, verbatimInPod(path));
     volumeMounts.push(mount);
   };
   const { secrets, state, identity, templates, runtime } = POD_LAYOUT;
-  const folders = layout ? foldersInAgent(layout) : [{ name: VOLUMES.secrets, mountPath: secrets }];
+  const folders = vaultLayout ? foldersInAgent(vaultLayout) : [{ name: VOLUMES.secrets, mountPath: secrets }];
   for (const [index, folder] of folders.entries()) add(index === 0 ? "--secrets-dir" : "--shared-dir", folder);
   add("--state-dir", { name: VOLUMES.state, mountPath: state });
-  if (layout?.tokenFile) places.push("--token-file", verbatimInPod(layout.tokenFile));
+  if (vaultLayout?.tokenFile) pathFlags.push("--token-file", verbatimInPod(vaultLayout.tokenFile));
   else
     add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });
   if (usesRuntimeVolume(plan)) add("--support-dir", { name: VOLUMES.runtime, mountPath: runtime });
-  return { places, volumeMounts: [...volumeMounts, ...(layout?.mounts ?? mountsForCommands(plan))] };
+  return { pathFlags, volumeMounts: [...volumeMounts, ...(vaultLayout?.mounts ?? mountsForCommands(plan))] };
 }
 
 /** A command names the files as the app does, where that path hides nothing that the agent needs. */
@@ -94,4 +99,25 @@ function mountsForCommands(plan: Plan): VolumeMount[] {
   if (!actionsOf(plan).some(({ kind }) => kind === "exec")) return [];
   const taken = hidesAgent(plan.mountPath) || /^\/mnt$|^\/mnt\/(secrets|templates)(\/|$)/.test(plan.mountPath);
   return taken ? [] : [{ name: VOLUMES.secrets, mountPath: plan.mountPath }];
+}
+
+/** Meets the restricted Pod Security profile, unless the app that has to be signalled runs as root. */
+function securityContextFor(runAs: RunAs, spec: PodSpec): SecurityContext {
+  return {
+    ...runAs,
+    runAsNonRoot: runAs.runAsUser !== 0,
+    allowPrivilegeEscalation: false,
+    readOnlyRootFilesystem: true,
+    capabilities: { drop: ["ALL"] },
+    // A container's profile would override the one that the pod chose.
+    ...(!spec.securityContext?.seccompProfile && { seccompProfile: { type: "RuntimeDefault" } }),
+  };
+}
+
+/** The agent sees each folder where the app does, so that commands can name the files, unless that would hide it. */
+function foldersInAgent({ folders, home }: VaultLayout): VolumeMount[] {
+  return [...folders, home].map(({ name, mountPath }) => ({
+    name,
+    mountPath: hidesAgent(mountPath) ? `${POD_LAYOUT.displaced}/${name}` : mountPath,
+  }));
 }

@@ -14,19 +14,22 @@ export const VOLUMES = {
 // The kubelet replaces the token at 80% of this, and the agent reads it afresh for each login.
 const TOKEN_SECONDS = 3600;
 
-export function volumesFor({ plan, volumeSize, templatesConfigMap, layout }: Injection, support: boolean): Volume[] {
+export function volumesFor(
+  { plan, volumeSize, templatesConfigMap, vaultLayout }: Injection,
+  withRuntimeVolume: boolean,
+): Volume[] {
   const emptyDir = { medium: "Memory", sizeLimit: volumeSize };
   const { audience } = plan.auth;
   const serviceAccountToken = { path: TOKEN_FILE, expirationSeconds: TOKEN_SECONDS, ...(audience && { audience }) };
   return [
-    ...(layout ? [...layout.folders, layout.home] : [{ name: VOLUMES.secrets }]).map(({ name }) => ({
+    ...(vaultLayout ? [...vaultLayout.folders, vaultLayout.home] : [{ name: VOLUMES.secrets }]).map(({ name }) => ({
       name,
       emptyDir,
     })),
     { name: VOLUMES.state, emptyDir },
-    ...(layout?.tokenFile ? [] : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
-    ...(layout?.volumes ?? []),
-    ...(support ? [{ name: VOLUMES.runtime, emptyDir }] : []),
+    ...(vaultLayout?.tokenFile ? [] : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
+    ...(vaultLayout?.volumes ?? []),
+    ...(withRuntimeVolume ? [{ name: VOLUMES.runtime, emptyDir }] : []),
     ...(templatesConfigMap ? [{ name: VOLUMES.templates, configMap: { name: templatesConfigMap } }] : []),
   ];
 }

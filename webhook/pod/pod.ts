@@ -13,6 +13,8 @@ export interface SecurityContext {
   capabilities?: { drop?: string[] };
 }
 
+export type RunAs = Pick<SecurityContext, "runAsUser" | "runAsGroup">;
+
 export interface VolumeMount {
   name: string;
   mountPath: string;
@@ -107,6 +109,9 @@ export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$
 
 /** In milliseconds. */
 export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePeriodSeconds ?? 30) * 1000;
+
+export const userOf = (container: RunAs | undefined, spec: PodSpec): number | undefined =>
+  container?.runAsUser ?? spec.securityContext?.runAsUser;
 
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);

@@ -1,6 +1,6 @@
-import { hidesAgent } from "../annotations/layout.ts";
+import { SIGNALLING_COMMAND } from "../annotations/action.ts";
 import type { Findings } from "../findings.ts";
-import { SIGNALLING_COMMAND } from "../fit/reload.ts";
+import { hidesAgent } from "../pod/mount-paths.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./settings.ts";
 
@@ -40,21 +40,21 @@ export function checkCommands(
   for (const { name, onChange } of files) {
     if (typeof onChange !== "object" || onChange.kind !== "exec") continue;
     const place = settings.keyOf(`agent-inject-command-${name}`);
-    const doubts = doubtsAbout(onChange.command, folders, shared);
-    for (const [reason, remedy] of doubts) findings.warn({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
+    const warnings = warningsAbout(onChange.command, folders, shared);
+    for (const [reason, remedy] of warnings) findings.warn({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
   }
 }
 
-function doubtsAbout(command: string, folders: string[], shared: boolean): [reason: string, remedy: string][] {
+function warningsAbout(command: string, folders: string[], shared: boolean): [reason: string, remedy: string][] {
   const programs = new Set([...command.matchAll(PROGRAM)].map(([, program]) => program));
-  const doubts = [...MISSING_TOOLS]
+  const warnings = [...MISSING_TOOLS]
     .filter(([tool]) => programs.has(tool))
     .map(([tool, remedy]): [string, string] => [`The agent's image has no ${tool}.`, remedy]);
   if (!shared && SIGNALLING_COMMAND.test(command)) {
-    doubts.push(["The agent cannot see the app's processes.", 'Set agent-share-process-namespace: "true".']);
+    warnings.push(["The agent cannot see the app's processes.", 'Set agent-share-process-namespace: "true".']);
   }
   for (const folder of folders.filter((each) => hidesAgent(each) && command.includes(`${each}/`))) {
-    doubts.push([`In the agent, ${folder} holds its own files and not the secrets.`, "Choose a folder below it."]);
+    warnings.push([`In the agent, ${folder} holds its own files and not the secrets.`, "Choose a folder below it."]);
   }
-  return doubts;
+  return warnings;
 }

@@ -1,7 +1,6 @@
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
-import { type Identity, userOf } from "../fit/identity.ts";
-import { type Container, INIT_CONTAINER, isInjected, type PodSpec } from "../pod/pod.ts";
+import { type Container, INIT_CONTAINER, isInjected, type PodSpec, type RunAs, userOf } from "../pod/pod.ts";
 import { patched } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 
@@ -9,7 +8,7 @@ const DEFAULT_USER = 100;
 const DEFAULT_GROUP = 1000;
 
 /** Undefined where the pod, or OpenShift, is left to decide. */
-export function identityOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: Findings): Identity | undefined {
+export function runAsOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: Findings): RunAs | undefined {
   // A pod that names a user means it, even where the administrator's default is to set none.
   const named = ["agent-run-as-user", "agent-run-as-group", "agent-run-as-same-user"].some(has);
   if (pod["agent-set-security-context"] === false && (has("agent-set-security-context") || !named)) return undefined;
@@ -27,7 +26,7 @@ export function identityOf(spec: PodSpec, { pod, has, keyOf }: Settings, finding
 }
 
 /** The init container that ours follow: the last, unless a later webhook has added more since. */
-export function predecessorOf({ initContainers }: PodSpec, { pod }: Settings): string | undefined {
+export function precedingInitContainer({ initContainers }: PodSpec, { pod }: Settings): string | undefined {
   if (pod["agent-init-first"]) return undefined;
   const ours = initContainers?.findIndex(isInjected) ?? -1;
   return (ours < 0 ? initContainers : initContainers?.slice(0, ours))?.at(-1)?.name;

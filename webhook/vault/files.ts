@@ -24,9 +24,9 @@ export const sourceKey = ({ files, keyOf }: Settings, name: string): string =>
   keyOf(`${sourceOf(files.get(name))}-${name}`);
 
 export function readFiles(settings: Settings, findings: Findings): Files {
-  const { pod, flavour } = settings;
+  const { pod, variant } = settings;
   const named = [...settings.files].filter(([, values]) => sourceOf(values));
-  const main = pod["secret-volume-path"] ?? `${flavour.root}/secrets`;
+  const main = pod["secret-volume-path"] ?? `${variant.root}/secrets`;
   const paths = [...new Set([main, ...named.flatMap(([, values]) => values["secret-volume-path"] ?? [])])];
   // A folder inside another needs no volume of its own, and so changes in the same swap.
   const folders = paths.filter(
@@ -42,7 +42,7 @@ export function readFiles(settings: Settings, findings: Findings): Files {
     };
   });
   checkClashes(files, settings, findings);
-  warnOfSlips(settings, findings);
+  warnOfTypos(settings, findings);
   return { folders, files, templates: named.map(([name, values]) => templateOf(name, values, settings)) };
 }
 
@@ -90,15 +90,15 @@ function checkClashes(files: FileSettings[], settings: Settings, findings: Findi
   if (settings.pod["agent-inject-token"]) claims.claimFile(TOKEN_NAME, settings.keyOf("agent-inject-token"));
   for (const { name, path = name } of files) {
     const place = sourceKey(settings, name);
-    const rival = claims.claimFile(path, place);
-    if (rival === undefined) continue;
-    const reason = `Its file ${quoted(path)} clashes with that of ${rival}.`;
+    const conflicting = claims.claimFile(path, place);
+    if (conflicting === undefined) continue;
+    const reason = `Its file ${quoted(path)} clashes with that of ${conflicting}.`;
     findings.refuse({ code: "MIMIR_FILE_CLASH", place, reason, remedy: `Move it with agent-inject-file-${name}.` });
   }
 }
 
 /** vault-k8s passes over these without a word. */
-function warnOfSlips(settings: Settings, findings: Findings): void {
+function warnOfTypos(settings: Settings, findings: Findings): void {
   const { files, keyOf } = settings;
   const known = [...files.keys()].filter((name) => sourceOf(files.get(name)));
   for (const [name, values] of files) {

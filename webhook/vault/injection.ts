@@ -1,8 +1,8 @@
-import { amountOf } from "../../base/values.ts";
 import type { ApiProxySettings, Plan } from "../../plan/plan.ts";
 import { checkTemplates } from "../annotations/files.ts";
 import { type Injection, injectionOf } from "../annotations/injection.ts";
-import type { Layout } from "../annotations/layout.ts";
+import { amountOf } from "../annotations/values.ts";
+import type { VaultLayout } from "../annotations/vault-layout.ts";
 import type { Findings } from "../findings.ts";
 import { VOLUMES } from "../patch/volumes.ts";
 import { type EnvVar, type Pod, type PodSpec, type Resources, type VolumeMount, verbatimInPod } from "../pod/pod.ts";
@@ -10,11 +10,11 @@ import { annotationsOf } from "../pod/workloads.ts";
 import type { Policy } from "../policy.ts";
 import { checkCommands, handlesFiles } from "./commands.ts";
 import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
-import { applyPatches, identityOf, predecessorOf, readersOf, sharesProcesses } from "./containers.ts";
+import { applyPatches, precedingInitContainer, readersOf, runAsOf, sharesProcesses } from "./containers.ts";
 import { readFiles, sourceKey, TOKEN_NAME } from "./files.ts";
 import { checkReachable, readMounts } from "./mounts.ts";
-import { counterpartKeys, inOwnTerms } from "./own-terms.ts";
 import { readSettings, type Settings } from "./settings.ts";
+import { counterpartKeys, sharedSettings } from "./shared-settings.ts";
 
 const POD_FIELDS: EnvVar[] = Object.entries({
   NAMESPACE: "metadata.namespace",
@@ -22,12 +22,12 @@ const POD_FIELDS: EnvVar[] = Object.entries({
   POD_IP: "status.podIP",
 }).map(([name, fieldPath]) => ({ name, valueFrom: { fieldRef: { fieldPath } } }));
 
-/** What vault-k8s would have made of the pod's annotations, as a plan and a layout. */
+/** What vault-k8s would have made of the pod's annotations, as a plan and a vaultLayout. */
 export async function readVaultInjection(pod: Pod, policy: Policy, findings: Findings): Promise<Injection> {
   const { spec } = pod;
   const settings = readSettings(annotationsOf(pod), policy.vaultDefaults, findings);
-  const { flavour, keyOf } = settings;
-  const annotations = inOwnTerms(annotationsOf(pod), settings, findings);
+  const { variant, keyOf } = settings;
+  const annotations = sharedSettings(annotationsOf(pod), settings, findings);
   const common = injectionOf(spec, annotations, { policy, findings, keyOf: counterpartKeys(settings) });
   const files = readFiles(settings, findings);
   const folders = files.folders.map((path, index) => volumeFor(path, index, settings));
@@ -49,7 +49,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       plain: mode === "init" || handlesFiles(files),
     },
     tokenFiles: [
-      `${home.mountPath}/.${flavour.product}-token`,
+      `${home.mountPath}/.${variant.product}-token`,
       ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),
     ],
     actAtStart: true,
@@ -58,7 +58,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     keepTokens: !settings.pod["agent-revoke-on-shutdown"],
     apiProxy: apiProxyOf(settings),
   };
-  const layout: Layout = {
+  const vaultLayout: VaultLayout = {
     optIn: keyOf("agent-inject"),
     folders,
     home,
@@ -71,7 +71,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       ...proxyVariables(settings, policy, findings),
     ],
     tokenFile: login.file[1] ?? tokenFile,
-    identity: identityOf(spec, settings, findings),
+    runAs: runAsOf(spec, settings, findings),
     shareProcesses: sharesProcesses(spec, settings, findings),
     // An injector that is still installed then leaves the pod alone.
     annotations: { [keyOf("agent-inject-status")]: "injected" },
@@ -79,25 +79,25 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       unreadable: `Set the pod's fsGroup, or ${keyOf("agent-run-as-user")} to the app's user.`,
       mountTaken: `Move that mount, or the secrets with ${keyOf("secret-volume-path")}.`,
     },
-    amend: (containers) => applyPatches(containers, settings, findings),
+    applyJsonPatches: (containers) => applyPatches(containers, settings, findings),
   };
   checkReachable([login.file, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
-  checkCommands(files, settings, layout.shareProcesses || seesProcesses(spec), findings);
+  checkCommands(files, settings, vaultLayout.shareProcesses || seesProcesses(spec), findings);
   await checkTemplates(plan, findings, (name) => sourceKey(settings, name.slice("template-".length)));
   const resources = resourcesOf(common.resources, settings, policy, findings);
-  return { ...common, plan, layout, resources, after: predecessorOf(spec, settings) };
+  return { ...common, plan, vaultLayout, resources, after: precedingInitContainer(spec, settings) };
 }
 
 const seesProcesses = (spec: PodSpec): boolean => Boolean(spec.shareProcessNamespace || spec.hostPID);
 
 /** Under vault-k8s's names, since manifests mount these volumes by name too. */
-function volumeFor(mountPath: string, index: number, { flavour }: Settings): VolumeMount {
-  return { name: `${flavour.product}-secrets${index === 0 ? "" : `-custom-${index - 1}`}`, mountPath };
+function volumeFor(mountPath: string, index: number, { variant }: Settings): VolumeMount {
+  return { name: `${variant.product}-secrets${index === 0 ? "" : `-custom-${index - 1}`}`, mountPath };
 }
 
 /** It holds the token, so it is never one of the folders that the app mounts. */
-function homeOf({ flavour }: Settings, folders: string[]): string {
-  const usual = `/home/${flavour.product}`;
+function homeOf({ variant }: Settings, folders: string[]): string {
+  const usual = `/home/${variant.product}`;
   return folders.includes(usual) ? "/home/mimir-agent" : usual;
 }
 

@@ -2,12 +2,12 @@ import { isDeepStrictEqual } from "node:util";
 import jsonPatch, { type Operation } from "fast-json-patch";
 import { invalid, type Parser } from "../../base/values.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import { hidesAgent } from "../annotations/layout.ts";
 import type { Findings } from "../findings.ts";
+import { hidesAgent } from "../pod/mount-paths.ts";
 import { type Container, isObject, shapeProblems } from "../pod/pod.ts";
 
 /** Any other field would let a pod run something else than the administrator's agent with the administrator's plan. */
-const OPEN_FIELDS = [
+const PATCHABLE_FIELDS = [
   "resources",
   "securityContext",
   "env",
@@ -22,10 +22,10 @@ const OPEN_FIELDS = [
 ];
 
 /** Patched under vault-k8s to make its agent outlast the app or end with it, which a native sidecar does anyway. */
-const NEEDLESS_FIELDS = ["name", "lifecycle", "restartPolicy"];
+const IGNORED_FIELDS = ["name", "lifecycle", "restartPolicy"];
 
 // These replace the plan, load code into the agent, or change where it connects and whom it trusts.
-const CLOSED_VARIABLE = /^(MIMIR_|NODE_|LD_|SSL_|OPENSSL_|GCONV_|GLIBC_)|^https?_proxy$/i;
+const RESERVED_VARIABLE = /^(MIMIR_|NODE_|LD_|SSL_|OPENSSL_|GCONV_|GLIBC_)|^https?_proxy$/i;
 
 // Far more than any real patch has. `copy` is left out, since each could double the container.
 const MOST_OPERATIONS = 100;
@@ -44,10 +44,10 @@ export const parseJsonPatch: Parser<Operation[]> = (text, place) => {
     const reason = `It is not a JSON patch of up to ${MOST_OPERATIONS} add, replace, remove and test operations.`;
     throw invalid(place, reason, 'Write it as [{"op": "add", "path": "/env/-", "value": ...}].');
   }
-  const closed = patch.find((operation) => ![...OPEN_FIELDS, ...NEEDLESS_FIELDS].includes(fieldOf(operation)));
+  const closed = patch.find((operation) => ![...PATCHABLE_FIELDS, ...IGNORED_FIELDS].includes(fieldOf(operation)));
   if (!closed) return patch;
   const reason = `It changes ${quoted(closed.path)}, which is the administrator's to decide.`;
-  throw invalid(place, reason, `Patch only ${listOf(OPEN_FIELDS)}.`, "MIMIR_PATCH_NOT_ALLOWED");
+  throw invalid(place, reason, `Patch only ${listOf(PATCHABLE_FIELDS)}.`, "MIMIR_PATCH_NOT_ALLOWED");
 };
 
 function isOperation(value: unknown): boolean {
@@ -65,13 +65,14 @@ export function mountPathsIn(patches: (Operation[] | undefined)[]): string[] {
 
 /** The container as the patch leaves it, or as it was if the patch is refused. */
 export function patched(container: Container, patch: Operation[], place: string, findings: Findings): Container {
-  for (const field of new Set(patch.map(fieldOf).filter((each) => NEEDLESS_FIELDS.includes(each)))) {
+  for (const field of new Set(patch.map(fieldOf).filter((each) => IGNORED_FIELDS.includes(each)))) {
     const reason = `Its change of /${field} is left out: ${container.name} starts before the app and ends after it.`;
     findings.warn({ code: "MIMIR_ANNOTATION_IGNORED", place, reason, remedy: "Remove that operation." });
   }
   const result = findings.attempt(() => {
     const draft: Container = jsonPatch.deepClone(container);
-    for (const operation of patch.filter((each) => OPEN_FIELDS.includes(fieldOf(each)))) apply(draft, operation, place);
+    for (const operation of patch.filter((each) => PATCHABLE_FIELDS.includes(fieldOf(each))))
+      apply(draft, operation, place);
     const flaw = flawOf(container, draft);
     if (flaw) throw invalid(place, flaw, "Remove that operation.", "MIMIR_PATCH_NOT_ALLOWED");
     return draft;
@@ -92,15 +93,15 @@ function apply(draft: Container, operation: Operation, place: string): void {
 
 function flawOf(before: Container, after: Container): string | undefined {
   if (shapeProblems({ spec: { containers: [after] } }).length > 0) return "It leaves a list of the wrong shape.";
-  const [lostVariable] = beyond(before.env, after.env);
+  const [lostVariable] = notIn(before.env, after.env);
   if (lostVariable) return `It changes the agent's variable ${lostVariable.name}.`;
-  const variable = beyond(after.env, before.env).find(({ name }) => CLOSED_VARIABLE.test(name));
+  const variable = notIn(after.env, before.env).find(({ name }) => RESERVED_VARIABLE.test(name));
   if (variable) return `It sets ${variable.name}, which is the administrator's to set with --agent-env.`;
-  const [lostMount] = beyond(before.volumeMounts, after.volumeMounts);
+  const [lostMount] = notIn(before.volumeMounts, after.volumeMounts);
   if (lostMount) return `It changes the agent's mount at ${lostMount.mountPath}.`;
-  const mount = beyond(after.volumeMounts, before.volumeMounts).find(({ mountPath }) => hidesAgent(mountPath));
+  const mount = notIn(after.volumeMounts, before.volumeMounts).find(({ mountPath }) => hidesAgent(mountPath));
   return mount && `Its mount at ${mount.mountPath} would hide the agent's own files.`;
 }
 
-const beyond = <Item>(items: Item[] | undefined, others: Item[] | undefined): Item[] =>
+const notIn = <Item>(items: Item[] | undefined, others: Item[] | undefined): Item[] =>
   (items ?? []).filter((item) => !others?.some((other) => isDeepStrictEqual(item, other)));

@@ -1,10 +1,9 @@
 import { posix } from "node:path";
 import { isWithin } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
-import { hidesAgent } from "../annotations/layout.ts";
 import type { Findings } from "../findings.ts";
-import { sameFolder } from "../patch/missing-parts.ts";
 import { VOLUMES } from "../patch/volumes.ts";
+import { hidesAgent, sameFolder } from "../pod/mount-paths.ts";
 import type { PodSpec, Volume, VolumeMount } from "../pod/pod.ts";
 import { mountPathsIn } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
@@ -22,15 +21,15 @@ export interface Mounts {
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
 
 export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMount[], findings: Findings): Mounts {
-  const { pod, flavour } = settings;
+  const { pod, variant } = settings;
   const secrets = [
     { name: "extra-secrets", folder: "custom", secretName: pod["agent-extra-secret"] },
-    { name: `${flavour.product}-tls-secrets`, folder: "tls", secretName: pod["tls-secret"] },
+    { name: `${variant.product}-tls-secrets`, folder: "tls", secretName: pod["tls-secret"] },
   ].filter(({ secretName }) => secretName);
   const named = namedToken(spec, settings, findings);
   const account = named?.mount ?? appMounts(spec).find(({ mountPath }) => sameFolder(mountPath, SERVICE_ACCOUNT));
   const wanted = [
-    ...secrets.map(({ name, folder }) => ({ name, mountPath: `${flavour.root}/${folder}`, readOnly: true })),
+    ...secrets.map(({ name, folder }) => ({ name, mountPath: `${variant.root}/${folder}`, readOnly: true })),
     ...(account ? [{ name: account.name, mountPath: account.mountPath, readOnly: true }] : []),
     ...copiedMounts(spec, settings, findings),
   ];
@@ -55,7 +54,7 @@ const appMounts = (spec: PodSpec): VolumeMount[] => spec.containers.flatMap(({ v
 
 function namedToken(
   spec: PodSpec,
-  { pod, keyOf, flavour }: Settings,
+  { pod, keyOf, variant }: Settings,
   findings: Findings,
 ): { mount: VolumeMount; file: string } | undefined {
   const name = pod["agent-service-account-token-volume-name"];
@@ -71,7 +70,7 @@ function namedToken(
     });
     return undefined;
   }
-  const host = flavour.product === "vault" ? "vault.hashicorp.com" : "openbao.openbao.org";
+  const host = variant.product === "vault" ? "vault.hashicorp.com" : "openbao.openbao.org";
   const inApp = appMounts(spec).find((mount) => mount.name === name && !hidesAgent(mount.mountPath));
   const mountPath = inApp?.mountPath ?? `/var/run/secrets/${host}/serviceaccount`;
   return { mount: { name, mountPath }, file: posix.join("/", mountPath, path) };

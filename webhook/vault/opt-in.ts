@@ -1,10 +1,10 @@
-import { asText } from "../annotations/read.ts";
+import { asText, notOptedIn } from "../annotations/read.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { Findings } from "../findings.ts";
 import { hasContainer, hasOurAgent, type Pod } from "../pod/pod.ts";
 import { annotationsOf } from "../pod/workloads.ts";
-import { FLAVOURS, flavourOf, optInOf } from "./flavours.ts";
 import { parseBoolean } from "./values.ts";
+import { optInOf, VARIANTS, variantOf } from "./variants.ts";
 
 const THEIR_AGENT = /^(vault|openbao|bao)-agent(-init)?$/;
 
@@ -13,14 +13,12 @@ export function wantsInjection(pod: Pod, findings: Findings): boolean {
   const all = annotationsOf(pod);
   const key = optInOf(all)?.key;
   if (key === undefined) {
-    const place = `${Object.keys(all).map(flavourOf).find(Boolean)?.prefix}agent-inject`;
-    const reason = "It is missing, so the pod gets no secrets.";
-    findings.warn({ code: "MIMIR_NOT_OPTED_IN", place, reason, remedy: 'Set it to "true".' });
+    findings.warn(notOptedIn(`${Object.keys(all).map(variantOf).find(Boolean)?.prefix}agent-inject`));
     return false;
   }
   if (!findings.attempt(() => parseBoolean(asText(all[key], key), key))) return false;
   if (hasContainer(pod, ({ name }) => THEIR_AGENT.test(name))) return false;
-  const status = FLAVOURS.map(({ prefix }) => `${prefix}agent-inject-status`).find((each) => all[each] === "injected");
+  const status = VARIANTS.map(({ prefix }) => `${prefix}agent-inject-status`).find((each) => all[each] === "injected");
   if (status === undefined || hasOurAgent(pod)) return true;
   const reason = 'It says "injected" and the pod has no agent. Like vault-k8s, Mimir leaves such a pod alone.';
   findings.warn({ code: "MIMIR_NOT_INJECTED", place: status, reason, remedy: "Remove it." });

@@ -1,6 +1,7 @@
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
-import { oneOf, type Parser, parseCpu, parseMemory, parseObjectName, parseRole } from "../../base/values.ts";
+import { oneOf, type Parser, parseObjectName, parseRole } from "../../base/values.ts";
 import { verbatim } from "../annotations/schema.ts";
+import { parseCpu, parseMemory } from "../annotations/values.ts";
 import { parseJsonPatch } from "./json-patch.ts";
 import * as values from "./values.ts";
 import { bound, optional, parseAgentFile, parseBoolean } from "./values.ts";
@@ -55,7 +56,7 @@ export const POD_ANNOTATIONS = {
   "agent-init-json-patch": optional(parseJsonPatch),
   "agent-cache-enable": parseBoolean,
   "agent-cache-listener-port": values.parseListenerPort,
-  "agent-cache-use-auto-auth-token": values.parseLending,
+  "agent-cache-use-auto-auth-token": values.parseTokenLending,
   "agent-enable-quit": parseBoolean,
   "log-level": optional(values.parseLogLevel),
 } satisfies Record<string, Parser<unknown>>;
@@ -133,7 +134,7 @@ export const REFUSED: Record<string, Difference> = {
 };
 
 /** Mimir's own annotations that have no counterpart, and so may stand beside these. */
-export const OWN_ANNOTATIONS = [
+export const MIMIR_ONLY_ANNOTATIONS = [
   "startup-timeout",
   "volume-size",
   "token-audience",

@@ -2,8 +2,8 @@ import { invalid, type Parser } from "../../base/values.ts";
 import { nearest, quoted } from "../../base/words.ts";
 import { asText } from "../annotations/read.ts";
 import type { Findings } from "../findings.ts";
-import { FLAVOURS, type Flavour, optInOf } from "./flavours.ts";
 import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS, REFUSED } from "./schema.ts";
+import { optInOf, VARIANTS, type Variant } from "./variants.ts";
 
 type Parsed<Table extends Record<string, Parser<unknown>>> = { [Name in keyof Table]?: ReturnType<Table[Name]> };
 
@@ -11,7 +11,7 @@ export type PodValues = Parsed<typeof POD_ANNOTATIONS>;
 export type FileValues = Parsed<typeof FILE_ANNOTATIONS>;
 
 export interface Settings {
-  flavour: Flavour;
+  variant: Variant;
   /** The pod's own values, over the administrator's defaults. */
   pod: PodValues;
   /** By NAME as it was typed. */
@@ -31,10 +31,10 @@ export function readSettings(
   defaults: Record<string, string>,
   findings: Findings,
 ): Settings {
-  const { flavour } = optInOf(all) as { flavour: Flavour };
+  const { variant } = optInOf(all) as { variant: Variant };
   const keys = keysByName(all);
-  const keyOf = (name: string): string => keys.get(name) ?? flavour.prefix + name;
-  const settings: Settings = { flavour, pod: {}, files: new Map(), has: (name) => keys.has(name), keyOf };
+  const keyOf = (name: string): string => keys.get(name) ?? variant.prefix + name;
+  const settings: Settings = { variant, pod: {}, files: new Map(), has: (name) => keys.has(name), keyOf };
   // Sorted, so that the same annotations always give the same plan.
   for (const name of [...new Set([...keys.keys(), ...Object.keys(defaults)])].sort()) {
     const value = keys.has(name) ? all[keyOf(name)] : defaults[name];
@@ -45,7 +45,7 @@ export function readSettings(
 
 function keysByName(all: Record<string, unknown>): Map<string, string> {
   const keys = new Map<string, string>();
-  for (const { prefix } of FLAVOURS.toReversed()) {
+  for (const { prefix } of VARIANTS.toReversed()) {
     for (const key of Object.keys(all).filter((each) => each.startsWith(prefix))) {
       const name = key.slice(prefix.length);
       // vault-k8s hands these on with underscores, so both spellings work.
@@ -65,11 +65,11 @@ function readOne(name: string, text: string, { pod, files, keyOf }: Settings, fi
     const file = name.slice(kind.length + 1);
     files.set(file, { ...files.get(file), [kind]: FILE_ANNOTATIONS[kind](text, place) });
   } else if (!NEEDLESS.includes(name)) {
-    remark(name, text, place, findings);
+    reportUnsupported(name, text, place, findings);
   }
 }
 
-function remark(name: string, text: string, place: string, findings: Findings): void {
+function reportUnsupported(name: string, text: string, place: string, findings: Findings): void {
   const names = ([known]: [string, unknown]): boolean =>
     known.endsWith("-") ? name.startsWith(known) : name === known;
   const [, refused] = Object.entries(REFUSED).find(names) ?? [];
@@ -86,7 +86,7 @@ function remark(name: string, text: string, place: string, findings: Findings): 
 }
 
 /** Names that tutorials have invented, too far from the real ones to be found by spelling. */
-const MEANT = new Map([
+const COMMON_MISTAKES = new Map([
   ["vault-addr", "service"],
   ["agent-cpu-limit", "agent-limits-cpu"],
   ["agent-memory-limit", "agent-limits-mem"],
@@ -96,7 +96,7 @@ const MEANT = new Map([
 function suggestion(name: string): string {
   if (Object.hasOwn(FILE_ANNOTATIONS, name)) return `Did you mean ${name}-NAME?`;
   const closest =
-    MEANT.get(name) ?? nearest(name, [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-NAME`)]);
+    COMMON_MISTAKES.get(name) ?? nearest(name, [...POD_PARSERS.keys(), ...FILE_KINDS.map((kind) => `${kind}-NAME`)]);
   return closest ? `Did you mean ${closest}?` : "Remove it.";
 }
 

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import type { LogLevel } from "../../base/log.ts";
 import { inVarRun } from "../../base/paths.ts";
-import * as values from "../../base/values.ts";
-import { invalid, type Parser } from "../../base/values.ts";
+import { invalid, oneOf, type Parser, parseDuration } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import type { ApiProxySettings } from "../../plan/plan.ts";
+import { amountOf, parseAbsolutePath, parseMode } from "../annotations/values.ts";
 
 /** vault-k8s takes most empty annotations for absent ones. */
 export const optional =
@@ -34,7 +34,7 @@ export const parseListenerPort = wholeNumber(1, 65535, "a port");
 
 /** A bare number is seconds, and zero is the default. */
 export const parseInterval: Parser<number | undefined> = (text, place) =>
-  /^0+[smh]?$/.test(text.trim()) ? undefined : values.parseDuration(text.trim().replace(/^\d+$/, "$&s"), place);
+  /^0+[smh]?$/.test(text.trim()) ? undefined : parseDuration(text.trim().replace(/^\d+$/, "$&s"), place);
 
 /** Kept within the range that leaves time for retries. */
 export const parseThreshold: Parser<number | undefined> = (text, place) => {
@@ -55,20 +55,20 @@ const LEVELS = {
 } as const;
 
 export const parseLogLevel: Parser<LogLevel> = (text, place) =>
-  LEVELS[values.oneOf(Object.keys(LEVELS) as (keyof typeof LEVELS)[])(text, place)];
+  LEVELS[oneOf(Object.keys(LEVELS) as (keyof typeof LEVELS)[])(text, place)];
 
 /** Zero, like an empty value, is no bound. */
 export const bound =
   (parser: Parser<string>): Parser<string> =>
   (text, place) =>
-    values.amountOf(text.trim()) === 0 ? "" : parser(text, place);
+    amountOf(text.trim()) === 0 ? "" : parser(text, place);
 
 export const parsePerms: Parser<number | undefined> = (text, place) =>
-  /^0+$/.test(text.trim()) ? undefined : values.parseMode(text, place);
+  /^0+$/.test(text.trim()) ? undefined : parseMode(text, place);
 
 /** Both the kubelet and Vault Agent take a relative path from the root. */
 export const parseFolder: Parser<string> = (text, place) =>
-  values.parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
+  parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
 
 export const parseAgentFile: Parser<string> = (text, place) =>
   inVarRun(parseFolder(posix.normalize(text.trim()), place));
@@ -85,7 +85,7 @@ export const parseProxy: Parser<string> = (text, place) => {
   throw invalid(place, "It is not a proxy's address.", "Write it as http://HOST:PORT.");
 };
 
-export const parseLending: Parser<ApiProxySettings["lendToken"]> = (text, place) => {
+export const parseTokenLending: Parser<ApiProxySettings["lendToken"]> = (text, place) => {
   if (text === "force") return "always";
   return parseBoolean(text, place) ? "if-absent" : "never";
 };

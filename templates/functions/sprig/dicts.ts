@@ -62,7 +62,7 @@ function merger(overwrite: boolean): TemplateFunction {
 }
 
 /** Each of these also has a `must` twin. */
-export const dictsWithTwins: Library = {
+export const dictsWithMust: Library = {
   merge: merger(false),
   mergeOverwrite: merger(true),
   deepCopy: define(["any"], (value, { run }) => deepCopy(value, run.budget)),

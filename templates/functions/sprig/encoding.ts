@@ -14,7 +14,7 @@ function adler32(bytes: string): string {
 }
 
 /** Each of these also has a `must` twin. */
-export const encodingWithTwins: Library = {
+export const encodingWithMust: Library = {
   toJson: define(["any"], (value) => encodeJson(value)),
   toPrettyJson: define(["any"], (value) => encodeJson(value, { pretty: true })),
   toRawJson: define(["any"], (value) => encodeJson(value, { unescaped: true })),

@@ -59,7 +59,7 @@ const list = define(["...optional"], (items) => new List(items));
 const append = define(["optional", "optional"], (items, item) => new List([...itemsOf(items), item]));
 
 /** Each of these also has a `must` twin. */
-export const listsWithTwins: Library = {
+export const listsWithMust: Library = {
   append,
   push: append,
   prepend: define(["optional", "optional"], (items, item) => new List([item, ...itemsOf(items)])),

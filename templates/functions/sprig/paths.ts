@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { BadCall } from "../../failure.ts";
 import { Builder } from "../../values/builder.ts";
 import { type CallContext, define, type Library, withPrefix } from "../define.ts";
-import { env } from "../vault/surroundings.ts";
+import { env } from "../vault/host-access.ts";
 
 // Node's normalize is quadratic in the number of `..` parts. Linux's own bound on a path is a sixteenth of this.
 const LONGEST_PATH = 65_536;

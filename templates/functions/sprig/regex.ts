@@ -42,7 +42,7 @@ function match(source: string, bytes: string, { run }: CallContext): boolean {
 }
 
 /** Each of these also has a `must` twin. */
-export const regexWithTwins: Library = {
+export const regexWithMust: Library = {
   regexFind: define(
     ["string", "string"],
     (source, bytes, context) => findAll(source, bytes, 1, context).items[0] ?? "",

@@ -4,11 +4,11 @@ import type { Budget } from "../../run/budget.ts";
 import { deepEqual, merge, setKey } from "../../values/deep.ts";
 import { split } from "../../values/strings.ts";
 import {
-  Counter,
   Dict,
   int64,
   integerOf,
   List,
+  LoopChannel,
   SizedInt,
   Struct,
   stringOf,
@@ -42,7 +42,7 @@ function quantifier(decide: (found: boolean[]) => boolean): TemplateFunction {
   );
 }
 
-function loop(bounds: Value[]): Counter {
+function loop(bounds: Value[]): LoopChannel {
   if (bounds.length < 1 || bounds.length > 2) throw new BadCall("takes a count, or a start and a stop");
   const [stop, start = 0n] = bounds.toReversed().map((bound) => {
     const text = stringOf(bound);
@@ -50,7 +50,7 @@ function loop(bounds: Value[]): Counter {
     if (integer === undefined) throw new BadCall(`cannot count to a value of type ${typeName(bound)}`);
     return int64(integer).value;
   });
-  return new Counter(start, stop as bigint);
+  return new LoopChannel(start, stop as bigint);
 }
 
 /** The map under `key`, made if there is none. */
@@ -63,7 +63,7 @@ function innerMap(parent: Dict, key: string, budget: Budget): Dict {
 
 function explodeMap(flat: Dict, { run }: CallContext): Dict {
   const root = new Dict();
-  // Held while it grows, so that it is weighed.
+  // Held while it grows, so that it is measured.
   run.inUse.push([root]);
   for (const path of flat.sortedKeys()) {
     const folders = split(path, "/");

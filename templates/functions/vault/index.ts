@@ -2,9 +2,9 @@ import type { Library } from "../define.ts";
 import { arithmetic } from "./arithmetic.ts";
 import { collections } from "./collections.ts";
 import { encoding } from "./encoding.ts";
+import { hostAccess } from "./host-access.ts";
 import { network } from "./sockaddr.ts";
 import { spew } from "./spew.ts";
-import { surroundings } from "./surroundings.ts";
 import { text } from "./text.ts";
 
 /** Vault Agent's helper functions, and our `shellQuote`. */
@@ -14,6 +14,6 @@ export const library: Library = {
   ...encoding,
   ...network,
   ...spew,
-  ...surroundings,
+  ...hostAccess,
   ...text,
 };

@@ -1,20 +1,20 @@
-import { posix } from "node:path";
 import type { Operation } from "fast-json-patch";
 import { isPlanVariable } from "../../plan/encoding.ts";
+import { sameFolder } from "../pod/mount-paths.ts";
 import { type Container, isInjected, type Pod, type Volume, type VolumeMount } from "../pod/pod.ts";
-import type { Additions } from "./additions.ts";
+import type { AppEdits } from "./app-edits.ts";
 import { PatchBuilder } from "./builder.ts";
 
 /** All that an injected pod has. */
-export interface Parts {
+export interface PodAdditions {
   annotations: Record<string, string>;
   volumes: Volume[];
   pullSecrets: string[];
-  additions: Additions;
+  appEdits: AppEdits;
   injected: Container[];
   /** How many of the pod's own init containers come first. */
   index: number;
-  ownResources: boolean;
+  customResources: boolean;
   shareProcesses: boolean;
 }
 
@@ -22,26 +22,23 @@ type Patch = PatchBuilder<Pod>;
 
 const INIT_CONTAINERS = ["spec", "initContainers"];
 
-const tidied = (path: string): string => (/^(\/[^/.][^/]*)+$/.test(path) ? path : posix.resolve("/", path));
-
-export const sameFolder = (a: string, b: string): boolean => tidied(a) === tidied(b);
-
 /** Adds only what the pod lacks, so a second call, or a copy of an injected pod, gets an empty patch. */
-export function missingParts(pod: Pod, parts: Parts): Operation[] {
+export function patchFor(pod: Pod, additions: PodAdditions): Operation[] {
   const patch = new PatchBuilder(pod);
-  for (const volume of parts.volumes) ensureVolume(patch, volume);
-  for (const list of ["initContainers", "containers"] as const) ensureAdditions(patch, list, parts.additions);
-  if (parts.shareProcesses) patch.ensure(["spec", "shareProcessNamespace"], true);
-  ensureInjected(patch, parts);
-  for (const name of parts.pullSecrets) {
+  for (const volume of additions.volumes) ensureVolume(patch, volume);
+  for (const list of ["initContainers", "containers"] as const) ensureAppEdits(patch, list, additions.appEdits);
+  if (additions.shareProcesses) patch.ensure(["spec", "shareProcessNamespace"], true);
+  ensureInjected(patch, additions);
+  for (const name of additions.pullSecrets) {
     const present = pod.spec.imagePullSecrets?.some((secret) => secret.name === name);
     if (!present) patch.insert(["spec", "imagePullSecrets"], { name });
   }
-  for (const [key, value] of Object.entries(parts.annotations)) patch.ensure(["metadata", "annotations", key], value);
+  for (const [key, value] of Object.entries(additions.annotations))
+    patch.ensure(["metadata", "annotations", key], value);
   return patch.operations;
 }
 
-function ensureAdditions(patch: Patch, list: "containers" | "initContainers", { mounts, edits }: Additions): void {
+function ensureAppEdits(patch: Patch, list: "containers" | "initContainers", { mounts, edits }: AppEdits): void {
   for (const [index, { name }] of (patch.draft.spec[list] ?? []).entries()) {
     ensureMounts(patch, list, index, mounts.get(name) ?? []);
     for (const { path, value } of edits.get(name) ?? []) patch.ensure(["spec", list, index, ...path], value);
@@ -62,7 +59,7 @@ function ensureMounts(patch: Patch, list: "containers" | "initContainers", index
   }
 }
 
-function ensureInjected(patch: Patch, { injected, index, ownResources }: Parts): void {
+function ensureInjected(patch: Patch, { injected, index, customResources }: PodAdditions): void {
   const current = (): Container[] => patch.draft.spec.initContainers ?? [];
   const unwanted = current().findIndex((had) => isInjected(had) && !injected.some(({ name }) => name === had.name));
   if (unwanted >= 0) patch.remove([...INIT_CONTAINERS, unwanted]);
@@ -75,7 +72,7 @@ function ensureInjected(patch: Patch, { injected, index, ownResources }: Parts):
     if (from < 0) {
       patch.insert(INIT_CONTAINERS, container, to);
     } else {
-      update(patch, from, container, ownResources);
+      update(patch, from, container, customResources);
       patch.move(INIT_CONTAINERS, from, to);
     }
     previous = container.name;
@@ -83,7 +80,7 @@ function ensureInjected(patch: Patch, { injected, index, ownResources }: Parts):
 }
 
 /** Follows annotations that a later webhook changed, and keeps what that webhook did to the container itself. */
-function update(patch: Patch, index: number, wanted: Container, ownResources: boolean): void {
+function update(patch: Patch, index: number, wanted: Container, customResources: boolean): void {
   const path = [...INIT_CONTAINERS, index];
   const env = patch.draft.spec.initContainers?.[index]?.env ?? [];
   const plan = (wanted.env ?? []).filter(({ name }) => isPlanVariable(name));
@@ -100,5 +97,5 @@ function update(patch: Patch, index: number, wanted: Container, ownResources: bo
   for (const field of ["ports", "lifecycle", "restartPolicyRules"] as const) {
     if (wanted[field]) patch.ensure([...path, field], wanted[field]);
   }
-  if (ownResources) patch.ensure([...path, "resources"], wanted.resources);
+  if (customResources) patch.ensure([...path, "resources"], wanted.resources);
 }

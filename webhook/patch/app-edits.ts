@@ -9,7 +9,7 @@ export interface Edit {
 }
 
 /** What the pod's own containers get, by container name. */
-export class Additions {
+export class AppEdits {
   readonly mounts = new Map<string, VolumeMount[]>();
   readonly edits = new Map<string, Edit[]>();
 
@@ -18,7 +18,7 @@ export class Additions {
     if (!mounts.some(({ mountPath }) => mountPath === mount.mountPath)) this.mounts.set(container, [...mounts, mount]);
   }
 
-  /** Mounts one part of the support volume, and never all of it: it holds other containers' variables too. */
+  /** Mounts one part of the withRuntimeVolume volume, and never all of it: it holds other containers' variables too. */
   mountFromRuntimeVolume(container: string, subPath: string, mountPath: string, { writable = false } = {}): void {
     this.mount(container, { name: VOLUMES.runtime, mountPath, subPath, ...(!writable && { readOnly: true }) });
   }

@@ -1,7 +1,7 @@
 import { type Annotations, readAnnotations } from "../annotations/read.ts";
 import { type KeyOf, PREFIX } from "../annotations/schema.ts";
 import type { Findings } from "../findings.ts";
-import { OWN_ANNOTATIONS } from "./schema.ts";
+import { MIMIR_ONLY_ANNOTATIONS } from "./schema.ts";
 import type { PodValues, Settings } from "./settings.ts";
 
 /** Mimir's settings, and the annotation of vault-k8s that says the same. */
@@ -22,12 +22,12 @@ const COUNTERPARTS: Record<string, keyof PodValues> = {
 const DEFAULTS = { perms: "0644", refresh: "5m", "token-audience": "" };
 
 /** The settings that the two dialects share, as Mimir's own annotations would have given them. */
-export function inOwnTerms(all: Record<string, unknown>, settings: Settings, findings: Findings): Annotations {
+export function sharedSettings(all: Record<string, unknown>, settings: Settings, findings: Findings): Annotations {
   const own: Record<string, unknown> = Object.fromEntries(
     Object.entries(DEFAULTS).map(([name, value]) => [PREFIX + name, value]),
   );
   for (const place of Object.keys(all).filter((key) => key.startsWith(PREFIX) && key !== `${PREFIX}status`)) {
-    if (OWN_ANNOTATIONS.includes(place.slice(PREFIX.length))) {
+    if (MIMIR_ONLY_ANNOTATIONS.includes(place.slice(PREFIX.length))) {
       own[place] = all[place];
       continue;
     }

@@ -1,5 +1,5 @@
 /** vault-k8s and its forks read the same annotations, under prefixes and with paths of their own. */
-export interface Flavour {
+export interface Variant {
   prefix: string;
   /** Starts the names of its volumes and containers. */
   product: "vault" | "openbao" | "bao";
@@ -8,7 +8,7 @@ export interface Flavour {
 }
 
 /** Where a pod has one annotation under two prefixes, the earlier wins, as in OpenBao's injector. */
-export const FLAVOURS: readonly Flavour[] = [
+export const VARIANTS: readonly Variant[] = [
   { prefix: "openbao.org/", product: "openbao", root: "/vault" },
   { prefix: "openbao.openbao.org/", product: "openbao", root: "/openbao" },
   { prefix: "openbao.openbao.com/", product: "openbao", root: "/openbao" },
@@ -16,10 +16,10 @@ export const FLAVOURS: readonly Flavour[] = [
   { prefix: "vault.hashicorp.com/", product: "vault", root: "/vault" },
 ];
 
-export const flavourOf = (key: string): Flavour | undefined => FLAVOURS.find(({ prefix }) => key.startsWith(prefix));
+export const variantOf = (key: string): Variant | undefined => VARIANTS.find(({ prefix }) => key.startsWith(prefix));
 
-const OPT_INS = FLAVOURS.map((flavour) => ({ flavour, key: `${flavour.prefix}agent-inject` }));
+const OPT_INS = VARIANTS.map((variant) => ({ variant, key: `${variant.prefix}agent-inject` }));
 
 /** The pod's `agent-inject`, whatever its value. Its prefix decides the default paths. */
-export const optInOf = (all: Record<string, unknown>): { flavour: Flavour; key: string } | undefined =>
+export const optInOf = (all: Record<string, unknown>): { variant: Variant; key: string } | undefined =>
   OPT_INS.find(({ key }) => key in all);

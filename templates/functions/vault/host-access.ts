@@ -72,15 +72,15 @@ function executeTemplate(name: string, [value = null, ...more]: Value[], { run, 
   const captured = new Builder("stringBytes");
   run.inUse.push([output]);
   run.output = captured;
-  run.budget.grew(output.length - output.weighed);
-  output.weighed = output.length;
+  run.budget.grew(output.length - output.measured);
+  output.measured = output.length;
   runTemplate(run, name, { value, sensitive: sensitive[1] === true }, sensitive[0]);
   run.output = output;
   run.inUse.pop();
   return run.gaps === gaps ? captured.toString() : PENDING;
 }
 
-export const surroundings: Library = {
+export const hostAccess: Library = {
   env: define(["string"], (name, context) => env(name, context) ?? ""),
   envOrDefault: define(["string", "string"], (name, fallback, context) => env(name, context) ?? fallback),
   mustEnv: define(["string"], mustEnv),

@@ -5,10 +5,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MimirError } from "../../base/errors.ts";
 import type { LocalProcess } from "./local-process.ts";
 
-const PATIENCE = 30_000;
+const STEP_TIMEOUT = 30_000;
 
 /** The demo's scratch folder, its narration, and all that has to be cleaned up however it ends. */
-export class Stage {
+export class DemoSession {
   readonly folder = mkdtempSync(join(tmpdir(), "mimir-demo-"));
   readonly mimir = [process.execPath, process.argv[1] as string];
   readonly #cleanups: (() => unknown)[] = [() => rmSync(this.folder, { recursive: true, force: true })];
@@ -39,7 +39,7 @@ export class Stage {
 
   /** Waits for what `child` should bring about, and shows the child's log if it does not. */
   async until<Value>(what: string, child: LocalProcess, probe: () => Value | undefined | false): Promise<Value> {
-    for (const deadline = Date.now() + PATIENCE; !this.#interrupted.aborted; await sleep(25)) {
+    for (const deadline = Date.now() + STEP_TIMEOUT; !this.#interrupted.aborted; await sleep(25)) {
       const value = probe();
       if (value) return value;
       if (!child.running || Date.now() > deadline) throw failure(what, "It did not happen.", child.stderr);

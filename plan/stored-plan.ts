@@ -1,0 +1,66 @@
+// The plan as it is written into pods. A pod keeps its plan for life, and the webhook and the agent may be of different
+// releases, so these types are frozen: they import nothing, and they do not follow changes to the types in `plan.ts`.
+//
+// An agent ignores fields that it does not know. A new optional field may therefore join version 1 only if an older
+// agent can safely run without it. A plan that an agent must not half obey needs a new version, which it refuses.
+
+type Refresh = number | "never";
+type Delimiters = [left: string, right: string];
+type OnChange =
+  | { kind: "signal"; signal: string; process: string }
+  | { kind: "http"; url: string }
+  | { kind: "exec"; command: string }
+  | { kind: "restart" }
+  | "none";
+
+export interface StoredPlanV1 {
+  version: 1;
+  mode: "sidecar" | "init" | "single" | "background";
+  store: {
+    address: string;
+    namespace?: string;
+    caCert?: string;
+    allowed: string[];
+    kvMounts?: [mount: string, version: 1 | 2][];
+    tls?: { caPath?: string; certFile?: string; keyFile?: string; serverName?: string; skipVerify?: boolean };
+  };
+  auth: { path: string; role: string; audience?: string };
+  secrets: { path: string; prefix?: string }[];
+  templates: {
+    name: string;
+    text: string;
+    engine: "go" | "handlebars";
+    file?: string;
+    delimiters?: Delimiters;
+    lenient?: boolean;
+  }[];
+  delimiters?: Delimiters;
+  files: { name: string; path?: string; perms?: number; refresh?: Refresh; mount?: string; onChange?: OnChange }[];
+  perms: number;
+  mountPath: string;
+  refresh: Refresh;
+  renewal: { fraction: number; overlap: number };
+  startupTimeout: number;
+  envFormat: "shell" | "dotenv" | "docker" | "systemd" | "properties" | "json";
+  fileKeyRefs?: { path: string; key: string }[];
+  launchers?: { container: string; all: boolean; variables: { path: string; key: string; name: string }[] }[];
+  onChange?: OnChange;
+  onChangeSpread?: number;
+  restart?: { probed: string[]; signalled: string[]; grace: number } | "pod";
+  logLevel: "trace" | "debug" | "info" | "warn" | "error";
+  metricsPort?: number;
+  mesh?: string;
+  sharing?: { folders: string[]; readable: string[]; plain: boolean };
+  tokenFiles?: string[];
+  actAtStart?: boolean;
+  keepTokens?: boolean;
+  apiProxy?: { port: number; lendToken: "never" | "if-absent" | "always"; quit: boolean };
+}
+
+// Plain assignment overlooks an optional field that only one side has, so both sides are also compared with all their
+// fields made required.
+type DeepRequired<Type> = Type extends object ? { [Field in keyof Type]-?: DeepRequired<Type[Field]> } : Type;
+type Fits<From, To> = [From, DeepRequired<From>] extends [To, DeepRequired<To>] ? true : false;
+
+/** `Live` if it has exactly the stored shape, at every depth. Otherwise `never`, which no value satisfies. */
+export type SameAsStored<Live> = Fits<Live, StoredPlanV1> | Fits<StoredPlanV1, Live> extends true ? Live : never;
