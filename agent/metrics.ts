@@ -1,7 +1,6 @@
-import { createServer } from "node:http";
 import { MimirError, systemCode } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
+import { type Gauge, startMetricsServer } from "../base/metrics-server.ts";
 import type { FileHealth } from "../engine/health.ts";
 import { isHealthy } from "./status.ts";
 
@@ -22,43 +21,26 @@ const GAUGES: Record<string, [help: string, sample: Sample]> = {
   ],
 };
 
-async function exposition(files: FileHealth[], now: number): Promise<{ type: string; text: string }> {
-  // Loaded at the first scrape, so that it never delays a pod's start.
-  const { Gauge, Registry } = await import("prom-client");
-  const registers = [new Registry()] as const;
-  const gauge = (name: string, help: string, ...labelNames: string[]): InstanceType<typeof Gauge> =>
-    new Gauge({ name, help, labelNames, registers: [...registers] });
-  for (const [name, [help, sample]] of Object.entries(GAUGES)) {
-    const metric = gauge(name, help, "file");
-    for (const health of files) {
+function gaugesOf(files: FileHealth[], now: number): Gauge[] {
+  const gauges = Object.entries(GAUGES).map(([name, [help, sample]]) => {
+    const series = files.flatMap((health) => {
       const value = sample(health, now);
-      if (value !== undefined) metric.set({ file: health.file }, value);
-    }
-  }
-  const errors = gauge("mimir_agent_file_error", "1 for the code of the file's current error.", "file", "code");
-  for (const { file, error } of files) if (error) errors.set({ file, code: error.code }, 1);
-  return { type: registers[0].contentType, text: await registers[0].metrics() };
+      return value === undefined ? [] : { labels: { file: health.file }, value };
+    });
+    return { name, help, labelNames: ["file"], value: series };
+  });
+  const errors = files.flatMap(({ file, error }) => (error ? { labels: { file, code: error.code }, value: 1 } : []));
+  const help = "1 for the code of the file's current error.";
+  return [...gauges, { name: "mimir_agent_file_error", help, labelNames: ["file", "code"], value: errors }];
 }
 
-/** Serves `GET /metrics`. A port that is taken is logged: secrets matter more. Gives the function that stops it. */
+/** Gives the function that stops the server. A taken port is only logged, since the pod still needs its secrets. */
 export function serveMetrics(port: number, files: () => FileHealth[], log: Log): () => void {
-  const server = createServer(({ url }, response) => {
-    if (url?.split("?")[0] !== "/metrics") return void response.writeHead(404).end();
-    exposition(files(), Date.now()).then(
-      ({ type, text }) => response.writeHead(200, { "Content-Type": type }).end(text),
-      () => response.writeHead(500).end(),
-    );
-  });
+  const { server, stop } = startMetricsServer(port, () => gaugesOf(files(), Date.now()));
   server.on("error", (error) => {
     const reason = `The agent cannot listen on port ${port} (${systemCode(error)}).`;
-    logError(
-      log,
-      new MimirError({ code: "MIMIR_LISTEN", place: "metrics-port", reason, remedy: "Choose another port." }),
-    );
+    const remedy = "Choose another port.";
+    logError(log, new MimirError({ code: "MIMIR_LISTEN", place: "metrics-port", reason, remedy }));
   });
-  server.listen(port);
-  return () => {
-    server.close();
-    server.closeAllConnections();
-  };
+  return stop;
 }

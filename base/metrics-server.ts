@@ -1,29 +1,50 @@
-import { once } from "node:events";
 import { createServer } from "node:http";
 import { MimirError, systemCode } from "./errors.ts";
 
-export type Gauges = Record<string, [help: string, read: () => number]>;
+export interface Gauge {
+  name: string;
+  help: string;
+  labelNames?: string[];
+  /** One number, or for a gauge with labels, one for each set of labels. */
+  value: number | { labels: Record<string, string>; value: number }[];
+}
 
-/** Serves `GET /healthz` and `GET /metrics`. Gives the function that stops it. */
-export async function serveMonitor(port: number, gauges: Gauges): Promise<() => void> {
+/** Reads the gauges' current values. It is called once for each scrape. */
+type Collect = () => Gauge[];
+
+async function exposition(gauges: Gauge[]): Promise<{ type: string; text: string }> {
+  // Loaded at the first scrape, so that it never delays a pod's start.
   const { Gauge, Registry } = await import("prom-client");
   const registry = new Registry();
-  for (const [name, [help, read]] of Object.entries(gauges)) {
-    const gauge: InstanceType<typeof Gauge> = new Gauge({
-      name,
-      help,
-      registers: [registry],
-      collect: () => gauge.set(read()),
-    });
+  for (const { name, help, labelNames = [], value } of gauges) {
+    const gauge = new Gauge({ name, help, labelNames, registers: [registry] });
+    if (typeof value === "number") gauge.set(value);
+    else for (const series of value) gauge.set(series.labels, series.value);
   }
-  const server = createServer(async ({ url = "" }, response) => {
+  return { type: registry.contentType, text: await registry.metrics() };
+}
+
+/** Starts to serve `/metrics`, and `/healthz` if asked. The caller must handle the server's `error` event. */
+export function startMetricsServer(port: number, collect: Collect, { healthz = false } = {}) {
+  const server = createServer(({ url = "" }, response) => {
     const [path] = url.split("?");
-    if (path === "/metrics") response.setHeader("Content-Type", registry.contentType).end(await registry.metrics());
-    else response.writeHead(path === "/healthz" ? 200 : 404).end();
+    if (path !== "/metrics") return void response.writeHead(healthz && path === "/healthz" ? 200 : 404).end();
+    exposition(collect()).then(
+      ({ type, text }) => response.writeHead(200, { "Content-Type": type }).end(text),
+      () => response.writeHead(500).end(),
+    );
+  }).listen(port);
+  return { server, stop: (): void => server.close().closeAllConnections() };
+}
+
+/** For a command's --metrics-port, where a taken port is fatal. Gives the function that stops the server. */
+export function serveMetricsAndHealth(port: number, collect: Collect): Promise<() => void> {
+  const { server, stop } = startMetricsServer(port, collect, { healthz: true });
+  return new Promise((resolve, reject) => {
+    server.once("listening", () => resolve(stop));
+    server.once("error", (error) => {
+      const reason = `Mimir cannot listen on port ${port} (${systemCode(error)}).`;
+      reject(new MimirError({ code: "MIMIR_LISTEN", place: "--metrics-port", reason, remedy: "Choose another port." }));
+    });
   });
-  await once(server.listen(port), "listening").catch((error: unknown) => {
-    const reason = `Mimir cannot listen on port ${port} (${systemCode(error)}).`;
-    throw new MimirError({ code: "MIMIR_LISTEN", place: "--metrics-port", reason, remedy: "Choose another port." });
-  });
-  return () => void server.close().closeAllConnections();
 }

@@ -1,135 +1,106 @@
-import type { ConfigurationOptions, V1ObjectMeta, V1OwnerReference, V1Secret } from "@kubernetes/client-node";
 import { MimirError } from "../base/errors.ts";
-import type { Kubernetes } from "../kube/config.ts";
+import { type KubeClient, pathOf, type RequestOptions, type Resource } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import type { SecretData } from "./secret-format.ts";
 import type { Registration, SharedRecords, SharedSecret } from "./shared-authority.ts";
 
-/** On the Secret, with any value, it starts a rotation. */
+/** Setting this annotation on the Secret, to any value, starts a rotation. */
 const ROTATE_ANNOTATION = "mimir.norncorp.com/rotate";
 
-const fieldManager = "mimir-webhook";
-const NOT_FOUND = [404];
-const CHANGED_OR_GONE = [409, 404];
+const ADMISSION_API = "admissionregistration.k8s.io/v1";
+const AS_FIELD_MANAGER = "?fieldManager=mimir-webhook";
 
 export interface RecordNames {
   namespace: string;
   secret: string;
-  /** Of the MutatingWebhookConfiguration, and of the validating one if there is one. */
+  /** The name of the MutatingWebhookConfiguration, and of the validating one if there is one. */
   configuration: string;
 }
 
-type Kind = "Mutating" | "Validating";
-
-interface Configuration {
-  metadata?: V1ObjectMeta;
-  webhooks?: { name: string; clientConfig: { caBundle?: string } }[];
-}
+type Kind = "MutatingWebhookConfiguration" | "ValidatingWebhookConfiguration";
+type Configuration = Resource & { webhooks?: { name: string; clientConfig: { caBundle?: string } }[] };
+type Secret = Resource & { data?: SecretData };
 
 const toBase64 = (text: string): string => Buffer.from(text).toString("base64");
 const fromBase64 = (text = ""): string => Buffer.from(text, "base64").toString();
 const mapValues = (data: SecretData, change: (value: string) => string): SecretData =>
   Object.fromEntries(Object.entries(data).map(([key, value]) => [key, change(value)]));
 
-/** Writes are patches that carry a resourceVersion: fields unknown to the client survive, and a stale write fails. */
+/** Each write is a patch that carries a resourceVersion: other people's fields survive, and a stale write fails. */
 export class ClusterRecords implements SharedRecords {
   readonly place: string;
-  readonly #kubernetes: Kubernetes;
+  readonly #api: KubeClient;
   readonly #names: RecordNames;
-  readonly #core;
-  readonly #admission;
+  readonly #secretPath: string;
 
-  constructor(kubernetes: Kubernetes, names: RecordNames) {
+  constructor(api: KubeClient, names: RecordNames) {
     this.place = `Secret ${names.namespace}/${names.secret}`;
-    this.#kubernetes = kubernetes;
+    this.#api = api;
     this.#names = names;
-    this.#core = kubernetes.config.makeApiClient(kubernetes.client.CoreV1Api);
-    this.#admission = kubernetes.config.makeApiClient(kubernetes.client.AdmissionregistrationV1Api);
+    this.#secretPath = pathOf("api/v1", "secrets", names.namespace, names.secret);
   }
 
   async read(): Promise<{ registrations: Registration[]; secret: SharedSecret }> {
-    const [mutating, validating] = await Promise.all([this.#get("Mutating"), this.#get("Validating")]);
+    const [mutating, validating] = await Promise.all([
+      this.#readRegistration("MutatingWebhookConfiguration"),
+      this.#readRegistration("ValidatingWebhookConfiguration"),
+    ]);
     if (!mutating) {
       throw new MimirError({
         code: "MIMIR_NOT_REGISTERED",
-        place: this.#placeOf("Mutating"),
+        place: `MutatingWebhookConfiguration ${this.#names.configuration}`,
         reason: "It does not exist, so no pod is injected.",
         remedy: "If no installation is under way, apply the chart or the manifests again.",
       });
     }
-    const registrations = [this.#registration("Mutating", mutating)];
-    if (validating) registrations.push(this.#registration("Validating", validating));
-    return { registrations, secret: this.#shared((await this.#getSecret()) ?? (await this.#createSecret(mutating))) };
+    const secret = await this.#readSecret(mutating.uid);
+    return { registrations: validating ? [mutating, validating] : [mutating], secret };
   }
 
-  #placeOf(kind: Kind): string {
-    return `${kind}WebhookConfiguration ${this.#names.configuration}`;
-  }
-
-  #get(kind: Kind): Promise<Configuration | undefined> {
-    const send = (options: ConfigurationOptions): Promise<Configuration> =>
-      this.#admission[`read${kind}WebhookConfiguration`]({ name: this.#names.configuration }, options);
-    return this.#kubernetes
-      .call({ verb: "get", place: this.#placeOf(kind) }, send)
-      .catch(onStatus(NOT_FOUND, undefined));
-  }
-
-  #registration(kind: Kind, { metadata, webhooks = [] }: Configuration): Registration {
+  async #readRegistration(kind: Kind): Promise<(Registration & { uid: string }) | undefined> {
+    const path = pathOf(`apis/${ADMISSION_API}`, `${kind.toLowerCase()}s`, undefined, this.#names.configuration);
+    const label = `${kind} ${this.#names.configuration}`;
+    const configuration = await this.#api.find<Configuration>(path, label);
+    if (!configuration) return undefined;
+    const { metadata, webhooks = [] } = configuration;
     const publish = (bundle: string): Promise<boolean> => {
       const body = {
-        metadata: { resourceVersion: metadata?.resourceVersion },
+        metadata: { resourceVersion: metadata.resourceVersion },
         webhooks: webhooks.map(({ name }) => ({ name, clientConfig: { caBundle: toBase64(bundle) } })),
       };
-      const patch = { name: this.#names.configuration, body, fieldManager };
-      const send = (options: ConfigurationOptions): Promise<Configuration> =>
-        this.#admission[`patch${kind}WebhookConfiguration`](patch, options);
-      const contentType = this.#kubernetes.client.PatchStrategy.StrategicMergePatch;
-      return this.#kubernetes
-        .call({ verb: "patch", place: this.#placeOf(kind), contentType }, send)
-        .then(() => true, onStatus(CHANGED_OR_GONE, false));
+      // A strategic merge matches the webhooks by name. A plain merge would replace the whole list.
+      return this.#patchIfUnchanged(path, body, { label, patchType: "strategic" });
     };
-    return { bundles: webhooks.map(({ clientConfig }) => fromBase64(clientConfig.caBundle)), publish };
+    return { uid: metadata.uid, bundles: webhooks.map((each) => fromBase64(each.clientConfig.caBundle)), publish };
   }
 
-  #getSecret(): Promise<V1Secret | undefined> {
-    const { namespace, secret: name } = this.#names;
-    return this.#kubernetes
-      .call({ verb: "get", place: this.place }, (options) =>
-        this.#core.readNamespacedSecret({ namespace, name }, options),
-      )
-      .catch(onStatus(NOT_FOUND, undefined));
-  }
-
-  /** By server-side apply, the one way to create that RBAC can limit to a name. It sets no data, so it races safely. */
-  #createSecret({ metadata }: Configuration): Promise<V1Secret> {
-    // Uninstalling deletes the configuration, and with it the authority's key.
-    const owner: V1OwnerReference = {
-      apiVersion: "admissionregistration.k8s.io/v1",
-      kind: "MutatingWebhookConfiguration",
-      name: this.#names.configuration,
-      uid: metadata?.uid as string,
-    };
-    const body = { apiVersion: "v1", kind: "Secret", metadata: { name: this.#names.secret, ownerReferences: [owner] } };
-    return this.#patchSecret("create", this.#kubernetes.client.PatchStrategy.ServerSideApply, body);
-  }
-
-  #shared({ metadata, data = {} }: V1Secret): SharedSecret {
+  async #readSecret(ownerUid: string): Promise<SharedSecret> {
+    const existing = await this.#api.find<Secret>(this.#secretPath, this.place);
+    const { metadata, data = {} } = existing ?? (await this.#createSecret(ownerUid));
     const write = (next: SecretData): Promise<boolean> => {
       const body = {
-        metadata: { resourceVersion: metadata?.resourceVersion, annotations: { [ROTATE_ANNOTATION]: null } },
+        metadata: { resourceVersion: metadata.resourceVersion, annotations: { [ROTATE_ANNOTATION]: null } },
         data: mapValues(next, toBase64),
       };
-      const written = this.#patchSecret("patch", this.#kubernetes.client.PatchStrategy.MergePatch, body);
-      return written.then(() => true, onStatus(CHANGED_OR_GONE, false));
+      return this.#patchIfUnchanged(this.#secretPath, body, { label: this.place });
     };
-    const rotationRequested = metadata?.annotations?.[ROTATE_ANNOTATION] !== undefined;
+    const rotationRequested = metadata.annotations?.[ROTATE_ANNOTATION] !== undefined;
     return { data: mapValues(data, fromBase64), rotationRequested, write };
   }
 
-  #patchSecret(verb: string, contentType: string, body: object): Promise<V1Secret> {
-    const { namespace, secret: name } = this.#names;
-    return this.#kubernetes.call({ verb, place: this.place, contentType }, (options) =>
-      this.#core.patchNamespacedSecret({ namespace, name, body, fieldManager }, options),
-    );
+  /** Server-side apply is the only kind of create that RBAC can limit to a name. It sets no data, so a race is safe. */
+  #createSecret(uid: string): Promise<Secret> {
+    const { secret, configuration } = this.#names;
+    // Uninstalling deletes the owner, and the garbage collector then deletes the authority's key.
+    const owner = { apiVersion: ADMISSION_API, kind: "MutatingWebhookConfiguration", name: configuration, uid };
+    const body = { apiVersion: "v1", kind: "Secret", metadata: { name: secret, ownerReferences: [owner] } };
+    const path = this.#secretPath + AS_FIELD_MANAGER;
+    return this.#api.send("create", path, body, { label: this.place, patchType: "apply" });
+  }
+
+  /** False if the object has changed (409) or gone (404) since it was read. */
+  #patchIfUnchanged(path: string, body: object, options: RequestOptions): Promise<boolean> {
+    const patched = this.#api.send("patch", path + AS_FIELD_MANAGER, body, options);
+    return patched.then(() => true, onStatus([409, 404], false));
   }
 }

@@ -9,11 +9,22 @@ const AUTHORITIES_KEY = "authorities.json";
 /** A Secret's `data`, decoded from base64. */
 export type SecretData = Record<string, string>;
 
-export function encodeAuthorities(authorities: Authority[]): SecretData {
-  return { [VERSION_KEY]: FORMAT_VERSION, [AUTHORITIES_KEY]: JSON.stringify(authorities) };
+/** One entry of authorities.json. Clusters hold this shape already, so a change to it needs a new FORMAT_VERSION. */
+interface StoredAuthority {
+  cert: string;
+  key?: string;
+  publishedAt?: number;
 }
 
-/** Throws for data that this version did not write, so that it is never overwritten. */
+// Copied field by field, so that a field renamed in Authority is a compile error here and not a new stored format.
+const toStored = ({ cert, key, publishedAt }: Authority): StoredAuthority => ({ cert, key, publishedAt });
+const fromStored = ({ cert, key, publishedAt }: StoredAuthority): Authority => ({ cert, key, publishedAt });
+
+export function encodeAuthorities(authorities: Authority[]): SecretData {
+  return { [VERSION_KEY]: FORMAT_VERSION, [AUTHORITIES_KEY]: JSON.stringify(authorities.map(toStored)) };
+}
+
+/** Throws for data that this version of Mimir does not understand, so that the caller never overwrites it. */
 export function decodeAuthorities(data: SecretData, place: string): Authority[] {
   if (Object.keys(data).length === 0) return [];
   const version = data[VERSION_KEY];
@@ -25,15 +36,15 @@ export function decodeAuthorities(data: SecretData, place: string): Authority[] 
     throw unreadable(place, reason, "Upgrade Mimir, or delete the Secret to have a new authority made.");
   }
   try {
-    const authorities: Authority[] = JSON.parse(data[AUTHORITIES_KEY] ?? "");
-    if (authorities.every(isSound)) return authorities;
+    const stored: StoredAuthority[] = JSON.parse(data[AUTHORITIES_KEY] ?? "");
+    if (stored.every(isIntact)) return stored.map(fromStored);
   } catch {
     // The parser's message could quote a key.
   }
   throw unreadable(place, `Its ${AUTHORITIES_KEY} is damaged.`, "Delete the Secret to have a new authority made.");
 }
 
-function isSound({ cert, key, publishedAt }: Authority): boolean {
+function isIntact({ cert, key, publishedAt }: StoredAuthority): boolean {
   const certificate = new X509Certificate(cert);
   const keyFits = key === undefined || certificate.checkPrivateKey(createPrivateKey(key));
   return keyFits && (publishedAt === undefined || Number.isFinite(publishedAt));

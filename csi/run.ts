@@ -1,7 +1,7 @@
 import { systemClock } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { serveMonitor } from "../base/metrics-server.ts";
+import { type Gauge, serveMetricsAndHealth } from "../base/metrics-server.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { Stores } from "../controller/stores.ts";
 import { requestToken, type TokenRequest } from "../kube/account-token.ts";
@@ -28,7 +28,7 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
   const provider = new Provider({
     stores,
     records: new VolumeRecords(options.stateDir),
-    requestToken: (wish) => (options.tokenRequests ? requestToken(api, wish) : Promise.reject(noToken(wish))),
+    requestToken: (request) => (options.tokenRequests ? requestToken(api, request) : Promise.reject(noToken(request))),
     clock: systemClock,
     log,
   });
@@ -36,21 +36,21 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
   try {
     await provider.resume();
     closers.push(await serveProvider(socket, provider, log));
-    if (metricsPort) {
-      const failing = (): number => provider.volumes.filter((volume) => volume.failing).length;
-      closers.push(
-        await serveMonitor(metricsPort, {
-          mimir_csi_volumes: ["Volumes whose secrets this node's provider keeps.", () => provider.volumes.length],
-          mimir_csi_volumes_failing: ["Those that cannot be filled or kept current.", failing],
-        }),
-      );
-    }
+    if (metricsPort) closers.push(await serveMetricsAndHealth(metricsPort, () => gaugesOf(provider)));
     log.info({ socket, resumed: provider.volumes.length }, "listening");
     await Promise.all([new PodReaper(api, provider, log).run(options.nodeName, stop), whenAborted(stop)]);
   } finally {
     for (const close of closers) close();
     await provider.stop();
   }
+}
+
+function gaugesOf({ volumes }: Provider): Gauge[] {
+  const failing = volumes.filter((volume) => volume.failing).length;
+  return [
+    { name: "mimir_csi_volumes", help: "Volumes whose secrets this node's provider keeps.", value: volumes.length },
+    { name: "mimir_csi_volumes_failing", help: "Those that cannot be filled or kept current.", value: failing },
+  ];
 }
 
 function noToken({ account, audience = "" }: TokenRequest): MimirError {

@@ -1,7 +1,8 @@
-import { type Agent, type RequestOptions, request } from "node:https";
+import * as http from "node:http";
+import * as https from "node:https";
 import { text } from "node:stream/consumers";
-import type { Kubernetes } from "./config.ts";
-import { onStatus } from "./errors.ts";
+import type { Connection } from "./config.ts";
+import { type FailedRequest, KubernetesError, onStatus } from "./errors.ts";
 
 export interface Metadata {
   name: string;
@@ -12,80 +13,120 @@ export interface Metadata {
   creationTimestamp?: string;
   deletionTimestamp?: string;
   labels?: Record<string, string>;
-  ownerReferences?: { uid: string; controller?: boolean }[];
+  annotations?: Record<string, string>;
+  ownerReferences?: { kind: string; name: string; uid: string; controller?: boolean }[];
 }
 
 export interface Resource {
   metadata: Metadata;
 }
 
-interface Page<Item> {
-  items: Item[];
-  metadata: { resourceVersion: string; continue?: string };
-}
+type Page<Item> = { items: Item[] | null; metadata: { resourceVersion: string; continue?: string } };
 
 const METHODS = { get: "GET", list: "GET", create: "POST", update: "PUT", patch: "PATCH", delete: "DELETE" };
+const PATCH_TYPES = { merge: "merge-patch+json", strategic: "strategic-merge-patch+json", apply: "apply-patch+yaml" };
 
-const TIMEOUT = 10_000;
-const PAGE_SIZE = "250";
+type Verb = keyof typeof METHODS;
 
-/** `prefix` is such as `api/v1`. Without a namespace, the path is that of every namespace. */
+export interface RequestOptions {
+  /** What an error calls the request. By default, its path. */
+  label?: string;
+  /** Makes the request a PATCH of this type, whatever its verb. The verb `patch` defaults to `merge`. */
+  patchType?: keyof typeof PATCH_TYPES;
+}
+
+/** `prefix` is such as `api/v1` or `apis/apps/v1`. Without a namespace, the path covers the whole cluster. */
 export function pathOf(prefix: string, plural: string, namespace?: string, name?: string): string {
   const names = [...(namespace ? ["namespaces", namespace] : []), plural, ...(name ? [name] : [])];
   return `/${prefix}/${names.map(encodeURIComponent).join("/")}`;
 }
 
 /**
- * The API server, in raw JSON. The client library gives the address and the credentials. Its generated methods are
- * passed over, since they make a TLS connection for each request and drop the fields that they do not know.
+ * Talks to the API server in raw JSON. The client library supplies the address, the credentials and any proxy. Its
+ * generated methods are not used: they make a TLS connection for each request and drop fields that they do not know.
  */
 export class KubeClient {
-  readonly kubernetes: Kubernetes;
-  #agent?: Agent;
+  readonly connection: Connection;
+  /** The current context's namespace. In a pod, the pod's own. */
+  readonly namespace: string;
+  protected readonly timeout: number = 10_000;
+  protected readonly userAgent: string = "mimir";
+  #pool?: { agent: http.Agent; tlsFiles: string };
 
-  constructor(kubernetes: Kubernetes) {
-    this.kubernetes = kubernetes;
+  constructor(connection: Connection) {
+    this.connection = connection;
+    this.namespace = connection.config.getContextObject(connection.config.currentContext)?.namespace || "default";
   }
 
-  /** A `patch` is a JSON merge patch. Fails with an error that `onStatus` understands. */
-  send<Reply>(verb: keyof typeof METHODS, path: string, body?: object): Promise<Reply> {
-    const place = path.split("?")[0] as string;
-    return this.kubernetes.call({ verb, place }, () => this.#exchange(METHODS[verb], path, body));
+  /** Fails with an error that `onStatus` understands. */
+  send<Reply>(verb: Verb, path: string, body?: object, options: RequestOptions = {}): Promise<Reply> {
+    return this.#request<Reply>(verb, path, { ...options, body }, JSON.parse);
   }
 
-  find<Reply>(path: string): Promise<Reply | undefined> {
-    return this.send<Reply>("get", path).catch(onStatus([404], undefined));
+  /** Undefined if there is no such object. */
+  find<Reply>(path: string, label?: string): Promise<Reply | undefined> {
+    return this.send<Reply>("get", path, undefined, { label }).catch(onStatus([404], undefined));
   }
 
-  /** Page by page, so that only what `visit` keeps stays in memory. Gives the version to watch from. */
-  async list<Item>(path: string, query: Record<string, string>, visit: (item: Item) => void): Promise<string> {
+  /** For a reply that is not JSON, such as a container's log. */
+  getText(path: string, label?: string): Promise<string> {
+    return this.#request("get", path, { label }, String);
+  }
+
+  /** Reads page by page, so that only what `visit` keeps stays in memory. Gives the resourceVersion to watch from. */
+  async list<Item>(path: string, query: object, visit: (item: Item) => void, label?: string): Promise<string> {
     for (let next = ""; ; ) {
-      const search = new URLSearchParams({ ...query, limit: PAGE_SIZE, continue: next });
-      const { items, metadata } = await this.send<Page<Item>>("list", `${path}?${search}`);
-      for (const item of items) visit(item);
+      const search = new URLSearchParams({ limit: "250", ...query, continue: next });
+      const { items, metadata } = await this.send<Page<Item>>("list", `${path}?${search}`, undefined, { label });
+      for (const item of items ?? []) visit(item);
       if (!metadata.continue) return metadata.resourceVersion;
       next = metadata.continue;
     }
   }
 
-  async #exchange<Reply>(method: string, path: string, body: object | undefined): Promise<Reply> {
-    const { config } = this.kubernetes;
-    const type = method === "PATCH" ? "application/merge-patch+json" : "application/json";
+  /** A subclass may word its errors differently. The reply's body can quote a secret, so it is ignored here. */
+  protected errorFor(request: FailedRequest, _body?: string): Error {
+    return new KubernetesError(request);
+  }
+
+  async #request<Reply>(
+    verb: Verb,
+    path: string,
+    { body, label = path.replace(/\?.*/, ""), patchType }: RequestOptions & { body?: object },
+    parse: (reply: string) => Reply,
+  ): Promise<Reply> {
+    const method = patchType ? "PATCH" : METHODS[verb];
+    const type = `application/${method === "PATCH" ? PATCH_TYPES[patchType ?? "merge"] : "json"}`;
     const payload = Buffer.from(body ? JSON.stringify(body) : "");
-    // Node gives a DELETE's body no length by itself.
-    const headers = { "Content-Type": type, "Content-Length": payload.length, "User-Agent": "mimir" };
-    const options: RequestOptions = { method, headers };
+    // Node does not set Content-Length for the body of a DELETE.
+    const headers = { "Content-Type": type, "Content-Length": payload.length, "User-Agent": this.userAgent };
+    const [status, reply] = await this.#exchange(path, { method, headers }, payload).catch((cause: unknown) => {
+      throw this.errorFor({ verb, label, cause });
+    });
+    if (status >= 300) throw this.errorFor({ verb, label, status }, reply);
+    try {
+      return parse(reply);
+    } catch {
+      // The parser's message would quote the reply.
+      throw this.errorFor({ verb, label });
+    }
+  }
+
+  async #exchange(path: string, options: https.RequestOptions, payload: Buffer): Promise<[number, string]> {
+    const { config } = this.connection;
     await config.applyToHTTPSOptions(options);
-    this.#agent ??= Object.assign(options.agent as Agent, { keepAlive: true });
-    const url = config.getCurrentCluster()?.server.replace(/\/$/, "") + path;
+    // The library makes an agent for each request. Keep one, and its connections, until a CA or client key rotates.
+    const tlsFiles = [options.ca, options.cert, options.key].join();
+    if (this.#pool?.tlsFiles !== tlsFiles) {
+      this.#pool = { agent: Object.assign(options.agent as http.Agent, { keepAlive: true }), tlsFiles };
+    }
+    options.agent = this.#pool.agent;
+    const url = config.getCurrentCluster()?.server.replace(/\/+$/, "") + path;
     return new Promise((resolve, reject) => {
-      const outgoing = request(url, { ...options, agent: this.#agent }, (incoming) => {
-        const { statusCode: code = 0 } = incoming;
-        text(incoming)
-          .then((reply) => (code < 300 ? JSON.parse(reply) : Promise.reject({ code })))
-          .then(resolve, reject);
+      const outgoing = (url.startsWith("http:") ? http : https).request(url, options, (incoming) => {
+        text(incoming).then((reply) => resolve([incoming.statusCode ?? 0, reply]), reject);
       });
-      const timer = setTimeout(() => outgoing.destroy(Object.assign(new Error(), { code: "ETIMEDOUT" })), TIMEOUT);
+      const timer = setTimeout(() => outgoing.destroy(Object.assign(new Error(), { code: "ETIMEDOUT" })), this.timeout);
       outgoing.on("error", reject).on("close", () => clearTimeout(timer));
       outgoing.end(payload);
     });

@@ -1,8 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
 import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
 import { pause } from "../base/retry.ts";
 import { type KubeClient, pathOf, type Resource } from "./client.ts";
 import { onStatus } from "./errors.ts";
@@ -11,7 +10,6 @@ interface Lease extends Resource {
   spec: { holderIdentity?: string; leaseDurationSeconds?: number; leaseTransitions?: number };
 }
 
-const NAME = "mimir-operator";
 const LEASES = "apis/coordination.k8s.io/v1";
 
 const DURATION = 30_000;
@@ -26,14 +24,14 @@ const microTime = (): string => new Date().toISOString().replace("Z", "000Z");
 /** Leader election on a Lease. A rival's lease is timed from when it was seen to change, so clocks need not agree. */
 export class Election {
   readonly #api: KubeClient;
-  readonly #namespace: string;
+  readonly #lease: { namespace: string; name: string };
   readonly #log: Log;
   readonly #identity = `${hostname()}_${randomBytes(4).toString("hex")}`;
   #seen = { version: "", at: 0 };
 
-  constructor(api: KubeClient, namespace: string, log: Log) {
+  constructor(api: KubeClient, lease: { namespace: string; name: string }, log: Log) {
     this.#api = api;
-    this.#namespace = namespace;
+    this.#lease = lease;
     this.#log = log;
   }
 
@@ -73,18 +71,18 @@ export class Election {
   async #claim(): Promise<number | undefined> {
     const askedAt = performance.now();
     try {
-      const lease = await this.#api.find<Lease>(this.#path(NAME));
+      const lease = await this.#api.find<Lease>(this.#path);
       if (lease && this.#heldByRival(lease)) return undefined;
       const ours = lease?.spec.holderIdentity === this.#identity;
       const takeover = { acquireTime: microTime(), leaseTransitions: (lease?.spec.leaseTransitions ?? -1) + 1 };
       const claim = { holderIdentity: this.#identity, leaseDurationSeconds: DURATION / 1000, renewTime: microTime() };
       const body = {
-        metadata: lease?.metadata ?? { name: NAME },
+        metadata: lease?.metadata ?? { name: this.#lease.name },
         spec: { ...(ours ? lease.spec : takeover), ...claim },
       };
       const write = lease
-        ? this.#api.send("update", this.#path(NAME), body)
-        : this.#api.send("create", this.#path(), body);
+        ? this.#api.send("update", this.#path, body)
+        : this.#api.send("create", pathOf(LEASES, "leases", this.#lease.namespace), body);
       return await write.then(() => askedAt, onStatus([409], undefined));
     } catch (error) {
       this.#warn(error);
@@ -99,13 +97,13 @@ export class Election {
   }
 
   async #release(): Promise<void> {
-    const lease = await this.#api.find<Lease>(this.#path(NAME));
+    const lease = await this.#api.find<Lease>(this.#path);
     if (lease?.spec.holderIdentity !== this.#identity) return;
-    await this.#api.send("update", this.#path(NAME), { ...lease, spec: { ...lease.spec, holderIdentity: "" } });
+    await this.#api.send("update", this.#path, { ...lease, spec: { ...lease.spec, holderIdentity: "" } });
   }
 
-  #path(name?: string): string {
-    return pathOf(LEASES, "leases", this.#namespace, name);
+  get #path(): string {
+    return pathOf(LEASES, "leases", this.#lease.namespace, this.#lease.name);
   }
 
   #warn(error: unknown): void {

@@ -1,6 +1,7 @@
 import type { Log } from "../base/log.ts";
 import { pause, retryUntilStopped } from "../base/retry.ts";
 import type { KubeClient, Resource } from "./client.ts";
+import { KubernetesError } from "./errors.ts";
 
 export interface Watched<Item> {
   path: string;
@@ -40,7 +41,7 @@ export class Watcher<Item extends Resource> {
   async #follow(stop: AbortSignal): Promise<void> {
     const round = async (): Promise<void> => {
       if (this.#version === undefined) await this.#list();
-      await this.#api.kubernetes.call({ verb: "watch", place: this.#watched.path }, () => this.#watch(stop));
+      await this.#watch(stop);
     };
     while (await retryUntilStopped(round, this.#log, stop)) await pause(BETWEEN_WATCHES, stop);
   }
@@ -58,7 +59,7 @@ export class Watcher<Item extends Resource> {
   }
 
   async #watch(stop: AbortSignal): Promise<void> {
-    const { client, config } = this.#api.kubernetes;
+    const { client, config } = this.#api.connection;
     const { path, query } = this.#watched;
     const from = { resourceVersion: this.#version, allowWatchBookmarks: true, timeoutSeconds: WATCH_SECONDS };
     let live = !stop.aborted;
@@ -78,8 +79,9 @@ export class Watcher<Item extends Resource> {
     clearTimeout(timer);
     stop.removeEventListener("abort", leave);
     void connection.then((controller) => controller?.abort());
-    if (error?.statusCode) this.#version = undefined;
-    if (error && error.statusCode !== 410) throw error.statusCode ? { code: error.statusCode } : error;
+    const status = error?.statusCode;
+    if (status) this.#version = undefined;
+    if (error && status !== 410) throw new KubernetesError({ verb: "watch", label: path, status, cause: error });
   }
 
   /** False for an error, such as 410 Gone, after which only a new list is sure to miss nothing. */

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { serveMonitor } from "../base/metrics-server.ts";
+import { type Gauge, serveMetricsAndHealth } from "../base/metrics-server.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import type { Account } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
@@ -14,17 +14,11 @@ export interface OperatorOptions extends Omit<OperatorSettings, "namespace" | "s
 /** A replica that loses the lease, as in an outage of the API server, stops work and stands for it again. */
 export async function runOperator(options: OperatorOptions, stop: AbortSignal): Promise<void> {
   const { api, metricsPort, log } = options;
-  const { config } = api.kubernetes;
-  const namespace = options.namespace ?? config.getContextObject(config.getCurrentContext())?.namespace ?? "default";
-  const election = new Election(api, namespace, log);
+  const namespace = options.namespace ?? api.namespace;
+  const election = new Election(api, { namespace, name: "mimir-operator" }, log);
   let operator: Operator | undefined;
   let self: Account | undefined;
-  const stopMonitor = metricsPort
-    ? await serveMonitor(
-        metricsPort,
-        gaugesOf(() => operator),
-      )
-    : undefined;
+  const stopMetrics = metricsPort ? await serveMetricsAndHealth(metricsPort, () => gaugesOf(operator)) : undefined;
   const lead = async (lost: AbortSignal): Promise<void> => {
     log.info({ namespace }, "leading");
     const term = AbortSignal.any([lost, stop]);
@@ -42,18 +36,20 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     await retryUntilStopped(identify, log, stop);
     while (!stop.aborted) await election.serveTerm(lead, stop);
   } finally {
-    stopMonitor?.();
+    stopMetrics?.();
   }
 }
 
-function gaugesOf(leader: () => Operator | undefined): Parameters<typeof serveMonitor>[1] {
+/** `leader` is undefined on a replica that is standing by. */
+function gaugesOf(leader: Operator | undefined): Gauge[] {
   const count = (ready: boolean): number =>
-    leader()?.resources.filter((each) => each.reporter.ready === ready).length ?? 0;
-  return {
-    mimir_operator_leader: ["1 on the replica that does the work.", () => Number(leader() !== undefined)],
-    mimir_operator_secrets_ready: ["MimirSecrets that are Ready.", () => count(true)],
-    mimir_operator_secrets_not_ready: ["MimirSecrets that are failing, or still to be filled.", () => count(false)],
-  };
+    leader?.resources.filter((each) => each.reporter.ready === ready).length ?? 0;
+  const notReady = "MimirSecrets that are failing, or still to be filled.";
+  return [
+    { name: "mimir_operator_leader", help: "1 on the replica that does the work.", value: leader ? 1 : 0 },
+    { name: "mimir_operator_secrets_ready", help: "MimirSecrets that are Ready.", value: count(true) },
+    { name: "mimir_operator_secrets_not_ready", help: notReady, value: count(false) },
+  ];
 }
 
 /** Undefined when it runs with a person's credentials. */

@@ -2,11 +2,12 @@ import { isHealthy } from "../../agent/status.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
 import type { FileHealth } from "../../engine/health.ts";
+import { pathOf } from "../../kube/client.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped, warning } from "./check.ts";
-import type { Cluster } from "./cluster.ts";
-import { type ContainerStatus, type LivePod, pathOf } from "./live-objects.ts";
+import { type Cluster, stringField } from "./cluster.ts";
+import type { ContainerStatus, LivePod } from "./live-objects.ts";
 
 const WAITING_ITS_TURN = [undefined, "PodInitializing", "ContainerCreating"];
 
@@ -57,17 +58,9 @@ function failureOf({ name, state = {}, lastState }: ContainerStatus, pod: LivePo
 /** Only Mimir's own errors, which hold no value. A hook's output in the same log might. */
 function errorsSaid(text: string): [ErrorCode, string][] {
   return text.split("\n").flatMap((line) => {
-    const [, code, rest] = /^(MIMIR_[A-Z_]+) (.*)/.exec(line.startsWith("{") ? loggedMessage(line) : line) ?? [];
+    const [, code, rest] = /^(MIMIR_[A-Z_]+) (.*)/.exec(line.startsWith("{") ? stringField(line, "msg") : line) ?? [];
     return rest === undefined ? [] : [[code as ErrorCode, rest]];
   });
-}
-
-function loggedMessage(line: string): string {
-  try {
-    return String(JSON.parse(line).msg);
-  } catch {
-    return "";
-  }
 }
 
 /** Undefined if the agent cannot be asked, or has nothing to say yet. */
@@ -99,8 +92,8 @@ function filesIn(json: string): FileHealth[] | undefined {
 
 async function lastWords(cluster: Cluster, pod: LivePod, { name }: ContainerStatus): Promise<Result> {
   const { namespace } = pod.metadata;
-  const path = `${pathOf("v1", namespace, "pods", pod.metadata.name, "log")}?container=${name}&tailLines=20&limitBytes=65536`;
-  const said = errorsSaid(await cluster.text(path, `read the logs of pods in ${namespace}`)).at(-1);
+  const path = `${pathOf("api/v1", "pods", namespace, pod.metadata.name)}/log?container=${name}&tailLines=20&limitBytes=65536`;
+  const said = errorsSaid(await cluster.getText(path, `read the logs of pods in ${namespace}`)).at(-1);
   const started = pod.status?.phase === "Running";
   if (said && !started) return failed(...said, `${name} is still trying.`);
   if (said) return warning(...said, `It may have recovered since. See: ${kubectl(pod, "logs")} -c ${name}`);

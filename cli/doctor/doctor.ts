@@ -1,8 +1,9 @@
 import { MimirError } from "../../base/errors.ts";
+import { pathOf } from "../../kube/client.ts";
 import type { Examination } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { checkCaBundle, checkRegistration, checkReplicas, findRegistrations, NOT_REGISTERED } from "./installation.ts";
-import { type LivePod, pathOf } from "./live-objects.ts";
+import type { LivePod } from "./live-objects.ts";
 import type { StoreTrust } from "./login.ts";
 import { examinePod } from "./pod.ts";
 import { injectsVaultPods, type Probe, probeAdmission } from "./probe.ts";
@@ -26,7 +27,7 @@ export async function examine(exam: Examination, cluster: Cluster, target: Targe
 }
 
 async function findPod(cluster: Cluster, namespace: string, name: string): Promise<LivePod> {
-  const pod = await cluster.find<LivePod>(pathOf("v1", namespace, "pods", name), `get pods in ${namespace}`);
+  const pod = await cluster.find<LivePod>(pathOf("api/v1", "pods", namespace, name), `get pods in ${namespace}`);
   if (pod) return pod;
   throw new MimirError({
     code: "MIMIR_NO_POD",

@@ -1,8 +1,9 @@
-import { X509Certificate } from "node:crypto";
+import { authoritiesIn } from "../../certs/secret-format.ts";
 import { isValidAt, validityOf } from "../../certs/validity.ts";
+import { pathOf } from "../../kube/client.ts";
 import { failed, ok, type Result, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
-import { isTrue, type LivePod, pathOf } from "./live-objects.ts";
+import { isTrue, type LivePod } from "./live-objects.ts";
 
 const WEBHOOK_NAME = "inject.mimir.norncorp.com";
 
@@ -18,16 +19,13 @@ export interface Registration extends Webhook {
 }
 
 export async function findRegistrations(cluster: Cluster): Promise<Registration[]> {
-  const path = pathOf("admissionregistration.k8s.io/v1", undefined, "mutatingwebhookconfigurations");
-  const all = cluster.list<{ metadata: { name: string }; webhooks?: Webhook[] }>(
-    path,
-    "list mutatingwebhookconfigurations",
-  );
+  const path = pathOf("apis/admissionregistration.k8s.io/v1", "mutatingwebhookconfigurations");
   const found: Registration[] = [];
-  for await (const { metadata, webhooks = [] } of all) {
+  const visit = ({ metadata, webhooks = [] }: { metadata: { name: string }; webhooks?: Webhook[] }): void => {
     const webhook = webhooks.find(({ name }) => name === WEBHOOK_NAME);
     if (webhook) found.push({ ...webhook, configuration: metadata.name });
-  }
+  };
+  await cluster.list(path, {}, visit, "list mutatingwebhookconfigurations");
   return found;
 }
 
@@ -47,7 +45,7 @@ export function checkRegistration({ configuration, failurePolicy }: Registration
 export async function checkReplicas(cluster: Cluster, { clientConfig }: Registration): Promise<Result[]> {
   if (!clientConfig.service) return [];
   const { namespace, name } = clientConfig.service;
-  const path = pathOf("v1", namespace, "services", name);
+  const path = pathOf("api/v1", "services", namespace, name);
   const service = await cluster.find<{ spec: { selector?: object } }>(path, `get services in ${namespace}`);
   if (!service) {
     return [
@@ -58,8 +56,8 @@ export async function checkReplicas(cluster: Cluster, { clientConfig }: Registra
     .map((label) => label.join("="))
     .join(",");
   const pods: LivePod[] = [];
-  const listed = cluster.list<LivePod>(pathOf("v1", namespace, "pods"), `list pods in ${namespace}`, { labelSelector });
-  for await (const pod of listed) pods.push(pod);
+  const keep = (pod: LivePod): void => void pods.push(pod);
+  await cluster.list(pathOf("api/v1", "pods", namespace), { labelSelector }, keep, `list pods in ${namespace}`);
   const ready = pods.filter(({ status }) => isTrue(status?.conditions, "Ready")).length;
   const count = `${ready} of ${pods.length} behind the Service ${namespace}/${name} are ready.`;
   if (ready >= 2) return [ok(count)];
@@ -79,10 +77,8 @@ export const CA_BUNDLE_REMEDY =
 
 export function checkCaBundle({ configuration, clientConfig }: Registration, now: number): Result {
   const pem = Buffer.from(clientConfig.caBundle ?? "", "base64").toString();
-  const authorities = (pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? []).filter(
-    isCertificate,
-  );
-  const valid = authorities.map(validityOf).filter((validity) => isValidAt(validity, now));
+  const authorities = authoritiesIn(pem);
+  const valid = authorities.map(({ cert }) => validityOf(cert)).filter((validity) => isValidAt(validity, now));
   if (valid.length === 0) {
     const flaw = authorities.length === 0 ? "holds no certificate" : "has expired, or is not valid yet";
     return failed("MIMIR_CA_BUNDLE", `The caBundle of ${configuration} ${flaw}.`, CA_BUNDLE_REMEDY);
@@ -90,12 +86,4 @@ export function checkCaBundle({ configuration, clientConfig }: Registration, now
   const end = Math.max(...valid.map(({ notAfter }) => notAfter));
   const message = `The caBundle of ${configuration} expires on ${new Date(end).toISOString().slice(0, 10)}.`;
   return end - now > SOON ? ok(message) : warning("MIMIR_CA_BUNDLE", message, "Check that the CA is being renewed.");
-}
-
-function isCertificate(pem: string): boolean {
-  try {
-    return Boolean(new X509Certificate(pem));
-  } catch {
-    return false;
-  }
 }

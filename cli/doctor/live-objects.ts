@@ -1,16 +1,9 @@
+import type { Metadata } from "../../kube/client.ts";
 import { decodePlan } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
 // Only the fields that the checks read.
-
-export interface Metadata {
-  name: string;
-  namespace: string;
-  uid: string;
-  annotations?: Record<string, string>;
-  ownerReferences?: { apiVersion: string; kind: string; name: string; controller?: boolean }[];
-}
 
 export interface Condition {
   type: string;
@@ -43,12 +36,6 @@ export interface LivePod extends Pod {
 export type LiveWorkload = { metadata: Metadata; status?: { conditions?: Condition[] } };
 
 export const fullName = ({ metadata }: { metadata: Metadata }): string => `${metadata.namespace}/${metadata.name}`;
-
-/** Such as `/api/v1/namespaces/shop/pods`. With no namespace, of all of them. */
-export function pathOf(apiVersion: string, namespace: string | undefined, ...names: string[]): string {
-  const steps = [...(namespace ? ["namespaces", namespace] : []), ...names].map(encodeURIComponent);
-  return `/${apiVersion === "v1" ? "api" : "apis"}/${apiVersion}/${steps.join("/")}`;
-}
 
 export const isTrue = (conditions: Condition[] | undefined, type: string): Condition | undefined =>
   conditions?.find((condition) => condition.type === type && condition.status === "True");

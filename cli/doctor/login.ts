@@ -2,6 +2,7 @@ import type { ErrorCode } from "../../base/errors.ts";
 import { terminationSignal } from "../../base/signals.ts";
 import { parseAuthPath } from "../../base/store-values.ts";
 import { quoted } from "../../base/words.ts";
+import { createToken } from "../../kube/account-token.ts";
 import type { Plan, StoreSettings } from "../../plan/plan.ts";
 import { HttpTransport } from "../../sources/http/transport.ts";
 import { failedWith } from "../../sources/source-error.ts";
@@ -11,7 +12,7 @@ import type { RequiredAccess } from "../../templates/inspect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
 import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
-import { type LivePod, pathOf } from "./live-objects.ts";
+import type { LivePod } from "./live-objects.ts";
 import { SecretChecker } from "./secrets.ts";
 
 /** Where a pod's identity may be presented. The pod's own word does not count: its author may have written it. */
@@ -32,9 +33,6 @@ interface Subject {
 }
 
 const TIMEOUT = 10_000;
-
-// The least that the API server issues.
-const IDENTITY_SECONDS = 600;
 
 const FORWARD = "Forward a port to the store, and give --store-address. The agent check gives the pod's own view.";
 
@@ -90,16 +88,10 @@ function trustedStore({ plan, trust: { administrator, address, caCert } }: Subje
 }
 
 /** A token like the agent's own: of the same account and audience, and bound to the pod. */
-async function identityOf({ cluster, pod: { metadata, spec }, plan: { auth } }: Subject): Promise<string> {
-  const { namespace, name, uid } = metadata;
-  const path = pathOf("v1", namespace, "serviceaccounts", spec.serviceAccountName ?? "default", "token");
-  const request = {
-    audiences: auth.audience ? [auth.audience] : [],
-    expirationSeconds: IDENTITY_SECONDS,
-    boundObjectRef: { apiVersion: "v1", kind: "Pod", name, uid },
-  };
-  const action = `create serviceaccounts/token in ${namespace}, which trying the login and the secrets takes`;
-  return (await cluster.post<{ status: { token: string } }>(path, action, { spec: request })).status.token;
+function identityOf({ cluster, pod: { metadata, spec }, plan: { auth } }: Subject): Promise<string> {
+  const account = { namespace: metadata.namespace, name: spec.serviceAccountName ?? "default" };
+  const label = `create serviceaccounts/token in ${account.namespace}, which trying the login and the secrets takes`;
+  return createToken(cluster, { account, audience: auth.audience, pod: metadata }, label);
 }
 
 async function logOut(client: VaultClient, call: Call, exam: Examination): Promise<void> {

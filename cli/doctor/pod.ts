@@ -1,3 +1,4 @@
+import { pathOf } from "../../kube/client.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
@@ -12,7 +13,7 @@ import { admitOffline, NO_STORE } from "../manifests/offline.ts";
 import { checkAgent } from "./agent-status.ts";
 import { type Examination, failed, failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
-import { fullName, type LivePod, pathOf, planIn } from "./live-objects.ts";
+import { fullName, type LivePod, planIn } from "./live-objects.ts";
 import { checkStore, type StoreTrust } from "./login.ts";
 import { misplacedAbove } from "./survey.ts";
 
@@ -63,10 +64,8 @@ async function checkMountedTemplates(
   const name = pod.spec.volumes?.find((volume) => volume.name === VOLUMES.templates)?.configMap?.name;
   if (name === undefined) return [];
   const { namespace } = pod.metadata;
-  const configMap = await cluster.find<Resource>(
-    pathOf("v1", namespace, "configmaps", name),
-    `get configmaps in ${namespace}`,
-  );
+  const path = pathOf("api/v1", "configmaps", namespace, name);
+  const configMap = await cluster.find<Resource>(path, `get configmaps in ${namespace}`);
   if (!configMap) {
     const message = `The ConfigMap ${namespace}/${name} does not exist, so the pod cannot start.`;
     return [failed("MIMIR_NO_TEMPLATES", message, `Create it, or correct ${PREFIX}templates.`)];

@@ -1,10 +1,11 @@
+import { pathOf } from "../../kube/client.ts";
 import type { Plan, StoreSettings } from "../../plan/plan.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped } from "./check.ts";
 import { ApiRefusal, type Cluster } from "./cluster.ts";
 import { CA_BUNDLE_REMEDY } from "./installation.ts";
-import { pathOf, planIn } from "./live-objects.ts";
+import { planIn } from "./live-objects.ts";
 
 export interface Probe {
   namespace: string;
@@ -35,8 +36,9 @@ const PROBE_POD = {
 
 async function dryRun(cluster: Cluster, namespace: string, annotations: object): Promise<Plan | undefined> {
   const pod = { ...PROBE_POD, metadata: { generateName: "mimir-doctor-", annotations } };
-  const path = `${pathOf("v1", namespace, "pods")}?dryRun=All`;
-  return planIn(await cluster.post<Pod>(path, `create pods in ${namespace}, even as a dry run`, pod));
+  const path = `${pathOf("api/v1", "pods", namespace)}?dryRun=All`;
+  const label = `create pods in ${namespace}, even as a dry run`;
+  return planIn(await cluster.send<Pod>("create", path, pod, { label }));
 }
 
 export async function injectsVaultPods(cluster: Cluster, namespace: string): Promise<boolean> {
@@ -65,7 +67,7 @@ async function probeIn(cluster: Cluster, namespace: string): Promise<Probe> {
     return { namespace, result, stores: plan?.store };
   } catch (error) {
     if (!(error instanceof ApiRefusal) || error.forbidden) throw error;
-    return { namespace, ...explained(error.words, namespace) };
+    return { namespace, ...explained(error.serverMessage, namespace) };
   }
 }
 

@@ -1,11 +1,12 @@
 import { listOf } from "../../base/words.ts";
+import { pathOf } from "../../kube/client.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
 import { misplaced } from "../../webhook/validate.ts";
 import { anyWorkloadOf } from "../manifests/objects.ts";
 import { isAgentFailing } from "./agent-status.ts";
 import { failed, ok, type Result, skipped } from "./check.ts";
 import { ApiRefusal, type Cluster } from "./cluster.ts";
-import { fullName, isTrue, type LivePod, type LiveWorkload, pathOf } from "./live-objects.ts";
+import { fullName, isTrue, type LivePod, type LiveWorkload } from "./live-objects.ts";
 
 interface Scope {
   /** Absent for all. */
@@ -34,14 +35,11 @@ export async function widest(survey: Survey, cluster: Cluster, scope: Scope): Pr
 export const surveyPods: Survey = async (cluster, { namespace, vaultAnnotations }) => {
   const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed" };
   const [bare, failing]: [string[], string[]] = [[], []];
-  for await (const pod of cluster.list<LivePod>(
-    pathOf("v1", namespace, "pods"),
-    `list pods ${scopeOf(namespace)}`,
-    query,
-  )) {
+  const visit = (pod: LivePod): void => {
     if (lacksAgent(pod, vaultAnnotations)) bare.push(fullName(pod));
     else if (isAgentFailing(pod)) failing.push(fullName(pod));
-  }
+  };
+  await cluster.list(pathOf("api/v1", "pods", namespace), query, visit, `list pods ${scopeOf(namespace)}`);
   const results: Result[] = [];
   if (bare.length > 0) {
     const remedy = "Recreate them, in a namespace that is not exempt.";
@@ -58,11 +56,11 @@ export const surveyPods: Survey = async (cluster, { namespace, vaultAnnotations 
 
 /** The kinds that people write. The others copy their annotations from one of these. */
 const WRITTEN_KINDS = {
-  Deployment: "apps/v1",
-  StatefulSet: "apps/v1",
-  DaemonSet: "apps/v1",
-  CronJob: "batch/v1",
-  Job: "batch/v1",
+  Deployment: "apis/apps/v1",
+  StatefulSet: "apis/apps/v1",
+  DaemonSet: "apis/apps/v1",
+  CronJob: "apis/batch/v1",
+  Job: "apis/batch/v1",
 };
 
 const plural = (kind: string): string => `${kind.toLowerCase()}s`;
@@ -71,12 +69,17 @@ const MOST_LISTED = 20;
 
 export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotations }) => {
   const results: Result[] = [];
-  for (const [kind, apiVersion] of Object.entries(WRITTEN_KINDS)) {
-    const action = `list ${plural(kind)} ${scopeOf(namespace)}`;
-    for await (const workload of cluster.list<LiveWorkload>(pathOf(apiVersion, namespace, plural(kind)), action)) {
+  for (const [kind, prefix] of Object.entries(WRITTEN_KINDS)) {
+    const visit = (workload: LiveWorkload): void => {
       const copied = workload.metadata.ownerReferences?.some((owner) => owner.kind in WRITTEN_KINDS);
       if (!copied) results.push(...misplacedOn(kind, workload, vaultAnnotations), ...refusedPodsOf(kind, workload));
-    }
+    };
+    await cluster.list(
+      pathOf(prefix, plural(kind), namespace),
+      {},
+      visit,
+      `list ${plural(kind)} ${scopeOf(namespace)}`,
+    );
   }
   if (results.length === 0) return [ok(`No workload ${scopeOf(namespace)} has misplaced annotations.`)];
   const more = skipped(`${results.length - MOST_LISTED} more are not shown.`, "Name each namespace with -n.");
@@ -103,9 +106,9 @@ function refusedPodsOf(kind: string, object: LiveWorkload): Result[] {
 /** Follows a pod's controllers up to the one that a person wrote. */
 export async function misplacedAbove(cluster: Cluster, { metadata }: LiveWorkload, steps = 2): Promise<Result[]> {
   const owner = metadata.ownerReferences?.find(({ controller }) => controller);
-  const apiVersion = { ...WRITTEN_KINDS, ReplicaSet: "apps/v1", ReplicationController: "v1" }[owner?.kind ?? ""];
-  if (!owner || typeof apiVersion !== "string" || steps === 0) return [];
-  const path = pathOf(apiVersion, metadata.namespace, plural(owner.kind), owner.name);
+  const prefix = { ...WRITTEN_KINDS, ReplicaSet: "apis/apps/v1", ReplicationController: "api/v1" }[owner?.kind ?? ""];
+  if (!owner || typeof prefix !== "string" || steps === 0) return [];
+  const path = pathOf(prefix, plural(owner.kind), metadata.namespace, owner.name);
   const object = await cluster.find<LiveWorkload>(path, `get ${plural(owner.kind)} in ${metadata.namespace}`);
   if (!object) return [];
   const higher = await misplacedAbove(cluster, object, steps - 1);

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { Log } from "../../base/log.ts";
 import { parseDuration, parseObjectName } from "../../base/values.ts";
 import type { CertificateSource } from "../../certs/source.ts";
-import type { Kubernetes } from "../../kube/config.ts";
+import type { KubeClient } from "../../kube/client.ts";
 import { flag, UsageError } from "./options.ts";
 
 export interface CertificateFlags {
@@ -35,7 +35,7 @@ export function addCertificateFlags(command: Command): Command {
 /** `cluster` is called only for a managed certificate. */
 export async function certificatesFrom(
   flags: CertificateFlags,
-  cluster: () => Promise<Kubernetes>,
+  cluster: () => Promise<KubeClient>,
   log: Log,
 ): Promise<CertificateSource> {
   const { tlsCert: certFile, tlsKey: keyFile, service, caLifetime: lifetime, caOverlap: overlap } = flags;
@@ -51,10 +51,9 @@ export async function certificatesFrom(
   }
   const { ClusterRecords } = await import("../../certs/cluster-records.ts");
   const { ManagedCertificate } = await import("../../certs/managed.ts");
-  const kubernetes = await cluster();
-  const { config } = kubernetes;
-  const namespace = flags.serviceNamespace ?? config.getContextObject(config.currentContext)?.namespace ?? "default";
-  const records = new ClusterRecords(kubernetes, { namespace, secret: `${service}-ca`, configuration: service });
+  const api = await cluster();
+  const namespace = flags.serviceNamespace ?? api.namespace;
+  const records = new ClusterRecords(api, { namespace, secret: `${service}-ca`, configuration: service });
   const names = [`${service}.${namespace}.svc`];
   return new ManagedCertificate({ records, names, schedule: { lifetime, overlap }, log }).start();
 }

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 import type { Command, Option } from "commander";
-import { createLog, LOG_LEVELS, type Log, type LogLevel } from "../../base/log.ts";
+import { LOG_LEVELS, type Log, type LogLevel } from "../../base/log.ts";
 import { terminationSignal } from "../../base/signals.ts";
 import { oneOf, parsePort } from "../../base/values.ts";
 import { Stores } from "../../controller/stores.ts";
@@ -8,6 +8,7 @@ import { KubeClient } from "../../kube/client.ts";
 import { connectToKubernetes } from "../../kube/config.ts";
 import { flag } from "../flags/options.ts";
 import { addStoreFlags, type StoreFlags, storePolicyFrom } from "../flags/policy-flags.ts";
+import { createServerLog } from "./log.ts";
 
 // These processes mostly wait. After one burst, a grown heap and the optimizing compilers would keep tens of MiB.
 const SMALL_MEMORY = "--semi-space-growth-factor=1 --heap-growing-percent=20 --no-maglev --no-turbofan";
@@ -26,8 +27,9 @@ export function controllerCommand<Flags>(command: Command, options: Option[], ru
   return addStoreFlags(command).action(async (flags: Flags & StoreFlags & { logLevel: LogLevel }) => {
     setFlagsFromString(SMALL_MEMORY);
     const stop = terminationSignal();
+    const log = await createServerLog(flags.logLevel);
     const api = new KubeClient(await connectToKubernetes());
     const stores = new Stores(storePolicyFrom(flags), process.env);
-    await run({ ...flags, api, stores, log: createLog(flags.logLevel) }, stop).finally(() => stores.close());
+    await run({ ...flags, api, stores, log }, stop).finally(() => stores.close());
   });
 }

@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Command } from "commander";
-import { LOG_LEVELS, type Log, type LogLevel } from "../../base/log.ts";
+import { LOG_LEVELS, type LogLevel } from "../../base/log.ts";
 import { terminationSignal, whenAborted } from "../../base/signals.ts";
 import { invalid, oneOf, type Parser, parseDuration, parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
-import { connectToKubernetes, type Kubernetes } from "../../kube/config.ts";
+import { KubeClient } from "../../kube/client.ts";
+import { connectToKubernetes, withGeneratedApis } from "../../kube/config.ts";
 import type { Address } from "../../webhook/http/listen.ts";
 import { addCertificateFlags, type CertificateFlags, certificatesFrom } from "../flags/certificate-flags.ts";
 import { flag, repeatedFlag } from "../flags/options.ts";
 import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../flags/policy-flags.ts";
+import { createServerLog } from "./log.ts";
 
 interface Flags extends PolicyFlags, CertificateFlags {
   listen: Address;
@@ -61,13 +63,15 @@ async function serve(flags: Flags): Promise<void> {
   const stop = terminationSignal();
   const { startWebhook } = await import("../../webhook/http/server.ts");
   const { auditPods } = await import("../../webhook/audit.ts");
-  const log = await createLog(flags.logLevel);
-  let connection: Promise<Kubernetes> | undefined;
-  const cluster = (): Promise<Kubernetes> => (connection ??= connectToKubernetes());
+  const log = await createServerLog(flags.logLevel, { buffered: true });
+  // Connected on first use, since with a certificate and a version the webhook needs no cluster.
+  let api: KubeClient | undefined;
+  const cluster = async (): Promise<KubeClient> => (api ??= new KubeClient(await connectToKubernetes()));
   const certificates = await certificatesFrom(flags, cluster, log);
   try {
     const policy = policyFrom(flags, flags.kubernetesVersion ?? (await versionOf(await cluster())));
-    const audit = flags.podAuditInterval && { interval: flags.podAuditInterval, kubernetes: await cluster() };
+    const interval = flags.podAuditInterval;
+    const audit = interval && { interval, kubernetes: withGeneratedApis((await cluster()).connection) };
     const extras = { exemptNamespaces: flags.exemptNamespace, metricsAddress: flags.metricsListen };
     const webhook = await startWebhook({ ...flags.listen, ...extras, certificates, policy, log });
     log.info({ host: flags.listen.host, port: webhook.port, metricsPort: webhook.metricsPort }, "listening");
@@ -84,17 +88,8 @@ async function serve(flags: Flags): Promise<void> {
   }
 }
 
-async function createLog(level: LogLevel): Promise<Log> {
-  const { pino } = await import("pino");
-  const formatters = { level: (name: string) => ({ level: name }) };
-  // No review waits for the log. pino writes out what is left when the process exits.
-  const destination = pino.destination({ dest: 2, sync: false, maxLength: 16 * 2 ** 20 });
-  return pino<never>({ level, base: undefined, formatters }, destination);
-}
-
-async function versionOf({ client, config, call }: Kubernetes): Promise<number> {
-  const place = "the cluster's version";
-  const api = config.makeApiClient(client.VersionApi);
-  const { gitVersion } = await call({ verb: "get", place }, (options) => api.getCode({}, options));
-  return parseKubernetesVersion(gitVersion, place);
+async function versionOf(api: KubeClient): Promise<number> {
+  const label = "the cluster's version";
+  const { gitVersion } = await api.send<{ gitVersion: string }>("get", "/version/", undefined, { label });
+  return parseKubernetesVersion(gitVersion, label);
 }

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { whenAborted } from "../../base/signals.ts";
 import { Election } from "../../kube/election.ts";
-import { quiet, standInApi } from "./api-stand-in.js";
+import { quiet, standInApi } from "../operator/api-stand-in.js";
 
 async function leaseServer(lease) {
   const server = { lease, down: false, reads: 0 };
@@ -15,7 +15,7 @@ async function leaseServer(lease) {
   });
   const leaders = new Set();
   const stand = (name, leave = stop) =>
-    new Election(api, "mimir", quiet).serveTerm(async (lost) => {
+    new Election(api, { namespace: "mimir", name: "leader" }, quiet).serveTerm(async (lost) => {
       leaders.add(name);
       await Promise.race([lost, leave].map(whenAborted));
       leaders.delete(name);

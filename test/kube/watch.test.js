@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { Watcher } from "../../kube/watch.ts";
-import { quiet, standInApi } from "./api-stand-in.js";
+import { quiet, standInApi } from "../operator/api-stand-in.js";
 
 const item = (uid, resourceVersion = "1") => ({ metadata: { uid, resourceVersion } });
 const page = (items, metadata) => [200, { items, metadata }];
