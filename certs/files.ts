@@ -17,30 +17,26 @@ export interface CertificateFiles {
 // Reading two small files by path sees the kubelet's link swap, renames and network mounts, which fs.watch can miss.
 const POLL_MS = 2000;
 
-/** Throws unless the files hold a pair now. Afterwards a bad pair is logged and the last good one is kept. */
-export function watchCertificateFiles({
-  certFile,
-  keyFile,
-  log,
-  pollMs = POLL_MS,
-}: CertificateFiles): CertificateSource {
+/** Throws unless the files hold a valid key pair now. Later, a bad pair is logged and the last good one is kept. */
+export function watchCertificateFiles(options: CertificateFiles): CertificateSource {
+  const { certFile, keyFile, log, pollMs = POLL_MS } = options;
   const holder = new PairHolder();
-  holder.replace(checked(readPair(certFile, keyFile), certFile, keyFile));
-  let complaint: string | undefined;
+  holder.replace(validated(readPair(certFile, keyFile), certFile, keyFile));
+  let lastWarning: string | undefined;
 
   function reload(): void {
     try {
       const [pair, served] = [readPair(certFile, keyFile), holder.current() as KeyPair];
       if (pair.cert !== served.cert || pair.key !== served.key) {
-        refuseWorse(checked(pair, certFile, keyFile), served, certFile);
+        rejectIfOutOfDate(validated(pair, certFile, keyFile), served, certFile);
         holder.replace(pair);
         log.info({ file: certFile }, "reloaded the certificate");
       }
-      complaint = undefined;
+      lastWarning = undefined;
     } catch (error) {
       const { code, message } = asMimirError(error, certFile);
-      if (message !== complaint) log.warn({ code }, `${message} The last good certificate is still served.`);
-      complaint = message;
+      if (message !== lastWarning) log.warn({ code }, `${message} The last good certificate is still served.`);
+      lastWarning = message;
     }
   }
 
@@ -67,12 +63,12 @@ function readText(file: string): string {
   return decodeText(bytes, file);
 }
 
-function checked(pair: KeyPair, certFile: string, keyFile: string): KeyPair {
-  const certificate = orElse(
+function validated(pair: KeyPair, certFile: string, keyFile: string): KeyPair {
+  const certificate = parseOrThrow(
     () => new X509Certificate(pair.cert),
     () => badFile(certFile, "The file holds no PEM certificate.", "Give the server's certificate, then its chain."),
   );
-  const key = orElse(
+  const key = parseOrThrow(
     () => createPrivateKey(pair.key),
     () => badFile(keyFile, "The file holds no PEM private key.", "Give the certificate's key, with no passphrase."),
   );
@@ -80,22 +76,22 @@ function checked(pair: KeyPair, certFile: string, keyFile: string): KeyPair {
     const remedy = "Give a pair that was issued together, with the server's certificate before its chain.";
     throw badFile(keyFile, `The key does not belong to the certificate in ${certFile}.`, remedy);
   }
-  orElse(
+  parseOrThrow(
     () => createSecureContext(pair),
     () => badFile(certFile, "TLS refuses this pair.", "Check that the chain is whole and the key is not too short."),
   );
   return pair;
 }
 
-/** A certificate from an issuer whose clock is ahead is taken up by a later poll, once its time has come. */
-function refuseWorse(next: KeyPair, served: KeyPair, certFile: string): void {
+/** Never swaps a valid certificate for an invalid one. One that is not valid yet is picked up by a later poll. */
+function rejectIfOutOfDate(next: KeyPair, served: KeyPair, certFile: string): void {
   const now = Date.now();
   if (isValidAt(validityOf(next.cert), now) || !isValidAt(validityOf(served.cert), now)) return;
   throw badFile(certFile, "The certificate has expired or is not valid yet.", "Renew it, or check the clocks.");
 }
 
-/** OpenSSL's own message is dropped: it names no file and no remedy. */
-function orElse<T>(parse: () => T, failure: () => MimirError): T {
+/** Replaces OpenSSL's error, which names no file and no remedy, with `failure`. */
+function parseOrThrow<T>(parse: () => T, failure: () => MimirError): T {
   try {
     return parse();
   } catch {

@@ -14,7 +14,7 @@ const HOUR = 3_600_000;
 export async function createAuthority(validity: Validity): Promise<KeyPair> {
   const keys = await newKeys();
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
-    // Old and new authority share one bundle during a rotation, so each has a name of its own.
+    // During a rotation the old and the new authority are in one caBundle, so their names must differ.
     name: [{ CN: [`Mimir webhook CA ${randomBytes(4).toString("hex")}`] }],
     ...dates(validity),
     keys,
@@ -55,7 +55,7 @@ export async function issueServerCertificate(
   return asPem(certificate, keys.privateKey);
 }
 
-/** A throwaway authority and a server pair from it, good for a day. */
+/** For the demo and tests: a server's key pair, valid for a day, and the throwaway authority that signed it. */
 export async function selfSignedServer(names: string[]): Promise<KeyPair & { caCert: string }> {
   const validity = { notBefore: Date.now() - HOUR, notAfter: Date.now() + 24 * HOUR };
   const authority = await createAuthority(validity);

@@ -1,26 +1,26 @@
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { issueServerCertificate } from "./issue.ts";
-import { type Authority, CLOCK_SKEW, isDue, type Schedule, signers } from "./rotation.ts";
-import { advance, type SharedRecords } from "./shared-authority.ts";
+import { type Authority, CLOCK_SKEW, isDueForRenewal, type RotationSchedule, signers } from "./rotation.ts";
+import { reconcileOnce, type SharedRecords } from "./shared-authority.ts";
 import { type CertificateSource, PairHolder } from "./source.ts";
 import { validityOf } from "./validity.ts";
 
 export interface ManagedOptions {
   records: SharedRecords;
-  /** What the API server calls the webhook. */
+  /** The DNS names by which the API server reaches the webhook. */
   names: string[];
-  schedule: Schedule;
+  schedule: RotationSchedule;
   log: Log;
   now?: () => number;
 }
 
 const LEAF_LIFETIME = 7 * 86_400_000;
 
-// A first installation takes four steps. The cap ends a fight with anything else that writes the caBundle.
-const MOST_STEPS = 6;
+// A first installation takes four steps. The cap prevents an endless loop if something else overwrites the caBundle.
+const MAX_STEPS = 6;
 
-// The longest that a wiped caBundle stays wrong.
+// Also the longest time for which a caBundle that somebody has overwritten stays wrong.
 const POLL_MS = 5000;
 const POLL_UNTIL_READY_MS = 1000;
 
@@ -28,8 +28,9 @@ const POLL_UNTIL_READY_MS = 1000;
 export class ManagedCertificate extends PairHolder implements CertificateSource {
   readonly #options: Required<ManagedOptions>;
   #authorities: Authority[] = [];
+  /** The certificate of the authority that signed the pair being served. */
   #issuer: string | undefined;
-  #complaint: string | undefined;
+  #lastError: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -52,32 +53,32 @@ export class ManagedCertificate extends PairHolder implements CertificateSource 
     clearTimeout(this.#timer);
   }
 
-  /** Never rejects. While the API server is away, the certificate is renewed from the authority last seen. */
+  /** Never rejects. While the API server is unreachable, the certificate is renewed from the authority last seen. */
   async refresh(): Promise<void> {
-    const failure = await this.#catchUp().catch((error: unknown) => error);
-    this.#report((await this.#renew().catch((error: unknown) => error)) ?? failure);
+    const failure = await this.#reconcileAuthorities().catch((error: unknown) => error);
+    this.#logIfChanged((await this.#renewIfDue().catch((error: unknown) => error)) ?? failure);
   }
 
-  async #catchUp(): Promise<void> {
+  async #reconcileAuthorities(): Promise<void> {
     const { records, schedule, now, log } = this.#options;
-    for (let step = 0; step < MOST_STEPS && !this.#closed; step++) {
-      const { authorities, atRest } = await advance(records, schedule, now(), log);
+    for (let step = 0; step < MAX_STEPS && !this.#closed; step++) {
+      const { authorities, converged } = await reconcileOnce(records, schedule, now(), log);
       this.#authorities = authorities;
-      if (atRest) return;
+      if (converged) return;
     }
   }
 
-  async #renew(): Promise<void> {
+  async #renewIfDue(): Promise<void> {
     const { names, schedule, log } = this.#options;
     const now = this.#options.now();
     const served = this.current()?.cert;
     const ends = served ? validityOf(served).notAfter : 0;
     const trusted = now < ends && this.#authorities.some(({ cert }) => cert === this.#issuer);
-    const { settled, fallback } = signers(this.#authorities, schedule, now);
-    const signer = settled ?? (trusted ? undefined : fallback);
+    const { preferred, fallback } = signers(this.#authorities, schedule, now);
+    const signer = preferred ?? (trusted ? undefined : fallback);
     if (!signer) return;
     const notAfter = Math.min(now + LEAF_LIFETIME, validityOf(signer.cert).notAfter);
-    const due = served === undefined || (isDue(served, now) && notAfter > ends);
+    const due = served === undefined || (isDueForRenewal(served, now) && notAfter > ends);
     if (signer.cert === this.#issuer && !due) return;
     const pair = await issueServerCertificate(signer, names, { notBefore: now - CLOCK_SKEW, notAfter });
     this.#issuer = signer.cert;
@@ -85,11 +86,11 @@ export class ManagedCertificate extends PairHolder implements CertificateSource 
     log.info({ expires: new Date(notAfter).toISOString() }, "issued a server certificate");
   }
 
-  #report(failure: unknown): void {
+  #logIfChanged(failure: unknown): void {
     const { log } = this.#options;
     const error = failure === undefined ? undefined : asMimirError(failure, "certificate");
-    if (error?.message === this.#complaint) return;
-    this.#complaint = error?.message;
+    if (error?.message === this.#lastError) return;
+    this.#lastError = error?.message;
     if (error) log.error({ code: error.code }, error.message);
     else log.info({}, "the certificate is managed again");
   }

@@ -54,7 +54,7 @@ function unreadable(place: string, reason: string, remedy: string): MimirError {
   return new MimirError({ code: "MIMIR_CA_SECRET", place, reason, remedy });
 }
 
-/** The readable certificates in a `caBundle`, as authorities that cannot sign. */
+/** The well-formed certificates in a `caBundle`, as authorities without keys. */
 export function authoritiesIn(bundle: string): Authority[] {
   return (bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? []).flatMap((block) => {
     try {

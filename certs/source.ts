@@ -13,7 +13,7 @@ export interface CertificateSource {
   close(): void;
 }
 
-/** The last good pair, and those who want to hear of the next. */
+/** Holds the key pair being served, and tells listeners when it is replaced. */
 export class PairHolder {
   #pair: KeyPair | undefined;
   readonly #listeners: (() => void)[] = [];
@@ -26,7 +26,7 @@ export class PairHolder {
     this.#listeners.push(listener);
   }
 
-  /** Whether the pair was new. */
+  /** False, and no listener is called, if this pair is already being served. */
   replace({ cert, key }: KeyPair): boolean {
     if (this.#pair?.cert === cert && this.#pair.key === key) return false;
     this.#pair = { cert, key };

@@ -6,7 +6,7 @@ export interface Validity {
   notAfter: number;
 }
 
-/** Of the first certificate in a PEM text. */
+/** The validity period of the first certificate in a PEM text. */
 export function validityOf(cert: string): Validity {
   const { validFrom, validTo } = new X509Certificate(cert);
   return { notBefore: Date.parse(validFrom), notAfter: Date.parse(validTo) };

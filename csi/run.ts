@@ -15,7 +15,7 @@ export interface ProviderOptions {
   socket: string;
   stateDir: string;
   nodeName: string;
-  /** Whether it may ask the API server for a pod's token. */
+  /** Whether the provider may ask the API server for a pod's token when the CSI driver supplies none. */
   tokenRequests: boolean;
   metricsPort?: number;
   api: KubeClient;
@@ -28,7 +28,8 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
   const provider = new Provider({
     stores,
     records: new VolumeRecords(options.stateDir),
-    requestToken: (request) => (options.tokenRequests ? requestToken(api, request) : Promise.reject(noToken(request))),
+    requestToken: (request) =>
+      options.tokenRequests ? requestToken(api, request) : Promise.reject(tokenMissing(request)),
     clock: systemClock,
     log,
   });
@@ -53,7 +54,7 @@ function gaugesOf({ volumes }: Provider): Gauge[] {
   ];
 }
 
-function noToken({ account, audience = "" }: TokenRequest): MimirError {
+function tokenMissing({ account, audience = "" }: TokenRequest): MimirError {
   return new MimirError({
     code: "MIMIR_TOKEN_MISSING",
     place: `${account.namespace}/${account.name}`,

@@ -12,22 +12,22 @@ interface Lease extends Resource {
 
 const LEASES = "apis/coordination.k8s.io/v1";
 
-const DURATION = 30_000;
-// The rest of the duration lets a request that is under way time out before another replica can lead.
+const LEASE_SECONDS = 30;
+// The leader gives up 12 s before its Lease ends, so that its last request times out before another replica leads.
 const RENEW_DEADLINE = 18_000;
-const RENEW_EVERY = 4000;
-const CAMPAIGN_EVERY = 2000;
+const RENEW_PERIOD = 4000;
+const RETRY_PERIOD = 2000;
 
-/** Kubernetes wants microseconds. */
+/** The current time as a Kubernetes MicroTime, which must have six decimal places. */
 const microTime = (): string => new Date().toISOString().replace("Z", "000Z");
 
-/** Leader election on a Lease. A rival's lease is timed from when it was seen to change, so clocks need not agree. */
-export class Election {
+/** Leader election on a Lease. Another replica's Lease is timed from when we saw it change, so clocks may differ. */
+export class LeaderElection {
   readonly #api: KubeClient;
   readonly #lease: { namespace: string; name: string };
   readonly #log: Log;
   readonly #identity = `${hostname()}_${randomBytes(4).toString("hex")}`;
-  #seen = { version: "", at: 0 };
+  #observed = { version: "", at: 0 };
 
   constructor(api: KubeClient, lease: { namespace: string; name: string }, log: Log) {
     this.#api = api;
@@ -35,16 +35,16 @@ export class Election {
     this.#log = log;
   }
 
-  /** Waits to become the leader, and runs `lead`, whose signal says that the lease is lost. Then gives it up. */
-  async serveTerm(lead: (lost: AbortSignal) => Promise<void>, stop: AbortSignal): Promise<void> {
-    let claimedAt: number | undefined;
-    while (!stop.aborted && claimedAt === undefined) {
-      claimedAt = await this.#claim();
-      if (claimedAt === undefined) await pause(CAMPAIGN_EVERY, stop);
+  /** Waits to become the leader and runs `lead`, whose signal aborts if the Lease is lost. On `stop`, releases it. */
+  async runAsLeader(lead: (lost: AbortSignal) => Promise<void>, stop: AbortSignal): Promise<void> {
+    let acquiredAt: number | undefined;
+    while (!stop.aborted && acquiredAt === undefined) {
+      acquiredAt = await this.#tryAcquireOrRenew();
+      if (acquiredAt === undefined) await pause(RETRY_PERIOD, stop);
     }
-    if (claimedAt === undefined) return;
+    if (acquiredAt === undefined) return;
     const term = new AbortController();
-    const renewing = this.#keep(claimedAt, term);
+    const renewing = this.#keepRenewing(acquiredAt, term);
     try {
       await lead(term.signal);
     } finally {
@@ -54,12 +54,12 @@ export class Election {
     }
   }
 
-  async #keep(claimedAt: number, term: AbortController): Promise<void> {
+  async #keepRenewing(acquiredAt: number, term: AbortController): Promise<void> {
     const deadlineFrom = (time: number): NodeJS.Timeout =>
       setTimeout(() => term.abort(), time + RENEW_DEADLINE - performance.now());
-    let deadline = deadlineFrom(claimedAt);
-    for (await pause(RENEW_EVERY, term.signal); !term.signal.aborted; await pause(RENEW_EVERY, term.signal)) {
-      const renewedAt = await this.#claim();
+    let deadline = deadlineFrom(acquiredAt);
+    for (await pause(RENEW_PERIOD, term.signal); !term.signal.aborted; await pause(RENEW_PERIOD, term.signal)) {
+      const renewedAt = await this.#tryAcquireOrRenew();
       if (renewedAt === undefined) continue;
       clearTimeout(deadline);
       deadline = deadlineFrom(renewedAt);
@@ -67,15 +67,15 @@ export class Election {
     clearTimeout(deadline);
   }
 
-  /** Gives the time from which the lease is ours, or undefined. */
-  async #claim(): Promise<number | undefined> {
+  /** Gives the `performance.now()` at which the attempt began, or undefined if the Lease is not ours. */
+  async #tryAcquireOrRenew(): Promise<number | undefined> {
     const askedAt = performance.now();
     try {
       const lease = await this.#api.find<Lease>(this.#path);
-      if (lease && this.#heldByRival(lease)) return undefined;
+      if (lease && this.#heldByAnother(lease)) return undefined;
       const ours = lease?.spec.holderIdentity === this.#identity;
       const takeover = { acquireTime: microTime(), leaseTransitions: (lease?.spec.leaseTransitions ?? -1) + 1 };
-      const claim = { holderIdentity: this.#identity, leaseDurationSeconds: DURATION / 1000, renewTime: microTime() };
+      const claim = { holderIdentity: this.#identity, leaseDurationSeconds: LEASE_SECONDS, renewTime: microTime() };
       const body = {
         metadata: lease?.metadata ?? { name: this.#lease.name },
         spec: { ...(ours ? lease.spec : takeover), ...claim },
@@ -90,9 +90,10 @@ export class Election {
     }
   }
 
-  #heldByRival({ metadata: { resourceVersion }, spec }: Lease): boolean {
-    if (resourceVersion !== this.#seen.version) this.#seen = { version: resourceVersion, at: performance.now() };
-    const expired = performance.now() > this.#seen.at + (spec.leaseDurationSeconds ?? 0) * 1000;
+  #heldByAnother({ metadata: { resourceVersion }, spec }: Lease): boolean {
+    const now = performance.now();
+    if (resourceVersion !== this.#observed.version) this.#observed = { version: resourceVersion, at: now };
+    const expired = now > this.#observed.at + (spec.leaseDurationSeconds ?? 0) * 1000;
     return Boolean(spec.holderIdentity) && spec.holderIdentity !== this.#identity && !expired;
   }
 

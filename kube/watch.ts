@@ -3,32 +3,32 @@ import { pause, retryUntilStopped } from "../base/retry.ts";
 import type { KubeClient, Resource } from "./client.ts";
 import { KubernetesError } from "./errors.ts";
 
-export interface Watched<Item> {
+export interface WatchOptions<Item> {
   path: string;
   query?: Record<string, string>;
   onChange(item: Item): void;
-  /** `last` is absent when the deletion itself was missed. */
+  /** `last` is the object's final state. It is absent if the watch missed the deletion and a later list revealed it. */
   onGone(uid: string, last?: Item): void;
 }
 
-// The server ends each watch after this long. One that outlasts it by much is on a dead connection.
+// The API server is asked to end each watch after this long. One still open 30 s later is on a dead connection.
 const WATCH_SECONDS = 300;
-const OVERDUE = (WATCH_SECONDS + 30) * 1000;
+const WATCH_TIMEOUT = (WATCH_SECONDS + 30) * 1000;
 
 const BETWEEN_WATCHES = 1000;
 
-/** Lists and then watches. Not the library's informer, which stops at its first error and lists without pages. */
+/** Lists and then watches. The library's informer is not used: it stops at its first error and lists without pages. */
 export class Watcher<Item extends Resource> {
   readonly #api: KubeClient;
-  readonly #watched: Watched<Item>;
+  readonly #options: WatchOptions<Item>;
   readonly #log: Log;
-  #known = new Set<string>();
-  /** Absent when the watch cannot go on from where it was. */
+  #knownUids = new Set<string>();
+  /** The resourceVersion to watch from. Absent when a new list is needed first. */
   #version?: string;
 
-  constructor(api: KubeClient, watched: Watched<Item>, log: Log) {
+  constructor(api: KubeClient, options: WatchOptions<Item>, log: Log) {
     this.#api = api;
-    this.#watched = watched;
+    this.#options = options;
     this.#log = log;
   }
 
@@ -39,28 +39,28 @@ export class Watcher<Item extends Resource> {
   }
 
   async #follow(stop: AbortSignal): Promise<void> {
-    const round = async (): Promise<void> => {
+    const listAndWatch = async (): Promise<void> => {
       if (this.#version === undefined) await this.#list();
       await this.#watch(stop);
     };
-    while (await retryUntilStopped(round, this.#log, stop)) await pause(BETWEEN_WATCHES, stop);
+    while (await retryUntilStopped(listAndWatch, this.#log, stop)) await pause(BETWEEN_WATCHES, stop);
   }
 
   async #list(): Promise<void> {
-    const { path, query = {}, onChange, onGone } = this.#watched;
+    const { path, query = {}, onChange, onGone } = this.#options;
     const present = new Set<string>();
     this.#version = await this.#api.list<Item>(path, query, (item) => {
       present.add(item.metadata.uid);
-      this.#known.add(item.metadata.uid);
+      this.#knownUids.add(item.metadata.uid);
       onChange(item);
     });
-    for (const uid of this.#known) if (!present.has(uid)) onGone(uid);
-    this.#known = present;
+    for (const uid of this.#knownUids) if (!present.has(uid)) onGone(uid);
+    this.#knownUids = present;
   }
 
   async #watch(stop: AbortSignal): Promise<void> {
     const { client, config } = this.#api.connection;
-    const { path, query } = this.#watched;
+    const { path, query } = this.#options;
     const from = { resourceVersion: this.#version, allowWatchBookmarks: true, timeoutSeconds: WATCH_SECONDS };
     let live = !stop.aborted;
     let end: (error?: unknown) => void = () => {};
@@ -68,10 +68,10 @@ export class Watcher<Item extends Resource> {
       end = resolve;
     });
     const leave = (): void => end();
-    const timer = setTimeout(leave, live ? OVERDUE : 0);
+    const timer = setTimeout(leave, live ? WATCH_TIMEOUT : 0);
     stop.addEventListener("abort", leave);
     const onEvent = (type: string, item: Item): void => {
-      if (live && !this.#apply(type, item)) end();
+      if (live && !this.#handleEvent(type, item)) end();
     };
     const connection = new client.Watch(config).watch(path, { ...query, ...from }, onEvent, end).catch(end);
     const error = (await ended) as { statusCode?: number } | undefined;
@@ -84,15 +84,15 @@ export class Watcher<Item extends Resource> {
     if (error && status !== 410) throw new KubernetesError({ verb: "watch", label: path, status, cause: error });
   }
 
-  /** False for an error, such as 410 Gone, after which only a new list is sure to miss nothing. */
-  #apply(type: string, item: Item): boolean {
+  /** Handles one event. False for an ERROR, such as 410 Gone, after which a new list must find what was missed. */
+  #handleEvent(type: string, item: Item): boolean {
     this.#version = type === "ERROR" ? undefined : item.metadata.resourceVersion;
     if (type === "DELETED") {
-      this.#known.delete(item.metadata.uid);
-      this.#watched.onGone(item.metadata.uid, item);
+      this.#knownUids.delete(item.metadata.uid);
+      this.#options.onGone(item.metadata.uid, item);
     } else if (type === "ADDED" || type === "MODIFIED") {
-      this.#known.add(item.metadata.uid);
-      this.#watched.onChange(item);
+      this.#knownUids.add(item.metadata.uid);
+      this.#options.onChange(item);
     }
     return type !== "ERROR";
   }

@@ -2,54 +2,55 @@ import { Backoff } from "../base/backoff.ts";
 import { systemClock as clock } from "../base/clock.ts";
 import { Semaphore } from "../base/semaphore.ts";
 
-/** Gives the time at which it wants to run again, if any. A rejection is retried, with growing pauses. */
+/** Gives the time at which to run it again, if any. A job that rejects is retried with exponential backoff. */
 export type Job = () => Promise<number | undefined>;
 
-/** A job that is asked for any number of times, and never runs twice at once. */
+/** Controls one job. It never runs twice at once: all calls of `run` during a run lead to one more run after it. */
 export interface Trigger {
   run(): void;
-  /** Resolves once a run under way has ended. No other follows. */
+  /** Prevents further runs, and resolves once the current one has ended. */
   cancel(): Promise<void>;
 }
 
-const LONGEST_PAUSE = 30_000;
+const MAX_BACKOFF = 30_000;
 
+/** Runs jobs on demand, at most `concurrency` of them at a time. */
 export class WorkQueue {
-  readonly #lane: Semaphore;
+  readonly #semaphore: Semaphore;
 
-  constructor(width: number) {
-    this.#lane = new Semaphore(width);
+  constructor(concurrency: number) {
+    this.#semaphore = new Semaphore(concurrency);
   }
 
   add(job: Job): Trigger {
     const backoff = new Backoff(clock);
-    let [wanted, queued, cancelled] = [false, false, false];
+    let [requested, queued, cancelled] = [false, false, false];
     let running: Promise<void> | undefined;
     let cancelTimer = (): void => {};
     const work = async (): Promise<void> => {
-      wanted = false;
+      requested = false;
       cancelTimer();
       let next: number | undefined;
       try {
         next = await job();
         backoff.reset();
       } catch {
-        backoff.fail({ cap: LONGEST_PAUSE });
+        backoff.fail({ cap: MAX_BACKOFF });
         next = backoff.retryAt;
       }
       if (!cancelled && next !== undefined && next < Infinity) cancelTimer = clock.at(next, run);
     };
     const run = (): void => {
-      wanted = true;
+      requested = true;
       if (queued || cancelled) return;
       queued = true;
-      void this.#lane.run(async () => {
-        // The caller may be in the middle of a change, or of this very job's set-up.
+      void this.#semaphore.run(async () => {
+        // Never start within the call of `run`: its caller may still be changing or constructing what the job reads.
         await undefined;
         running = cancelled ? undefined : work();
         await running;
         queued = false;
-        if (wanted) run();
+        if (requested) run();
       });
     };
     const cancel = async (): Promise<void> => {

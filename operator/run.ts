@@ -3,7 +3,7 @@ import { type Gauge, serveMetricsAndHealth } from "../base/metrics-server.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import type { Account } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
-import { Election } from "../kube/election.ts";
+import { LeaderElection } from "../kube/election.ts";
 import { Operator, type OperatorSettings } from "./operator.ts";
 
 export interface OperatorOptions extends Omit<OperatorSettings, "namespace" | "self"> {
@@ -11,18 +11,18 @@ export interface OperatorOptions extends Omit<OperatorSettings, "namespace" | "s
   metricsPort?: number;
 }
 
-/** A replica that loses the lease, as in an outage of the API server, stops work and stands for it again. */
+/** A replica that loses the leader election, as in an outage of the API server, stops work and tries to lead again. */
 export async function runOperator(options: OperatorOptions, stop: AbortSignal): Promise<void> {
   const { api, metricsPort, log } = options;
   const namespace = options.namespace ?? api.namespace;
-  const election = new Election(api, { namespace, name: "mimir-operator" }, log);
+  const election = new LeaderElection(api, { namespace, name: "mimir-operator" }, log);
   let operator: Operator | undefined;
   let self: Account | undefined;
   const stopMetrics = metricsPort ? await serveMetricsAndHealth(metricsPort, () => gaugesOf(operator)) : undefined;
   const lead = async (lost: AbortSignal): Promise<void> => {
     log.info({ namespace }, "leading");
     const term = AbortSignal.any([lost, stop]);
-    // Two watches listen for each namespace.
+    // Each watched namespace adds two listeners to this signal, and Node would warn of a leak above ten.
     setMaxListeners(0, term);
     operator = new Operator({ ...options, namespace, self });
     await operator.run(term);
@@ -34,7 +34,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
       self = await ownAccount(api);
     };
     await retryUntilStopped(identify, log, stop);
-    while (!stop.aborted) await election.serveTerm(lead, stop);
+    while (!stop.aborted) await election.runAsLeader(lead, stop);
   } finally {
     stopMetrics?.();
   }
@@ -52,7 +52,7 @@ function gaugesOf(leader: Operator | undefined): Gauge[] {
   ];
 }
 
-/** Undefined when it runs with a person's credentials. */
+/** The service account that the operator runs as. Undefined if it runs with a person's credentials. */
 async function ownAccount(api: KubeClient): Promise<Account | undefined> {
   const path = "/apis/authentication.k8s.io/v1/selfsubjectreviews";
   const { status } = await api.send<{ status: { userInfo: { username: string } } }>("create", path, {});

@@ -11,7 +11,7 @@ export interface Check {
   remedy?: string;
 }
 
-/** What a check found. It is named by whoever runs it. */
+/** What a check found. `Examination.add` gives it its name. */
 export type Result = Omit<Check, "name">;
 
 export const ok = (message: string): Result => ({ status: "ok", message });
@@ -37,7 +37,7 @@ export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result 
 
 const WIDTH = { status: 9, name: 14 };
 
-/** Runs checks in order, and hands on each result as it comes. */
+/** One run of `mimir doctor`. It collects the checks, and passes each to `onCheck` as soon as it is made. */
 export class Examination {
   readonly checks: Check[] = [];
   readonly #onCheck: (check: Check) => void;
@@ -53,7 +53,7 @@ export class Examination {
     }
   }
 
-  /** A step that the API server refuses is skipped, so that someone with few rights still gets the rest. */
+  /** Turns a step's error into a check and goes on, so that someone with few rights still gets the other checks. */
   async attempt<Value>(name: string, step: () => Promise<Value>): Promise<Value | undefined> {
     try {
       return await step();

@@ -45,7 +45,7 @@ async function doctor(pod: string | undefined, flags: Flags): Promise<void> {
   const exam = new Examination((check) => flags.output === "text" && console.log(describeCheck(check)));
   await examine(exam, await Cluster.connect(flags), target, trust);
   const count = (status: Check["status"]): number => exam.checks.filter((check) => check.status === status).length;
-  // Someone who may see nothing has not been told that all is well.
+  // If every check was skipped for lack of rights, nothing was verified, so that is not a success.
   const ok = count("failed") === 0 && count("ok") > 0;
   process.exitCode = ok ? 0 : 1;
   if (flags.output === "json") console.log(JSON.stringify({ ok, checks: exam.checks }, null, 2));
@@ -55,7 +55,7 @@ async function doctor(pod: string | undefined, flags: Flags): Promise<void> {
     );
 }
 
-/** `pod/NAME` is what `kubectl get -o name` prints. */
+/** Accepts NAME, NAMESPACE/NAME, and pod/NAME, which is what `kubectl get -o name` prints. */
 function targetOf(text: string | undefined, { namespace }: Flags): Target {
   if (text === undefined) return { namespace };
   const [, own, pod] = /^(?:pods?\/|([a-z\d][a-z\d-]*)\/)?([a-z\d][a-z\d.-]*)$/.exec(text) ?? [];

@@ -7,10 +7,10 @@ import type { LivePod } from "./live-objects.ts";
 import type { StoreTrust } from "./login.ts";
 import { examinePod } from "./pod.ts";
 import { injectsVaultPods, type Probe, probeAdmission } from "./probe.ts";
-import { surveyPods, surveyWorkloads, widest } from "./survey.ts";
+import { surveyPermittedScope, surveyPods, surveyWorkloads } from "./survey.ts";
 
 export interface Target {
-  /** Absent for the whole cluster, or with `pod` for the context's own. */
+  /** If absent: the whole cluster, or the context's namespace when `pod` is given. */
   namespace?: string;
   pod?: string;
 }
@@ -22,8 +22,8 @@ export async function examine(exam: Examination, cluster: Cluster, target: Targe
   if (pod) return examinePod(exam, cluster, pod, { ...trust, administrator: probe?.stores });
   const vaultAnnotations = probe?.stores !== undefined && (await injectsVaultPods(cluster, probe.namespace));
   const scope = { namespace: target.namespace, vaultAnnotations };
-  await exam.run("pods", () => widest(surveyPods, cluster, scope));
-  await exam.run("workloads", () => widest(surveyWorkloads, cluster, scope));
+  await exam.run("pods", () => surveyPermittedScope(surveyPods, cluster, scope));
+  await exam.run("workloads", () => surveyPermittedScope(surveyWorkloads, cluster, scope));
 }
 
 async function findPod(cluster: Cluster, namespace: string, name: string): Promise<LivePod> {
@@ -50,9 +50,9 @@ async function examineInstallation(
   }
   const probe = await exam.attempt("admission", () => probeAdmission(cluster, namespace));
   const bundles = (registrations ?? []).map((registration) => checkCaBundle(registration, Date.now()));
-  // A bundle that is in date may still be of the wrong CA, which only the API server's handshake shows.
-  const sound = bundles.every(({ status }) => status !== "failed");
-  exam.add("certificate", ...(sound && probe?.certificate ? [probe.certificate] : bundles));
+  // A caBundle that has not expired may still hold the wrong CA, which only the dry run's TLS handshake reveals.
+  const bundlesValid = bundles.every(({ status }) => status !== "failed");
+  exam.add("certificate", ...(bundlesValid && probe?.certificate ? [probe.certificate] : bundles));
   if (probe) exam.add("admission", probe.result);
   return probe;
 }

@@ -68,8 +68,8 @@ export async function checkReplicas(cluster: Cluster, { clientConfig }: Registra
     : [warning("MIMIR_ONE_REPLICA", `${count} While it restarts, no opted-in pod can be created.`, remedy)];
 }
 
-// Managed authorities are replaced well before this.
-const SOON = 7 * 86_400_000;
+// A caBundle that expires within this time gets a warning. Mimir rotates its own CA well before that.
+const EXPIRY_WARNING = 7 * 86_400_000;
 
 export const CA_BUNDLE_REMEDY =
   "Put the CA that signed the webhook's certificate in its caBundle. Where Mimir or cert-manager keeps it, see their " +
@@ -85,5 +85,7 @@ export function checkCaBundle({ configuration, clientConfig }: Registration, now
   }
   const end = Math.max(...valid.map(({ notAfter }) => notAfter));
   const message = `The caBundle of ${configuration} expires on ${new Date(end).toISOString().slice(0, 10)}.`;
-  return end - now > SOON ? ok(message) : warning("MIMIR_CA_BUNDLE", message, "Check that the CA is being renewed.");
+  return end - now > EXPIRY_WARNING
+    ? ok(message)
+    : warning("MIMIR_CA_BUNDLE", message, "Check that the CA is being renewed.");
 }

@@ -3,7 +3,7 @@ import { decodePlan } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
-// Only the fields that the checks read.
+// Kubernetes objects as the API server returns them, with only the fields that the checks read.
 
 export interface Condition {
   type: string;

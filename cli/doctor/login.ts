@@ -15,16 +15,16 @@ import type { Cluster } from "./cluster.ts";
 import type { LivePod } from "./live-objects.ts";
 import { SecretChecker } from "./secrets.ts";
 
-/** Where a pod's identity may be presented. The pod's own word does not count: its author may have written it. */
+/** The stores that a pod's token may be sent to. The pod's plan is not trusted: its author could have forged it. */
 export interface StoreTrust {
-  /** What the webhook says. */
+  /** The stores that the webhook allows, learned from a dry run. */
   administrator?: StoreSettings;
-  /** What the person at the keyboard says, such as a forwarded port. */
+  /** From --store-address, such as a forwarded port. */
   address?: string;
   caCert?: string;
 }
 
-interface Subject {
+interface LoginCheck {
   exam: Examination;
   cluster: Cluster;
   pod: LivePod;
@@ -34,24 +34,26 @@ interface Subject {
 
 const TIMEOUT = 10_000;
 
-const FORWARD = "Forward a port to the store, and give --store-address. The agent check gives the pod's own view.";
+const PORT_FORWARD_REMEDY =
+  "Forward a port to the store, and give --store-address. The agent check gives the pod's own view.";
 
-const OWN_IDENTITY = skipped(
+const SKIPPED_FOR_TOKEN_FILE = skipped(
   "The pod logs in with a token file of its own, which cannot be had from here.",
   "The agent check gives the pod's own view.",
 );
 
 /** Logs in as the pod, tries each secret, and revokes the token. */
-export async function checkStore(subject: Subject, needs: RequiredAccess[]): Promise<void> {
+export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): Promise<void> {
   const { exam, pod, plan } = subject;
   const settings = trustedStore(subject);
   if ("status" in settings) return exam.add("login", settings);
-  if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity)) return exam.add("login", OWN_IDENTITY);
+  if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity))
+    return exam.add("login", SKIPPED_FOR_TOKEN_FILE);
   const auth = { ...plan.auth, path: parseAuthPath(plan.auth.path, "auth-path") };
-  const identity = await identityOf(subject);
+  const identity = await serviceAccountTokenOf(subject);
   const transport = new HttpTransport(settings.caCert, process.env);
   const client = new VaultClient(settings, transport);
-  // From here on, an interruption waits for the token to be revoked.
+  // From here on, SIGINT and SIGTERM do not end the process before the token is revoked.
   const interrupted = terminationSignal();
   try {
     const { token } = await logIn(client, auth, identity, TIMEOUT);
@@ -65,15 +67,15 @@ export async function checkStore(subject: Subject, needs: RequiredAccess[]): Pro
   } catch (error) {
     if (!failedWith(error, "unavailable", "rejected", "denied", "missing")) throw error;
     const networkCodes: ErrorCode[] = ["MIMIR_STORE_UNREACHABLE", "MIMIR_STORE_TLS", "MIMIR_STORE_REPLY"];
-    const fromHere = networkCodes.includes(error.code);
+    const isLocalProblem = networkCodes.includes(error.code);
     const message = `Neither login nor secrets could be tried from this machine. ${error.fault.reason}`;
-    exam.add("login", fromHere ? skipped(message, FORWARD) : failedWithFault(error.fault));
+    exam.add("login", isLocalProblem ? skipped(message, PORT_FORWARD_REMEDY) : failedWithFault(error.fault));
   } finally {
     transport.close();
   }
 }
 
-function trustedStore({ plan, trust: { administrator, address, caCert } }: Subject): StoreSettings | Result {
+function trustedStore({ plan, trust: { administrator, address, caCert } }: LoginCheck): StoreSettings | Result {
   const allowed = administrator ? [administrator.address, ...administrator.allowed] : [];
   const base = { namespace: plan.store.namespace, caCert: caCert ?? administrator?.caCert, allowed };
   if (address !== undefined) return { ...base, address };
@@ -87,8 +89,8 @@ function trustedStore({ plan, trust: { administrator, address, caCert } }: Subje
       );
 }
 
-/** A token like the agent's own: of the same account and audience, and bound to the pod. */
-function identityOf({ cluster, pod: { metadata, spec }, plan: { auth } }: Subject): Promise<string> {
+/** Requests a service account token like the agent's own: same account and audience, and bound to the pod. */
+function serviceAccountTokenOf({ cluster, pod: { metadata, spec }, plan: { auth } }: LoginCheck): Promise<string> {
   const account = { namespace: metadata.namespace, name: spec.serviceAccountName ?? "default" };
   const label = `create serviceaccounts/token in ${account.namespace}, which trying the login and the secrets takes`;
   return createToken(cluster, { account, audience: auth.audience, pod: metadata }, label);

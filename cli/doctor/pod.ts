@@ -15,10 +15,10 @@ import { type Examination, failed, failedWithFault, ok, type Result } from "./ch
 import type { Cluster } from "./cluster.ts";
 import { fullName, type LivePod, planIn } from "./live-objects.ts";
 import { checkStore, type StoreTrust } from "./login.ts";
-import { misplacedAbove } from "./survey.ts";
+import { misplacedOnOwners } from "./survey.ts";
 
 export async function examinePod(exam: Examination, cluster: Cluster, pod: LivePod, trust: StoreTrust): Promise<void> {
-  const misplaced = (await exam.attempt("annotations", () => misplacedAbove(cluster, pod))) ?? [];
+  const misplaced = (await exam.attempt("annotations", () => misplacedOnOwners(cluster, pod))) ?? [];
   exam.add("annotations", ...misplaced);
   if (!hasOurAgent(pod)) return exam.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
   const plan = await exam.attempt("injection", () => planIn(pod));

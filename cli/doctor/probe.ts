@@ -12,11 +12,11 @@ export interface Probe {
   result: Result;
   /** Set when the API server does not trust the webhook. */
   certificate?: Result;
-  /** The administrator's stores and CA, from the webhook's own mouth. A pod's plan could have been forged. */
+  /** The allowed stores and their CA, as the webhook injected them. An existing pod's plan could have been forged. */
   stores?: StoreSettings;
 }
 
-// It meets the restricted profile and a quota's demand for limits, so that other checks let it through.
+// The probe pod has limits and meets the restricted Pod Security profile, so that quotas and policies admit it.
 const amounts = { cpu: "10m", memory: "32Mi" };
 const PROBE_POD = {
   apiVersion: "v1",
@@ -43,20 +43,20 @@ async function dryRun(cluster: Cluster, namespace: string, annotations: object):
 
 export async function injectsVaultPods(cluster: Cluster, namespace: string): Promise<boolean> {
   const annotations = { "vault.hashicorp.com/agent-inject": "true", "vault.hashicorp.com/role": "probe" };
-  // A refusal would be vault-k8s's own.
+  // Mimir would admit this pod, so a refusal comes from something else, such as vault-k8s.
   return (await dryRun(cluster, namespace, annotations).catch(() => undefined)) !== undefined;
 }
 
-/** Has the API server admit a pod without storing it: the one test of the whole way to the webhook. */
+/** Creates a pod as a dry run. No other check covers the whole path from the API server to the webhook. */
 export async function probeAdmission(cluster: Cluster, chosen: string | undefined): Promise<Probe> {
   if (chosen !== undefined) return probeIn(cluster, chosen);
-  // Nobody has said that the context's namespace should be injected, and an administrator's is often exempt.
+  // Without -n, a missing agent is only a warning, since an administrator's current namespace is often exempt.
   let probe = await probeIn(cluster, cluster.namespace);
-  if (passedOver(probe) && probe.namespace !== "default") probe = await probeIn(cluster, "default");
-  return passedOver(probe) ? { ...probe, result: { ...probe.result, status: "warning" } } : probe;
+  if (wasNotInjected(probe) && probe.namespace !== "default") probe = await probeIn(cluster, "default");
+  return wasNotInjected(probe) ? { ...probe, result: { ...probe.result, status: "warning" } } : probe;
 }
 
-const passedOver = ({ result }: Probe): boolean => result.code === "MIMIR_NOT_INJECTED";
+const wasNotInjected = ({ result }: Probe): boolean => result.code === "MIMIR_NOT_INJECTED";
 
 async function probeIn(cluster: Cluster, namespace: string): Promise<Probe> {
   try {
@@ -67,7 +67,7 @@ async function probeIn(cluster: Cluster, namespace: string): Promise<Probe> {
     return { namespace, result, stores: plan?.store };
   } catch (error) {
     if (!(error instanceof ApiRefusal) || error.forbidden) throw error;
-    return { namespace, ...explained(error.serverMessage, namespace) };
+    return { namespace, ...explainRefusal(error.serverMessage, namespace) };
   }
 }
 
@@ -78,16 +78,16 @@ function notInjected(namespace: string): Result {
   return failed("MIMIR_NOT_INJECTED", `A dry run of an opted-in pod in ${namespace} got no agent.`, remedy);
 }
 
-/** The request held nothing private, so the server's words may be shown. */
-function explained(words: string, namespace: string): Omit<Probe, "namespace"> {
-  if (!/webhook "inject\.mimir\./.test(words)) {
-    const message = `Something other than Mimir refused a dry run in ${namespace}: ${words}`;
+/** The dry run held nothing private, so the API server's message may be shown. */
+function explainRefusal(serverMessage: string, namespace: string): Omit<Probe, "namespace"> {
+  if (!/webhook "inject\.mimir\./.test(serverMessage)) {
+    const message = `Something other than Mimir refused a dry run in ${namespace}: ${serverMessage}`;
     return { result: skipped(message, "Try another namespace with -n.") };
   }
-  const cause = /x509: .*|unable to load root certificates/.exec(words)?.[0];
+  const cause = /x509: .*|unable to load root certificates/.exec(serverMessage)?.[0];
   if (cause === undefined) {
     const remedy = "Check the replicas, and that no firewall or NetworkPolicy keeps the API server from their port.";
-    return { result: failed("MIMIR_WEBHOOK_DOWN", `The API server cannot use the webhook: ${words}`, remedy) };
+    return { result: failed("MIMIR_WEBHOOK_DOWN", `The API server cannot use the webhook: ${serverMessage}`, remedy) };
   }
   const certificate = /expired|valid for/.test(cause)
     ? failed(

@@ -9,7 +9,7 @@ import { ApiRefusal, type Cluster } from "./cluster.ts";
 import { fullName, isTrue, type LivePod, type LiveWorkload } from "./live-objects.ts";
 
 interface Scope {
-  /** Absent for all. */
+  /** Absent for all namespaces. */
   namespace?: string;
   /** Whether pods with Vault's annotations are Mimir's to inject. */
   vaultAnnotations: boolean;
@@ -19,8 +19,8 @@ type Survey = (cluster: Cluster, scope: Scope) => Promise<Result[]>;
 
 const scopeOf = (namespace: string | undefined): string => `in ${namespace ?? "all namespaces"}`;
 
-/** Someone who may not see the whole cluster still gets their own namespace. */
-export async function widest(survey: Survey, cluster: Cluster, scope: Scope): Promise<Result[]> {
+/** Runs `survey`. If RBAC forbids it across the cluster, runs it in the context's namespace instead. */
+export async function surveyPermittedScope(survey: Survey, cluster: Cluster, scope: Scope): Promise<Result[]> {
   try {
     return await survey(cluster, scope);
   } catch (error) {
@@ -34,16 +34,16 @@ export async function widest(survey: Survey, cluster: Cluster, scope: Scope): Pr
 
 export const surveyPods: Survey = async (cluster, { namespace, vaultAnnotations }) => {
   const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed" };
-  const [bare, failing]: [string[], string[]] = [[], []];
+  const [withoutAgent, failing]: [string[], string[]] = [[], []];
   const visit = (pod: LivePod): void => {
-    if (lacksAgent(pod, vaultAnnotations)) bare.push(fullName(pod));
+    if (lacksAgent(pod, vaultAnnotations)) withoutAgent.push(fullName(pod));
     else if (isAgentFailing(pod)) failing.push(fullName(pod));
   };
   await cluster.list(pathOf("api/v1", "pods", namespace), query, visit, `list pods ${scopeOf(namespace)}`);
   const results: Result[] = [];
-  if (bare.length > 0) {
+  if (withoutAgent.length > 0) {
     const remedy = "Recreate them, in a namespace that is not exempt.";
-    results.push(failed("MIMIR_NOT_INJECTED", `These opted in and have no agent: ${listOf(bare)}.`, remedy));
+    results.push(failed("MIMIR_NOT_INJECTED", `These opted in and have no agent: ${listOf(withoutAgent)}.`, remedy));
   }
   if (failing.length > 0) {
     const remedy = `See why with: mimir doctor ${failing[0]}`;
@@ -54,8 +54,8 @@ export const surveyPods: Survey = async (cluster, { namespace, vaultAnnotations 
     : [ok(`No opted-in pod ${scopeOf(namespace)} lacks its agent or waits on a failed one.`)];
 };
 
-/** The kinds that people write. The others copy their annotations from one of these. */
-const WRITTEN_KINDS = {
+/** The workload kinds that people write, with their API paths. A ReplicaSet only copies its annotations. */
+const WORKLOAD_APIS = {
   Deployment: "apis/apps/v1",
   StatefulSet: "apis/apps/v1",
   DaemonSet: "apis/apps/v1",
@@ -65,13 +65,13 @@ const WRITTEN_KINDS = {
 
 const plural = (kind: string): string => `${kind.toLowerCase()}s`;
 
-const MOST_LISTED = 20;
+const MAX_LISTED = 20;
 
 export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotations }) => {
   const results: Result[] = [];
-  for (const [kind, prefix] of Object.entries(WRITTEN_KINDS)) {
+  for (const [kind, prefix] of Object.entries(WORKLOAD_APIS)) {
     const visit = (workload: LiveWorkload): void => {
-      const copied = workload.metadata.ownerReferences?.some((owner) => owner.kind in WRITTEN_KINDS);
+      const copied = workload.metadata.ownerReferences?.some((owner) => owner.kind in WORKLOAD_APIS);
       if (!copied) results.push(...misplacedOn(kind, workload, vaultAnnotations), ...refusedPodsOf(kind, workload));
     };
     await cluster.list(
@@ -82,8 +82,8 @@ export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotat
     );
   }
   if (results.length === 0) return [ok(`No workload ${scopeOf(namespace)} has misplaced annotations.`)];
-  const more = skipped(`${results.length - MOST_LISTED} more are not shown.`, "Name each namespace with -n.");
-  return results.length > MOST_LISTED ? [...results.slice(0, MOST_LISTED), more] : results;
+  const more = skipped(`${results.length - MAX_LISTED} more are not shown.`, "Name each namespace with -n.");
+  return results.length > MAX_LISTED ? [...results.slice(0, MAX_LISTED), more] : results;
 };
 
 function misplacedOn(kind: string, object: LiveWorkload, vaultAnnotations: boolean): Result[] {
@@ -103,14 +103,14 @@ function refusedPodsOf(kind: string, object: LiveWorkload): Result[] {
   return [failed("MIMIR_PODS_REFUSED", `The pods of the ${kind} ${fullName(object)} are refused: ${refusal}`, remedy)];
 }
 
-/** Follows a pod's controllers up to the one that a person wrote. */
-export async function misplacedAbove(cluster: Cluster, { metadata }: LiveWorkload, steps = 2): Promise<Result[]> {
+/** Looks for misplaced annotations on a pod's owners, up to `steps` levels up. The highest owner's are reported. */
+export async function misplacedOnOwners(cluster: Cluster, { metadata }: LiveWorkload, steps = 2): Promise<Result[]> {
   const owner = metadata.ownerReferences?.find(({ controller }) => controller);
-  const prefix = { ...WRITTEN_KINDS, ReplicaSet: "apis/apps/v1", ReplicationController: "api/v1" }[owner?.kind ?? ""];
+  const prefix = { ...WORKLOAD_APIS, ReplicaSet: "apis/apps/v1", ReplicationController: "api/v1" }[owner?.kind ?? ""];
   if (!owner || typeof prefix !== "string" || steps === 0) return [];
   const path = pathOf(prefix, plural(owner.kind), metadata.namespace, owner.name);
   const object = await cluster.find<LiveWorkload>(path, `get ${plural(owner.kind)} in ${metadata.namespace}`);
   if (!object) return [];
-  const higher = await misplacedAbove(cluster, object, steps - 1);
+  const higher = await misplacedOnOwners(cluster, object, steps - 1);
   return higher.length > 0 ? higher : misplacedOn(owner.kind, object, true);
 }

@@ -32,7 +32,7 @@ export function addCertificateFlags(command: Command): Command {
     .addOption(duration("--ca-overlap <duration>", "the pause between the steps of its rotation", caOverlap));
 }
 
-/** `cluster` is called only for a managed certificate. */
+/** Serves the given files, or else a certificate that Mimir manages. Only the latter calls `cluster`. */
 export async function certificatesFrom(
   flags: CertificateFlags,
   cluster: () => Promise<KubeClient>,
@@ -45,7 +45,7 @@ export async function certificatesFrom(
     const remedy = "Give --tls-cert and --tls-key together, or neither.";
     throw wrongUsage(certFile ? "--tls-key" : "--tls-cert", "It is missing.", remedy);
   }
-  // A rotation begins with a third of the lifetime left, and takes two overlaps.
+  // A rotation begins with a third of the lifetime left and takes two overlaps, which must fit in that third.
   if (lifetime < DAY || lifetime < 10 * overlap) {
     throw wrongUsage("--ca-lifetime", "It is under 1d, or under ten times --ca-overlap.", "Give a longer time.");
   }

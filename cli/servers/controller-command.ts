@@ -10,12 +10,12 @@ import { flag } from "../flags/options.ts";
 import { addStoreFlags, type StoreFlags, storePolicyFrom } from "../flags/policy-flags.ts";
 import { createServerLog } from "./log.ts";
 
-// These processes mostly wait. After one burst, a grown heap and the optimizing compilers would keep tens of MiB.
+// V8 flags for a mostly idle process, where a grown heap and the optimizing compilers would hold tens of MiB.
 const SMALL_MEMORY = "--semi-space-growth-factor=1 --heap-growing-percent=20 --no-maglev --no-turbofan";
 
 type Run<Flags> = (options: Flags & { api: KubeClient; stores: Stores; log: Log }, stop: AbortSignal) => Promise<void>;
 
-/** What `mimir operator` and `mimir csi` share: the store's flags, the way to the cluster, and a clean end. */
+/** What `mimir operator` and `mimir csi` share: the store's flags, the Kubernetes client, the log and shutdown. */
 export function controllerCommand<Flags>(command: Command, options: Option[], run: Run<Flags>): Command {
   for (const option of [
     ...options,

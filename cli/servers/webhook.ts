@@ -28,7 +28,7 @@ const parseListen: Parser<Address> = (text, place) => {
   throw invalid(place, `${quoted(text)} is not HOST:PORT.`, "Write it as :8443, 127.0.0.1:8443 or [::1]:8443.");
 };
 
-// A longer timer overflows, and fires at once.
+// Capped because a Node timer of more than 24 days overflows and fires at once.
 const parseWait: Parser<number> = (text, place) => {
   const wait = parseDuration(text, place);
   if (wait <= 7 * 86_400_000) return wait;
@@ -79,7 +79,7 @@ async function serve(flags: Flags): Promise<void> {
       void auditPods({ ...audit, vaultAnnotations: policy.vaultAnnotations, metrics: webhook.metrics, log }, stop);
     await whenAborted(stop);
     log.info({}, "stopping");
-    // The API server goes on sending reviews here until it hears that the pod is ending.
+    // The API server goes on sending reviews here until this pod is removed from the Service's endpoints.
     webhook.drain();
     await sleep(flags.shutdownDelay ?? 0);
     await webhook.close();

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { whenAborted } from "../../base/signals.ts";
-import { Election } from "../../kube/election.ts";
+import { LeaderElection } from "../../kube/election.ts";
 import { quiet, standInApi } from "../operator/api-stand-in.js";
 
 async function leaseServer(lease) {
@@ -15,7 +15,7 @@ async function leaseServer(lease) {
   });
   const leaders = new Set();
   const stand = (name, leave = stop) =>
-    new Election(api, { namespace: "mimir", name: "leader" }, quiet).serveTerm(async (lost) => {
+    new LeaderElection(api, { namespace: "mimir", name: "leader" }, quiet).runAsLeader(async (lost) => {
       leaders.add(name);
       await Promise.race([lost, leave].map(whenAborted));
       leaders.delete(name);

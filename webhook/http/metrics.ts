@@ -11,10 +11,10 @@ const OUTCOMES = {
 export type Route = keyof typeof OUTCOMES;
 export type Outcome = (typeof OUTCOMES)[Route][number];
 
-// From an ordinary review, well under a millisecond, up to the API server's default timeout.
-const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10];
+// Histogram buckets: from a typical review, well under a millisecond, up to the API server's default timeout.
+const DURATION_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10];
 
-/** Labels hold our own words and namespace names: nothing from a pod's spec or annotations. */
+/** Label values are Mimir's own constants and namespace names, never text from a pod's spec or annotations. */
 export class WebhookMetrics {
   readonly registry = new Registry();
 
@@ -28,7 +28,7 @@ export class WebhookMetrics {
     name: "mimir_webhook_admission_duration_seconds",
     help: "Time from a parsed review to its decision.",
     labelNames: ["route"],
-    buckets: SECONDS,
+    buckets: DURATION_BUCKETS,
     registers: [this.registry],
   });
   readonly #problems = new Counter({
@@ -56,7 +56,7 @@ export class WebhookMetrics {
 
   constructor(certificates: CertificateSource) {
     collectDefaultMetrics({ register: this.registry });
-    // A series that starts at 0 shows its first event in increase().
+    // Prometheus's increase() misses the first event of a series unless the series starts at 0.
     for (const [route, outcomes] of Object.entries(OUTCOMES)) {
       this.#duration.zero({ route });
       for (const outcome of outcomes) this.#admissions.inc({ route, outcome }, 0);
