@@ -1,11 +1,11 @@
-# Needs the Secrets Store CSI driver, and the chart's csi.enabled. mimirAddress must be a store that the chart allows.
+# Needs the Secrets Store CSI driver and the chart's csi.enabled. It reads from the chart's store.address, where the role
+# webapp must be bound to this pod's service account (default) and be allowed to read database/creds/webapp.
 apiVersion: secrets-store.csi.x-k8s.io/v1
 kind: SecretProviderClass
 metadata: { name: mimir-db-creds }
 spec:
   provider: mimir
   parameters:
-    mimirAddress: "https://mimir.internal:8200"
     roleName: "webapp"
     objects: |
       - {objectName: "db-password", secretPath: "database/creds/webapp", secretKey: "password"}

@@ -9,7 +9,7 @@ import { accountsOf } from "./support/mimir-secrets.js";
 import { podHandle } from "./support/pods.js";
 import { newProject } from "./support/project.js";
 import { postgresProgram } from "./support/servers.js";
-import { createDatabaseRole, STORE } from "./support/store.js";
+import { createDatabaseRole } from "./support/store.js";
 
 const provider = component("csi");
 let stopDriver;
@@ -34,11 +34,7 @@ async function createExample(project, { objects = "", volumeAttributes } = {}) {
   const text = readFileSync("examples/csi.yaml", "utf8").replaceAll("webapp", project.name);
   const [providerClass, pod] = parseAllDocuments(text).map((document) => document.toJS());
   const { parameters } = providerClass.spec;
-  Object.assign(parameters, {
-    mimirAddress: STORE.address,
-    objects: parameters.objects + objects,
-    refreshInterval: "1s",
-  });
+  Object.assign(parameters, { objects: parameters.objects + objects, refreshInterval: "1s" });
   Object.assign(pod.spec.volumes[0].csi.volumeAttributes, volumeAttributes);
   pod.spec.containers[0].image = image;
   pod.metadata.labels = { mounts: "csi" };
