@@ -50,14 +50,19 @@ test.each([
 });
 
 test("Retry-After is waited for", async () => {
-  const { via } = await watchedPod();
-  const times = [];
+  await store.put("api/steady", { k: "v" });
+  const { pod, via, path } = await watchedPod({ secrets: "api/steady" });
+  let refusals = 0;
+  via.only = new RegExp(`GET ${path}`);
   via.fault = (response) => {
-    times.push(Date.now());
-    replyWith(429, { errors: [] }, { "Retry-After": "3" })(response);
+    refusals++;
+    replyWith(429, { errors: [] }, { "Retry-After": "600" })(response);
   };
-  await expect.poll(() => times.length).toBe(2);
-  expect(times[1] - times[0]).toBeGreaterThanOrEqual(3000);
+  await expect.poll(() => pod.agent.stderr).toContain("status 429");
+  // The usual backoff would ask again before the other secret's second refresh.
+  const refreshes = via.count(/GET api\/steady/);
+  await expect.poll(() => via.count(/GET api\/steady/)).toBeGreaterThanOrEqual(refreshes + 4);
+  expect(refusals).toBe(1);
 });
 
 describe("a standby's redirect", () => {

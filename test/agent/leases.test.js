@@ -90,22 +90,36 @@ describe("no credential dies under the app", () => {
     await expect.poll(() => store.postgres.accepts(pod.login("database/static-creds/fixed"))).toBe(true);
   });
 
-  test("a certificate is replaced before it ends, with its key, and not by a refresh or a restart", async () => {
-    const issue = (key) => `{{ secret "pki/issue/web?common_name=a.example.test&ttl=12s" "${key}" }}`;
-    const pod = await runningPod(store, {
-      "template-crt": issue("certificate"),
-      "template-key": issue("private_key"),
-      refresh: "1s",
-    });
+  function certificateFiles(ttl) {
+    const issue = (key) => `{{ secret "pki/issue/web?common_name=a.example.test&ttl=${ttl}" "${key}" }}`;
+    return { "template-crt": issue("certificate"), "template-key": issue("private_key"), refresh: "1s" };
+  }
+
+  // test/simulation/timing.test.js shows that this comes before the end.
+  test("a certificate is replaced, with its key, also by an agent that has restarted", async () => {
+    const pod = await runningPod(store, certificateFiles("12s"));
     const first = new X509Certificate(pod.read("crt"));
     await pod.agent.stop("SIGKILL");
-    (await pod.startAgent()).signal("SIGHUP");
+    await pod.startAgent();
     await expect.poll(pod.generation).toBe("..mimir_2");
     const second = new X509Certificate(pod.read("..mimir_2/crt"));
     expect(second.checkPrivateKey(createPrivateKey(pod.read("..mimir_2/key")))).toBe(true);
-    const later = Date.parse(second.validTo) - Date.parse(first.validTo);
-    expect(later).toBeGreaterThanOrEqual(4000);
-    expect(later).toBeLessThan(12_000);
+    expect(second.serialNumber).not.toBe(first.serialNumber);
+  });
+
+  test("a certificate is kept for its own lifetime, and not replaced by a refresh or a restart", async () => {
+    const [path, via] = [unique("api/app"), await startFaultProxy(store)];
+    await store.put(path, { k: "v" });
+    const role = await store.role(unique("role"), { token_ttl: "1h" });
+    const pod = await runningPod(store, { ...certificateFiles("10m"), role, secrets: path }, { via });
+    await pod.agent.stop("SIGKILL");
+    (await pod.startAgent()).signal("SIGHUP");
+    const refreshes = via.count(/GET api/);
+    await expect.poll(() => via.count(/GET api/)).toBeGreaterThanOrEqual(refreshes + 3);
+    expect([via.count(/^(PUT|POST) pki\/issue/), pod.generation()]).toEqual([1, "..mimir_1"]);
+    const { files } = JSON.parse((await pod.status("--json")).stdout);
+    const end = Date.parse(new X509Certificate(pod.read("crt")).validTo);
+    expect(files.find(({ file }) => file === "crt").expiresAt).toBe(end);
   });
 });
 

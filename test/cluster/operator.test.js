@@ -146,7 +146,8 @@ test("a changed value rolls a Deployment exactly once, and a repair or the opera
   );
 });
 
-test("twenty workloads whose Secrets change together are each rolled once, at a limited rate", async () => {
+// test/simulation/timing.test.js shows the rate at which they are rolled.
+test("twenty workloads whose Secrets change together are each rolled once", async () => {
   const project = await newProject();
   const mimirPath = await project.secret("app", { key: "first" });
   const kinds = ["Deployment", "StatefulSet", "DaemonSet"];
@@ -157,12 +158,10 @@ test("twenty workloads whose Secrets change together are each rolled once, at a 
     restarts.map((restart, index) => syncedSecret(project, `app-${index}`, { mimirPath, restart, ...QUICK })),
   );
 
-  const changedAt = Date.now();
   await project.secret("app", { key: "second" });
   const generations = async () =>
     (await project.get(kinds.join())).items.map(({ status }) => status.observedGeneration);
   await expect.poll(generations, { interval: 1000 }).toEqual(workloads.map(() => 2));
-  expect(Date.now() - changedAt).toBeGreaterThanOrEqual(19_000);
   for (const secret of secrets)
     await expect.poll(async () => (await secret.get()).status.pendingRestarts).toBeUndefined();
   expect(await project.kubectl("events")).toMatch(/RestartSkipped.*Deployment\/absent/);

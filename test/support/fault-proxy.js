@@ -25,7 +25,7 @@ export async function startFaultProxy(store) {
     const body = await buffer(incoming).catch(() => Buffer.alloc(0));
     const { method, url, headers } = incoming;
     const line = `${method} ${url.replace("/v1/", "")}`;
-    proxy.requests.push({ line, headers, body: body.toString(), at: Date.now() });
+    proxy.requests.push({ line, headers, body: body.toString() });
     proxy.mostInFlight = Math.max(proxy.mostInFlight, ++proxy.inFlight);
     response.once("close", () => proxy.inFlight--);
     const forward = () =>

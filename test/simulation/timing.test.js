@@ -1,0 +1,78 @@
+import { syncBuiltinESMExports } from "node:module";
+import timers from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { operatorCommand } from "../../cli/servers/operator.ts";
+import { Restarter } from "../../operator/restarter.ts";
+import { injected, planIn, podWith } from "../support/admission.js";
+import { ModelStore, RETRY_AFTER } from "./model-store.js";
+import { SimulatedAgent } from "./simulated-agent.js";
+import { START, seededRandom, VirtualClock } from "./virtual-clock.js";
+
+const SEEDS = [1, 2, 3, 4, 5];
+const DAY = 86_400_000;
+
+async function simulatedPod(seed, settings, rules) {
+  const clock = new VirtualClock(seededRandom(seed));
+  const store = new ModelStore(clock, { token: { ttl: DAY, max: Infinity, renewable: true }, ...rules });
+  const plan = await planIn(await injected(podWith({ refresh: "1s", ...settings })));
+  const swaps = [];
+  const agent = new SimulatedAgent({
+    plan,
+    store,
+    clock,
+    onPublish: (files) => swaps.push({ files, at: clock.now() }),
+  });
+  await agent.start();
+  return { clock, store, agent, swaps };
+}
+
+test.each(SEEDS)("a store that limits requests is asked again only after its Retry-After (seed %i)", async (seed) => {
+  const { clock, store, agent } = await simulatedPod(seed, { secrets: "kv/app" });
+  await clock.runUntil(START + 5000);
+  Object.assign(store, { fault: "limiting", requestTimes: [] });
+  await clock.runUntil(clock.now() + 2 * RETRY_AFTER);
+  agent.kill();
+  const [first, second] = store.requestTimes;
+  expect(second - first).toBeGreaterThanOrEqual(RETRY_AFTER);
+});
+
+test.each(SEEDS)(
+  "a certificate is replaced before it ends, and not early by a refresh or a restart (seed %i)",
+  async (seed) => {
+    const settings = { "template-crt": '{{ secret "pki/issue/web?common_name=a.example.test" "id" }}' };
+    const { clock, store, agent, swaps } = await simulatedPod(seed, settings, { certificate: 12_000 });
+    await clock.runUntil(START + 1000);
+    agent.kill();
+    await agent.start();
+    await clock.runUntil(START + 13_000);
+    agent.kill();
+    const [first, second] = swaps;
+    expect(store.credentials.size).toBe(swaps.length);
+    expect(second.at - first.at).toBeGreaterThanOrEqual(4000);
+    expect(second.at).toBeLessThan(store.endOf(first.files.get("crt").bytes.toString()).at);
+  },
+);
+
+/** For code that takes no Clock: it reads Date.now() and sleeps with node:timers/promises. */
+function useAsSystemTime(clock) {
+  vi.spyOn(Date, "now").mockImplementation(() => clock.now());
+  vi.spyOn(timers, "setTimeout").mockImplementation((duration) => clock.sleep(duration));
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    vi.restoreAllMocks();
+    syncBuiltinESMExports();
+  });
+}
+
+test("twenty workloads that are due together are restarted a second apart", async () => {
+  const clock = new VirtualClock();
+  useAsSystemTime(clock);
+  const restarter = new Restarter(undefined, operatorCommand().opts().restartSpacing);
+  const names = Array.from({ length: 20 }, (_, index) => `web-${index}`);
+  const turns = names.map(async (name) => {
+    await restarter.awaitTurn({ namespace: "shop" }, { kind: "Deployment", name }, new AbortController().signal);
+    return clock.now() - START;
+  });
+  await clock.runUntil(START + 60_000);
+  expect((await Promise.all(turns)).sort((a, b) => a - b)).toEqual(names.map((_, index) => index * 1000));
+});
