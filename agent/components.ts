@@ -2,59 +2,58 @@ import { readFileSync } from "node:fs";
 import { systemClock as clock } from "../base/clock.ts";
 import { MimirError, systemCode } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { Engine } from "../engine/engine.ts";
+import type { Engine } from "../engine/engine.ts";
 import type { Publisher } from "../engine/files/file-set.ts";
 import { FolderPublisher } from "../engine/files/folder-publisher.ts";
+import { type StoredState, storedLoginOf } from "../engine/state/stored-state.ts";
 import { type Plan, usesRuntimeVolume } from "../plan/plan.ts";
-import { HttpTransport } from "../sources/http/transport.ts";
-import { VaultClient } from "../sources/vault/client.ts";
-import { VaultSecretStore } from "../sources/vault/secret-reader.ts";
-import { ServiceAccountLogin } from "../sources/vault/service-account-login.ts";
+import { asDefault, DEFAULT_SOURCE } from "../sources/source.ts";
+import type { HttpTransport, ServiceAccountLogin, VaultClient } from "../sources/vault/index.ts";
 import type { Arguments } from "./arguments.ts";
+import { engineFor } from "./plan-engine.ts";
 import { RuntimeVolumePublisher } from "./publishers/runtime-volume-publisher.ts";
 import { TemplateFolder } from "./renderers/template-folder.ts";
-import { type State, StateFile } from "./state-file.ts";
+import { OWN_TOKEN_PATH } from "./renderers/token-files.ts";
+import { StateFile } from "./state-file.ts";
 
 export interface AgentComponents {
   transport: HttpTransport;
   client: VaultClient;
-  saved: State | undefined;
-  session: ServiceAccountLogin;
+  login: ServiceAccountLogin;
+  /** What an earlier process left. */
+  saved: StoredState | undefined;
   publisher: Publisher;
   engine: Engine;
 }
 
-/** Wires the engine to a pod's volumes and identity. What few plans need is loaded only for them. */
+/** Wires the engine to a pod's volumes and identity. Code that few plans need is loaded only for those. */
 export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<AgentComponents> {
-  const tls = plan.store.tls && (await import("../sources/http/tls-files.ts")).tlsOptions(plan.store.tls);
-  const transport = new HttpTransport(plan.store.caCert, process.env, tls);
-  const client = new VaultClient(plan.store, transport, plan.mesh);
+  const { store, auth, renewal, mesh } = plan;
+  const vault = await import("../sources/vault/index.ts");
+  const tls = store.tls && (await import("../sources/http/tls-files.ts")).tlsOptions(store.tls);
+  const transport = new vault.HttpTransport(store.caCert, process.env, tls);
+  const unreachableHint = mesh && `${mesh} may redirect traffic before its proxy runs: try the mesh-bypass annotation.`;
+  const client = new vault.VaultClient({ ...store, unreachableHint }, transport);
   const state = new StateFile(args["state-dir"], plan, log);
   const saved = state.load();
-  const session = new ServiceAccountLogin({
-    client,
-    auth: plan.auth,
-    serviceAccountToken: () => readServiceAccountToken(args["token-file"]),
-    saved: saved?.session,
-    renewal: plan.renewal,
-    clock,
-    log,
-  });
+  const serviceAccountToken = (): string => readServiceAccountToken(args["token-file"]);
+  const stored = storedLoginOf(saved, DEFAULT_SOURCE);
+  const login = new vault.ServiceAccountLogin({ client, auth, serviceAccountToken, stored, renewal, clock, log });
+  const ownTokenPath = plan.tokenFiles && OWN_TOKEN_PATH;
+  const source = vault.vaultSource({ client, tokens: login, kvMounts: store.kvMounts, ownTokenPath, renewal, clock });
   const secrets = await secretsPublisher(plan, args);
   const publisher = usesRuntimeVolume(plan) ? new RuntimeVolumePublisher(secrets, args["support-dir"], plan) : secrets;
-  const store = new VaultSecretStore(client, plan.store.kvMounts);
-  const engine = new Engine({
-    plan,
-    store: plan.tokenFiles ? (await import("./renderers/token-files.ts")).withOwnToken(store) : store,
-    session,
+  const templates = args["templates-dir"] === undefined ? undefined : new TemplateFolder(args["templates-dir"], plan);
+  const engine = engineFor(plan, {
+    sources: asDefault(source),
     publisher,
     state,
-    templates: args["templates-dir"] === undefined ? undefined : new TemplateFolder(args["templates-dir"], plan),
+    templates,
     env: process.env,
     clock,
     log,
   });
-  return { transport, client, saved, session, publisher, engine };
+  return { transport, client, login, saved, publisher, engine };
 }
 
 async function secretsPublisher(plan: Plan, args: Arguments): Promise<Publisher> {

@@ -25,7 +25,7 @@ export async function main(argv: string[]): Promise<number> {
     console.log(USAGE);
     return 0;
   }
-  // All that it writes is written at once, and a pod is waiting for the exit.
+  // process.exit loses nothing, since the agent writes synchronously, and it lets the pod start sooner.
   return args.command === "status" ? printStatus(args) : process.exit(await runInPod(args));
 }
 
@@ -34,9 +34,9 @@ async function runInPod(args: Arguments): Promise<number> {
   let agent: PodAgent | undefined;
   let plan: Plan | undefined;
   process.on("SIGHUP", () => agent?.refreshNow());
-  // Node would open its debugger.
+  // Without a handler, SIGUSR1 opens Node's debugger.
   process.on("SIGUSR1", () => {});
-  // Node would print the error's message and source line, and either may hold a secret.
+  // Node's own handler prints the error's message and source line, and either may hold a secret.
   process.on("uncaughtException", (error) => process.exit(fail(error, args, plan)));
   keepMemoryTrimmed();
   try {
@@ -61,7 +61,7 @@ function leaveTerminationMessage(path: string, errors: MimirError[], plan: Plan 
   const text = [...errors.map(({ message }) => message), ...context].join("\n");
   const cut = Buffer.from(text).subarray(0, TERMINATION_BYTES).toString();
   try {
-    // The kubelet makes the file under /dev. Anywhere else that folder is not ours to add to.
+    // Under /dev the file is written only if the kubelet has made it, so that nothing is created there outside a pod.
     writeFileSync(path, cut === text ? `${text}\n` : `${cut}\n(The log has the rest.)\n`, {
       flag: path.startsWith("/dev/") ? "r+" : "w",
     });

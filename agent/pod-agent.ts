@@ -7,17 +7,17 @@ import type { FileHealth } from "../engine/health.ts";
 import { type ApiProxySettings, actionsOf, type Plan } from "../plan/plan.ts";
 import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "../plan/pod-layout.ts";
 import { RESTART_EXIT_CODE } from "../plan/runtime-volume.ts";
-import { labelOf, OWN_TOKEN } from "../sources/request.ts";
-import { revokeAll } from "../sources/vault/revocation.ts";
+import { labelOf } from "../sources/request.ts";
 import { NotifiedFile } from "./actions/notified-file.ts";
 import { Notifier } from "./actions/notifier.ts";
 import { podActions } from "./actions/pod-actions.ts";
 import type { Arguments } from "./arguments.ts";
 import { type AgentComponents, assemble } from "./components.ts";
 import { serveMetrics } from "./metrics.ts";
+import { OWN_TOKEN_PATH } from "./renderers/token-files.ts";
 import { statusWriter } from "./status.ts";
 
-/** Its reason is the exit code. */
+/** Aborts on termination, or when the agent ends itself. The abort's reason is the exit code. */
 function endingWith(terminated: AbortSignal): AbortController {
   const ending = new AbortController();
   void whenAborted(terminated).then(() => ending.abort(0));
@@ -29,8 +29,10 @@ export class PodAgent {
   readonly #plan: Plan;
   readonly #args: Arguments;
   readonly #log: Log;
+  /** Each stops something that serves the app. They are awaited before revocation, so that a service can drain. */
+  readonly #services: (() => void | Promise<void>)[] = [];
   /** Set once `run` has loaded what the plan needs. */
-  #parts!: AgentComponents;
+  #components!: AgentComponents;
 
   constructor(plan: Plan, args: Arguments, log: Log) {
     this.#plan = plan;
@@ -40,28 +42,27 @@ export class PodAgent {
 
   refreshNow(): void {
     this.#log.info({}, "refreshing now");
-    this.#parts?.engine.refreshNow();
+    this.#components?.engine.refreshNow();
   }
 
   /** Gives the exit code. */
   async run(stop: AbortSignal): Promise<number> {
     const { once } = this.#args;
-    let lastExit = this.#args["revoke-on-failure"] === true;
-    this.#parts = await assemble(this.#plan, this.#args, this.#log);
-    let stopProxy: (() => void) | undefined;
+    let revoke = this.#args["revoke-on-failure"] === true;
+    this.#components = await assemble(this.#plan, this.#args, this.#log);
     try {
-      if (this.#plan.apiProxy && !once) stopProxy = await this.#serveApi(this.#plan.apiProxy);
+      if (this.#plan.apiProxy && !once) await this.#serveApi(this.#plan.apiProxy);
       rmSync(this.#stateFile(POD_ENDING_FILE), { force: true });
       const started = await this.#start(stop);
       const exitCode = started && !once ? await this.#keepCurrent(stop) : Number(!started);
       // An init container is stopped only when its pod is deleted, and no app has run then.
-      lastExit = once ? !started : exitCode !== RESTART_EXIT_CODE && this.#revokesAtEnd();
+      revoke = once ? !started : exitCode !== RESTART_EXIT_CODE && this.#revokesAtEnd();
       return exitCode;
     } finally {
-      stopProxy?.();
-      this.#parts.engine.close();
-      if (lastExit && this.#plan.mode !== "init") await this.#revoke();
-      this.#parts.transport.close();
+      for (const stopService of this.#services) await stopService();
+      this.#components.engine.close();
+      if (revoke && this.#plan.mode !== "init") await this.#revoke();
+      this.#components.transport.close();
     }
   }
 
@@ -69,9 +70,9 @@ export class PodAgent {
   async #start(stop: AbortSignal): Promise<boolean> {
     const { mode } = this.#plan;
     const holdsAppBack = mode === "single" && !existsSync(this.#stateFile(RENDERED_FILE));
-    const first = this.#args.once === true || holdsAppBack || this.#parts.publisher.current === undefined;
-    await this.#parts.engine.resume(this.#parts.saved, { verify: first });
-    if (first && !(await this.#parts.engine.renderFirst(stop))) return false;
+    const first = this.#args.once === true || holdsAppBack || this.#components.publisher.current === undefined;
+    await this.#components.engine.resume(this.#components.saved, { verify: first });
+    if (first && !(await this.#components.engine.renderFirst(stop))) return false;
     if (this.#plan.actAtStart) await this.#actAtStart(first, stop);
     else if (first) new NotifiedFile(this.#args["state-dir"]).clear();
     if (holdsAppBack) writeFileSync(this.#stateFile(RENDERED_FILE), "");
@@ -80,18 +81,15 @@ export class PodAgent {
   }
 
   async #actAtStart(first: boolean, stop: AbortSignal): Promise<void> {
-    const notifier = this.#notifier(endingWith(stop));
-    if (notifier) await this.#parts.engine.actAtStart(notifier, { first });
+    const { publisher, engine } = this.#components;
+    await this.#notifier(endingWith(stop))?.actAtStart(publisher.current ?? new Map(), engine.published, { first });
   }
 
-  async #serveApi(settings: ApiProxySettings): Promise<() => void> {
+  async #serveApi(settings: ApiProxySettings): Promise<void> {
     const { serveApi } = await import("./api-proxy/server.ts");
-    const { client, session, engine } = this.#parts;
-    const onLogin = (): void => engine.cache.onProgress();
-    const { store } = this.#plan;
-    const stop = await serveApi({ settings, store, client, session, onLogin, clock, log: this.#log });
+    const { client, login, engine } = this.#components;
+    this.#services.push(await serveApi({ settings, client, login, cache: engine.cache, clock, log: this.#log }));
     writeFileSync(this.#stateFile(LISTENING_FILE), "");
-    return stop;
   }
 
   async #keepCurrent(terminated: AbortSignal): Promise<number> {
@@ -99,15 +97,13 @@ export class PodAgent {
     const ending = endingWith(terminated);
     const writeStatus = statusWriter(this.#args["state-dir"]);
     let health: FileHealth[] = [];
-    const stopMetrics = metricsPort ? serveMetrics(metricsPort, () => health, this.#log) : undefined;
+    if (metricsPort) this.#services.push(serveMetrics(metricsPort, () => health, this.#log));
     const onHealth = (files: FileHealth[]): void => {
       health = files;
       writeStatus(files);
     };
-    this.#log.info({ resumed: this.#parts.saved !== undefined }, "keeping the files current");
-    await this.#parts.engine
-      .keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) })
-      .finally(stopMetrics);
+    this.#log.info({ resumed: this.#components.saved !== undefined }, "keeping the files current");
+    await this.#components.engine.keepCurrent(ending.signal, { onHealth, notifier: this.#notifier(ending) });
     return ending.signal.reason;
   }
 
@@ -120,7 +116,7 @@ export class PodAgent {
       runtimeFolder: args["support-dir"],
       stop: ending.signal,
       restartPod: () => {
-        // An app that is draining must not be cut short.
+        // A pod that is ending is not restarted: that would kill the app while it drains.
         if (!existsSync(this.#stateFile(POD_ENDING_FILE))) ending.abort(RESTART_EXIT_CODE);
       },
     });
@@ -141,8 +137,8 @@ export class PodAgent {
   }
 
   #warnOfUnrenewed(): void {
-    for (const { request, endsAt } of this.#parts.engine.cache.holdings.values()) {
-      if (endsAt === Infinity || request.path === OWN_TOKEN) continue;
+    for (const { request, endsAt } of this.#components.engine.cache.entries.values()) {
+      if (endsAt === Infinity || request.path === OWN_TOKEN_PATH) continue;
       const fields = { path: labelOf(request), expires: new Date(endsAt).toISOString() };
       this.#log.warn(
         fields,
@@ -152,12 +148,7 @@ export class PodAgent {
   }
 
   async #revoke(): Promise<void> {
-    const upkeeps = [...this.#parts.engine.cache.holdings.values()].map(({ held }) => held?.upkeep);
-    const leaseIds = upkeeps.flatMap((upkeep) => (upkeep?.kind === "credential" && upkeep.leaseId) || []);
-    await revokeAll(await this.#parts.session.liveTokens(), leaseIds, {
-      client: this.#parts.client,
-      clock,
-      log: this.#log,
-    });
+    const { cache } = this.#components.engine;
+    await Promise.all([...cache.sources].map(([name, source]) => source.revoke?.(cache.credentialsOf(name))));
   }
 }

@@ -1,33 +1,16 @@
-import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { type Opened, openEnvelope, sealEnvelope } from "../base/envelope.ts";
 import { MimirError, systemCode } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
 import { replaceFile, writeError } from "../engine/files/write-file.ts";
-import type { SavedHolding } from "../engine/state/saved-entries.ts";
-import type { SavedOutput } from "../engine/state/saved-outputs.ts";
+import type { StateStore } from "../engine/state/checkpoint.ts";
+import type { StoredState } from "../engine/state/stored-state.ts";
 import type { Plan } from "../plan/plan.ts";
-import type { SavedSession } from "../sources/vault/service-account-login.ts";
 
-/** Raise it, and migrate in `parse`, when a field changes meaning. */
-const STATE_VERSION = 1;
+const FORMAT = { version: 1, field: "state" };
 
-/** What one agent process hands to the next. */
-export interface State {
-  session?: SavedSession;
-  holdings: SavedHolding[];
-  outputs: SavedOutput[];
-}
-
-export interface StateStore {
-  load(): State | undefined;
-  /** Throws a MimirError. */
-  save(state: State): void;
-}
-
-const digest = (text: string): string => createHash("sha256").update(text).digest("hex");
-
+/** Hands the token, leases and replies from one agent process to the next, on a volume that the app does not mount. */
 export class StateFile implements StateStore {
   readonly #path: string;
   readonly #identity: string;
@@ -40,36 +23,29 @@ export class StateFile implements StateStore {
     this.#log = log;
   }
 
-  load(): State | undefined {
-    let flaw: string;
-    try {
-      const result = this.#parse(readFileSync(this.#path, "utf8"));
-      if (typeof result !== "string") return result;
-      flaw = result;
-    } catch (error) {
-      if (systemCode(error) === "ENOENT") return undefined;
-      flaw = "is damaged";
-    }
-    this.#setAside(flaw);
+  load(): StoredState | undefined {
+    const opened = this.#open();
+    if (!opened) return undefined;
+    if ("content" in opened && opened.header.identity === this.#identity) return opened.content;
+    this.#setAside("flaw" in opened ? opened.flaw : "belongs to another store or role");
     return undefined;
   }
 
-  save(state: State): void {
-    const head = { version: STATE_VERSION, identity: this.#identity, sha256: digest(JSON.stringify(state)) };
+  save(state: StoredState): void {
     try {
       mkdirSync(dirname(this.#path), { recursive: true, mode: 0o700 });
-      replaceFile(this.#path, { bytes: Buffer.from(JSON.stringify({ ...head, state })), mode: 0o600 });
+      replaceFile(this.#path, { bytes: sealEnvelope(FORMAT, state, { identity: this.#identity }), mode: 0o600 });
     } catch (error) {
       throw writeError(error, this.#path);
     }
   }
 
-  /** The state, or what is wrong with it. The checksum vouches for its shape too. */
-  #parse(text: string): State | string {
-    const { version, identity, sha256, state } = JSON.parse(text);
-    if (version > STATE_VERSION) return "is from a later release";
-    if (version !== STATE_VERSION || sha256 !== digest(JSON.stringify(state))) return "is damaged";
-    return identity === this.#identity ? state : "belongs to another store or role";
+  #open(): Opened<StoredState> | undefined {
+    try {
+      return openEnvelope(FORMAT, readFileSync(this.#path));
+    } catch (error) {
+      return systemCode(error) === "ENOENT" ? undefined : { flaw: "is damaged" };
+    }
   }
 
   #setAside(flaw: string): void {

@@ -15,7 +15,7 @@ export function statusWriter(stateFolder: string): (files: FileHealth[]) => void
       if (text !== written) replaceFile(statusPath(stateFolder), { bytes: Buffer.from(text), mode: 0o600 });
       written = text;
     } catch {
-      // The state is on the same volume, and the failure to save it is logged.
+      // Not logged here: the state file is on the same volume, and its failure is.
     }
   };
 }

@@ -1,10 +1,10 @@
 const FIRST_LOOK = 3000;
 const INTERVAL = 20_000;
 
-// A few minutes' garbage. Pages touched for the first time stand for growth, and need no /proc to be counted.
+// About a few minutes' garbage. Growth is counted in minor page faults, which can be read without /proc.
 const GROWTH_PAGES = 384;
 
-// The collector goes on sweeping for a moment, which is no growth.
+// The collector touches pages for this long after it returns. Those do not count as growth.
 const SWEEPING = 1000;
 
 const pagesTouched = (): number => process.resourceUsage().minorPageFault;

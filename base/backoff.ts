@@ -2,7 +2,7 @@ import type { Clock } from "./clock.ts";
 
 const FLOOR = 500;
 const CAP = 60_000;
-// A proxy can ask for hours.
+// Retry-After is obeyed up to this long, since a proxy can ask for hours.
 const LONGEST_RETRY_AFTER = 10 * 60_000;
 
 interface Limits {

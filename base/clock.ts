@@ -1,4 +1,4 @@
-/** Time and chance, injected so that days of leases run in milliseconds under test. */
+/** Time and randomness, injected so that days of leases run in milliseconds under test. */
 export interface Clock {
   /** Milliseconds since 1970, since deadlines pass from one process to the next. */
   now(): number;
@@ -8,7 +8,7 @@ export interface Clock {
   random(): number;
 }
 
-// Timers stand still while a machine is suspended, and overflow after 24 days.
+// Long waits are made in steps, since timers stand still while a machine is suspended, and overflow after 24 days.
 const LONGEST_TIMER = 60_000;
 
 export const systemClock: Clock = {

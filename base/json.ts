@@ -68,6 +68,9 @@ export function stringifyJson(value: Json): string {
   return `{${[...value].map(([key, item]) => `${JSON.stringify(key)}:${stringifyJson(item)}`).join(",")}}`;
 }
 
+/** A string as it is, and anything else as JSON. */
+export const textOf = (value: Json): string => (typeof value === "string" ? value : stringifyJson(value));
+
 export function objectAt(object: JsonObject | undefined, key: string): JsonObject | undefined {
   const value = object?.get(key);
   return value instanceof Map ? value : undefined;

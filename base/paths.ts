@@ -7,7 +7,7 @@ const MAX_PATH_BYTES = 1024;
 
 const CONTROL_CHARACTER = /\p{Cc}/u;
 
-// Nearly every path is short and plain, and admission looks at each several times. These pass every check below.
+// A fast path for admission: nearly every path matches this, and one that does would pass every check below.
 const PLAIN_PATH = /^[\w-][\w.-]*(?:\/[\w-][\w.-]*)*$/;
 const isPlain = (path: string): boolean => path.length <= MAX_NAME_BYTES && PLAIN_PATH.test(path);
 
@@ -70,7 +70,7 @@ export function folderHolding(folders: readonly string[], path: string): string 
   return folders.filter((folder) => isWithin(folder, path)).sort((a, b) => b.length - a.length)[0];
 }
 
-/** What a file set calls the absolute `path`: relative in the first folder, absolute in another, else undefined. */
+/** The key of an absolute `path` in a file set: relative if it is in the first folder, absolute if in another. */
 export function nameAmong(folders: readonly string[], path: string): string | undefined {
   const folder = folderHolding(folders, path);
   const relative = folder === undefined ? "" : path.slice(folder.length + 1);

@@ -1,17 +1,17 @@
-/** Runs tasks side by side, up to a cap. */
+/** Runs up to `limit` tasks at a time. The rest wait, and start in the order in which they came. */
 export class Semaphore {
   readonly #waiting: (() => void)[] = [];
   #free: number;
 
-  constructor(width: number) {
-    this.#free = width;
+  constructor(limit: number) {
+    this.#free = limit;
   }
 
-  async run(task: () => Promise<void>): Promise<void> {
+  async run<Result>(task: () => Promise<Result>): Promise<Result> {
     if (this.#free > 0) this.#free--;
-    else await new Promise<void>((go) => this.#waiting.push(go));
+    else await new Promise<void>((start) => this.#waiting.push(start));
     try {
-      await task();
+      return await task();
     } finally {
       const next = this.#waiting.shift();
       if (next) next();

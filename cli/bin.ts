@@ -5,7 +5,7 @@ type Agent = typeof import("../agent/main.ts");
 
 async function loadAgent({ MIMIR_CODE_CACHE: cache, MIMIR_SAVE_CODE_CACHE: save }: NodeJS.ProcessEnv): Promise<Agent> {
   if (!cache) return import("../agent/main.ts");
-  return requireWithCache<Agent>(`${__dirname}/agent.cjs`, cache, { save: save !== undefined });
+  return requireWithCache(cache, { save: save !== undefined })<Agent>("./agent.cjs");
 }
 
 async function start([command, ...rest]: string[]): Promise<void> {

@@ -1,17 +1,37 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { Script } from "node:vm";
 
+type Require = <Exports>(name: string) => Exports;
+
 /**
- * Loads a bundle with bytecode that was saved when the image was built. V8 ignores a cache that does not fit. Node's
- * own compile cache is kept by user id, and the agent runs under any.
+ * Gives a `require` that loads Mimir's own bundles with the bytecode that was saved when the image was built, in files
+ * whose names start with `prefix`. Node's own compile cache will not do: it is kept by user id, and the agent's varies.
  */
-export function requireWithCache<Exports>(bundle: string, cache: string, { save }: { save: boolean }): Exports {
-  const source = `(function (module, exports, require) {${readFileSync(bundle, "utf8")}\n})`;
-  const script = new Script(source, { filename: bundle, cachedData: save ? undefined : readIfPresent(cache) });
+export function requireWithCache(prefix: string, { save }: { save: boolean }): Require {
+  const modules = new Map<string, { exports: unknown }>();
+  const load: Require = (name) => {
+    const bundle = /^\.\/((?:agent|shared|source-.+)\.cjs)$/.exec(name)?.[1];
+    if (bundle === undefined) return require(name);
+    const module = modules.get(bundle) ?? { exports: {} };
+    if (!modules.has(bundle)) {
+      modules.set(bundle, module);
+      compile(`${__dirname}/${bundle}`, `${prefix}.${bundle}.cache`, save).runInThisContext()(
+        module,
+        module.exports,
+        load,
+      );
+    }
+    return module.exports;
+  };
+  return load;
+}
+
+function compile(filename: string, cache: string, save: boolean): Script {
+  const source = `(function (module, exports, require) {${readFileSync(filename, "utf8")}\n})`;
+  // V8 ignores a cache that does not fit.
+  const script = new Script(source, { filename, cachedData: save ? undefined : readIfPresent(cache) });
   if (save) process.on("exit", () => writeFileSync(cache, script.createCachedData()));
-  const loaded = { exports: {} };
-  script.runInThisContext()(loaded, loaded.exports, require);
-  return loaded.exports as Exports;
+  return script;
 }
 
 function readIfPresent(path: string): Buffer | undefined {

@@ -1,18 +1,18 @@
-import type { Renderer } from "../agent/renderers/listed-secrets.ts";
-import { textOf } from "../agent/variables/variables.ts";
+import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
+import { textOf } from "../base/json.ts";
 import { parseStorePath } from "../base/paths.ts";
 import { listOf, quoted } from "../base/words.ts";
 import type { FileContent } from "../engine/files/file-set.ts";
+import type { Renderer } from "../engine/render/renderer.ts";
 import type { Secret, SecretRequest, TemplateHost, TemplateSource } from "../templates/host.ts";
-import { digestOf } from "./record-format.ts";
 
-/** Some keys of a Secret, or files of a volume. Undefined while a reply is pending; throws a MimirError. */
-export type Part = (host: TemplateHost) => [name: string, bytes: Buffer][] | undefined;
+/** Renders some keys of a Secret, or files of a volume. Undefined while a reply is pending; throws a MimirError. */
+export type KeyRenderer = (host: TemplateHost) => [name: string, bytes: Buffer][] | undefined;
 
 export const DEFAULT_REFRESH = 60_000;
 
-export function readPart(request: SecretRequest, take: (secret: Secret) => [string, Buffer][]): Part {
+export function readRenderer(request: SecretRequest, take: (secret: Secret) => [string, Buffer][]): KeyRenderer {
   return (host) => {
     const answer = host.secret(request);
     if ("error" in answer) throw answer.error;
@@ -30,46 +30,43 @@ export function valueAt({ values }: Secret, key: string, request: SecretRequest,
 }
 
 /** `adapt` may change what the template asks for. */
-export async function templatePart(
+export async function templateKeyRenderer(
   name: string,
   source: TemplateSource,
   adapt = (request: SecretRequest): SecretRequest => request,
-): Promise<Part> {
+): Promise<KeyRenderer> {
   const template = await (await import("../templates/index.ts")).compileTemplate(source);
   return (host) => {
-    // This process serves many namespaces, so a template sees nothing of it.
     const bytes = template.render({
       secret: (request) => host.secret(adapt(request)),
       now: () => host.now(),
-      env: () => undefined,
-      readFile: noFiles,
-      writeFile: noFiles,
+      env: (variable) => host.env(variable),
+      readFile: (path) => host.readFile(path),
+      writeFile: (...args) => host.writeFile(...args),
     });
     return bytes && [[name, bytes]];
   };
 }
 
-function noFiles(): never {
-  const reason = "Only a template of an injected pod has files to read or write.";
-  throw new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Put the text in the template." });
-}
-
-interface Whole {
+interface RendererSettings {
   /** What errors and logs call it. */
   label: string;
-  /** All that the output depends on. While this is the same, a restart renders nothing anew. */
+  /**
+   * All that the output depends on, as the user wrote it. Its hash is saved, and while that matches, a restart renders
+   * nothing anew. So its form is part of the stored format: a change would roll every workload on upgrade.
+   */
   definition: unknown;
   interval: number;
 }
 
-/** One recipe for all parts, so that they change together or not at all. */
-export function recipeOf(parts: Part[], { label, definition, interval }: Whole): Renderer {
+/** Joins them in one renderer, so that they change together or not at all. */
+export function rendererOf(keyRenderers: KeyRenderer[], { label, definition, interval }: RendererSettings): Renderer {
   return {
     id: digestOf(definition),
     path: label,
     interval,
     render(host) {
-      const results = parts.map((part) => part(host));
+      const results = keyRenderers.map((keyRenderer) => keyRenderer(host));
       if (results.includes(undefined)) return undefined;
       const entries = results.flatMap((result) => result ?? []);
       return new Map<string, FileContent>(entries.map(([name, bytes]) => [name, { bytes, mode: 0o400 }]));

@@ -1,6 +1,6 @@
 import { type ErrorCode, MimirError } from "../base/errors.ts";
 
-/** An error as the engine's health gives it: already worded, and already logged. */
+/** Rethrows an error from a file's health. The engine has logged it already, so it is not logged again. */
 export class ReportedError extends MimirError {
   constructor({ code, message }: { code: string; message: string }) {
     super({ code: code as ErrorCode, place: "", reason: "", remedy: "" });

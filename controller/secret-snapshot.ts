@@ -1,35 +1,34 @@
-import type { State, StateStore } from "../agent/state-file.ts";
 import { changedPaths, type FileSet, type Publisher } from "../engine/files/file-set.ts";
-import type { Credential } from "../sources/vault/refresh-policy.ts";
+import type { StateStore } from "../engine/state/checkpoint.ts";
+import { loadRefreshPolicy, type StoredState } from "../engine/state/stored-state.ts";
+import type { Credential } from "../sources/source.ts";
+import type { StoredSnapshot } from "./stored-record.ts";
 
-export interface StoredSnapshot {
-  state: State;
-  files: [path: string, base64: string, mode: number, revision: number][];
-  revision: number;
-}
+const EMPTY: StoredState = { holdings: [], outputs: [] };
 
-const EMPTY: State = { holdings: [], outputs: [] };
-
-/** The last good files and the replies behind them, in memory. Whoever hands the files out saves this first. */
+/**
+ * The last good files of one Secret or volume and the replies behind them, in memory. Its owner must save it before
+ * handing the files to an app, or a restart could lose a lease that the app uses.
+ */
 export class SecretSnapshot implements Publisher, StateStore {
   readonly #revisions: Map<string, number>;
-  #state: State;
+  state: StoredState;
   current: FileSet;
-  /** When the files last changed, or 0. Never a hash: it is shown to people who may not read them. */
+  /** When the files last changed, or 0. It is a time and not a hash, since people who may not read the files see it. */
   revision: number;
   /** Counts the changes that are worth saving. */
   changes = 0;
 
   constructor({ state, files, revision }: StoredSnapshot = { state: EMPTY, files: [], revision: 0 }) {
-    this.#state = state;
+    this.state = state;
     this.#revisions = new Map(files.map(([path, , , changed]) => [path, changed]));
     this.current = new Map(files.map(([path, text, mode]) => [path, { bytes: Buffer.from(text, "base64"), mode }]));
     this.revision = revision;
   }
 
-  get saved(): StoredSnapshot {
+  get stored(): StoredSnapshot {
     return {
-      state: this.#state,
+      state: this.state,
       files: [...this.current].map(([path, { bytes, mode }]) => [
         path,
         bytes.toString("base64"),
@@ -40,21 +39,23 @@ export class SecretSnapshot implements Publisher, StateStore {
     };
   }
 
-  get leaseIds(): string[] {
-    return this.#credentials().flatMap(({ leaseId }) => leaseId ?? []);
+  get credentials(): Credential[] {
+    return this.state.holdings
+      .map(({ upkeep }) => loadRefreshPolicy(upkeep))
+      .filter((each) => each.kind === "credential");
   }
 
-  /** Until when, with no renewal, revoking the token would end a credential. 0 if it never would. */
+  /** When the last of its leases runs out unless renewed, or 0. Until then, revoking the token would break an app. */
   get leasesEnd(): number {
-    const tied = this.#credentials().filter(({ parent }) => parent !== undefined);
-    return Math.max(0, ...tied.map(({ term }) => term?.endsAt ?? Number.MAX_SAFE_INTEGER));
+    const tied = this.credentials.filter(({ loginSerial }) => loginSerial !== undefined);
+    return Math.max(0, ...tied.map(({ lifetime }) => lifetime?.endsAt ?? Number.MAX_SAFE_INTEGER));
   }
 
   revisionOf(path: string): number {
     return this.#revisions.get(path) ?? 0;
   }
 
-  /** For another login, which must not build on what this one was given. The files stay until it has its own. */
+  /** For a change of identity: the new one must read everything itself. The files stay until it has. */
   forgetReplies(): void {
     this.save(EMPTY);
   }
@@ -71,19 +72,12 @@ export class SecretSnapshot implements Publisher, StateStore {
 
   sweep(): void {}
 
-  load(): State {
-    return this.#state;
-  }
-
-  save(state: State): void {
-    // An engine that has just resumed saves what it was given.
-    const essence = ({ holdings, outputs }: State): string =>
-      JSON.stringify([holdings.map(({ request, version, upkeep }) => [request, version, upkeep]), outputs]);
-    if (essence(state) !== essence(this.#state)) this.changes++;
-    this.#state = state;
-  }
-
-  #credentials(): Credential[] {
-    return this.#state.holdings.flatMap(({ upkeep }) => (upkeep.kind === "credential" ? upkeep : []));
+  /** The login is left out. Many snapshots may share one, so its owner saves it separately. */
+  save({ holdings, outputs }: StoredState): void {
+    // An engine saves once after it resumes, with new times alone. That must not count as a change.
+    const essence = (state: StoredState): string =>
+      JSON.stringify([state.holdings.map(({ request, version, upkeep }) => [request, version, upkeep]), state.outputs]);
+    if (essence({ holdings, outputs }) !== essence(this.state)) this.changes++;
+    this.state = { holdings, outputs };
   }
 }

@@ -1,52 +1,54 @@
-import type { Renderer } from "../agent/renderers/listed-secrets.ts";
 import type { Clock } from "../base/clock.ts";
+import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { SecretCache } from "../engine/cache/secret-cache.ts";
 import { Engine } from "../engine/engine.ts";
 import type { FileHealth } from "../engine/health.ts";
-import { PLAN_VERSION, type Plan } from "../plan/plan.ts";
-import type { SecretStore } from "../sources/vault/secret-reader.ts";
-import { type Login, RENEWAL } from "./login.ts";
+import { fixedRenderers, type Renderer, type TemplateSandbox } from "../engine/render/renderer.ts";
+import type { Sources } from "../sources/source.ts";
 import type { SecretSnapshot } from "./secret-snapshot.ts";
+import { RENEWAL } from "./vault-session.ts";
 
 export interface SyncerSettings {
-  recipe: Renderer;
-  stock: SecretSnapshot;
-  login: Login;
-  /** In place of the login's own. */
-  store?: SecretStore;
+  renderer: Renderer;
+  snapshot: SecretSnapshot;
+  sources: Sources;
   /** Called after each round of work, whether or not anything changed. */
   onProgress(): void;
   clock: Clock;
   log: Log;
 }
 
-// A request under way may be making an account, which would be lost with its reply.
+// How long `stop` waits for requests under way. One may be creating an account, whose lease would otherwise be lost.
 const LAST_REPLIES = 5000;
 
-/** The agent's engine with no pod round it: it keeps one recipe's files current in a `SecretSnapshot`. */
+function noFiles(): never {
+  const reason = "Only a template of an injected pod has files to read or write.";
+  throw new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Put the text in the template." });
+}
+
+// This process serves many namespaces, so their templates see none of its variables, files or addresses.
+const CLOSED_SANDBOX: TemplateSandbox = {
+  fileMode: 0o400,
+  env: () => undefined,
+  read: noFiles,
+  writable: noFiles,
+  noSuchFile: noFiles,
+};
+
+/** Runs an engine that keeps the files of one Secret or volume current in a SecretSnapshot. */
 export class SecretSyncer {
   readonly #settings: SyncerSettings;
   readonly #engine: Engine;
   readonly #stop = new AbortController();
   readonly #running: Promise<void>;
-  readonly #wake = (): void => this.cache.onProgress();
   health?: FileHealth;
 
   constructor(settings: SyncerSettings) {
-    const { recipe, stock, login, store = login.store, clock, log } = settings;
+    const { renderer, snapshot, sources, clock, log } = settings;
+    const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
     this.#settings = settings;
-    // Templates get no variables: the process's own are not the namespace's to see.
-    const surroundings = { plan: planFor(login), env: {}, clock, log };
-    this.#engine = new Engine({
-      ...surroundings,
-      store,
-      session: login,
-      publisher: stock,
-      state: stock,
-      recipes: [recipe],
-    });
-    login.listeners.add(this.#wake);
+    this.#engine = new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log });
     this.#running = this.#run();
   }
 
@@ -54,35 +56,34 @@ export class SecretSyncer {
     return this.#engine.cache;
   }
 
-  /** Whether the stock's files came from this recipe, and not from one that it replaced. */
+  /** Whether the snapshot's files came from this renderer, and not from one that it replaced. */
   get rendered(): boolean {
-    const { stock, recipe } = this.#settings;
-    return stock.load().outputs.some(({ id }) => id === recipe.id);
+    const { snapshot, renderer } = this.#settings;
+    return snapshot.state.outputs.some(({ id }) => id === renderer.id);
   }
 
-  /** Revokes nothing. Afterwards the stock has all that a successor needs. */
+  /** Revokes nothing. Afterwards the snapshot has all that a successor needs. */
   async stop(): Promise<void> {
-    const { login, clock } = this.#settings;
-    login.listeners.delete(this.#wake);
+    const { clock } = this.#settings;
     this.#stop.abort();
     await this.#running;
     this.cache.stop();
     if (this.cache.busy) {
       await new Promise<void>((done) => {
         const cancel = clock.at(clock.now() + LAST_REPLIES, done);
-        this.cache.onProgress = () => {
+        this.cache.listeners.add(() => {
           if (this.cache.busy) return;
           cancel();
           done();
-        };
+        });
       });
     }
     this.#engine.close();
   }
 
   async #run(): Promise<void> {
-    const { stock, onProgress } = this.#settings;
-    await this.#engine.resume(stock.load(), { verify: false });
+    const { snapshot, onProgress } = this.#settings;
+    await this.#engine.resume(snapshot.state, { verify: false });
     await this.#engine.keepCurrent(this.#stop.signal, {
       onHealth: ([health]) => {
         this.health = health;
@@ -90,24 +91,4 @@ export class SecretSyncer {
       },
     });
   }
-}
-
-/** The engine takes its timing from this. What to render comes from the recipe. */
-function planFor({ identity: { address, auth } }: Login): Plan {
-  return {
-    version: PLAN_VERSION,
-    mode: "sidecar",
-    store: { address, allowed: [] },
-    auth,
-    secrets: [],
-    templates: [],
-    files: [],
-    perms: 0o400,
-    mountPath: "/mnt/secrets",
-    refresh: "never",
-    renewal: RENEWAL,
-    startupTimeout: 0,
-    envFormat: "shell",
-    logLevel: "info",
-  };
 }

@@ -2,9 +2,8 @@ import { MimirError } from "../base/errors.ts";
 import type { StorePolicy } from "../base/store-policy.ts";
 import { listOf } from "../base/words.ts";
 import type { Account } from "../kube/account-token.ts";
-import type { AuthSettings, StoreSettings } from "../plan/plan.ts";
-import { HttpTransport } from "../sources/http/transport.ts";
-import { VaultClient } from "../sources/vault/client.ts";
+import { HttpTransport, VaultClient } from "../sources/vault/index.ts";
+import type { AuthSettings, VaultSettings } from "../sources/vault/settings.ts";
 
 /** Who logs in, where, and as what. It holds no secret. */
 export interface Identity {
@@ -49,14 +48,14 @@ export class Stores {
     };
   }
 
-  /** Checked again, since a saved identity may name a store that is no longer allowed. */
+  /** The address is checked again, since a saved identity may name a store that is no longer allowed. */
   clientFor({ address, storeNamespace }: Identity): VaultClient {
-    const settings: StoreSettings = {
+    const settings: VaultSettings = {
       address: this.#checked(address, "saved state"),
       namespace: storeNamespace,
       allowed: this.#allowed,
     };
-    // Only the administrator's choices are kept, so that manifests cannot grow the map.
+    // A client for a manifest's own namespace is not cached, so that manifests cannot make the cache grow without end.
     if (storeNamespace !== (this.#policy.storeNamespace || undefined)) {
       return new VaultClient(settings, this.#transport);
     }

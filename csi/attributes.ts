@@ -1,9 +1,9 @@
-import { intervalOf } from "../agent/renderers/listed-secrets.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
 import { invalid, type Parser, parseAudience, parseObjectName, parseRefresh, parseRole } from "../base/values.ts";
 import { nearest } from "../base/words.ts";
 import { DEFAULT_REFRESH } from "../controller/key-renderers.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
+import { intervalOf } from "../engine/render/renderer.ts";
 
 export interface PodName {
   namespace: string;
@@ -40,7 +40,7 @@ const NAMES = {
   refresh: ["refreshInterval"],
 };
 const KNOWN = ["objects", "secretProviderClass", ...Object.values(NAMES).flat()];
-// Whom to trust is the administrator's choice, and paths in this container are not a manifest's to name.
+// Other providers' TLS parameters. The administrator decides whom to trust, and a manifest may name no file of ours.
 const IGNORED = prefixed(
   ...["CACertPath", "CADirectory", "TLSClientCertPath", "TLSClientKeyPath", "TLSServerName", "SkipTLSVerify"],
 );
@@ -49,7 +49,7 @@ const IGNORED = prefixed(
 export function readAttributes(
   text: string,
   stores: Stores,
-): { order: MountSpec; tokens: PodTokens; ignored: string[] } {
+): { spec: MountSpec; tokens: PodTokens; ignored: string[] } {
   const attributes: Attributes = new Map(entriesOf(text).filter(([, value]) => typeof value === "string" && value));
   refuseMisspelt(attributes);
   const nameOf = (names: string[]): string | undefined => names.find((name) => attributes.has(name));
@@ -72,7 +72,7 @@ export function readAttributes(
   };
   const interval = intervalOf(read(NAMES.refresh, parseRefresh) ?? DEFAULT_REFRESH);
   return {
-    order: {
+    spec: {
       pod: { namespace, name, uid },
       identity: stores.identityOf({ namespace, name: account }, choices, nameOf(NAMES.address) ?? "mimirAddress"),
       objects: attributes.get("objects") ?? "",
@@ -96,7 +96,7 @@ function missing(place: string): never {
   throw invalid(place, "The driver did not say which pod mounts.", "Set podInfoOnMount: true on the CSIDriver.");
 }
 
-/** Other names are passed over, as other providers do. A near miss would silently mean another role or store. */
+/** Unknown names are ignored, as other providers do. But a misspelt one would silently mean the default role or store. */
 function refuseMisspelt(attributes: Attributes): void {
   for (const name of attributes.keys()) {
     const guess = KNOWN.includes(name) ? undefined : nearest(name, KNOWN, 2);
@@ -104,7 +104,7 @@ function refuseMisspelt(attributes: Attributes): void {
   }
 }
 
-/** With no audience set, those that other providers' installations ask the kubelet for will do. */
+/** An unexpired token from the driver. With no audience set, any that other providers commonly ask for will do. */
 export function suppliedToken(tokens: PodTokens, audience: string | undefined, now: number): string | undefined {
   return (audience ? [audience] : ["", "mimir", "vault", "openbao"])
     .map((each) => tokens.get(each))

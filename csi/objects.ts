@@ -2,7 +2,7 @@ import { stringifyJson } from "../base/json.ts";
 import { filePathFlaw, PathClaims, parseStorePath } from "../base/paths.ts";
 import { invalid, oneOf } from "../base/values.ts";
 import { listOf, nearest, quoted } from "../base/words.ts";
-import { type Part, readPart, templatePart, valueAt } from "../controller/key-renderers.ts";
+import { type KeyRenderer, readRenderer, templateKeyRenderer, valueAt } from "../controller/key-renderers.ts";
 import type { SecretRequest } from "../templates/host.ts";
 
 /** One file of a volume. */
@@ -10,7 +10,7 @@ export interface VolumeObject {
   name: string;
   /** Absent for the driver's default. */
   mode?: number;
-  part: Part;
+  keyRenderer: KeyRenderer;
 }
 
 const READ_FIELDS = ["secretPath", "secretKey", "method", "secretArgs", "encoding"];
@@ -57,11 +57,11 @@ async function readObject(item: unknown, place: string, claims: PathClaims): Pro
   const name = fileNameOf(item, place, claims);
   const mode = modeOf(textAt(item, "filePermission", place), `${place}.filePermission`);
   const text = textAt(item, "template", place);
-  if (text === undefined) return { name, mode, part: storePart(name, item, place) };
+  if (text === undefined) return { name, mode, keyRenderer: storeRenderer(name, item, place) };
   const stray = READ_FIELDS.find((field) => item.has(field));
   if (stray) throw invalid(place, `It has both template and ${stray}.`, "A template names its own secrets.");
   const engine = oneOf(["go", "handlebars"])(textAt(item, "engine", place) ?? "go", `${place}.engine`);
-  return { name, mode, part: await templatePart(name, { name: `${place}.template`, text, engine }) };
+  return { name, mode, keyRenderer: await templateKeyRenderer(name, { name: `${place}.template`, text, engine }) };
 }
 
 function textAt(fields: Fields, field: string, place: string): string | undefined {
@@ -88,7 +88,7 @@ function modeOf(text: string | undefined, place: string): number | undefined {
   throw invalid(place, `${quoted(text)} is not a file mode.`, "Write it in octal with a leading zero, such as 0440.");
 }
 
-function storePart(name: string, fields: Fields, place: string): Part {
+function storeRenderer(name: string, fields: Fields, place: string): KeyRenderer {
   const path = textAt(fields, "secretPath", place)?.replace(/^\/?v1\//, "");
   if (path === undefined) throw invalid(place, "It has neither secretPath nor template.", EXAMPLE);
   parseStorePath(path, `${place}.secretPath`);
@@ -97,7 +97,7 @@ function storePart(name: string, fields: Fields, place: string): Part {
   const key = textAt(fields, "secretKey", place);
   const field = `${place}.encoding`;
   const encoding = oneOf(["utf-8", "base64", "hex"])(textAt(fields, "encoding", place) ?? "utf-8", field);
-  return readPart(request, (secret) => {
+  return readRenderer(request, (secret) => {
     if (key === undefined) return [[name, Buffer.from(stringifyJson(secret.reply))]];
     const value = valueAt(secret, key, request, `${place}.secretKey`);
     return [[name, encoding === "utf-8" ? value : decoded(value.toString(), encoding, field)]];

@@ -12,7 +12,7 @@ interface Pod extends Resource, PodStatus {
   spec: { terminationGracePeriodSeconds?: number };
 }
 
-interface Sighting {
+interface PodObservation {
   ended: boolean;
   grace: number;
   goneAt?: number;
@@ -27,7 +27,7 @@ export class PodReaper {
   readonly #api: KubeClient;
   readonly #provider: Provider;
   readonly #log: Log;
-  readonly #sightings = new Map<string, Sighting>();
+  readonly #observed = new Map<string, PodObservation>();
 
   constructor(api: KubeClient, provider: Provider, log: Log) {
     this.#api = api;
@@ -39,40 +39,40 @@ export class PodReaper {
     const watched = {
       path: pathOf("api/v1", "pods"),
       query: { fieldSelector: `spec.nodeName=${node}` },
-      onChange: (pod: Pod) => this.#see(pod),
+      onChange: (pod: Pod) => this.#observe(pod),
       onGone: (uid: string, last?: Pod) => {
-        if (last) this.#see(last);
+        if (last) this.#observe(last);
         this.#noteGone(uid);
       },
     };
     await new Watcher(this.#api, watched, this.#log).start(stop);
     while (!stop.aborted) {
       const pods = this.#provider.pods;
-      for (const pod of pods) await this.#judge(pod).catch((error: unknown) => this.#warn(error));
-      for (const [uid, { goneAt }] of this.#sightings) {
-        if (goneAt && !this.#provider.pods.some((pod) => pod.uid === uid)) this.#sightings.delete(uid);
+      for (const pod of pods) await this.#releaseIfEnded(pod).catch((error: unknown) => this.#warn(error));
+      for (const [uid, { goneAt }] of this.#observed) {
+        if (goneAt && !this.#provider.pods.some((pod) => pod.uid === uid)) this.#observed.delete(uid);
       }
       await pause(SWEEP_INTERVAL, stop);
     }
   }
 
-  #see(pod: Pod): void {
+  #observe(pod: Pod): void {
     const grace = (pod.spec.terminationGracePeriodSeconds ?? 0) * 1000;
-    this.#sightings.set(pod.metadata.uid, { ended: hasEnded(pod), grace });
+    this.#observed.set(pod.metadata.uid, { ended: hasEnded(pod), grace });
   }
 
   #noteGone(uid: string): void {
-    this.#sightings.set(uid, { ended: false, grace: DEFAULT_GRACE, ...this.#sightings.get(uid), goneAt: Date.now() });
+    this.#observed.set(uid, { ended: false, grace: DEFAULT_GRACE, ...this.#observed.get(uid), goneAt: Date.now() });
   }
 
-  async #judge({ namespace, name, uid }: PodName): Promise<void> {
-    if (!this.#sightings.has(uid)) {
-      // The watch may be behind the kubelet, so only the API server's own word counts as absence.
+  async #releaseIfEnded({ namespace, name, uid }: PodName): Promise<void> {
+    if (!this.#observed.has(uid)) {
+      // The watch may not have delivered a new pod yet, so the API server is asked before the pod counts as gone.
       const pod = await this.#api.find<Pod>(pathOf("api/v1", "pods", namespace, name));
       if (pod?.metadata.uid === uid) return;
       this.#noteGone(uid);
     }
-    const { ended, grace, goneAt = Infinity } = this.#sightings.get(uid) as Sighting;
+    const { ended, grace, goneAt = Infinity } = this.#observed.get(uid) as PodObservation;
     // A pod that is deleted by force leaves the API at once, while its containers may still be draining.
     if (ended || goneAt + grace <= Date.now()) this.#provider.release(uid).catch((error: unknown) => this.#warn(error));
   }

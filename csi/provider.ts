@@ -1,8 +1,8 @@
 import { errorsIn } from "../base/errors.ts";
 import { logError } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
-import { digestOf } from "../controller/record-format.ts";
 import { type PodName, readAttributes } from "./attributes.ts";
+import { storeMountSpec, volumeIdOf } from "./stored-record.ts";
 import { type MountedFile, Volume, type VolumeSettings } from "./volume.ts";
 
 /** The volumes of one node. */
@@ -20,7 +20,7 @@ export class Provider {
   }
 
   get pods(): PodName[] {
-    return [...new Map(this.volumes.map(({ order: { pod } }) => [pod.uid, pod])).values()];
+    return [...new Map(this.volumes.map(({ spec: { pod } }) => [pod.uid, pod])).values()];
   }
 
   /** Takes over from an earlier process. */
@@ -39,21 +39,21 @@ export class Provider {
   }
 
   async mount(attributes: string, targetPath: string): Promise<MountedFile[]> {
-    const { order, tokens, ignored } = readAttributes(attributes, this.#settings.stores);
-    // Another role or store starts afresh. The app may still use what the old one issued, so that is kept too.
-    const id = digestOf([order.pod.uid, targetPath, order.identity]);
+    const { spec, tokens, ignored } = readAttributes(attributes, this.#settings.stores);
+    // After a change of role or store, the old volume is kept too, since the app may still use what it issued.
+    const id = volumeIdOf(spec, targetPath);
     let volume = this.#volumes.get(id);
     if (!volume) {
-      volume = new Volume(id, { order }, this.#settings);
+      volume = new Volume(id, { order: storeMountSpec(spec) }, this.#settings);
       this.#volumes.set(id, volume);
       if (ignored.length > 0) volume.log.warn({}, `TLS is set by the administrator, and not by ${listOf(ignored)}.`);
     }
-    return volume.mount(order, tokens);
+    return volume.mount(spec, tokens);
   }
 
   /** For a pod none of whose containers will run again. */
   async release(podUid: string): Promise<void> {
-    const ended = [...this.#volumes].filter(([, { order }]) => order.pod.uid === podUid);
+    const ended = [...this.#volumes].filter(([, { spec }]) => spec.pod.uid === podUid);
     for (const [id] of ended) this.#volumes.delete(id);
     const revocation = Promise.all(ended.map(([, volume]) => volume.revoke()));
     this.#revocations.add(revocation);

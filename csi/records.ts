@@ -3,17 +3,9 @@ import { join } from "node:path";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
-import { decodeRecord, encodeRecord } from "../controller/record-format.ts";
-import type { StoredSnapshot } from "../controller/secret-snapshot.ts";
+import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import { replaceFile, writeError } from "../engine/files/write-file.ts";
-import type { SavedSession } from "../sources/vault/service-account-login.ts";
-import type { MountSpec } from "./attributes.ts";
-
-export interface VolumeRecord {
-  order: MountSpec;
-  session?: SavedSession;
-  stock?: StoredSnapshot;
-}
+import type { VolumeRecord } from "./stored-record.ts";
 
 const ENDING = ".json";
 
@@ -32,7 +24,7 @@ export class VolumeRecords {
     }
   }
 
-  /** What cannot be read is logged and removed: no pod could be named whose end would remove it. */
+  /** A record that cannot be read is logged and removed: its pod is unknown, so nothing else would ever remove it. */
   load(log: Log): Map<string, VolumeRecord> {
     const records = new Map<string, VolumeRecord>();
     for (const name of readdirSync(this.#folder).filter((each) => /^[0-9a-f]{64}\.json/.test(each))) {

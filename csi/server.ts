@@ -37,7 +37,7 @@ export async function serveProvider(socket: string, provider: Provider, log: Log
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   const listener = createServer((connection) => injector.injectConnection(withValidAuthority(connection)));
   try {
-    // Left by a process that was killed.
+    // A process that was killed leaves its socket behind.
     if (lstatSync(socket, { throwIfNoEntry: false })?.isSocket()) rmSync(socket);
     await once(listener.listen({ path: socket }), "listening");
     // Whoever can connect can mount as any pod of the node.

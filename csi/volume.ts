@@ -2,22 +2,25 @@ import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError, taggedLog } from "../base/log.ts";
-import { recipeOf } from "../controller/key-renderers.ts";
-import { Login } from "../controller/login.ts";
+import { Semaphore } from "../base/semaphore.ts";
+import { rendererOf } from "../controller/key-renderers.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
 import type { Stores } from "../controller/stores.ts";
+import { openSession, type VaultSession } from "../controller/vault-session.ts";
 import type { TokenRequest } from "../kube/account-token.ts";
+import { asDefault } from "../sources/source.ts";
 import { type MountSpec, type PodTokens, suppliedToken } from "./attributes.ts";
 import { readObjects, type VolumeObject } from "./objects.ts";
-import type { VolumeRecord, VolumeRecords } from "./records.ts";
+import type { VolumeRecords } from "./records.ts";
+import { loadMountSpec, storeMountSpec, type VolumeRecord } from "./stored-record.ts";
 
 export interface VolumeSettings {
   stores: Stores;
   records: VolumeRecords;
-  /** For a pod whose token the driver does not supply. */
-  requestToken(wish: TokenRequest): Promise<string>;
+  /** For a pod whose token the driver does not syncer. */
+  requestToken(desired: TokenRequest): Promise<string>;
   clock: Clock;
   log: Log;
 }
@@ -29,61 +32,62 @@ export interface MountedFile {
   version: string;
 }
 
-// Within the minute that the driver gives a rotation. The work goes on, and the kubelet asks again.
-const MOUNT_PATIENCE = 30_000;
+// Less than the minute that the driver allows. After it the mount fails, the reads go on, and the kubelet asks again.
+const MOUNT_TIMEOUT = 30_000;
 
 /** One volume of one pod: its login, its leases and its files, from the first mount until the pod has ended. */
 export class Volume {
   readonly #id: string;
   readonly #settings: VolumeSettings;
-  readonly #login: Login;
-  readonly #stock: SecretSnapshot;
+  readonly #session: VaultSession;
+  readonly #snapshot: SecretSnapshot;
   readonly #waiting = new Set<() => void>();
   readonly log: Log;
   #objects: VolumeObject[] = [];
-  #supply?: SecretSyncer;
+  #syncer?: SecretSyncer;
   #tokens: PodTokens = new Map();
   #saved: unknown[] = [];
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #oneAtATime = new Semaphore(1);
   #stopped = false;
-  order: MountSpec;
+  spec: MountSpec;
 
   constructor(id: string, { order, session, stock }: VolumeRecord, settings: VolumeSettings) {
-    const { identity, pod } = order;
+    const spec = loadMountSpec(order);
+    const { identity, pod } = spec;
     const { stores, requestToken, clock } = settings;
     const { audience } = identity.auth;
     const serviceAccountToken = async (): Promise<string> =>
       suppliedToken(this.#tokens, audience, clock.now()) ?? requestToken({ account: identity.account, audience, pod });
     this.#id = id;
     this.#settings = settings;
-    this.order = order;
+    this.spec = spec;
     this.log = taggedLog(settings.log, { pod: `${pod.namespace}/${pod.name}` });
-    this.#login = new Login({ identity, stores, serviceAccountToken, saved: session, clock, log: this.log });
-    this.#stock = new SecretSnapshot(stock);
+    this.#session = openSession(identity, { stores, serviceAccountToken, stored: session, clock, log: this.log });
+    this.#snapshot = new SecretSnapshot(stock);
   }
 
   get failing(): boolean {
-    return this.#supply?.health?.error !== undefined;
+    return this.#syncer?.health?.error !== undefined;
   }
 
-  /** Goes on with a saved order. */
+  /** Keeps the files current again, from the record of an earlier process. */
   resume(): Promise<void> {
-    return this.#inTurn(() => this.#follow(this.order));
+    return this.#oneAtATime.run(() => this.#follow(this.spec));
   }
 
   /** Once it has files it asks the store for nothing: they are kept current between mounts. */
-  mount(order: MountSpec, tokens: PodTokens): Promise<MountedFile[]> {
+  mount(spec: MountSpec, tokens: PodTokens): Promise<MountedFile[]> {
     this.#tokens = tokens;
-    return this.#inTurn(async () => {
-      await this.#follow(order);
+    return this.#oneAtATime.run(async () => {
+      await this.#follow(spec);
       await this.#firstFiles();
-      // A lease is on record before the pod can see it.
+      // A lease is saved before the pod can see it, or a restarted provider would issue a second one.
       this.#save();
       return this.#objects.map(({ name: path, mode }) => ({
         path,
         mode,
-        contents: this.#stock.current.get(path)?.bytes as Buffer,
-        version: String(this.#stock.revisionOf(path)),
+        contents: this.#snapshot.current.get(path)?.bytes as Buffer,
+        version: String(this.#snapshot.revisionOf(path)),
       }));
     });
   }
@@ -92,36 +96,29 @@ export class Volume {
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#wakeMounts();
-    await this.#inTurn(async () => this.#supply?.stop());
+    await this.#oneAtATime.run(async () => this.#syncer?.stop());
     this.#progress();
   }
 
   async revoke(): Promise<void> {
     await this.stop();
-    await this.#login.revoke(this.#stock.leaseIds);
+    await this.#session.login.revoke(this.#snapshot.credentials);
     this.#settings.records.remove(this.#id);
   }
 
-  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    const result = this.#turn.then(task);
-    this.#turn = result.catch(() => {});
-    return result;
-  }
-
   /** An edited class keeps the leases of the paths that it still names. */
-  async #follow(order: MountSpec): Promise<void> {
-    const { objects: text, interval = Infinity } = order;
-    if (this.#stopped || (this.#supply && text === this.order.objects && order.interval === this.order.interval))
-      return;
+  async #follow(spec: MountSpec): Promise<void> {
+    const { objects: text, interval = Infinity } = spec;
+    if (this.#stopped || (this.#syncer && text === this.spec.objects && spec.interval === this.spec.interval)) return;
     const objects = await readObjects(text);
-    await this.#supply?.stop();
-    const parts = objects.map(({ part }) => part);
-    this.order = order;
+    await this.#syncer?.stop();
+    const keyRenderers = objects.map(({ keyRenderer }) => keyRenderer);
+    this.spec = spec;
     this.#objects = objects;
-    this.#supply = new SecretSyncer({
-      recipe: recipeOf(parts, { label: "objects", definition: text, interval }),
-      stock: this.#stock,
-      login: this.#login,
+    this.#syncer = new SecretSyncer({
+      renderer: rendererOf(keyRenderers, { label: "objects", definition: text, interval }),
+      snapshot: this.#snapshot,
+      sources: asDefault(this.#session.source),
       onProgress: () => this.#progress(),
       clock: this.#settings.clock,
       log: this.log,
@@ -130,11 +127,11 @@ export class Volume {
 
   async #firstFiles(): Promise<void> {
     const { clock } = this.#settings;
-    const deadline = clock.now() + MOUNT_PATIENCE;
+    const deadline = clock.now() + MOUNT_TIMEOUT;
     const cancel = clock.at(deadline, () => this.#wakeMounts());
     try {
-      while (this.#stopped || !this.#supply?.rendered) {
-        const error = this.#supply?.health?.error;
+      while (this.#stopped || !this.#syncer?.rendered) {
+        const error = this.#syncer?.health?.error;
         if (error && !this.#stopped) throw new ReportedError(error);
         if (this.#stopped || clock.now() >= deadline) throw this.#notYet();
         await new Promise<void>((wake) => this.#waiting.add(wake));
@@ -147,7 +144,7 @@ export class Volume {
   #notYet(): MimirError {
     return new MimirError({
       code: "MIMIR_STORE_UNAVAILABLE",
-      place: this.order.identity.address,
+      place: this.spec.identity.address,
       reason: this.#stopped ? "The provider has stopped serving this volume." : "The store has not answered yet.",
       remedy: "The kubelet tries again. If this lasts, check the way from the provider to the store.",
     });
@@ -155,7 +152,7 @@ export class Volume {
 
   #progress(): void {
     try {
-      if (this.#supply) this.#save();
+      if (this.#syncer) this.#save();
     } catch (error) {
       logError(this.log, asMimirError(error, "state"));
     }
@@ -168,9 +165,10 @@ export class Volume {
   }
 
   #save(): void {
-    const marks = [this.order, this.#login.tokens, this.#stock.changes];
-    if (marks.every((mark, index) => mark === this.#saved[index])) return;
-    this.#settings.records.save(this.#id, { order: this.order, session: this.#login.tokens, stock: this.#stock.saved });
-    this.#saved = marks;
+    const session = this.#session.login.stored;
+    const parts = [this.spec, session, this.#snapshot.changes];
+    if (parts.every((part, index) => part === this.#saved[index])) return;
+    this.#settings.records.save(this.#id, { order: storeMountSpec(this.spec), session, stock: this.#snapshot.stored });
+    this.#saved = parts;
   }
 }

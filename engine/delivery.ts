@@ -7,7 +7,7 @@ import type { Rendering } from "./render/output.ts";
 import type { Outputs } from "./render/outputs.ts";
 import type { Checkpoint } from "./state/checkpoint.ts";
 
-// Long enough for a reader to finish following the old link, even when it is short of CPU.
+// Replaced files are removed this long after a swap, so that an app short of CPU can finish opening one.
 const SWEEP_DELAY = 5000;
 
 interface Options {
@@ -18,7 +18,7 @@ interface Options {
   log: Log;
 }
 
-/** Gets rendered files and the state onto their volumes, in the order that survives a kill at any point. */
+/** Saves the state and then publishes the files. In that order, a kill at any point costs no second lease. */
 export class Delivery {
   readonly #options: Options;
   readonly #backoff: Backoff;
@@ -54,7 +54,7 @@ export class Delivery {
       publisher.sweep();
       this.#sweepAt = Infinity;
     }
-    // A lease is on record before the app can see it, or a restarted agent would issue a second one.
+    // A lease is saved before the app can see it, or a restarted engine would issue a second one.
     this.save();
     if (publish && !this.current) this.#publish();
     if (this.errors.length === 0) this.save();

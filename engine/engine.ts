@@ -1,102 +1,108 @@
-import type { Notifier } from "../agent/actions/notifier.ts";
-import type { Renderer } from "../agent/renderers/listed-secrets.ts";
-import { PodRenderers } from "../agent/renderers/pod-renderers.ts";
-import { PodSandbox } from "../agent/renderers/pod-sandbox.ts";
-import type { TemplateFolder } from "../agent/renderers/template-folder.ts";
-import type { State, StateStore } from "../agent/state-file.ts";
-import { Alarm, type Clock } from "../base/clock.ts";
+import { Alarm } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
-import type { Plan } from "../plan/plan.ts";
+import type { Timing } from "../sources/lifetime.ts";
 import { labelOf } from "../sources/request.ts";
-import type { Session } from "../sources/vault/login.ts";
-import { reachabilityRemedy } from "../sources/vault/network-errors.ts";
-import type { SecretStore } from "../sources/vault/secret-reader.ts";
-import type { SavedSession } from "../sources/vault/service-account-login.ts";
+import type { Sources } from "../sources/source.ts";
 import { SecretCache } from "./cache/secret-cache.ts";
 import { Delivery } from "./delivery.ts";
-import type { Publisher } from "./files/file-set.ts";
+import type { FileSet, Publisher } from "./files/file-set.ts";
 import { type FileHealth, HealthMonitor } from "./health.ts";
+import type { Rendering } from "./render/output.ts";
 import { Outputs } from "./render/outputs.ts";
-import { Checkpoint } from "./state/checkpoint.ts";
-import { resumeHoldings } from "./state/saved-entries.ts";
-import { resumeOutputs } from "./state/saved-outputs.ts";
+import type { Renderer, RendererLoader, TemplateSandbox } from "./render/renderer.ts";
+import { Checkpoint, type StateStore } from "./state/checkpoint.ts";
+import { resumeCache, resumeOutputs } from "./state/resume.ts";
+import type { StoredState } from "./state/stored-state.ts";
 
-export interface EngineOptions {
-  plan: Plan;
-  store: SecretStore;
-  session: Session & { readonly saved?: SavedSession };
+export interface EngineOptions extends Timing {
+  sources: Sources;
+  renderers: RendererLoader;
+  sandbox: TemplateSandbox;
   publisher: Publisher;
+  /** Absent where no later process will take over. */
   state?: StateStore;
-  templates?: TemplateFolder;
-  /** In place of those of the plan and the folder. */
-  recipes?: Renderer[];
-  /** What templates see through `env`. */
-  env: NodeJS.ProcessEnv;
-  clock: Clock;
+  /** How long `renderFirst` may take, in milliseconds, and how the user can allow more. Absent for no limit. */
+  startup?: { timeout: number; remedy: string };
   log: Log;
 }
 
+/** Tells an app that its files have changed. The engine schedules it, and shows its failures in the files' health. */
+export interface ChangeNotifier {
+  /** Called with the published files after each round. `deadline` is when the credentials that they replaced end. */
+  observe(files: FileSet | undefined, renderings: readonly Rendering[], deadline: number): void;
+  readonly dueAt: number;
+  startDue(): void;
+  errorOf(renderer: Renderer): MimirError | undefined;
+  /** Set by the engine, to be called when work that `startDue` began has ended. */
+  onProgress: () => void;
+}
+
 export interface Observer {
-  notifier?: Notifier;
+  notifier?: ChangeNotifier;
   onHealth?(files: FileHealth[]): void;
 }
 
 // Replies that were asked for together are published together, unless one keeps the others waiting this long.
 const STRAGGLER_WAIT = 500;
 
-/** Read, render, publish, and wait for the next thing due: once for `mimir-init`, and for ever for `mimir-agent`. */
+/** The loop under every front door: read secrets, render files, publish them, and sleep until the next thing is due. */
 export class Engine {
   readonly #options: EngineOptions;
   readonly #alarm: Alarm;
-  readonly #recipes: PodRenderers;
+  readonly #renderers: RendererLoader;
   readonly #outputs: Outputs;
   readonly #delivery: Delivery;
   readonly #health: HealthMonitor;
+  #reloadAsked = true;
   readonly cache: SecretCache;
 
   constructor(options: EngineOptions) {
-    const { plan, store, session, publisher, state, templates, clock, log } = options;
-    const cache = new SecretCache({ store, session, renewal: plan.renewal, clock, log });
-    const surroundings = new PodSandbox(plan, options.env, templates);
-    const outputs = new Outputs({ cache, clock, surroundings, perms: plan.perms });
-    const checkpoint = state && new Checkpoint(state, cache, session);
+    const { sources, renderers, sandbox, publisher, state, renewal, clock, log } = options;
+    const cache = new SecretCache(sources, { renewal, clock, log });
+    const outputs = new Outputs({ cache, clock, sandbox });
+    const checkpoint = state && new Checkpoint(state, cache);
     this.#options = options;
     this.#alarm = new Alarm(clock);
-    this.#recipes = new PodRenderers(plan, options.recipes ? undefined : templates, clock, options.recipes);
+    this.#renderers = renderers;
     this.#outputs = outputs;
     this.#delivery = new Delivery({ outputs, publisher, checkpoint, clock, log });
     this.#health = new HealthMonitor(outputs, cache, log);
     this.cache = cache;
-    cache.onProgress = () => this.#alarm.ringBy(clock.now() + (cache.busy ? STRAGGLER_WAIT : 0));
+    cache.listeners.add(() => this.#alarm.ringBy(clock.now() + (cache.busy ? STRAGGLER_WAIT : 0)));
   }
 
-  /** Takes over from an earlier process. With `verify`, what that one held is checked before it is rendered. */
-  async resume(saved: State | undefined, { verify }: { verify: boolean }): Promise<void> {
-    const { plan, publisher } = this.#options;
-    const published = publisher.current;
-    resumeHoldings(this.cache, saved?.holdings ?? [], verify);
-    await this.#reloadRecipes();
+  /** What the published files were made from. */
+  get published(): readonly Rendering[] {
+    return this.#delivery.published;
+  }
+
+  /** Takes over from an earlier process. With `verify`, its secrets are checked with their sources before any use. */
+  async resume(state: StoredState | undefined, { verify }: { verify: boolean }): Promise<void> {
+    const published = this.#options.publisher.current;
+    if (state) resumeCache(this.cache, state, verify);
+    await this.#reloadRenderers();
     if (!published) return;
     this.#outputs.inherit(published);
-    await resumeOutputs(this.#outputs.all, saved?.outputs ?? [], { plan, cache: this.cache, published });
+    const context = { renderers: this.#renderers, cache: this.cache, published };
+    if (state) await resumeOutputs(this.#outputs.all, state, context);
     this.#delivery.noteRenderings();
   }
 
   /** Publishes all files or none. Rejects with an AggregateError of all that is wrong; false if it was stopped. */
   async renderFirst(stop: AbortSignal): Promise<boolean> {
-    const { plan, clock } = this.#options;
-    const deadline = clock.now() + plan.startupTimeout;
+    const { startup, clock } = this.#options;
+    const deadline = clock.now() + (startup?.timeout ?? Infinity);
     return this.#loop(stop, () => {
-      const ready = this.#outputs.complete && !this.#recipes.error;
+      const ready = this.#outputs.complete && !this.#renderers.error;
       this.#delivery.update(ready);
       const fatal = this.#fatalErrors();
       if (fatal.length === 0) this.#checkHealth();
       // Requests under way are waited for, so that one report names every problem.
       if (fatal.length > 0 && !this.cache.busy) throw new AggregateError(fatal);
       if (ready && fatal.length === 0) return true;
-      if (clock.now() >= deadline) throw new AggregateError([...fatal, ...this.#timeoutErrors()]);
+      if (startup && clock.now() >= deadline) throw new AggregateError([...fatal, ...this.#timeoutErrors(startup)]);
       this.#alarm.ringBy(deadline);
       return false;
     });
@@ -122,18 +128,13 @@ export class Engine {
     });
   }
 
-  /** Carries out, before the app starts, the actions of files that it has not been told of. */
-  async actAtStart(notifier: Notifier, options: { first: boolean }): Promise<void> {
-    await notifier.settle(this.#options.publisher.current ?? new Map(), this.#delivery.published, options);
-  }
-
   refreshNow(): void {
     this.cache.refreshNow();
-    this.#recipes.dueAt = 0;
+    this.#reloadAsked = true;
     this.#alarm.ringBy(0);
   }
 
-  /** Starts nothing more, and puts on record what has arrived. */
+  /** Starts no more requests, and saves the replies that have arrived. */
   close(): void {
     this.cache.stop();
     this.#delivery.save();
@@ -145,12 +146,12 @@ export class Engine {
     stop.addEventListener("abort", wake);
     try {
       while (!stop.aborted) {
-        if (this.#recipes.dueAt <= this.#options.clock.now()) await this.#reloadRecipes();
-        this.#outputs.update({ allKnown: !this.#recipes.error });
-        this.#adjustHoldings();
+        if (this.#reloadAsked || this.#renderers.dueAt <= this.#options.clock.now()) await this.#reloadRenderers();
+        this.#outputs.update({ allKnown: !this.#renderers.error });
+        this.#adjustCache();
         this.cache.startDue();
         if (finished()) return true;
-        await this.#alarm.sleepUntil(Math.min(this.cache.dueAt, this.#recipes.dueAt, this.#delivery.dueAt));
+        await this.#alarm.sleepUntil(Math.min(this.cache.dueAt, this.#renderers.dueAt, this.#delivery.dueAt));
       }
       return false;
     } finally {
@@ -158,48 +159,50 @@ export class Engine {
     }
   }
 
-  #adjustHoldings(): void {
+  #adjustCache(): void {
     const intervals = this.#outputs.intervals();
     this.cache.setIntervals(intervals);
-    // A recipe that has never run to its end may yet ask for a request that an earlier process made.
-    if (this.#recipes.error || !this.#outputs.all.every(({ last }) => last)) return;
-    // The app has the published files, whatever has been rendered since.
-    const published = this.#delivery.published.flatMap(({ basis }) => [...basis.keys()]);
+    // Drop nothing until every renderer has succeeded once: one may yet need a lease that an earlier process saved.
+    if (this.#renderers.error || !this.#outputs.all.every(({ last }) => last)) return;
+    // The secrets in the published files stay in use, even if newer files without them could not be published.
+    const published = this.#delivery.published.flatMap(({ inputs }) => [...inputs.keys()]);
     this.cache.retain(new Set([...intervals.keys(), ...published]));
   }
 
-  async #reloadRecipes(): Promise<void> {
-    const recipes = await this.#recipes.reload();
-    if (recipes) this.#outputs.setRecipes(recipes);
+  async #reloadRenderers(): Promise<void> {
+    this.#reloadAsked = false;
+    const renderers = await this.#renderers.reload();
+    if (renderers) this.#outputs.setRenderers(renderers);
   }
 
-  #checkHealth(notifier?: Notifier): void {
+  #checkHealth(notifier?: ChangeNotifier): void {
     const { published, errors } = this.#delivery;
-    const shared = [...errors, this.#recipes.error, this.cache.sessionError].filter((error) => error !== undefined);
-    const actionErrorOf = (recipe: Renderer): MimirError | undefined => notifier?.errorOf(recipe);
+    const loginErrors = [...this.cache.logins.values()].map(({ error }) => error);
+    const shared = [...errors, this.#renderers.error, ...loginErrors].filter((error) => error !== undefined);
+    const actionErrorOf = (renderer: Renderer): MimirError | undefined => notifier?.errorOf(renderer);
     this.#health.update(
       { now: this.#options.clock.now(), published, errors: shared, actionErrorOf },
-      this.#recipes.warnings,
+      this.#renderers.warnings ?? [],
     );
   }
 
   #fatalErrors(): MimirError[] {
     const errors = this.#outputs.all.map((output) => this.#outputs.errorOf(output));
-    return [this.#recipes.error, ...errors, ...this.#delivery.errors].filter((error) => error !== undefined);
+    return [this.#renderers.error, ...errors, ...this.#delivery.errors].filter((error) => error !== undefined);
   }
 
-  #timeoutErrors(): MimirError[] {
-    const { startupTimeout, store, mesh } = this.#options.plan;
-    const waiting = [...this.cache.holdings.values()].filter(({ answer }) => answer.status === "pending");
+  #timeoutErrors({ timeout, remedy }: NonNullable<EngineOptions["startup"]>): MimirError[] {
+    const waiting = [...this.cache.entries.values()].filter(({ answer }) => answer.status === "pending");
     const causes = waiting.flatMap(({ error }) => error ?? []);
     const paths = listOf(waiting.map(({ request }) => labelOf(request)));
+    const [source] = [...waiting.map((entry) => entry.source), ...this.cache.sources.values()];
     const silent = causes.length === 0;
-    const timeout = new MimirError({
+    const timedOut = new MimirError({
       code: "MIMIR_STARTUP_TIMEOUT",
-      place: store.address,
-      reason: `Timed out after ${startupTimeout / 1000}s: ${silent ? "the store did not answer for" : "still without"} ${paths}.`,
-      remedy: `${silent ? `${reachabilityRemedy(mesh)} ` : ""}To wait longer, raise startup-timeout.`,
+      place: source?.address ?? "sources",
+      reason: `Timed out after ${timeout / 1000}s: ${silent ? "the store did not answer for" : "still without"} ${paths}.`,
+      remedy: silent ? `${source?.unreachableRemedy} ${remedy}` : remedy,
     });
-    return [...causes, timeout];
+    return [...causes, timedOut];
   }
 }

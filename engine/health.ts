@@ -1,14 +1,14 @@
-import type { Renderer } from "../agent/renderers/listed-secrets.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import type { SecretCache } from "./cache/secret-cache.ts";
 import type { Output, Rendering } from "./render/output.ts";
 import type { Outputs } from "./render/outputs.ts";
+import type { Renderer } from "./render/renderer.ts";
 
 /** Times are in milliseconds since 1970. */
 export interface FileHealth {
-  /** A file, or the folder of a path in `secrets`. */
+  /** A renderer's `path`: a file, or a folder of files. */
   file: string;
   /** When all of its secrets were last known to be current. */
   lastSuccess?: number;
@@ -17,21 +17,21 @@ export interface FileHealth {
   error?: { code: string; message: string };
 }
 
-interface Moment {
+interface HealthInputs {
   now: number;
   published: readonly Rendering[];
   /** Failures that belong to no one file, such as a full volume. */
   errors: MimirError[];
-  actionErrorOf(recipe: Renderer): MimirError | undefined;
+  actionErrorOf(renderer: Renderer): MimirError | undefined;
 }
 
-/** Works out how each file is doing, and logs each trouble when it begins and when it ends. */
+/** Works out how each file is doing, and logs each problem when it begins and when it ends. */
 export class HealthMonitor {
   readonly #outputs: Outputs;
   readonly #cache: SecretCache;
   readonly #log: Log;
   readonly #lastSuccess = new WeakMap<Output, number>();
-  // By version, since a file that cannot be published still holds a credential that has been replaced.
+  // When each version of a credential ends. Not by entry: if publishing fails, the app still has the older version.
   readonly #ends = new WeakMap<object, number>();
   #reported = new Set<string>();
   #failing = false;
@@ -43,17 +43,17 @@ export class HealthMonitor {
     this.#log = log;
   }
 
-  update({ now, published, errors, actionErrorOf }: Moment, warnings: MimirError[]): void {
-    for (const { held, endsAt } of this.#cache.holdings.values()) if (held) this.#ends.set(held.version, endsAt);
-    const renderings = new Map(published.map((rendering) => [rendering.recipe.id, rendering]));
-    const troubles = [...errors];
+  update({ now, published, errors, actionErrorOf }: HealthInputs, warnings: MimirError[]): void {
+    for (const { cached, endsAt } of this.#cache.entries.values()) if (cached) this.#ends.set(cached.version, endsAt);
+    const renderings = new Map(published.map((rendering) => [rendering.renderer.id, rendering]));
+    const problems = [...errors];
     this.files = this.#outputs.all.map((output) => {
-      const file = output.recipe.path;
-      const expiresAt = this.#endOf(renderings.get(output.recipe.id));
-      const own = this.#errorsOf(output, actionErrorOf(output.recipe));
+      const file = output.renderer.path;
+      const expiresAt = this.#endOf(renderings.get(output.renderer.id));
+      const own = this.#errorsOf(output, actionErrorOf(output.renderer));
       const error = own[0] ?? errors[0];
       if (error && expiresAt <= now) own.push(expired(file));
-      troubles.push(...own);
+      problems.push(...own);
       if (output.complete && !error) this.#lastSuccess.set(output, this.#confirmedAt(output, now));
       return {
         file,
@@ -62,23 +62,24 @@ export class HealthMonitor {
         error: error && { code: error.code, message: error.message },
       };
     });
-    this.#report(troubles, [...warnings, ...this.#outputs.all.flatMap((output) => output.warnings)]);
+    this.#report(problems, [...warnings, ...this.#outputs.all.flatMap((output) => output.warnings)]);
   }
 
   #errorsOf(output: Output, actionError: MimirError | undefined): MimirError[] {
-    const failures = [...output.requests].map((key) => this.#cache.holdings.get(key)?.error);
+    const failures = [...output.requests].map((key) => this.#cache.entries.get(key)?.error);
     return [this.#outputs.errorOf(output), ...failures, actionError].filter((error) => error !== undefined);
   }
 
   #confirmedAt(output: Output, now: number): number {
     let oldest = now;
-    for (const key of output.requests) oldest = Math.min(oldest, this.#cache.holdings.get(key)?.confirmedAt ?? now);
+    for (const key of output.requests) oldest = Math.min(oldest, this.#cache.entries.get(key)?.confirmedAt ?? now);
     return oldest;
   }
 
   #endOf(rendering: Rendering | undefined): number {
     let first = Infinity;
-    for (const version of rendering?.basis.values() ?? []) first = Math.min(first, this.#ends.get(version) ?? Infinity);
+    for (const version of rendering?.inputs.values() ?? [])
+      first = Math.min(first, this.#ends.get(version) ?? Infinity);
     return first;
   }
 

@@ -5,6 +5,8 @@ const { once } = require("node:events");
 const { mkdtempSync, statSync, writeFileSync } = require("node:fs");
 const { createServer } = require("node:http");
 
+const BUNDLES = ["agent", "shared", "source-vault"];
+
 const REPLY = {
   auth: { client_token: "none", lease_duration: 3600, renewable: true },
   data: { path: "secret/", type: "kv", options: { version: "2" }, data: { key: "value" }, metadata: { version: 1 } },
@@ -45,12 +47,13 @@ async function warmUp(address, cache, ...mode) {
     if (String(text).includes("keeping the files current")) agent.kill();
   });
   const [code] = await once(agent, "close");
-  if (code !== 0 || statSync(cache).size === 0) throw new Error(`The agent failed to warm up:\n${log}`);
+  if (code !== 0 || BUNDLES.some((name) => statSync(`${cache}.${name}.cjs.cache`).size === 0))
+    throw new Error(`The agent failed to warm up:\n${log}`);
 }
 
 const store = createServer((_, response) => response.end(JSON.stringify(REPLY))).listen(0, "127.0.0.1", async () => {
   const address = `http://127.0.0.1:${store.address().port}`;
-  await warmUp(address, "/opt/mimir/once.cache", "--once");
-  await warmUp(address, "/opt/mimir/agent.cache");
+  await warmUp(address, "/opt/mimir/once", "--once");
+  await warmUp(address, "/opt/mimir/resting");
   store.close();
 });

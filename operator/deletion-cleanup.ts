@@ -2,18 +2,16 @@ import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import type { KubeClient } from "../kube/client.ts";
-import { failedWith } from "../sources/source-error.ts";
-import type { Call, VaultClient } from "../sources/vault/client.ts";
 import type { Logins } from "./logins.ts";
 import type { Owner } from "./resource.ts";
-import type { Source } from "./secret-supplier.ts";
+import type { SecretSupplier } from "./secret-supplier.ts";
 import { isSecretInUse } from "./secret-users.ts";
 import type { Reporter } from "./status.ts";
 import type { Target, TargetSecrets } from "./target.ts";
 
 interface Settings {
   owner: Owner;
-  source: Source;
+  supplier: SecretSupplier;
   secrets: TargetSecrets;
   target?: Target;
   reporter: Reporter;
@@ -23,11 +21,9 @@ interface Settings {
   log: Log;
 }
 
-const REVOKE_TIMEOUT = 10_000;
-
 /**
- * Clears up after a resource that is gone. Its record, and no finalizer, is what remembers the work, so neither an
- * unreachable store nor a stopped operator holds up a deletion.
+ * Removes the Secret and revokes the leases of a deleted resource. The work is remembered by its saved record and not
+ * by a finalizer, so that neither an unreachable store nor a stopped operator holds up a deletion.
  */
 export class DeletionCleanup {
   readonly #settings: Settings;
@@ -40,24 +36,24 @@ export class DeletionCleanup {
   /** Gives the time at which to go on, or undefined once all is done. */
   async proceed(): Promise<number | undefined> {
     try {
-      return await this.#clearUp();
+      return await this.#cleanUp();
     } catch (error) {
       logError(this.#settings.log, asMimirError(error, "deletion"), "warn");
       throw error;
     }
   }
 
-  async #clearUp(): Promise<number | undefined> {
-    const { owner, source, secrets, target, reporter, api, logins, records, log } = this.#settings;
+  async #cleanUp(): Promise<number | undefined> {
+    const { owner, supplier, secrets, target, reporter, api, logins, records, log } = this.#settings;
     const orphaned = target !== undefined && !(await secrets.remove(target));
-    const leased = !orphaned && source.stock.leasesEnd > Date.now();
+    const leased = !orphaned && supplier.snapshot.leasesEnd > Date.now();
     if (leased && target && (await isSecretInUse(api, { ...owner, name: target.name }, this.#since))) {
-      // Soon at first, when the pods are probably draining.
+      // Revoking now would cut off running pods. Look again: soon at first, when they are probably just draining.
       return Date.now() + Math.min(60_000, 2000 + (Date.now() - this.#since) / 10);
     }
-    const revoked = !leased || (await this.#revokeLeases());
-    const { shared } = source;
-    const tokenRevoked = shared && (await logins.leave(shared, owner.uid, orphaned ? source.stock.leasesEnd : 0));
+    const { shared, snapshot } = supplier;
+    const revoked = !leased || !shared || (await shared.login.revokeLeases(snapshot.credentials));
+    const tokenRevoked = shared && (await logins.leave(shared, owner.uid, orphaned ? supplier.snapshot.leasesEnd : 0));
     if (!revoked && !tokenRevoked) {
       const error = notRevoked(owner);
       logError(log, error, "warn");
@@ -67,32 +63,6 @@ export class DeletionCleanup {
     log.info({ orphaned }, "cleared up after the deleted resource");
     return undefined;
   }
-
-  /** False if the role may not. It never logs in: with no live token there is no live lease either. */
-  async #revokeLeases(): Promise<boolean> {
-    const { shared, stock } = this.#settings.source;
-    const [token] = (await shared?.login.liveTokens()) ?? [];
-    if (!shared || !token) return true;
-    const call = { token: token.value, timeout: REVOKE_TIMEOUT };
-    const results = await Promise.all(stock.leaseIds.map((id) => revokeLease(shared.login.client, id, call)));
-    return !results.includes(false);
-  }
-}
-
-async function revokeLease(client: VaultClient, id: string, call: Call): Promise<boolean> {
-  // A policy can limit the first form to one engine's role. The second is what most policies grant.
-  for (const [path, body] of [
-    [`sys/leases/revoke/${id}`, {}] as const,
-    ["sys/leases/revoke", { lease_id: id }] as const,
-  ]) {
-    try {
-      await client.write(path, body, call);
-      return true;
-    } catch (error) {
-      if (!failedWith(error, "denied", "rejected", "missing")) throw error;
-    }
-  }
-  return false;
 }
 
 function notRevoked({ namespace, name }: Owner): MimirError {

@@ -1,33 +1,23 @@
 import { randomUUID } from "node:crypto";
 import { systemClock } from "../base/clock.ts";
 import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError, taggedLog } from "../base/log.ts";
-import { Login } from "../controller/login.ts";
+import { type Log, logError, taggedLog } from "../base/log.ts";
+import { loadIdentity, storeIdentity } from "../controller/stored-record.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
+import { openSession, type VaultSession } from "../controller/vault-session.ts";
 import { requestToken } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
-import type { SecretStore } from "../sources/vault/secret-reader.ts";
-import type { SavedSession } from "../sources/vault/service-account-login.ts";
-import { pacedStore } from "./paced-store.ts";
+import { pacedSource } from "./paced-source.ts";
 import type { Records } from "./records.ts";
+import type { LoginRecord } from "./stored-records.ts";
 
-export interface LoginRecord {
-  /** Random, since a lease names its token by a serial that means nothing to another login. */
-  id: string;
-  identity: Identity;
-  session?: SavedSession;
-  /** Until then an app may use a lease that no resource keeps any more, so the token is not revoked. */
-  sparedUntil: number;
-}
-
-export interface SharedLogin {
+export interface SharedLogin extends VaultSession {
   readonly id: string;
-  readonly login: Login;
-  readonly store: SecretStore;
+  readonly identity: Identity;
   /** The uids of the resources that use it. */
   readonly members: Set<string>;
   sparedUntil: number;
+  /** What its record is known to hold. */
   saved: Pick<LoginRecord, "session" | "sparedUntil">;
   saving?: Promise<void>;
 }
@@ -39,7 +29,7 @@ interface Settings {
   log: Log;
 }
 
-export const keyOf = (identity: Identity): string => JSON.stringify(identity);
+export const keyOf = (identity: Identity): string => JSON.stringify(storeIdentity(identity));
 
 /** One login for each identity, however many resources use it. */
 export class Logins {
@@ -68,19 +58,21 @@ export class Logins {
   }
 
   join(identity: Identity, uid: string): SharedLogin {
-    const shared = this.#byIdentity.get(keyOf(identity)) ?? this.#add({ id: randomUUID(), identity, sparedUntil: 0 });
+    const shared =
+      this.#byIdentity.get(keyOf(identity)) ??
+      this.#add({ id: randomUUID(), identity: storeIdentity(identity), sparedUntil: 0 });
     shared.members.add(uid);
     return shared;
   }
 
-  /** Resolves once the tokens that it has now are on record. */
+  /** Resolves once the tokens that it has now are saved. */
   async save(shared: SharedLogin): Promise<void> {
     while (shared.saving) await shared.saving;
-    const { id, login, sparedUntil, saved } = shared;
-    const session = login.tokens;
-    if (session.logins === 0 || (saved.session === session && saved.sparedUntil === sparedUntil)) return;
+    const { id, identity, login, sparedUntil, saved } = shared;
+    const session = login.stored;
+    if (!login.used || (saved.session === session && saved.sparedUntil === sparedUntil)) return;
     shared.saving = this.#settings.records
-      .save(id, { id, identity: login.identity, session, sparedUntil })
+      .save(id, { id, identity: storeIdentity(identity), session, sparedUntil })
       .then(() => {
         shared.saved = { session, sparedUntil };
       })
@@ -90,7 +82,7 @@ export class Logins {
     await shared.saving;
   }
 
-  /** The last one out ends the login. True if that revoked its tokens. */
+  /** When its last member leaves, the login ends. True if that revoked its tokens. */
   async leave(shared: SharedLogin, uid: string, sparedUntil = 0): Promise<boolean> {
     shared.members.delete(uid);
     shared.sparedUntil = Math.max(shared.sparedUntil, sparedUntil);
@@ -99,14 +91,14 @@ export class Logins {
     return false;
   }
 
-  /** They are left to run out, not revoked: the record of a lease that is still in use may be what was lost. */
+  /** Drops saved logins that no resource claims. They are not revoked: a lost record may have held a lease in use. */
   async forgetUnused(): Promise<void> {
     const unused = [...this.#byId.values()].filter(({ members }) => members.size === 0);
     await Promise.all(unused.map((shared) => this.#end(shared, false)));
   }
 
   async #end(shared: SharedLogin, revoke: boolean): Promise<boolean> {
-    const key = keyOf(shared.login.identity);
+    const key = keyOf(shared.identity);
     this.#byId.delete(shared.id);
     if (this.#byIdentity.get(key) === shared) this.#byIdentity.delete(key);
     if (revoke) await shared.login.revoke([]);
@@ -115,19 +107,20 @@ export class Logins {
     return revoke;
   }
 
-  #add({ id, identity, session, sparedUntil }: LoginRecord): SharedLogin {
+  #add(record: LoginRecord): SharedLogin {
+    const { id, session, sparedUntil } = record;
+    const identity = loadIdentity(record.identity);
     const { api, stores, log } = this.#settings;
     const { account, auth } = identity;
-    const login = new Login({
-      identity,
+    const { login, source } = openSession(identity, {
       stores,
       serviceAccountToken: () => requestToken(api, { account, audience: auth.audience }),
-      saved: session,
+      stored: session,
       clock: systemClock,
       log: taggedLog(log, { account: `${account.namespace}/${account.name}` }),
     });
-    const store = pacedStore(login.store);
-    const shared = { id, login, store, members: new Set<string>(), sparedUntil, saved: { session, sparedUntil } };
+    const saved = { session, sparedUntil };
+    const shared = { id, identity, login, source: pacedSource(source), members: new Set<string>(), sparedUntil, saved };
     this.#byId.set(id, shared);
     this.#byIdentity.set(keyOf(identity), shared);
     return shared;

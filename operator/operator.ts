@@ -6,12 +6,13 @@ import { whenAborted } from "../base/signals.ts";
 import type { KubeClient, Resource } from "../kube/client.ts";
 import { Watcher } from "../kube/watch.ts";
 import { type Trigger, WorkQueue } from "../kube/work-queue.ts";
-import { type LoginRecord, Logins } from "./logins.ts";
-import { ManagedSecret, type SecretRecord, type Services } from "./managed-secret.ts";
+import { Logins } from "./logins.ts";
+import { ManagedSecret, type Services } from "./managed-secret.ts";
 import { Records } from "./records.ts";
 import { type MimirSecret, mimirSecretPath, secretPath } from "./resource.ts";
 import { Restarter } from "./restarter.ts";
 import type { SpecRules } from "./spec.ts";
+import type { LoginRecord, SecretRecord } from "./stored-records.ts";
 import { MANAGED_LABEL } from "./target.ts";
 
 export interface OperatorSettings extends SpecRules {
@@ -24,10 +25,10 @@ export interface OperatorSettings extends SpecRules {
   log: Log;
 }
 
-// Requests to the API server at one time. No reconciliation waits for the store.
+// How many resources are reconciled at a time. A reconciliation waits for the API server, and never for the store.
 const RECONCILIATIONS = 16;
-// These do wait for it, so they have a queue of their own.
-const DEPARTURES = 8;
+// Clean-ups after a deletion do wait for the store, so they have a queue of their own.
+const CLEANUPS = 8;
 
 /** One term as the leader: takes over the saved state, follows the cluster, and hands the state on. */
 export class Operator {
@@ -37,8 +38,8 @@ export class Operator {
   readonly #managed = new Map<string, ManagedSecret>();
   /** Which resource owns each Secret, by the Secret's uid. */
   readonly #owners = new Map<string, string>();
-  readonly #departureQueue = new WorkQueue(DEPARTURES);
-  readonly #departures = new Set<Trigger>();
+  readonly #cleanupQueue = new WorkQueue(CLEANUPS);
+  readonly #cleanups = new Set<Trigger>();
 
   constructor(settings: OperatorSettings) {
     const { api, namespace, restartSpacing } = settings;
@@ -68,17 +69,17 @@ export class Operator {
     await whenAborted(stop);
     await Promise.all([
       ...this.resources.map((each) => each.stop()),
-      ...[...this.#departures].map((each) => each.cancel()),
+      ...[...this.#cleanups].map((each) => each.cancel()),
     ]);
     log.info({}, "stopped leading");
   }
 
-  /** Puts on record what arrived while it was stopping. Only for a process that still holds the lease. */
+  /** Saves the replies that arrived while it was stopping. Only a process that is still the leader may call it. */
   async handOver(): Promise<void> {
     await Promise.all(this.resources.map((managed) => managed.save().catch((error: unknown) => this.#warn(error))));
   }
 
-  /** Gives the resources that have a record, until the cluster is seen to have them too. */
+  /** Loads the records. Gives their resources by uid: any that the cluster's list then lacks was deleted meanwhile. */
   async #resume(stop: AbortSignal): Promise<Map<string, ManagedSecret>> {
     const { logins, records, log } = this.#services;
     const unseen = new Map<string, ManagedSecret>();
@@ -110,14 +111,14 @@ export class Operator {
         this.#managed.set(uid, managed);
         managed.observe(resource);
       },
-      onGone: (uid: string) => this.#depart(this.#managed.get(uid), stop),
+      onGone: (uid: string) => this.#cleanUpAfter(this.#managed.get(uid), stop),
     };
     await new Watcher(api, secrets, log).start(stop);
     await new Watcher(api, resources, log).start(stop);
     for (const [uid, managed] of unseen) {
       if (namespace !== undefined && managed.owner.namespace !== namespace) continue;
       unseen.delete(uid);
-      this.#depart(managed, stop);
+      this.#cleanUpAfter(managed, stop);
     }
   }
 
@@ -133,16 +134,16 @@ export class Operator {
     this.#owners.delete(uid);
   }
 
-  #depart(managed: ManagedSecret | undefined, stop: AbortSignal): void {
+  #cleanUpAfter(managed: ManagedSecret | undefined, stop: AbortSignal): void {
     if (!managed || stop.aborted) return;
     this.#managed.delete(managed.owner.uid);
-    const departure = managed.stop().then(() => managed.departure());
-    const trigger = this.#departureQueue.add(async () => {
-      const next = await (await departure).proceed();
-      if (next === undefined) this.#departures.delete(trigger);
+    const cleanup = managed.stop().then(() => managed.cleanup());
+    const trigger = this.#cleanupQueue.add(async () => {
+      const next = await (await cleanup).proceed();
+      if (next === undefined) this.#cleanups.delete(trigger);
       return next;
     });
-    this.#departures.add(trigger);
+    this.#cleanups.add(trigger);
     trigger.run();
   }
 

@@ -1,7 +1,7 @@
 import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
-import { decodeRecord, encodeRecord } from "../controller/record-format.ts";
+import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import { secretPath } from "./resource.ts";
@@ -13,8 +13,8 @@ const KEY = "state.json";
 const MOST_BYTES = 2 ** 20;
 
 /**
- * One kind of the operator's state, as Secrets in its own namespace. Not in the resource's: a token opens all that
- * its role may read, which is more than those who may read the target Secret were given.
+ * Keeps one kind of record as Secrets in the operator's own namespace. They hold tokens, which open more than the target
+ * Secret does, so they must not be where that Secret's readers can see them.
  */
 export class Records<Content extends object> {
   readonly #api: KubeClient;

@@ -1,6 +1,6 @@
+import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
 import { pause } from "../base/retry.ts";
-import { digestOf } from "../controller/record-format.ts";
 import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import type { Owner, Workload } from "./resource.ts";
@@ -23,7 +23,7 @@ const annotationOf = ({ name }: Owner): string =>
 export class Restarter {
   readonly #api: KubeClient;
   readonly #spacing: number;
-  readonly #cooling = new Map<string, number>();
+  readonly #coolDownEnds = new Map<string, number>();
   #nextAt = 0;
 
   constructor(api: KubeClient, spacing: number) {
@@ -33,13 +33,13 @@ export class Restarter {
 
   async awaitTurn({ namespace }: Owner, workload: Workload, stop: AbortSignal): Promise<void> {
     const key = `${namespace}/${labelOf(workload)}`;
-    const wait = (): number => Math.max(this.#nextAt, this.#cooling.get(key) ?? 0) - Date.now();
+    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - Date.now();
     while (!stop.aborted && wait() > 0) await pause(Math.min(wait(), 60_000), stop);
     if (stop.aborted) return;
     const now = Date.now();
-    for (const [other, until] of this.#cooling) if (until <= now) this.#cooling.delete(other);
+    for (const [other, until] of this.#coolDownEnds) if (until <= now) this.#coolDownEnds.delete(other);
     this.#nextAt = now + this.#spacing;
-    this.#cooling.set(key, now + COOL_DOWN);
+    this.#coolDownEnds.set(key, now + COOL_DOWN);
   }
 
   /**

@@ -25,8 +25,8 @@ export class Rollouts {
     this.#settings = settings;
   }
 
-  /** Gives those that are not there yet. */
-  pursue(workloads: Workload[], revision: number): string[] {
+  /** Starts a restart of each workload that is behind `revision`, and gives the names of those. */
+  rollOut(workloads: Workload[], revision: number): string[] {
     this.#revision = revision;
     const behind = workloads.filter((workload) => this.#reached.get(labelOf(workload)) !== revision);
     const labels = behind.map(labelOf);

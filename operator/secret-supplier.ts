@@ -3,19 +3,16 @@ import { asMimirError, type MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import { ReportedError } from "../controller/reported-error.ts";
-import { SecretSnapshot, type StoredSnapshot } from "../controller/secret-snapshot.ts";
+import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
+import { asDefault } from "../sources/source.ts";
 import { reissueOlderThan, withCommonName } from "./certificates.ts";
 import { keyOf, type Logins, type SharedLogin } from "./logins.ts";
 import type { Owner, Spec } from "./resource.ts";
 import { type DesiredSecret, readSpec, type SpecRules } from "./spec.ts";
+import type { SecretRecord } from "./stored-records.ts";
 
-export interface SavedSource {
-  /** The last one that was valid. */
-  spec?: Spec;
-  loginId?: string;
-  stock?: StoredSnapshot;
-}
+type SupplierState = Pick<SecretRecord, "spec" | "loginId" | "stock">;
 
 interface Settings extends SpecRules {
   owner: Owner;
@@ -24,83 +21,83 @@ interface Settings extends SpecRules {
   log: Log;
 }
 
-/** The store's side of one resource: its login, its leases, and the data that they give. */
-export class Source {
+/** Supplies one MimirSecret's data: it follows the spec, and holds the login, the leases and the rendered keys. */
+export class SecretSupplier {
   readonly #settings: Settings;
   #lastValid?: Spec;
   #specError?: MimirError;
-  #supply?: SecretSyncer;
-  readonly stock: SecretSnapshot;
+  #syncer?: SecretSyncer;
+  readonly snapshot: SecretSnapshot;
   shared?: SharedLogin;
-  wish?: DesiredSecret;
+  desired?: DesiredSecret;
 
-  constructor({ spec, loginId, stock }: SavedSource, settings: Settings) {
+  constructor({ spec, loginId, stock }: SupplierState, settings: Settings) {
     this.#settings = settings;
     this.#lastValid = spec;
-    this.stock = new SecretSnapshot(stock);
+    this.snapshot = new SecretSnapshot(stock);
     this.shared = settings.logins.rejoin(loginId, settings.owner.uid);
   }
 
-  get saved(): SavedSource {
-    return { spec: this.#lastValid, loginId: this.shared?.id, stock: this.stock.saved };
+  get stored(): SupplierState {
+    return { spec: this.#lastValid, loginId: this.shared?.id, stock: this.snapshot.stored };
   }
 
-  /** Changes whenever `saved` does. */
-  get mark(): string {
-    return JSON.stringify([this.#lastValid, this.shared?.id, this.stock.changes]);
+  /** Changes whenever `stored` does. */
+  get stamp(): string {
+    return JSON.stringify([this.#lastValid, this.shared?.id, this.snapshot.changes]);
   }
 
-  /** Whether the stock is what `wish` asks for. */
+  /** Whether the snapshot has what `desired` asks for. */
   get rendered(): boolean {
-    return this.#supply?.rendered === true;
+    return this.#syncer?.rendered === true;
   }
 
   get busy(): boolean {
-    return this.#supply?.health === undefined || this.#supply.cache.busy;
+    return this.#syncer?.health === undefined || this.#syncer.cache.busy;
   }
 
   get error(): MimirError | undefined {
-    const error = this.#supply?.health?.error;
+    const error = this.#syncer?.health?.error;
     return this.#specError ?? (error && new ReportedError(error));
   }
 
-  /** While a spec is invalid the last valid one is carried on, so that a slip strands no credential. */
+  /** While the spec is invalid, the last valid one stays in force, so that a typo does not let a credential expire. */
   async follow(spec: Spec): Promise<void> {
     const { owner, log } = this.#settings;
     const read = (each: Spec): Promise<DesiredSecret> => readSpec(each, owner, this.#settings);
     this.#specError = undefined;
-    const wish = await read(spec).catch((error: unknown) => {
+    const desired = await read(spec).catch((error: unknown) => {
       this.#specError = asMimirError(error, "spec");
       logError(log, this.#specError, "warn");
-      return this.wish || !this.#lastValid ? undefined : read(this.#lastValid).catch(() => undefined);
+      return this.desired || !this.#lastValid ? undefined : read(this.#lastValid).catch(() => undefined);
     });
-    if (wish) await this.#start(wish);
+    if (desired) await this.#start(desired);
   }
 
   /** Gives the time at which to call it again. */
   reissueCertificates(): number | undefined {
-    return this.#supply && this.wish && reissueOlderThan(this.wish.reissueAfter, this.#supply.cache);
+    return this.#syncer && this.desired && reissueOlderThan(this.desired.reissueAfter, this.#syncer.cache);
   }
 
   async stop(): Promise<void> {
-    await this.#supply?.stop();
-    this.#supply = undefined;
+    await this.#syncer?.stop();
+    this.#syncer = undefined;
   }
 
-  async #start(wish: DesiredSecret): Promise<void> {
+  async #start(desired: DesiredSecret): Promise<void> {
     const { owner, logins, onProgress, log } = this.#settings;
     await this.stop();
-    if (!this.shared || keyOf(this.shared.login.identity) !== keyOf(wish.identity)) {
+    if (!this.shared || keyOf(this.shared.identity) !== keyOf(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
-      const leaving = this.shared && logins.leave(this.shared, owner.uid, this.stock.leasesEnd);
+      const leaving = this.shared && logins.leave(this.shared, owner.uid, this.snapshot.leasesEnd);
       leaving?.catch((error: unknown) => logError(log, asMimirError(error, "login"), "warn"));
-      this.stock.forgetReplies();
-      this.shared = logins.join(wish.identity, owner.uid);
+      this.snapshot.forgetReplies();
+      this.shared = logins.join(desired.identity, owner.uid);
     }
-    const store = withCommonName(this.shared.store, `${owner.name}.${owner.namespace}.svc`);
-    const { stock, shared } = this;
-    this.wish = wish;
-    this.#lastValid = wish.spec;
-    this.#supply = new SecretSyncer({ recipe: wish.recipe, stock, login: shared.login, store, onProgress, clock, log });
+    const sources = asDefault(withCommonName(this.shared.source, `${owner.name}.${owner.namespace}.svc`));
+    const { snapshot } = this;
+    this.desired = desired;
+    this.#lastValid = desired.spec;
+    this.#syncer = new SecretSyncer({ renderer: desired.renderer, snapshot, sources, onProgress, clock, log });
   }
 }

@@ -41,7 +41,7 @@ export async function isSecretInUse(
     const earlier = Date.parse(pod.metadata.creationTimestamp ?? "") <= time;
     used ||= earlier && !hasEnded(pod) && secretsOf(pod).some((reference) => reference?.name === secret.name);
   };
-  // A namespace that is gone has taken with it any Role that let the operator look.
+  // A 403 counts as no pods: deleting a namespace also deletes the Role that let the operator read there.
   await api.list(pathOf("api/v1", "pods", secret.namespace), {}, visit).catch(onStatus([403], undefined));
   return used;
 }

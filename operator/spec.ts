@@ -1,10 +1,17 @@
-import { intervalOf, type Renderer } from "../agent/renderers/listed-secrets.ts";
 import { parseStorePath } from "../base/paths.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
 import { invalid, type Parser, parseRefresh, parseRole } from "../base/values.ts";
 import { quoted } from "../base/words.ts";
-import { DEFAULT_REFRESH, type Part, readPart, recipeOf, templatePart, valueAt } from "../controller/key-renderers.ts";
+import {
+  DEFAULT_REFRESH,
+  type KeyRenderer,
+  readRenderer,
+  rendererOf,
+  templateKeyRenderer,
+  valueAt,
+} from "../controller/key-renderers.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
+import { intervalOf, type Renderer } from "../engine/render/renderer.ts";
 import type { Account } from "../kube/account-token.ts";
 import type { Secret, SecretRequest } from "../templates/host.ts";
 import type { Owner, Spec } from "./resource.ts";
@@ -14,7 +21,7 @@ import type { Target } from "./target.ts";
 export interface DesiredSecret {
   spec: Spec;
   identity: Identity;
-  recipe: Renderer;
+  renderer: Renderer;
   target: Target;
   /** Milliseconds after which a certificate is replaced, though it is still good. */
   reissueAfter: number;
@@ -28,7 +35,8 @@ export interface SpecRules {
 
 const SECRET_KEY = /^(?!\.$|\.\.)[\w.-]{1,253}$/;
 
-// Kubernetes would fill the first with a token, and take the second as leave to join a node. The last is our state.
+// Kubernetes fills a service-account-token Secret with a token, a bootstrap token lets a node join, and Mimir's own
+// types hold the operator's state.
 const REFUSED_TYPES = /^(kubernetes\.io\/service-account-token$|bootstrap\.kubernetes\.io\/|mimir\.norncorp\.com\/)/;
 
 const optional = <Value>(text: string | undefined, parser: Parser<Value>, field: string): Value | undefined =>
@@ -41,7 +49,7 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
     throw invalid("spec.target.type", `The operator makes no Secret of type ${quoted(type)}.`, "Use Opaque.");
   }
   const refresh = optional(spec.refreshInterval, parseRefresh, "refreshInterval");
-  const whole = {
+  const settings = {
     label: `Secret ${name}`,
     definition: [mimirPath, method, parameters, content.data, content.templates, content.engine],
     interval: intervalOf(refresh ?? DEFAULT_REFRESH),
@@ -49,7 +57,7 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
   return {
     spec,
     identity: identityOf(spec, owner, rules),
-    recipe: recipeOf(await partsOf(spec), whole),
+    renderer: rendererOf(await keyRenderersOf(spec), settings),
     target: { name, type },
     reissueAfter: intervalOf(refresh ?? "never"),
   };
@@ -69,7 +77,7 @@ function identityOf(spec: Spec, { namespace }: Owner, { stores, self }: SpecRule
   return stores.identityOf({ namespace, name }, choices, "spec.store.address");
 }
 
-async function partsOf({ mimirPath, method, parameters, target = {} }: Spec): Promise<Part[]> {
+async function keyRenderersOf({ mimirPath, method, parameters, target = {} }: Spec): Promise<KeyRenderer[]> {
   const { data = {}, templates = {}, engine = "go" } = target;
   const [mapped, templated] = [Object.entries(data), Object.entries(templates)];
   checkKeys(Object.keys(data), Object.keys(templates));
@@ -78,16 +86,19 @@ async function partsOf({ mimirPath, method, parameters, target = {} }: Spec): Pr
   }
   if (mimirPath !== undefined) parseStorePath(mimirPath, "spec.mimirPath");
   const main: SecretRequest = { kind: method === "POST" ? "write" : "read", path: mimirPath ?? "", data: parameters };
-  // So that a template's key belongs to the same certificate or account as the mapped ones.
+  // A template that reads mimirPath shares the main request, so that all keys come from one certificate or account.
   const shared = (request: SecretRequest): SecretRequest =>
     request.kind === "read" && request.path === mimirPath ? main : request;
-  const parts = await Promise.all(
-    templated.map(([key, text]) => templatePart(key, { name: `spec.target.templates.${key}`, text, engine }, shared)),
+  const keyRenderers = await Promise.all(
+    templated.map(([key, text]) =>
+      templateKeyRenderer(key, { name: `spec.target.templates.${key}`, text, engine }, shared),
+    ),
   );
-  if (mapped.length === 0) return parts.length > 0 ? parts : [readPart(main, (secret) => allKeys(secret, main))];
+  if (mapped.length === 0)
+    return keyRenderers.length > 0 ? keyRenderers : [readRenderer(main, (secret) => allKeys(secret, main))];
   const pick = (secret: Secret): [string, Buffer][] =>
     mapped.map(([key, source]) => [key, valueAt(secret, source, main, `spec.target.data.${key}`)]);
-  return [readPart(main, pick), ...parts];
+  return [readRenderer(main, pick), ...keyRenderers];
 }
 
 function checkKeys(mapped: string[], templated: string[]): void {

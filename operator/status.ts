@@ -14,7 +14,7 @@ export interface Report {
   pendingRestarts: string[];
 }
 
-// What the API server allows in an Event.
+// The API server limits an Event's message to about this length.
 const MOST_CHARACTERS = 1000;
 
 const timestamp = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, "");

@@ -24,7 +24,7 @@ export interface Written {
 /** Only Secrets with this label are watched. */
 export const MANAGED_LABEL = "mimir.norncorp.com/managed";
 
-const DEMANDS = new Map([
+const REQUIRED_KEYS = new Map([
   ["kubernetes.io/tls", "the keys tls.crt and tls.key"],
   ["kubernetes.io/dockerconfigjson", "JSON under the key .dockerconfigjson"],
   ["kubernetes.io/dockercfg", "JSON under the key .dockercfg"],
@@ -44,7 +44,7 @@ export class TargetSecrets {
 
   /** Makes the data exactly `files`. Other people's labels and annotations stay. */
   async write(target: Target, files: FileSet): Promise<Written> {
-    // Losing one race with another writer is no failure to report.
+    // A conflict with another writer is retried once before it counts as a failure.
     return (await this.#write(target, files).catch(onStatus([409], undefined))) ?? this.#write(target, files);
   }
 
@@ -56,7 +56,7 @@ export class TargetSecrets {
     const sameContent = live.type === target.type && sameData(live.data ?? {}, data);
     if (sameContent && live.metadata.labels?.[MANAGED_LABEL] === "true") return written("unchanged", live);
     if (live.type !== target.type || live.immutable) {
-      // It cannot be edited. The last good one goes only once its successor is known to be valid.
+      // It cannot be edited, so it is replaced. A dry run comes first, so that an invalid Secret never displaces a good one.
       await this.#create(target, data, "?dryRun=All").catch(onStatus([409], undefined));
       await this.#delete(live);
       return written("updated", await this.#create(target, data));
@@ -68,7 +68,7 @@ export class TargetSecrets {
 
   /** False if it was left behind on purpose, as `kubectl delete --cascade=orphan` does. */
   async remove({ name }: Target): Promise<boolean> {
-    // A namespace that is gone has taken with it any Role that let the operator look.
+    // A 403 counts as absence: deleting a namespace also deletes the Role that let the operator read there.
     const live = await this.#api.find<KubernetesSecret>(this.#pathOf(name)).catch(onStatus([403], undefined));
     if (!live) return true;
     if (!this.#owns(live)) return !live.metadata.labels?.[MANAGED_LABEL] || Boolean(live.metadata.ownerReferences);
@@ -109,7 +109,7 @@ function sameData(live: Record<string, string>, wanted: Record<string, string>):
   return keys.length === Object.keys(live).length && keys.every((key) => live[key] === wanted[key]);
 }
 
-/** The API server's own words are not passed on: they can quote a value. */
+/** Explains a refusal without the API server's own message, which can quote a value. */
 async function accepted(request: Promise<KubernetesSecret>, { name, type }: Target): Promise<KubernetesSecret> {
   const secret = await request.catch(onStatus([413, 422], undefined));
   if (secret) return secret;
@@ -117,7 +117,7 @@ async function accepted(request: Promise<KubernetesSecret>, { name, type }: Targ
     code: "MIMIR_TARGET_INVALID",
     place: `Secret ${name}`,
     reason: `The API server refuses it as a Secret of type ${quoted(type)}.`,
-    remedy: `Give it ${DEMANDS.get(type) ?? "under 1 MiB of data"}, and check the cluster's admission policies.`,
+    remedy: `Give it ${REQUIRED_KEYS.get(type) ?? "under 1 MiB of data"}, and check the cluster's admission policies.`,
   });
 }
 

@@ -1,25 +1,31 @@
 import { type Fault, MimirError } from "../base/errors.ts";
 import { parseStorePath } from "../base/paths.ts";
 import { compareUtf8 } from "../base/text.ts";
-import type { SecretRequest } from "../templates/host.ts";
 
+/** A request whose path has been checked and cleaned. */
 export interface SourceRequest {
-  kind: SecretRequest["kind"];
+  /** Absent for the default source. */
+  source?: string;
+  kind: "read" | "write" | "list";
   path: string;
-  /** A read's query or a write's data. They may be secret. */
+  /** A read's query or a write's data, sorted by name. They may be secret. */
   args: [name: string, value: string][];
   /** A template made the path from a secret's value, so it is never shown. */
   sensitivePath?: true;
 }
 
-/** No store has this path. Where the plan has token files, the agent answers it by itself. */
-export const OWN_TOKEN = "auth/token/agent";
-
-export const looksLikeIssue = (path: string): boolean => /\/issue\/[^/]+$/.test(path);
+/** A request as a user wrote it: the path may have a query, stray slashes, and a source's name before it. */
+export interface TypedRequest extends Pick<SourceRequest, "kind" | "path" | "sensitivePath"> {
+  data?: Readonly<Record<string, string>>;
+}
 
 const HIDDEN_PATH = "a path computed from a secret";
 
-export const labelOf = ({ path, sensitivePath }: SourceRequest): string => (sensitivePath ? HIDDEN_PATH : path);
+/** What logs and errors call the request. */
+export function labelOf({ source, path, sensitivePath }: SourceRequest): string {
+  if (sensitivePath) return HIDDEN_PATH;
+  return source === undefined ? path : `${source}:${path}`;
+}
 
 /** Keeps only the code of an error that may repeat a sensitive path. */
 export function withoutPath({ code }: MimirError): Fault {
@@ -27,21 +33,15 @@ export function withoutPath({ code }: MimirError): Fault {
   return { code, place: HIDDEN_PATH, reason: "It cannot be read.", remedy };
 }
 
-export function sourceRequestOf({ kind, path: typed, data = {}, sensitivePath }: SecretRequest): SourceRequest {
+export function sourceRequestOf(typed: TypedRequest, sources?: { has(name: string): boolean }): SourceRequest {
+  const { kind, data = {}, sensitivePath } = typed;
+  const prefix = typed.path.slice(0, Math.max(0, typed.path.indexOf(":")));
+  const source = prefix !== "" && sources?.has(prefix) ? prefix : undefined;
   try {
-    const { path, query } = parseStorePath(typed, "secret");
-    return {
-      kind,
-      path,
-      args: [...query, ...Object.entries(data)].sort(([a], [b]) => compareUtf8(a, b)),
-      sensitivePath,
-    };
+    const { path, query } = parseStorePath(typed.path.slice(source ? source.length + 1 : 0), "secret");
+    const args = [...query, ...Object.entries(data)].sort(([a], [b]) => compareUtf8(a, b));
+    return { source, kind, path, args, sensitivePath };
   } catch (error) {
     throw sensitivePath && error instanceof MimirError ? new MimirError(withoutPath(error)) : error;
   }
-}
-
-/** Requests with one key share one reply. A certificate is one, whether `secrets` or a template asks for it. */
-export function keyOf({ kind, path, args }: SourceRequest): string {
-  return JSON.stringify([kind === "read" && looksLikeIssue(path) ? "write" : kind, path, args]);
 }

@@ -1,17 +1,18 @@
 import { type Fault, MimirError } from "../base/errors.ts";
 
 /**
- * - `unavailable`: may pass by itself, so even the first render tries again.
+ * - `unavailable`: an outage. It may pass by itself, so even the first render tries again.
  * - `missing`: nothing is at the path.
- * - `denied`: a 403, which is either a policy's refusal or a dead token.
- * - `rejected`: will stay so until somebody changes something.
+ * - `denied`: either a policy refuses, or the login has died.
+ * - `rejected`: the request is wrong, and will fail until somebody changes something.
  */
 export type Failure = "unavailable" | "missing" | "denied" | "rejected";
 
 export class SourceError extends MimirError {
   readonly kind: Failure;
+  /** The HTTP status, if the source answered at all. */
   readonly status?: number;
-  /** Milliseconds. */
+  /** The milliseconds that the source asked us to wait. */
   readonly retryAfter?: number;
 
   constructor(kind: Failure, fault: Fault, reply: { status?: number; retryAfter?: number } = {}) {

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { systemCode } from "../../base/errors.ts";
 import { isPlanVariable } from "../../plan/encoding.ts";
-import { isTokenVariable } from "../../sources/vault/login.ts";
+import { isCredentialVariable } from "../../sources/credential-variables.ts";
 import { actionError } from "./action-error.ts";
 
 const TIMEOUT_SECONDS = 30;
@@ -11,7 +11,7 @@ export async function execute(command: string, cwd: string, stop: AbortSignal): 
   const { spawn } = await import("node:child_process");
   if (stop.aborted) throw actionError("exec", "The agent is stopping, so the command was not run.", "");
   const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !isPlanVariable(name) && !isTokenVariable(name)),
+    Object.entries(process.env).filter(([name]) => !isPlanVariable(name) && !isCredentialVariable(name)),
   );
   // A process group of its own, so that a timeout also ends what it started.
   const child = spawn("/bin/sh", ["-c", command], { cwd, env, stdio: "ignore", detached: true });

@@ -26,7 +26,7 @@ export class NotifiedFile implements NotifiedRecord {
     try {
       replaceFile(this.#path, { bytes: Buffer.from(JSON.stringify({ version: VERSION, digests })), mode: 0o600 });
     } catch {
-      // The state is on the same volume, and the failure to save it is logged.
+      // Not logged here: the state file is on the same volume, and its failure is.
     }
   }
 

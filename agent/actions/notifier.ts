@@ -3,15 +3,16 @@ import { Backoff } from "../../base/backoff.ts";
 import type { Clock } from "../../base/clock.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
+import type { ChangeNotifier } from "../../engine/engine.ts";
 import type { FileContent, FileSet } from "../../engine/files/file-set.ts";
 import type { Rendering } from "../../engine/render/output.ts";
+import type { Renderer } from "../../engine/render/renderer.ts";
 import { type Action, actionOf, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
-import type { Renderer } from "../renderers/listed-secrets.ts";
 
 /** Rejects with a MimirError. `changedAt` is when the files were swapped. */
 export type Perform = (action: Action, changedAt: number) => Promise<void>;
 
-/** By action, a digest of the files that the app was last told of. It lets a restarted agent finish the job. */
+/** For each action, a digest of the files that the app was last told of, so that a restarted agent misses no action. */
 export interface NotifiedRecord {
   load(): Record<string, string>;
   save(digests: Record<string, string>): void;
@@ -39,7 +40,7 @@ interface Job {
 const keyOf = (action: Action | undefined): string => JSON.stringify(action);
 
 /** Tells the app after its files have changed: once for each action and swap, and again until that succeeds. */
-export class Notifier {
+export class Notifier implements ChangeNotifier {
   readonly #options: Options;
   readonly #jobs = new Map<string, Job>();
   readonly #notified: Record<string, string>;
@@ -81,7 +82,7 @@ export class Notifier {
       const digest = this.#digestFor(key, files, names);
       if (job.seen === undefined) this.#record(key, digest);
       else if (digest !== job.seen) {
-        // Replicas are spread out, but each leaves most of what the old credential has left to the app.
+        // A random delay spreads the replicas out. It takes at most a third of the time that the old credential has left.
         const spread = Math.max(0, Math.min(spreadOf(plan, job.action), (deadline - now) / 3));
         job.changedAt = now;
         job.dueAt = Math.min(job.dueAt, Math.max(job.backoff.retryAt, now + spread * clock.random()));
@@ -91,10 +92,10 @@ export class Notifier {
   }
 
   /**
-   * Does each action once, in turn. A failure is final and harmless: a command that reloads the app cannot succeed
-   * yet. Without `first` the app may be running, and an action that has been done before is left to `observe`.
+   * Runs each action once before the app starts, as Vault Agent does. A failure is only logged, since a command that
+   * reloads the app cannot succeed yet. Without `first` the app may be running, so later changes are left to `observe`.
    */
-  async settle(files: FileSet, renderings: readonly Rendering[], { first }: { first: boolean }): Promise<void> {
+  async actAtStart(files: FileSet, renderings: readonly Rendering[], { first }: { first: boolean }): Promise<void> {
     const { plan, perform, clock, log } = this.#options;
     const names = namesByPath(plan, renderings);
     for (const [key, job] of this.#jobs) {
@@ -144,10 +145,10 @@ export class Notifier {
   }
 }
 
-/** What a template writes besides its own file goes by that template's name too. */
+/** Extra files that a template writes take that template's name, and so its action. */
 function namesByPath(plan: Plan, renderings: readonly Rendering[]): Map<string, string | undefined> {
   const names = new Map<string, string | undefined>(plan.files.map(({ name, path = name }) => [path, name]));
-  for (const { recipe, files } of renderings) for (const path of files.keys()) names.set(path, recipe.name);
+  for (const { renderer, files } of renderings) for (const path of files.keys()) names.set(path, renderer.name);
   return names;
 }
 

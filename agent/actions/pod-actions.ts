@@ -16,8 +16,8 @@ interface Options {
 }
 
 export function podActions({ plan, secretsFolder, runtimeFolder, stop, restartPod }: Options): Perform {
-  // Commands that work on the files expect their turn, and the root as their folder.
-  const turns = new Semaphore(1);
+  // Commands written for vault-k8s may edit the files, and expect to run one at a time, in the root folder.
+  const oneAtATime = new Semaphore(1);
   return async (action, changedAt) => {
     switch (action.kind) {
       case "signal":
@@ -25,7 +25,7 @@ export function podActions({ plan, secretsFolder, runtimeFolder, stop, restartPo
       case "http":
         return post(action.url, stop);
       case "exec":
-        if (plan.sharing) return turns.run(() => execute(action.command, "/", stop));
+        if (plan.sharing) return oneAtATime.run(() => execute(action.command, "/", stop));
         return execute(action.command, secretsFolder, stop);
       case "restart":
         if (typeof plan.restart !== "object") return restartPod();

@@ -40,7 +40,7 @@ export function otherProcesses(): Process[] {
     });
 }
 
-/** By program, or else by script. Workers are left to their parent, which is how nginx and its kind expect it. */
+/** Matches the program's name, or else its script's. Children of a match are left out: nginx signals its own workers. */
 function processesNamed(wanted: string, all: Process[]): Process[] {
   const isWanted = (word = ""): boolean => word === wanted || basename(word) === wanted;
   const programs = all.filter(({ name, args }) => name === wanted || isWanted(args[0]));
@@ -48,7 +48,7 @@ function processesNamed(wanted: string, all: Process[]): Process[] {
   return matches.filter(({ parent }) => !matches.some(({ pid }) => pid === parent));
 }
 
-/** One that started later has read the new files, and may not have a handler for the signal yet. */
+/** A process that started after the change has read the new files already, and may not handle the signal yet. */
 export const startedBefore = ({ startedAt }: Process, time: number): boolean => startedAt < time + 2 * TICK;
 
 export function signal({ pid }: Process, name: string, action: string): void {

@@ -14,7 +14,7 @@ interface Restart extends ContainerRestarts {
 
 export async function restartContainers(restart: Restart): Promise<void> {
   await Promise.all(restart.signalled.map((container) => terminate(container, restart)));
-  // Last, since a failure above is retried, and these would then restart twice.
+  // Probes come last: a failure above has the whole action retried, which would restart these containers twice.
   for (const container of restart.probed) failProbe(container, restart.runtimeFolder);
 }
 
@@ -42,7 +42,7 @@ async function terminate(container: string, { changedAt, grace, stop }: Restart)
   }
 }
 
-/** Its parent is outside the pod, and it has the container's own mount. A probe or an exec is like that too, but younger. */
+/** The oldest process that has this container's own mount and a parent outside the pod. Younger ones are probes or execs. */
 function mainProcessOf(container: string): Process | undefined {
   const mount = `/${RUNTIME_VOLUME.restart(container)} ${IN_APP.restart} `;
   const candidates = otherProcesses().filter(

@@ -1,42 +1,16 @@
-import type { IncomingHttpHeaders } from "node:http";
-import type { Clock } from "../../base/clock.ts";
 import { objectAt, parseJson, stringifyJson } from "../../base/json.ts";
-import type { Log } from "../../base/log.ts";
-import type { ApiProxySettings, StoreSettings } from "../../plan/plan.ts";
+import type { ApiProxySettings } from "../../plan/plan.ts";
 import { SourceError } from "../../sources/source-error.ts";
-import type { VaultClient } from "../../sources/vault/client.ts";
-import type { ServiceAccountLogin } from "../../sources/vault/service-account-login.ts";
-import { LeaseCache } from "./lease-cache.ts";
+import { LeaseCache, type LeaseCacheOptions } from "./lease-cache.ts";
+import type { Reply, Request } from "./messages.ts";
 
-export interface Request {
-  method: string;
-  /** From `/v1/` on, with its query. */
-  path: string;
-  /** By lower-case name. */
-  headers: Record<string, string>;
-  body: string;
-}
-
-export interface Reply {
-  status: number;
-  headers: IncomingHttpHeaders;
-  bytes: Buffer;
-}
-
-export interface RelayOptions {
+export interface RelayOptions extends LeaseCacheOptions {
   settings: ApiProxySettings;
-  store: StoreSettings;
-  client: VaultClient;
-  session: ServiceAccountLogin;
-  /** A request has replaced the agent's token, or found it dead. */
-  onLogin(): void;
-  clock: Clock;
-  log: Log;
 }
 
 const TOKEN = "x-vault-token";
 
-// That of Vault's own clients.
+// The same as in Vault's own clients.
 const TIMEOUT = 60_000;
 
 const DENIED = new SourceError("denied", { code: "MIMIR_DENIED", place: "API proxy", reason: "", remedy: "" });
@@ -47,10 +21,8 @@ export class Relay {
   readonly #cache: LeaseCache;
 
   constructor(options: RelayOptions) {
-    const { session, clock, log } = options;
-    const isAgents = (token: string): boolean => session.saved.current?.value === token;
     this.#options = options;
-    this.#cache = new LeaseCache({ send: (request) => this.#forward(request), isAgents, clock, log });
+    this.#cache = new LeaseCache((request) => this.#forward(request), options);
   }
 
   send({ headers: { authorization, ...headers }, ...rest }: Request): Promise<Reply> {
@@ -66,27 +38,23 @@ export class Relay {
   }
 
   async #sendAsAgent(request: Request): Promise<Reply> {
-    const { session, onLogin } = this.#options;
-    const before = session.saved;
     let reply: Reply | undefined;
     try {
-      await session.use(async ({ value }) => {
+      await this.#options.login.use(async ({ value }) => {
         reply = concealing(value, await this.#cache.send(withToken(request, value)));
-        // The session then tells a policy's refusal from a dead token, and tries again after the latter.
+        // Throwing has the login check whether its token has died, and if so log in and send the request again.
         if (reply.status === 403) throw DENIED;
       });
     } catch (error) {
       if (error !== DENIED) throw error;
-    } finally {
-      if (session.saved !== before) onLogin();
     }
     return reply as Reply;
   }
 
   async #forward({ method, path, headers, body }: Request): Promise<Reply> {
-    const { client, store } = this.#options;
+    const { client } = this.#options;
     const length = body ? { "content-length": String(Buffer.byteLength(body)) } : undefined;
-    const url = new URL(store.address + path);
+    const url = new URL(client.address + path);
     const reply = await client.exchange({ method, url, headers: { ...headers, ...length }, body, timeout: TIMEOUT });
     return { ...reply, bytes: reply.bytes ?? Buffer.from(reply.body) };
   }
@@ -97,7 +65,7 @@ const withToken = (request: Request, token: string): Request => ({
   headers: { ...request.headers, [TOKEN]: token },
 });
 
-/** The token is lent and not given: `lookup-self` and `renew-self` would show it. */
+/** Removes the agent's token from the replies of `lookup-self` and `renew-self`: the app may use it, but not have it. */
 function concealing(token: string, reply: Reply): Reply {
   const json = reply.bytes.includes(token) ? parseJson(reply.bytes.toString()) : undefined;
   if (!(json instanceof Map)) return reply;

@@ -2,10 +2,11 @@ import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
 import { asMimirError, MimirError, systemCode } from "../../base/errors.ts";
 import { logError } from "../../base/log.ts";
-import { MAX_REPLY_MIB } from "../../sources/http/transport.ts";
-import { Relay, type RelayOptions, type Reply } from "./relay.ts";
+import { MAX_REPLY_MIB } from "../../sources/vault/index.ts";
+import type { Reply } from "./messages.ts";
+import { Relay, type RelayOptions } from "./relay.ts";
 
-// The last four are about the body, which is sent on whole and unencoded.
+// Hop-by-hop headers, and those that describe how the body travels: it is passed on whole and uncompressed.
 const NOT_PASSED_ON =
   /^(host|connection|keep-alive|proxy-.*|te|trailer|upgrade|expect|transfer-encoding|content-length|accept-encoding)$/;
 
@@ -44,7 +45,7 @@ async function answer(request: IncomingMessage, relay: Relay, quit: boolean): Pr
   if (body === undefined) return failure(413, `The agent passes on requests of up to ${MAX_REPLY_MIB} MiB.`);
   if (path.startsWith("/v1/")) return relay.send({ method, path, headers: passedOn(request.headers), body });
   if (method !== "POST" && method !== "PUT") return failure(404);
-  // Jobs call this so that they can finish. The kubelet ends a native sidecar then, and would restart one that quit.
+  // Jobs written for vault-k8s call this to end the sidecar. Ours stays: the kubelet ends it, and would restart it if it quit.
   if (path === "/agent/v1/quit" && quit) return DONE;
   if (path !== "/agent/v1/cache-clear") return failure(404);
   relay.forget();

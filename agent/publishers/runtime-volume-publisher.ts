@@ -17,9 +17,9 @@ const BUSYBOX = "/bin/busybox";
 
 const RENDERED_FOLDERS = ["variables", "launchers"];
 
-const isSupport = (path: string): boolean => path.startsWith(RUNTIME_PREFIX);
+const isRuntimeFile = (path: string): boolean => path.startsWith(RUNTIME_PREFIX);
 
-/** Publishes to the secrets folder, and then brings the support volume into step with it. */
+/** Publishes to the secrets folder, and then brings the runtime volume into step with it. */
 export class RuntimeVolumePublisher implements Publisher {
   readonly #secrets: Publisher;
   readonly #folder: string;
@@ -40,17 +40,17 @@ export class RuntimeVolumePublisher implements Publisher {
       // An earlier process may have been killed between the swap and the rewrite.
       if (this.current) this.#rewriteMounts(this.current);
     } catch {
-      // Seen as unpublished, so that the next publish tries again and reports it.
+      // A made-up entry makes `current` differ from any rendering, so that the next publish tries again and reports it.
       this.current = new Map([...(this.current ?? []), [RUNTIME_PREFIX, { bytes: Buffer.alloc(0), mode: 0 }]]);
     }
   }
 
   publish(files: FileSet): void {
-    const secrets = new Map([...files].filter(([path]) => !isSupport(path)));
+    const secrets = new Map([...files].filter(([path]) => !isRuntimeFile(path)));
     if (!this.current) this.#checkMountsExist(secrets);
     publishIfChanged(this.#secrets, secrets);
     try {
-      for (const [path, content] of files) if (isSupport(path)) this.#replace(path, content);
+      for (const [path, content] of files) if (isRuntimeFile(path)) this.#replace(path, content);
       this.#rewriteMounts(secrets);
     } catch (error) {
       throw writeError(error, this.#folder);
@@ -62,7 +62,7 @@ export class RuntimeVolumePublisher implements Publisher {
     this.#secrets.sweep();
   }
 
-  /** The kubelet would make a folder, owned by root, in the place of anything that a container mounts and that is missing. */
+  /** Creates all that containers mount by subPath. For anything missing, the kubelet would create a folder owned by root. */
   #prepare(): void {
     const { restart } = this.#plan;
     const shell = join(this.#folder, RUNTIME_VOLUME.bin, "sh");

@@ -33,7 +33,7 @@ export class SharedFolder {
     return stats?.isFile() ? stats.mode & 0o777 : undefined;
   }
 
-  /** Does all that takes time or room, out of the app's sight. */
+  /** Writes the changed files where the app does not see them yet, so that `commit` is quick and needs no room. */
   stage(changed: FileSet): void {
     this.#guarded(() => {
       this.sweep();

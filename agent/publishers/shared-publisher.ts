@@ -6,6 +6,7 @@ import { replaceFile, writeError } from "../../engine/files/write-file.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { SharedFolder } from "./shared-folder.ts";
 
+/** The stored format of rendered.json, which a later agent must be able to read. */
 type Recorded = [path: string, base64: string, mode: number][];
 
 /**
@@ -63,7 +64,7 @@ export class SharedPublisher implements Publisher {
     return changes;
   }
 
-  /** A template with no mode of its own keeps its file's, so that a rewrite never reopens what a command closed. */
+  /** A template with no mode of its own keeps its file's, so that a rewrite does not undo a command's chmod. */
   #keepsMode(path: string): boolean {
     return (
       this.current !== undefined && this.#plan.files.some((file) => file.path === path && file.perms === undefined)
@@ -71,7 +72,7 @@ export class SharedPublisher implements Publisher {
   }
 }
 
-/** Without it, all is rendered again. */
+/** If the record is missing or damaged, every file is rendered again. */
 function readRecord(path: string): FileSet | undefined {
   try {
     const recorded: Recorded = JSON.parse(readFileSync(path, "utf8"));

@@ -1,21 +1,28 @@
 import { MimirError } from "../../base/errors.ts";
+import { textOf } from "../../base/json.ts";
 import { listOf, quoted } from "../../base/words.ts";
+import { intervalOf, type Renderer, type RenderHost } from "../../engine/render/renderer.ts";
 import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
 import { FILE_KEY, LAUNCH_SCRIPT, RUNTIME_PREFIX, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
 import { exportLine, kubeletLine } from "../variables/env-formats.ts";
 import { launchScript } from "../variables/launch-script.ts";
-import { textOf, type Variable } from "../variables/variables.ts";
-import { intervalOf, type Renderer, type RenderHost, readAll, readVariables } from "./listed-secrets.ts";
+import type { Variable } from "../variables/variables.ts";
+import { readAll, readVariables } from "./listed-secrets.ts";
 
 type Reader = Pick<RenderHost, "secret" | "warn">;
 
 /** The files from which the kubelet and the launcher set real variables. */
-export function environmentRecipes(plan: Plan): Renderer[] {
-  const recipe = (label: string, file: string, mode: number, text: (host: Reader) => string | undefined): Renderer => ({
+export function environmentRenderers(plan: Plan): Renderer[] {
+  const renderer = (
+    label: string,
+    file: string,
+    mode: number,
+    text: (host: Reader) => string | undefined,
+  ): Renderer => ({
     id: `support:${label}`,
     path: label,
     interval: intervalOf(plan.refresh),
-    support: true,
+    internal: true,
     render(host) {
       const content = text(host);
       return content === undefined
@@ -24,14 +31,14 @@ export function environmentRecipes(plan: Plan): Renderer[] {
     },
   });
   const forKubelet = (reference: SecretReference): Renderer =>
-    recipe(`mimir:${reference.path}#${reference.key}`, variableFile(reference), 0o400, (host) =>
+    renderer(`mimir:${reference.path}#${reference.key}`, variableFile(reference), 0o400, (host) =>
       resolveReferences([{ ...reference, name: FILE_KEY }], host)
         ?.map(kubeletLine)
         .join(""),
     );
-  // Readable by any user, and mounted in that container alone.
+  // The script is readable by any user, which is safe because only its own container mounts it.
   const forLauncher = (launcher: Launcher): Renderer =>
-    recipe(
+    renderer(
       `environment of ${launcher.container}`,
       `${RUNTIME_VOLUME.launcher(launcher.container)}/${LAUNCH_SCRIPT}`,
       0o444,
@@ -43,7 +50,7 @@ export function environmentRecipes(plan: Plan): Renderer[] {
   return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];
 }
 
-/** Those that the container names come last, and so win. */
+/** A container's own `mimir:` variables come last, so they override those of the env file. */
 export function launcherVariables(
   plan: Plan,
   { all, variables }: Omit<Launcher, "container">,

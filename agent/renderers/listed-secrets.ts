@@ -1,40 +1,18 @@
 import { MimirError } from "../../base/errors.ts";
+import { textOf } from "../../base/json.ts";
 import { filePathFlaw, parseStorePath } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
 import type { FileContent, FileSet } from "../../engine/files/file-set.ts";
-import { ENV_FILE, type Plan, type Refresh, type SecretSpec, settingsOf } from "../../plan/plan.ts";
-import type { Answer, TemplateHost } from "../../templates/host.ts";
+import { intervalOf, type Renderer, type RenderHost } from "../../engine/render/renderer.ts";
+import { ENV_FILE, type Plan, type SecretSpec, settingsOf } from "../../plan/plan.ts";
+import type { Answer } from "../../templates/host.ts";
 import { encodeEnvFile } from "../variables/env-formats.ts";
-import { type SecretValues, textOf, type Variable, variablesOf } from "../variables/variables.ts";
-
-export interface RenderHost extends TemplateHost {
-  warn(warning: MimirError): void;
-}
-
-/** How to make some files from secrets. */
-export interface Renderer {
-  /** Unique in the pod, and the same after a restart. */
-  id: string;
-  /** The file or folder that it fills. */
-  path: string;
-  /** The NAME by which annotations know it. */
-  name?: string;
-  /** Whether its files are for the support volume. */
-  support?: boolean;
-  /** Milliseconds between reads of its secrets, or Infinity. */
-  interval: number;
-  /** A template file's bytes, in base64. They can change under a running pod, so the last good ones are saved. */
-  source?: string;
-  /** Undefined while a secret is pending. Throws a MimirError. */
-  render(host: RenderHost): FileSet | undefined;
-}
-
-export const intervalOf = (refresh: Refresh): number => (refresh === "never" ? Infinity : refresh);
+import { type SecretValues, type Variable, variablesOf } from "../variables/variables.ts";
 
 /** One folder for each path, with a file for each key. */
-export function keyFileRecipes(plan: Plan): Renderer[] {
+export function keyFileRenderers(plan: Plan): Renderer[] {
   const byFolder = new Map(plan.secrets.map((secret) => [parseStorePath(secret.path, "secrets").path, secret]));
-  // `refresh-secrets.env` is about the same reads, and would have no effect if these asked more often.
+  // These files share their reads with the env file, so `refresh-secrets.env` only has an effect if they obey it too.
   const interval = intervalOf(settingsOf(plan, ENV_FILE).refresh ?? plan.refresh);
   return [...byFolder].map(([path, secret]) => ({
     id: `keys:${path}`,
@@ -48,10 +26,11 @@ export function keyFileRecipes(plan: Plan): Renderer[] {
   }));
 }
 
-export function envFileRecipe(plan: Plan): Renderer {
+export function envFileRenderer(plan: Plan): Renderer {
   const { path, perms, refresh = plan.refresh } = settingsOf(plan, ENV_FILE);
   return {
     id: "env",
+    label: "the env file",
     name: ENV_FILE,
     path,
     interval: intervalOf(refresh),

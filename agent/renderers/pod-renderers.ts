@@ -1,43 +1,42 @@
 import type { Clock } from "../../base/clock.ts";
 import { asMimirError, MimirError } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
+import type { Renderer, RendererLoader } from "../../engine/render/renderer.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
-import { environmentRecipes } from "./container-environment.ts";
-import { envFileRecipe, keyFileRecipes, type Renderer } from "./listed-secrets.ts";
+import { environmentRenderers } from "./container-environment.ts";
+import { envFileRenderer, keyFileRenderers } from "./listed-secrets.ts";
 import type { TemplateFolder } from "./template-folder.ts";
-import { inlineRecipes } from "./templates.ts";
+import { fileNameOf, fileRenderer, inlineRenderers } from "./templates.ts";
+import { tokenRenderers } from "./token-files.ts";
 
 const FOLDER_POLL = 2000;
 
-/** The plan's recipes, which are fixed, and the template folder's, which follow its edits. */
-export class PodRenderers {
+/** The plan's renderers, which are fixed, and the template folder's, which follow its edits. */
+export class PodRenderers implements RendererLoader {
   readonly #plan: Plan;
   readonly #folder: TemplateFolder | undefined;
   readonly #clock: Clock;
   #fixed?: Renderer[];
-  #loaded = false;
   dueAt = 0;
   error?: MimirError;
   warnings: MimirError[] = [];
 
-  constructor(plan: Plan, folder: TemplateFolder | undefined, clock: Clock, fixed?: Renderer[]) {
-    this.#fixed = fixed;
+  constructor(plan: Plan, folder: TemplateFolder | undefined, clock: Clock) {
     this.#plan = plan;
     this.#folder = folder;
     this.#clock = clock;
   }
 
-  /** All of them if any has changed, else undefined. A folder that cannot be read keeps its last recipes. */
+  /** A folder that cannot be read keeps its last renderers. */
   async reload(): Promise<Renderer[] | undefined> {
     const plan = this.#plan;
-    const first = !this.#loaded;
-    this.#loaded = true;
+    const first = this.#fixed === undefined;
     this.#fixed ??= [
-      ...(await inlineRecipes(plan)),
-      ...(plan.tokenFiles ? (await import("./token-files.ts")).tokenRecipes(plan.tokenFiles) : []),
-      ...keyFileRecipes(plan),
-      ...(plan.secrets.length > 0 ? [envFileRecipe(plan)] : []),
-      ...environmentRecipes(plan),
+      ...(await inlineRenderers(plan)),
+      ...tokenRenderers(plan.tokenFiles ?? []),
+      ...keyFileRenderers(plan),
+      ...(plan.secrets.length > 0 ? [envFileRenderer(plan)] : []),
+      ...environmentRenderers(plan),
     ];
     this.dueAt = this.#folder ? this.#clock.now() + FOLDER_POLL : Infinity;
     this.error = undefined;
@@ -47,6 +46,10 @@ export class PodRenderers {
     if (!mounted) return first ? this.#fixed : undefined;
     this.warnings = straySettings(plan, mounted);
     return [...this.#fixed, ...mounted];
+  }
+
+  restore(id: string, text: string): Promise<Renderer> {
+    return fileRenderer(this.#plan, fileNameOf(id), Buffer.from(text, "base64"));
   }
 }
 

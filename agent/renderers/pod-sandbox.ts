@@ -1,11 +1,13 @@
+import { networkInterfaces } from "node:os";
 import { posix } from "node:path";
 import { MimirError } from "../../base/errors.ts";
 import { filePathFlaw, folderHolding, inVarRun, nameAmong } from "../../base/paths.ts";
 import { listOf } from "../../base/words.ts";
+import type { TemplateSandbox } from "../../engine/render/renderer.ts";
 import { isPlanVariable } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { POD_LAYOUT } from "../../plan/pod-layout.ts";
-import { isTokenVariable } from "../../sources/vault/login.ts";
+import { isCredentialVariable } from "../../sources/credential-variables.ts";
 import { readMounted } from "./mounted-file.ts";
 import type { TemplateFolder } from "./template-folder.ts";
 
@@ -19,15 +21,17 @@ const belowAny = (folders: string[], path: string): string | undefined =>
   folders.map((folder) => below(folder, path)).find((relative) => relative !== undefined);
 
 /** What a template may see besides secrets: some variables, and two folders. The agent's own state is out of reach. */
-export class PodSandbox {
+export class PodSandbox implements TemplateSandbox {
   readonly #env: NodeJS.ProcessEnv;
   readonly #templates: TemplateFolder | undefined;
   readonly #secretFolders: string[];
-  /** Set where the plan shares folders: all that may then be read, the secret folders first. */
+  /** Set for a pod with vault-k8s's annotations: every folder that its templates may read, the secret folders first. */
   readonly #mounts?: string[];
+  readonly fileMode: number;
 
   constructor(plan: Plan, env: NodeJS.ProcessEnv, templates: TemplateFolder | undefined) {
     this.#env = env;
+    this.fileMode = plan.perms;
     this.#templates = templates;
     this.#secretFolders = [plan.mountPath, ...(plan.sharing?.folders ?? [POD_LAYOUT.secrets])];
     this.#mounts = plan.sharing && [...this.#secretFolders, ...plan.sharing.readable];
@@ -35,7 +39,7 @@ export class PodSandbox {
 
   env(name: string): string | undefined {
     // A proxy's address may hold its password.
-    const hidden = isPlanVariable(name) || isTokenVariable(name) || /^https?_proxy$/i.test(name);
+    const hidden = isPlanVariable(name) || isCredentialVariable(name) || /^https?_proxy$/i.test(name);
     return hidden || !Object.hasOwn(this.#env, name) ? undefined : this.#env[name];
   }
 
@@ -61,7 +65,17 @@ export class PodSandbox {
     return name === undefined ? undefined : rendered(name);
   }
 
-  /** Where below the secrets folder a template's write goes. */
+  noSuchFile(): MimirError {
+    const remedy = "Add it to the templates' ConfigMap, or name a file that another template renders.";
+    return new MimirError({ code: "MIMIR_FILE_READ", place: "file", reason: "There is no such file.", remedy });
+  }
+
+  networkAddresses(): { name: string; address: string }[] {
+    return Object.entries(networkInterfaces()).flatMap(([name, list = []]) =>
+      list.map(({ address }) => ({ name, address })),
+    );
+  }
+
   writable(path: string): string {
     const relative = this.#mounts
       ? nameAmong(this.#secretFolders, posix.resolve("/", path))
@@ -71,13 +85,8 @@ export class PodSandbox {
   }
 }
 
-// The path is left out of both errors: a template may have made it from a secret, and says which call it was.
+// The path is left out, since a template may have made it from a secret. The template adds the line and column.
 function outside(folders: string): MimirError {
   const reason = `The path is not that of a file in ${folders}.`;
   return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Keep the file there." });
-}
-
-export function noSuchFile(): MimirError {
-  const remedy = "Add it to the templates' ConfigMap, or name a file that another template renders.";
-  return new MimirError({ code: "MIMIR_FILE_READ", place: "file", reason: "There is no such file.", remedy });
 }

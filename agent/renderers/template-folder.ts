@@ -2,26 +2,26 @@ import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
+import type { Renderer } from "../../engine/render/renderer.ts";
 import type { Plan } from "../../plan/plan.ts";
-import type { Renderer } from "./listed-secrets.ts";
-import { fileRecipe, templateFileOf } from "./templates.ts";
+import { fileRenderer, templateFileOf } from "./templates.ts";
 
 // A ConfigMap holds 1 MiB. This bounds what a local folder can make the process load.
 const MAX_FILE_MIB = 16;
 
-/** The mounted ConfigMap, or a folder that stands in for it. It is polled: a node has few inotify instances to give. */
+/** The mounted ConfigMap, or a folder that stands in for it. It is polled, since a node has few inotify instances. */
 export class TemplateFolder {
   readonly path: string;
   readonly #plan: Plan;
   #stamp?: string;
-  #recipes: Renderer[] = [];
+  #renderers: Renderer[] = [];
 
   constructor(path: string, plan: Plan) {
     this.path = resolve(path);
     this.#plan = plan;
   }
 
-  /** The folder's recipes if anything in it has changed, else undefined. An unchanged template keeps its recipe. */
+  /** The folder's renderers if anything in it has changed, else undefined. An unchanged template keeps its renderer. */
   async reload(): Promise<Renderer[] | undefined> {
     try {
       const { names, stamp } = this.#list();
@@ -30,9 +30,9 @@ export class TemplateFolder {
       // The kubelet swapped the files meanwhile, so these may be of two versions.
       if (this.#list().stamp !== stamp) return this.reload();
       if (templates.length === 0) throw this.#noTemplates(names);
-      this.#recipes = await Promise.all(templates.map(({ name, text }) => this.#recipeFor(name, text)));
+      this.#renderers = await Promise.all(templates.map(({ name, text }) => this.#rendererFor(name, text)));
       this.#stamp = stamp;
-      return this.#recipes;
+      return this.#renderers;
     } catch (error) {
       this.#stamp = undefined;
       if (error instanceof MimirError) throw error;
@@ -74,10 +74,10 @@ export class TemplateFolder {
     });
   }
 
-  async #recipeFor(name: string, text: Buffer): Promise<Renderer> {
-    const source = text.toString("base64");
-    const same = this.#recipes.find((recipe) => recipe.id === `file:${name}` && recipe.source === source);
-    return same ?? fileRecipe(this.#plan, name, text);
+  async #rendererFor(name: string, text: Buffer): Promise<Renderer> {
+    const encoded = text.toString("base64");
+    const same = this.#renderers.find((renderer) => renderer.id === `file:${name}` && renderer.text === encoded);
+    return same ?? fileRenderer(this.#plan, name, text);
   }
 
   #noTemplates(names: string[]): MimirError {

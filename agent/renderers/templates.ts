@@ -1,7 +1,7 @@
 import { asMimirError, MimirError } from "../../base/errors.ts";
+import { intervalOf, type Renderer } from "../../engine/render/renderer.ts";
 import { type Plan, settingsOf } from "../../plan/plan.ts";
 import type { Template, TemplateSource } from "../../templates/host.ts";
-import { intervalOf, type Renderer } from "./listed-secrets.ts";
 import { readMounted } from "./mounted-file.ts";
 
 const ENGINES = { ".tmpl": "go", ".hbs": "handlebars" } as const;
@@ -12,7 +12,7 @@ export function templateFileOf(fileName: string): { name: string; engine: Templa
   return name === undefined ? undefined : { name, engine: ENGINES[ending as keyof typeof ENGINES] };
 }
 
-export function inlineRecipes(plan: Plan): Promise<Renderer[]> {
+export function inlineRenderers(plan: Plan): Promise<Renderer[]> {
   return Promise.all(
     plan.templates.map(({ name, file, text, ...options }) => {
       const source = file ? { name: file, text: readTemplate(file) } : { name: `template-${name}`, text };
@@ -28,15 +28,15 @@ function readTemplate(place: string): Buffer {
   throw new MimirError({ code: "MIMIR_FILE_READ", place, reason: "The template cannot be read.", remedy });
 }
 
-export async function fileRecipe(plan: Plan, fileName: string, text: Buffer): Promise<Renderer> {
+export async function fileRenderer(plan: Plan, fileName: string, text: Buffer): Promise<Renderer> {
   const { name, engine } = templateFileOf(fileName) ?? { name: fileName, engine: "go" };
-  const recipe = await templateRenderer(plan, `file:${fileName}`, name, { name: fileName, text, engine });
-  return { ...recipe, source: text.toString("base64") };
+  const renderer = await templateRenderer(plan, `file:${fileName}`, name, { name: fileName, text, engine });
+  return { ...renderer, text: text.toString("base64") };
 }
 
 export const fileNameOf = (id: string): string => id.slice("file:".length);
 
-/** A template that does not compile gives a recipe that fails, so that it is reported and outlived like any failure. */
+/** A template that does not compile gives a renderer that always fails: it is reported, and its last good file stays. */
 export async function templateRenderer(
   plan: Plan,
   id: string,
@@ -54,6 +54,7 @@ export async function templateRenderer(
   );
   return {
     id,
+    label: id.replace(/^\w+:/, ""),
     name,
     path,
     interval: intervalOf(refresh),

@@ -1,5 +1,5 @@
 import { MimirError } from "../../base/errors.ts";
-import { type Json, type JsonObject, stringifyJson } from "../../base/json.ts";
+import { type JsonObject, textOf } from "../../base/json.ts";
 import { quoted } from "../../base/words.ts";
 import type { SecretSpec } from "../../plan/plan.ts";
 import { prefixOf, variableName } from "../../plan/variable-names.ts";
@@ -12,17 +12,14 @@ export interface Variable {
   key: string;
 }
 
-/** Whoever may write a secret should not thereby choose the code that the app runs. */
-const STEERING = [
+/** Variables that make a program load code. They are left out, or whoever may write a secret could run code in the app. */
+const CODE_LOADING = [
   /^(PATH|IFS|BASH_ENV|BASH_FUNC_.*|BASHOPTS|SHELLOPTS|PS4|GCONV_PATH|GLIBC_TUNABLES|LOCPATH|NLSPATH|DYLD_.*)$/,
   // Not all of LD_: LaunchDarkly's keys start with it.
   /^LD_(PRELOAD|LIBRARY_PATH|AUDIT|ORIGIN_PATH|DYNAMIC_WEAK|HWCAP_MASK|ASSUME_KERNEL|SHOW_AUXV|(BIND|DEBUG|PROFILE|TRACE).*)$/,
   /^(NODE_OPTIONS|NODE_PATH|PYTHON(PATH|HOME|STARTUP)|PERL5(OPT|LIB)|RUBY(OPT|LIB)|CLASSPATH)$/,
   /^(JAVA_TOOL_OPTIONS|_JAVA_OPTIONS|JDK_JAVA_OPTIONS|DOTNET_STARTUP_HOOKS)$/,
 ];
-
-/** A string as it is, and anything else as JSON. */
-export const textOf = (value: Json): string => (typeof value === "string" ? value : stringifyJson(value));
 
 export function variableError({ path, key }: Pick<Variable, "path" | "key">, flaw: string, remedy: string): MimirError {
   return new MimirError({ code: "MIMIR_VARIABLE", place: path, reason: `The key ${quoted(key)} ${flaw}.`, remedy });
@@ -48,7 +45,7 @@ export function variablesOf(secrets: SecretValues[], warn: (warning: MimirError)
         remedy,
       );
     }
-    if (!STEERING.some((pattern) => pattern.test(name))) variables.set(name, variable);
+    if (!CODE_LOADING.some((pattern) => pattern.test(name))) variables.set(name, variable);
     else warn(variableError(variable, `is left out of the variables, since ${name} steers how programs load`, remedy));
   }
   return [...variables.values()];

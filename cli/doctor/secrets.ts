@@ -5,7 +5,7 @@ import { sourceRequestOf } from "../../sources/request.ts";
 import { failedWith } from "../../sources/source-error.ts";
 import type { Call, VaultClient } from "../../sources/vault/client.ts";
 import { type Mount, Mounts } from "../../sources/vault/mounts.ts";
-import { VaultSecretStore } from "../../sources/vault/secret-reader.ts";
+import { SecretReader } from "../../sources/vault/secret-reader.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { engineGrant, type Grant, grantsFor, kvGrant } from "../lint/grants.ts";
 import { cleanPath } from "../lint/required-access.ts";
@@ -56,8 +56,8 @@ export class SecretChecker {
 
   async #read({ kind, path, keys, optional }: Request, mount: Mount): Promise<Result> {
     const name = cleanPath(path);
-    const store = new VaultSecretStore(this.#client, [versioned(mount)]);
-    const fetched = await store.fetch(sourceRequestOf({ kind, path }), this.#call).catch((error: unknown) => {
+    const store = new SecretReader(this.#client, [versioned(mount)]);
+    const fetched = await store.read(sourceRequestOf({ kind, path }), this.#call).catch((error: unknown) => {
       if (!optional || !failedWith(error, "missing")) throw error;
     });
     if (!fetched) return ok(`${name} is absent, which the template allows.`);

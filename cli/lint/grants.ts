@@ -1,6 +1,5 @@
 import { foldersOf } from "../../base/paths.ts";
-import { looksLikeIssue } from "../../sources/request.ts";
-import { kv2Path } from "../../sources/vault/secret-reader.ts";
+import { kv2Path, looksLikeIssue } from "../../sources/vault/secret-reader.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 
 export interface Grant {

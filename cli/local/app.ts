@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { constants } from "node:os";
 import type { Variable } from "../../agent/variables/variables.ts";
 import { MimirError, systemCode } from "../../base/errors.ts";
-import { isTokenVariable } from "../../sources/vault/login.ts";
+import { isCredentialVariable } from "../../sources/credential-variables.ts";
 
 const FORWARDED = ["SIGTERM", "SIGINT"] as const;
 
@@ -48,7 +48,7 @@ export class App {
     try {
       this.#lastGood = this.#variables();
     } catch (error) {
-      // The engine has logged it.
+      // The engine has logged the error. A restart goes on with the last good variables.
       if (!this.#lastGood) throw error;
     }
     return this.#lastGood;
@@ -56,7 +56,7 @@ export class App {
 
   async #runOnce(): Promise<number> {
     const [program = "", ...args] = this.#command;
-    const inherited = Object.entries(process.env).filter(([name]) => !isTokenVariable(name));
+    const inherited = Object.entries(process.env).filter(([name]) => !isCredentialVariable(name));
     const env = Object.fromEntries([...inherited, ...this.#currentVariables().map(({ name, value }) => [name, value])]);
     try {
       this.#child = spawn(program, args, { env, stdio: "inherit" });

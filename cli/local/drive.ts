@@ -8,13 +8,12 @@ import type { Log } from "../../base/log.ts";
 import { terminationSignal } from "../../base/signals.ts";
 import type { Engine } from "../../engine/engine.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { sourceRequestOf } from "../../sources/request.ts";
 import type { Answer, SecretRequest } from "../../templates/host.ts";
 import { App } from "./app.ts";
 
 interface Run {
   engine: Engine;
-  /** Its one launcher stands for `command`. */
+  /** It has one launcher, which lists the variables that `command` gets. */
   plan: Plan;
   command: string[];
   follow: boolean;
@@ -47,7 +46,7 @@ export async function drive(run: Run): Promise<number> {
 }
 
 function variablesNow({ engine, plan }: Run): Variable[] {
-  const secret = (request: SecretRequest): Answer => engine.cache.hold(sourceRequestOf(request), Infinity).answer;
+  const secret = (request: SecretRequest): Answer => engine.cache.entryFor(request, Infinity).answer;
   return (plan.launchers ?? []).flatMap(
     (launcher) => launcherVariables(plan, launcher, { secret, warn: () => {} }) ?? [],
   );

@@ -6,8 +6,8 @@ import { actionsOf, type InlineTemplate, type Plan } from "../../plan/plan.ts";
 import { TOKEN_NAME } from "../../webhook/vault/files.ts";
 
 /**
- * Vault's annotations name paths and programs of the pod. Here they would be this machine's own, so a manifest could
- * read its files or signal its processes, and the token would be a person's.
+ * Removes what vault-k8s's annotations may ask of a pod's own files, programs and token. Away from a pod, those would
+ * let a manifest read this machine's files, run commands on it, or copy the user's token.
  */
 export function withoutPodAccess(plan: Plan, templatesFolder: string | undefined, log: Log): Plan {
   if (!plan.sharing) return plan;

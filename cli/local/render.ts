@@ -1,13 +1,14 @@
 import { basename, dirname } from "node:path";
 import { Command } from "commander";
+import { engineFor } from "../../agent/plan-engine.ts";
 import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
 import { templateFileOf, templateRenderer } from "../../agent/renderers/templates.ts";
 import { systemClock } from "../../base/clock.ts";
 import { inputName, readInput } from "../../base/read-input.ts";
 import { parseDelimiters, parseDuration } from "../../base/values.ts";
 import { listOf } from "../../base/words.ts";
-import { Engine } from "../../engine/engine.ts";
 import { MemoryPublisher } from "../../engine/files/file-set.ts";
+import { fixedRenderers } from "../../engine/render/renderer.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { emptyPlan } from "../../webhook/annotations/injection.ts";
 import { FILE_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
@@ -44,15 +45,14 @@ async function render(file: string, flags: Flags): Promise<void> {
   const plan: Plan = { ...emptyPlan(localPolicy(flags)), delimiters: flags.delimiters, startupTimeout: flags.timeout };
   const engineName = flags.engine ?? templateFileOf(basename(file))?.engine ?? "go";
   const source = { name: inputName(file), text: readInput(file), engine: engineName };
-  const recipes = [await templateRenderer(plan, source.name, OUTPUT, source)];
-  const access = await openStore(flags, plan.store);
+  const renderers = fixedRenderers([await templateRenderer(plan, source.name, OUTPUT, source)]);
+  const access = await openStore(flags, plan);
   const publisher = new MemoryPublisher();
   const templates = new TemplateFolder(dirname(file), plan);
   const log = plainLog("warn");
-  const engine = new Engine({
-    ...access,
-    plan,
-    recipes,
+  const engine = engineFor(plan, {
+    sources: access.sources,
+    renderers,
     templates,
     publisher,
     env: process.env,

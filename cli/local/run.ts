@@ -1,9 +1,9 @@
 import { rmSync } from "node:fs";
 import { Command } from "commander";
+import { engineFor } from "../../agent/plan-engine.ts";
 import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
 import { systemClock } from "../../base/clock.ts";
 import { inputName } from "../../base/read-input.ts";
-import { Engine } from "../../engine/engine.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
@@ -62,13 +62,12 @@ async function run(command: string[], flags: Flags): Promise<void> {
     fileKeyRefs: undefined,
     launchers: [{ container: "COMMAND", all: command.length > 0, variables }],
   };
-  const access = await openStore(flags, plan.store);
+  const access = await openStore(flags, plan);
   const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(objects, templatesConfigMap) : undefined;
   const folder = templatesConfigMap && (flags.templates ?? unpacked);
   try {
-    const engine = new Engine({
-      ...access,
-      plan,
+    const engine = engineFor(plan, {
+      sources: access.sources,
       publisher: new SecretsOnlyPublisher(flags.out),
       templates: folder === undefined ? undefined : new TemplateFolder(folder, plan),
       env: process.env,

@@ -2,7 +2,7 @@ import { type FileSet, type Publisher, publishIfChanged } from "../../engine/fil
 import { FolderPublisher } from "../../engine/files/folder-publisher.ts";
 import { RUNTIME_PREFIX } from "../../plan/runtime-volume.ts";
 
-/** Writes the secrets folder alone. What is meant for the support volume stays in memory, and off the disk. */
+/** Writes the secrets folder alone. What is meant for the runtime volume stays in memory, and off the disk. */
 export class SecretsOnlyPublisher implements Publisher {
   readonly #folder: FolderPublisher;
   current: FileSet | undefined;

@@ -1,12 +1,8 @@
 import { type Command, Option } from "commander";
+import { systemClock as clock } from "../../base/clock.ts";
 import { parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
-import type { StoreSettings } from "../../plan/plan.ts";
-import { HttpTransport } from "../../sources/http/transport.ts";
-import { SecretsFile } from "../../sources/secrets-file/index.ts";
-import { VaultClient } from "../../sources/vault/client.ts";
-import { givenToken, type Session, tokenFrom } from "../../sources/vault/login.ts";
-import { type SecretStore, VaultSecretStore } from "../../sources/vault/secret-reader.ts";
-import { isAlive } from "../../sources/vault/tokens.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { asDefault, type Sources } from "../../sources/source.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { readCaFile } from "../flags/ca-file.ts";
 import { flag, repeatedFlag, UsageError } from "../flags/options.ts";
@@ -21,12 +17,9 @@ export interface LocalStoreFlags {
 }
 
 export interface StoreAccess {
-  store: SecretStore;
-  session: Session;
+  sources: Sources;
   close(): void;
 }
-
-const CHECK_TIMEOUT = 10_000;
 
 export function addLocalStoreFlags(command: Command): Command {
   return command
@@ -59,17 +52,17 @@ function addressFromEnvironment(): string {
   throw new UsageError({ code: "MIMIR_USAGE", place: "--store-address", reason: "No store is named.", remedy });
 }
 
-export async function openStore(flags: LocalStoreFlags, settings: StoreSettings): Promise<StoreAccess> {
+export async function openStore(flags: LocalStoreFlags, { store, renewal }: Plan): Promise<StoreAccess> {
   if (flags.secrets !== undefined) {
-    const file = new SecretsFile(flags.secrets);
-    // A bad file is reported once, as itself, and not for each secret.
+    const file = new (await import("../../sources/secrets-file/index.ts")).SecretsFile(flags.secrets);
+    // Read now, so that a bad file is reported once, and not again for each secret.
     await file.entries();
-    return { store: file, session: givenToken("", async () => true), close: () => {} };
+    return { sources: asDefault(file), close: () => {} };
   }
-  const token = tokenFrom(process.env);
-  const transport = new HttpTransport(settings.caCert, process.env);
-  const client = new VaultClient(settings, transport);
-  const session = givenToken(token, () => isAlive(client, { token, timeout: CHECK_TIMEOUT }));
-  const store = new VaultSecretStore(client, settings.kvMounts);
-  return { store, session, close: () => transport.close() };
+  const { HttpTransport, personalToken, VaultClient, vaultSource } = await import("../../sources/vault/index.ts");
+  const transport = new HttpTransport(store.caCert, process.env);
+  const client = new VaultClient(store, transport);
+  const tokens = personalToken(client, process.env);
+  const source = vaultSource({ client, tokens, kvMounts: store.kvMounts, renewal, clock });
+  return { sources: asDefault(source), close: () => transport.close() };
 }

@@ -1,85 +1,86 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
-import { objectAt, stringifyJson } from "../../base/json.ts";
-import type { Log } from "../../base/log.ts";
-import { patience, type Timing } from "../../sources/lifetime.ts";
+import { requestTimeout } from "../../sources/lifetime.ts";
 import { labelOf, type SourceRequest, withoutPath } from "../../sources/request.ts";
+import type { RefreshPolicy, Scheduled, Secret, Source } from "../../sources/source.ts";
 import { failedWith, SourceError } from "../../sources/source-error.ts";
-import type { Session } from "../../sources/vault/login.ts";
-import { type RefreshPolicy, refreshPolicyOf } from "../../sources/vault/refresh-policy.ts";
-import type { SecretStore } from "../../sources/vault/secret-reader.ts";
-import type { Answer, Secret } from "../../templates/host.ts";
-import { Lease } from "./lease.ts";
+import type { Answer } from "../../templates/host.ts";
+import { Lease, type LeaseDependencies } from "./lease.ts";
 import type { PollSchedule } from "./poll-schedule.ts";
 
-export interface CacheDependencies extends Timing {
-  store: SecretStore;
-  session: Session;
+export interface CacheDependencies extends LeaseDependencies {
+  source: Source;
   polls: PollSchedule;
-  log: Log;
 }
 
 /** One state of a secret. It is replaced, never changed, so whoever rendered from it can tell when it is stale. */
 export interface Version {
+  /** When it was first read, in milliseconds since 1970. */
   revision: number;
   answer: Secret | { status: "missing"; error: MimirError };
-  /** A credential is never rendered in an earlier version. */
+  /** Whether it stops working once it is replaced. Such a version must not be kept in a file as a fallback. */
   credential: boolean;
 }
 
-export interface Held {
+export interface CachedSecret {
   version: Version;
-  upkeep: RefreshPolicy;
-  /** When the store last confirmed it. */
+  refreshPolicy: RefreshPolicy;
+  /** When the source last confirmed it. */
   confirmedAt: number;
 }
 
 const PENDING: Answer = { status: "pending" };
 
-// With `refresh: never`, a lease is still looked at this often, so that its loss is noticed.
+// With no refresh interval, a lease is still checked this often, so that its revocation is noticed.
 const SLOWEST_CHECK = 5 * 60_000;
 
-// Some engines take this long to make an account, and an abandoned request may leave one behind.
-const LEAST_ISSUE_PATIENCE = 10_000;
+// Making an account can take this long, and a request that is abandoned sooner may leave one behind.
+const LEAST_READ_TIMEOUT = 10_000;
 
-/** One request to the store, its latest reply, and what has to happen next to keep that current. */
-export class CacheEntry {
+/** One request to a source, its latest reply, and what has to happen next to keep that current. */
+export class CacheEntry implements Scheduled {
+  readonly key: string;
   readonly request: SourceRequest;
-  readonly #keeping: CacheDependencies;
+  readonly #dependencies: CacheDependencies;
   readonly #backoff: Backoff;
   #version?: Version;
-  #upkeep: RefreshPolicy = { kind: "poll" };
+  #refreshPolicy: RefreshPolicy = { kind: "poll" };
   #lease?: Lease;
   #pollAt = 0;
   #overdueSince?: number;
   /** Milliseconds, or Infinity for never. */
   #interval: number;
-  /** Saved by an earlier process, and not to be rendered until the store has been asked. */
+  /** Saved by an earlier process, and not to be rendered until the source has been asked. */
   #unverified = false;
   #refreshAsked = false;
   confirmedAt = 0;
   error?: MimirError;
 
-  constructor(request: SourceRequest, interval: number, keeping: CacheDependencies) {
+  constructor(key: string, request: SourceRequest, interval: number, dependencies: CacheDependencies) {
+    this.key = key;
     this.request = request;
     this.#interval = interval;
-    this.#keeping = keeping;
-    this.#backoff = new Backoff(keeping.clock);
+    this.#dependencies = dependencies;
+    this.#backoff = new Backoff(dependencies.clock);
+  }
+
+  get source(): Source {
+    return this.#dependencies.source;
   }
 
   get version(): Version | undefined {
     return this.#unverified ? undefined : this.#version;
   }
 
-  /** The last reply serves through any later failure. Without one, only a failure that will not pass is final. */
+  /** The last reply serves through any later failure. Before the first reply, an outage counts as still pending. */
   get answer(): Answer {
     if (this.version) return this.version.answer;
     return this.error && !failedWith(this.error, "unavailable") ? { status: "failed", error: this.error } : PENDING;
   }
 
-  get held(): Held | undefined {
-    const upkeep = this.#lease?.credential ?? this.#upkeep;
-    return this.#version && { version: this.#version, upkeep, confirmedAt: this.confirmedAt };
+  get cached(): CachedSecret | undefined {
+    const refreshPolicy = this.#lease?.credential ?? this.#refreshPolicy;
+    return this.#version && { version: this.#version, refreshPolicy, confirmedAt: this.confirmedAt };
   }
 
   /** Infinity for a secret that does not end. */
@@ -103,26 +104,26 @@ export class CacheEntry {
     if (this.#version && this.#pollAt > 0) this.#schedule();
   }
 
-  resume({ version, upkeep, confirmedAt }: Held, verify: boolean): void {
-    this.#hold(version, upkeep);
+  resume({ version, refreshPolicy, confirmedAt }: CachedSecret, verify: boolean): void {
+    const now = this.#dependencies.clock.now();
+    this.#set(version, refreshPolicy);
     this.confirmedAt = confirmedAt;
-    this.#unverified = verify;
-    if (this.endsAt <= this.#keeping.clock.now()) this.#unverified = true;
-    // A lease may have been lost while no agent ran.
-    else if (!verify && !this.#lease && confirmedAt + this.#interval > this.#keeping.clock.now()) this.#schedule();
+    this.#unverified = verify || this.endsAt <= now;
+    // A lease stays due, and so is checked at once: it may have been revoked while no process ran.
+    if (!this.#unverified && !this.#lease && confirmedAt + this.#interval > now) this.#schedule();
   }
 
   refreshNow(): void {
     this.#refreshAsked = true;
   }
 
-  /** Does what is due. It never rejects: a failure shows in `error`. */
-  async update(): Promise<void> {
+  /** Renews, checks or reads again, whichever is due. A failure shows in `error`. */
+  async maintain(): Promise<void> {
     this.#refreshAsked = false;
-    const lasting = this.#version !== undefined && this.#upkeep.kind === "once";
+    const lasting = this.#version !== undefined && this.#refreshPolicy.kind === "once";
     try {
-      if (!lasting && !(await this.#lease?.keep(this.#backoff.failures, this.error))) await this.#fetch();
-      this.confirmedAt = this.#keeping.clock.now();
+      if (!lasting && !(await this.#lease?.keep(this.#backoff.failures, this.error))) await this.#read();
+      this.confirmedAt = this.#dependencies.clock.now();
       this.error = undefined;
       this.#unverified = false;
       this.#backoff.reset();
@@ -132,58 +133,70 @@ export class CacheEntry {
     }
   }
 
-  async #fetch(): Promise<void> {
-    const { store, session, clock, log } = this.#keeping;
+  async #read(): Promise<void> {
+    const { source, clock, log } = this.#dependencies;
     try {
-      await session.use(async (token) => {
-        const at = clock.now();
-        const timeout = patience(this.#lease?.endsAt, at, LEAST_ISSUE_PATIENCE);
-        const fetched = await store.fetch(this.request, { token: token.value, timeout }).catch((error: unknown) => {
-          const hide = this.request.sensitivePath && error instanceof SourceError;
-          throw hide ? new SourceError(error.kind, withoutPath(error), error) : error;
-        });
-        this.#accept(fetched.secret, refreshPolicyOf(fetched, { at, token: token.serial }, this.#keeping));
-      });
-    } catch (error) {
-      // Absence is an answer, which an optional read goes by. A credential in use is kept.
-      if (!failedWith(error, "missing") || this.#lease || error === session.error) throw error;
+      const timeout = requestTimeout(this.#lease?.endsAt, clock.now(), LEAST_READ_TIMEOUT);
+      const { secret, refreshPolicy } = await source.read(this.request, timeout);
+      this.#accept(secret, refreshPolicy);
+    } catch (cause) {
+      if (!(cause instanceof SourceError) || cause === source.login?.error || cause.code === "MIMIR_TOKEN_DEAD")
+        throw cause;
+      const error = this.request.sensitivePath ? new SourceError(cause.kind, withoutPath(cause), cause) : cause;
+      // "Missing" is cached like a value, since `secretOr` renders from it. But it never replaces a credential in use.
+      if (error.kind !== "missing" || this.#lease) throw error;
       this.#accept({ status: "missing", error }, { kind: "poll" });
     }
-    log[this.#lease ? "info" : "debug"](
-      { path: labelOf(this.request) },
-      this.#lease ? "credential issued" : "secret read",
+    const fields = { path: labelOf(this.request) };
+    if (this.#lease) log.info(fields, "credential issued");
+    else log.debug(fields, "secret read");
+  }
+
+  #accept(answer: Version["answer"], refreshPolicy: RefreshPolicy): void {
+    const { source, clock } = this.#dependencies;
+    const old = this.#version;
+    const issued = refreshPolicy.kind === "credential";
+    const versionOf = (secret: Version["answer"]): string | undefined =>
+      secret.status === "found" ? source.versionOf({ secret, refreshPolicy }) : undefined;
+    const same = old && !issued && versionOf(old.answer) === versionOf(answer);
+    // From the clock and not a counter, so that no revision is used twice even if the saved state was lost.
+    const revision = Math.max(clock.now(), (old?.revision ?? 0) + 1);
+    this.#set(
+      same ? old : { revision, answer, credential: issued || refreshPolicy.kind === "rotation" },
+      refreshPolicy,
     );
   }
 
-  #accept(answer: Version["answer"], upkeep: RefreshPolicy): void {
-    const old = this.#version;
-    const credential = upkeep.kind === "credential";
-    const same = old && !credential && contentOf(old.answer, upkeep) === contentOf(answer, upkeep);
-    // From the clock, so that it also differs from any revision that a damaged or dropped record once had.
-    const revision = Math.max(this.#keeping.clock.now(), (old?.revision ?? 0) + 1);
-    this.#hold(same ? old : { revision, answer, credential: credential || upkeep.kind === "rotation" }, upkeep);
-  }
-
-  #hold(version: Version, upkeep: RefreshPolicy): void {
+  #set(version: Version, policy: RefreshPolicy): void {
+    const { source } = this.#dependencies;
     this.#version = version;
-    this.#upkeep = upkeep;
-    this.#lease = upkeep.kind === "credential" ? new Lease(upkeep, labelOf(this.request), this.#keeping) : undefined;
+    this.#refreshPolicy = policy;
+    this.#lease =
+      policy.kind === "credential"
+        ? new Lease(
+            policy,
+            { label: labelOf(this.request), handle: source.leaseOf?.(policy), login: source.login },
+            this.#dependencies,
+          )
+        : undefined;
   }
 
   #schedule(): void {
-    const { polls } = this.#keeping;
-    const upkeep = this.#upkeep;
-    if (upkeep.kind === "credential") {
-      this.#pollAt = upkeep.leaseId ? polls.next(this.#interval < Infinity ? this.#interval : SLOWEST_CHECK) : Infinity;
+    const { polls } = this.#dependencies;
+    const policy = this.#refreshPolicy;
+    if (this.#lease) {
+      this.#pollAt = this.#lease.checkable
+        ? polls.next(this.#interval < Infinity ? this.#interval : SLOWEST_CHECK)
+        : Infinity;
       return;
     }
-    this.#pollAt = upkeep.kind === "once" || this.#interval === Infinity ? Infinity : polls.next(this.#interval);
-    if (upkeep.kind === "rotation") this.#pollAt = Math.min(this.#pollAt, this.#afterRotation(upkeep.rotatesAt));
+    this.#pollAt = policy.kind === "once" || this.#interval === Infinity ? Infinity : polls.next(this.#interval);
+    if (policy.kind === "rotation") this.#pollAt = Math.min(this.#pollAt, this.#afterRotation(policy.rotatesAt));
   }
 
-  /** The store rotates up to some seconds after `ttl` runs out. One that is stuck is asked less and less often. */
+  /** A source may rotate some seconds later than it said. The longer it is overdue, the less often it is asked. */
   #afterRotation(rotatesAt: number): number {
-    const { clock } = this.#keeping;
+    const { clock } = this.#dependencies;
     const now = clock.now();
     this.#overdueSince = rotatesAt > now ? undefined : (this.#overdueSince ?? now);
     const pause = Math.min(60_000, Math.max(500, (now - (this.#overdueSince ?? now)) / 10));
@@ -191,24 +204,17 @@ export class CacheEntry {
   }
 
   #fail(error: unknown): void {
-    const { session, clock } = this.#keeping;
+    const { source, clock } = this.#dependencies;
     this.error = asMimirError(error, labelOf(this.request));
+    // In an outage, what an earlier process saved is the best there is, for as long as it has not expired.
     if (failedWith(error, "unavailable") && this.endsAt > clock.now()) this.#unverified = false;
     this.#backoff.fail({
       deadline: this.endsAt,
       retryAfter: error instanceof SourceError ? error.retryAfter : undefined,
-      // After an outage, neither a waiting pod nor a secret that is read often should lag far behind.
+      // Short pauses where an app is waiting for the first reply, or the secret is refreshed often.
       cap: Math.min(60_000, Math.max(15_000, this.#version ? this.#interval : 0)),
     });
-    // Two pauses, one for the login and one here, would add up.
-    if (error === session.error) this.#backoff.retryAt = session.retryAt;
+    // After a failed login, reuse its retry time, to avoid backing off twice.
+    if (source.login && error === source.login.error) this.#backoff.retryAt = source.login.retryAt;
   }
-}
-
-/** What a file could show of a reply, less what differs in every one: the request's id, and a static role's countdown. */
-function contentOf(answer: Version["answer"], upkeep: RefreshPolicy): string {
-  if (answer.status === "missing") return "";
-  const data = new Map(objectAt(answer.reply, "data"));
-  if (upkeep.kind === "rotation") data.delete("ttl");
-  return stringifyJson(data);
 }

@@ -1,88 +1,101 @@
 import type { MimirError } from "../../base/errors.ts";
-import { type Lifetime, patience, renewedLifetime } from "../../sources/lifetime.ts";
+import type { Log } from "../../base/log.ts";
+import { type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../../sources/lifetime.ts";
+import type { Credential, LeaseHandle, Login } from "../../sources/source.ts";
 import { failedWith, SourceError } from "../../sources/source-error.ts";
-import type { Call } from "../../sources/vault/client.ts";
-import type { Credential } from "../../sources/vault/refresh-policy.ts";
-import type { CacheDependencies } from "./cache-entry.ts";
 
-const LEASE_TIMEOUT = 15_000;
+export interface LeaseDependencies extends Timing {
+  log: Log;
+}
 
-/** Keeps one issued credential alive for as long as the store allows, and says when another is needed. */
+export interface LeaseOrigin {
+  /** What logs call it. */
+  label: string;
+  /** Absent for a credential that can only be replaced, such as a certificate. */
+  handle?: LeaseHandle;
+  /** The login that issued it. */
+  login?: Login;
+}
+
+const LONGEST_TIMEOUT = 15_000;
+
+/** Keeps one issued credential alive for as long as its source allows, and says when another is needed. */
 export class Lease {
-  readonly #path: string;
-  readonly #keeping: CacheDependencies;
+  readonly #origin: LeaseOrigin;
+  readonly #dependencies: LeaseDependencies;
   /** A new object after each change. */
   credential: Credential;
 
-  constructor(credential: Credential, path: string, keeping: CacheDependencies) {
+  constructor(credential: Credential, origin: LeaseOrigin, dependencies: LeaseDependencies) {
     this.credential = credential;
-    this.#path = path;
-    this.#keeping = keeping;
+    this.#origin = origin;
+    this.#dependencies = dependencies;
   }
 
-  /** The earlier of its own end and its token's. */
+  /** The earlier of its own end and its login's. */
   get endsAt(): number {
-    const { term, parent } = this.credential;
-    return Math.min(term?.endsAt ?? Infinity, parent === undefined ? Infinity : this.#keeping.session.endOf(parent));
+    const { lifetime, loginSerial } = this.credential;
+    const loginEnd = loginSerial === undefined ? undefined : this.#origin.login?.endOf(loginSerial);
+    return Math.min(lifetime?.endsAt ?? Infinity, loginEnd ?? Infinity);
   }
 
   get dueAt(): number {
-    return this.#orphaned() ? 0 : (this.credential.term?.dueAt ?? Infinity);
+    return this.#loginReplaced() ? 0 : (this.credential.lifetime?.dueAt ?? Infinity);
   }
 
-  /** Renews or checks it. False means that it is time for a new one; the old one is left to run out by itself. */
-  async keep(failures: number, lastError: MimirError | undefined): Promise<boolean> {
-    const { term, leaseId } = this.credential;
-    const now = this.#keeping.clock.now();
-    if (this.#orphaned() || this.endsAt <= now) return false;
-    if (!term || now < term.dueAt) return leaseId === undefined || this.#check(leaseId);
-    // An engine that keeps failing renewals may still issue.
-    const engineFails = failures >= 2 && lastError instanceof SourceError && lastError.status === 500;
-    if (leaseId === undefined || !term.renewable || (engineFails && failures % 2 === 0)) return false;
-    return this.#renew(leaseId, term);
+  /** Whether the source can be asked if it was revoked. */
+  get checkable(): boolean {
+    return this.#origin.handle !== undefined;
   }
 
-  #orphaned(): boolean {
-    const { parent } = this.credential;
-    return parent !== undefined && !this.#keeping.session.isCurrent(parent);
+  /**
+   * Renews it if that is due, and otherwise checks it. False means that it is time for a new one; the old one is left
+   * to run out. Rejects in an outage: the caller then tries again, and says how many attempts have failed and why.
+   */
+  async keep(failures = 0, lastError?: MimirError): Promise<boolean> {
+    const { lifetime } = this.credential;
+    const { handle } = this.#origin;
+    const now = this.#dependencies.clock.now();
+    if (this.#loginReplaced() || this.endsAt <= now) return false;
+    const timeout = Math.min(LONGEST_TIMEOUT, requestTimeout(this.endsAt, now));
+    if (!lifetime || now < lifetime.dueAt) return !handle || this.#check(handle, timeout);
+    // A source that is up, but fails each renewal with an internal error, may still issue. So try both, in turn.
+    const renewalsBroken = failures >= 2 && lastError instanceof SourceError && lastError.status === 500;
+    if (!handle || !lifetime.renewable || (renewalsBroken && failures % 2 === 0)) return false;
+    return this.#renew(handle, lifetime, timeout);
   }
 
-  async #renew(leaseId: string, term: Lifetime): Promise<boolean> {
-    const { store, clock, log } = this.#keeping;
+  #loginReplaced(): boolean {
+    const { loginSerial } = this.credential;
+    return loginSerial !== undefined && this.#origin.login?.isCurrent(loginSerial) === false;
+  }
+
+  async #renew(handle: LeaseHandle, lifetime: Lifetime, timeout: number): Promise<boolean> {
+    const { clock, log } = this.#dependencies;
+    const path = this.#origin.label;
     const askedAt = clock.now();
     try {
-      const granted = await this.#call((call) => store.renewLease(leaseId, term.length, call));
+      const granted = await handle.renew(lifetime.length, timeout);
       if (granted === undefined) return false;
-      this.credential = { ...this.credential, term: renewedLifetime(term, askedAt, granted, this.#keeping) };
-      log.debug({ path: this.#path, seconds: granted / 1000 }, "lease renewed");
+      this.credential = {
+        ...this.credential,
+        lifetime: renewedLifetime(lifetime, askedAt, granted, this.#dependencies),
+      };
+      log.debug({ path, seconds: granted / 1000 }, "lease renewed");
     } catch (error) {
       if (!failedWith(error, "denied", "rejected", "missing") || error.status === undefined) throw error;
-      log.warn({ path: this.#path, status: error.status }, "the store will not renew the lease, so it is replaced");
-      this.credential = { ...this.credential, term: { ...term, renewable: false } };
+      log.warn({ path, status: error.status }, "the store will not renew the lease, so it is replaced");
+      this.credential = { ...this.credential, lifetime: { ...lifetime, renewable: false } };
     }
     return this.dueAt > clock.now();
   }
 
-  async #check(leaseId: string): Promise<boolean> {
-    const { store, clock, log } = this.#keeping;
-    try {
-      await this.#call((call) => store.checkLease(leaseId, call));
-    } catch (error) {
-      // A role may not be allowed to look. The refusal has at least shown that the token lives.
-      if (failedWith(error, "denied", "missing")) return !this.#orphaned();
-      if (!failedWith(error, "rejected") || error.status !== 400) throw error;
-      log.warn({ path: this.#path }, "the lease was revoked, so it is replaced");
-      const now = clock.now();
-      this.credential = { ...this.credential, term: { length: 0, endsAt: now, dueAt: now, renewable: false } };
-      return false;
-    }
-    return !this.#orphaned();
-  }
-
-  /** Undefined if the lease's token turns out to be dead. */
-  #call<Result>(request: (call: Call) => Promise<Result>): Promise<Result | undefined> {
-    const { session, clock } = this.#keeping;
-    const timeout = Math.min(LEASE_TIMEOUT, patience(this.endsAt, clock.now()));
-    return session.use(async ({ value }) => (this.#orphaned() ? undefined : request({ token: value, timeout })));
+  async #check(handle: LeaseHandle, timeout: number): Promise<boolean> {
+    if (await handle.check(timeout)) return !this.#loginReplaced();
+    const { clock, log } = this.#dependencies;
+    log.warn({ path: this.#origin.label }, "the lease was revoked, so it is replaced");
+    const now = clock.now();
+    this.credential = { ...this.credential, lifetime: { length: 0, endsAt: now, dueAt: now, renewable: false } };
+    return false;
   }
 }

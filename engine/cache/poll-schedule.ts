@@ -1,6 +1,6 @@
 import type { Clock } from "../../base/clock.ts";
 
-// Early rather than late, so that `refresh` is a promise.
+// Jitter only shortens the wait, so that a secret is never older than its refresh interval.
 const JITTER = 0.15;
 
 /** Secrets with the same interval are read together: one wake-up, and changes made together land in one swap. */

@@ -1,37 +1,49 @@
-import type { MimirError } from "../../base/errors.ts";
+import { MimirError } from "../../base/errors.ts";
 import { Semaphore } from "../../base/semaphore.ts";
-import { keyOf, type SourceRequest } from "../../sources/request.ts";
+import { labelOf, type SourceRequest, sourceRequestOf, type TypedRequest } from "../../sources/request.ts";
+import {
+  type Credential,
+  DEFAULT_SOURCE,
+  type Login,
+  type Scheduled,
+  type Source,
+  type Sources,
+} from "../../sources/source.ts";
 import { type CacheDependencies, CacheEntry } from "./cache-entry.ts";
 import { PollSchedule } from "./poll-schedule.ts";
 
 // Each request in flight costs a TLS connection.
-const SIDE_BY_SIDE = 32;
+const CONCURRENCY = 32;
 
-/** Holds one reply for each distinct request, and keeps the replies and the token current. It knows nothing of files. */
+/** Holds one reply for each distinct request, and keeps the replies and the logins current. It knows nothing of files. */
 export class SecretCache {
-  readonly #keeping: CacheDependencies;
-  readonly #holdings = new Map<string, CacheEntry>();
-  readonly #working = new Set<object>();
-  // Apart, so that a thousand hanging reads cannot hold up a renewal.
-  readonly #lanes = { credentials: new Semaphore(SIDE_BY_SIDE), others: new Semaphore(SIDE_BY_SIDE) };
+  readonly #dependencies: Omit<CacheDependencies, "source">;
+  readonly #entries = new Map<string, CacheEntry>();
+  readonly #adopted = new Set<Scheduled>();
+  readonly #running = new Set<Scheduled>();
+  // Credentials have slots of their own, so that a thousand hanging reads cannot hold up a renewal.
+  readonly #slots = { credentials: new Semaphore(CONCURRENCY), others: new Semaphore(CONCURRENCY) };
   #stopped = false;
-  /** Called whenever a piece of work has ended. */
-  onProgress: () => void = () => {};
+  readonly sources: Sources;
+  /** By source name. */
+  readonly logins = new Map<string, Login>();
+  /** Called whenever a piece of work has ended, or something new may be due. */
+  readonly listeners = new Set<() => void>();
 
-  constructor(keeping: Omit<CacheDependencies, "polls">) {
-    this.#keeping = { ...keeping, polls: new PollSchedule(keeping.clock) };
+  constructor(sources: Sources, dependencies: Omit<CacheDependencies, "source" | "polls">) {
+    this.sources = sources;
+    this.#dependencies = { ...dependencies, polls: new PollSchedule(dependencies.clock) };
+    for (const [name, { login }] of sources) if (login) this.logins.set(name, login);
+    for (const login of this.logins.values()) login.listeners.add(this.notify);
   }
 
-  get holdings(): ReadonlyMap<string, CacheEntry> {
-    return this.#holdings;
+  /** By cache key. */
+  get entries(): ReadonlyMap<string, CacheEntry> {
+    return this.#entries;
   }
 
   get busy(): boolean {
-    return this.#working.size > 0;
-  }
-
-  get sessionError(): MimirError | undefined {
-    return this.#keeping.session.error;
+    return this.#running.size > 0;
   }
 
   /** When `startDue` next has something to start. */
@@ -41,33 +53,56 @@ export class SecretCache {
     return earliest;
   }
 
-  /** A request that is new is carried out at the next `startDue`. */
-  hold(request: SourceRequest, interval: number, key = keyOf(request)): CacheEntry {
-    const entry = this.#holdings.get(key) ?? new CacheEntry(request, interval, this.#keeping);
-    this.#holdings.set(key, entry);
+  /** Those that the source of this name has issued. */
+  credentialsOf(source: string): Credential[] {
+    const entries = [...this.#entries.values()].filter(({ request }) => (request.source ?? DEFAULT_SOURCE) === source);
+    return entries.map(({ cached }) => cached?.refreshPolicy).filter((policy) => policy?.kind === "credential");
+  }
+
+  readonly notify = (): void => {
+    for (const listener of this.listeners) listener();
+  };
+
+  /** The entry for a request as a user wrote it. If the request is new, it is sent at the next `startDue`. */
+  entryFor(typed: TypedRequest, interval: number): CacheEntry {
+    return this.entryOf(sourceRequestOf(typed, this.sources), interval);
+  }
+
+  entryOf(request: SourceRequest, interval: number): CacheEntry {
+    const source = this.sources.get(request.source ?? DEFAULT_SOURCE) ?? noSource(request);
+    const key = cacheKeyOf(request, source);
+    const entry = this.#entries.get(key) ?? new CacheEntry(key, request, interval, { ...this.#dependencies, source });
+    this.#entries.set(key, entry);
     return entry;
   }
 
-  setIntervals(intervals: ReadonlyMap<string, number>): void {
-    for (const [key, entry] of this.#holdings) entry.interval = intervals.get(key) ?? entry.interval;
+  /** Schedules work that no file depends on, such as renewing an app's own lease. Gives the function that ends it. */
+  adopt(job: Scheduled): () => void {
+    this.#adopted.add(job);
+    this.notify();
+    return () => this.#adopted.delete(job);
   }
 
-  /** Lets go of every other request. Their leases run out by themselves. */
+  setIntervals(intervals: ReadonlyMap<string, number>): void {
+    for (const [key, entry] of this.#entries) entry.interval = intervals.get(key) ?? entry.interval;
+  }
+
+  /** Drops every entry whose key is not in `keys`. Their leases are left to run out. */
   retain(keys: { has(key: string): boolean }): void {
-    for (const key of this.#holdings.keys()) if (!keys.has(key)) this.#holdings.delete(key);
+    for (const key of this.#entries.keys()) if (!keys.has(key)) this.#entries.delete(key);
   }
 
   refreshNow(): void {
-    for (const entry of this.#holdings.values()) entry.refreshNow();
+    for (const entry of this.#entries.values()) entry.refreshNow();
   }
 
   startDue(): void {
-    const now = this.#keeping.clock.now();
+    const now = this.#dependencies.clock.now();
     for (const job of [...this.#idle()].filter(({ dueAt }) => dueAt <= now)) {
-      this.#working.add(job);
-      void this.#work(job).finally(() => {
-        this.#working.delete(job);
-        this.onProgress();
+      this.#running.add(job);
+      void this.#run(job).finally(() => {
+        this.#running.delete(job);
+        this.notify();
       });
     }
   }
@@ -75,16 +110,29 @@ export class SecretCache {
   /** Work that is still queued is dropped. */
   stop(): void {
     this.#stopped = true;
+    for (const login of this.logins.values()) login.listeners.delete(this.notify);
   }
 
-  #work(job: CacheEntry | CacheDependencies["session"]): Promise<void> {
+  #run(job: Scheduled): Promise<void> {
     if (!(job instanceof CacheEntry)) return job.maintain();
-    const lane = job.version?.credential ? this.#lanes.credentials : this.#lanes.others;
-    return lane.run(async () => (this.#stopped ? undefined : job.update()));
+    const slots = job.version?.credential ? this.#slots.credentials : this.#slots.others;
+    return slots.run(async () => (this.#stopped ? undefined : job.maintain()));
   }
 
-  *#idle(): Iterable<CacheEntry | CacheDependencies["session"]> {
-    if (!this.#working.has(this.#keeping.session)) yield this.#keeping.session;
-    for (const entry of this.#holdings.values()) if (!this.#working.has(entry)) yield entry;
+  *#idle(): Iterable<Scheduled> {
+    for (const jobs of [this.logins, this.#entries, this.#adopted]) {
+      for (const job of jobs.values()) if (!this.#running.has(job)) yield job;
+    }
   }
+}
+
+/** Saved state refers to entries by this key, so its form never changes. The default source has no name in it. */
+function cacheKeyOf(request: SourceRequest, source: Source): string {
+  const { kind, path, args } = source.canonical?.(request) ?? request;
+  return JSON.stringify(request.source === undefined ? [kind, path, args] : [kind, path, args, request.source]);
+}
+
+function noSource(request: SourceRequest): never {
+  const [reason, remedy] = ["It names no source, and there is no default one.", "Write it as SOURCE:PATH."];
+  throw new MimirError({ code: "MIMIR_PATH_INVALID", place: labelOf(request), reason, remedy });
 }

@@ -16,7 +16,7 @@ export function changedPaths(before: FileSet, after: FileSet): string[] {
   return [...paths].filter((path) => !sameContent(before.get(path), after.get(path)));
 }
 
-/** Where the files go. */
+/** Makes a set of files visible to the app: in a folder, a Secret or a volume. */
 export interface Publisher {
   /** What the app sees now; undefined before anything was published. */
   readonly current: FileSet | undefined;
@@ -26,7 +26,7 @@ export interface Publisher {
   sweep(): void;
 }
 
-/** For a publisher that hands on part of its files: a change to the rest must not cause a swap. */
+/** For a publisher that passes only some of its files on to another, where a change to the rest must cause no swap. */
 export function publishIfChanged(publisher: Publisher, files: FileSet): void {
   if (!publisher.current || changedPaths(publisher.current, files).length > 0) publisher.publish(files);
 }

@@ -55,13 +55,13 @@ export class FolderPublisher implements Publisher {
     try {
       this.sweep();
       this.#fill(generation, files);
-      // Before the swap a new name leads nowhere, so it appears together with the rest.
+      // A new link dangles until the swap, so its file appears at the same instant as the other changes.
       if (!this.#hardLinks) this.#link(files);
       swapTo(this.#folder, generation);
       this.#generation = generation;
       if (this.#hardLinks) this.#mirror(files, this.current ?? new Map());
     } catch (error) {
-      // After a swap whose names could not be renewed, no file may be carried over on the strength of `current`.
+      // The swap happened, so `current` no longer describes the disk. Blank it, or the next publish would reuse wrong files.
       if (this.#generation === generation) this.current = new Map([...(this.current ?? [])].map(unknownContent));
       this.sweep();
       throw writeError(error, this.#folder);
@@ -103,7 +103,10 @@ export class FolderPublisher implements Publisher {
     }
   }
 
-  /** Links are barred only directly in the volume. One level down they are in a folder of ours, and follow the swap. */
+  /**
+   * Where the app cannot follow a link made directly in the volume: top-level files become hard links, and top-level
+   * folders real ones. The links inside those are in a folder that we own, so the app can follow them.
+   */
   #mirror(files: FileSet, before: FileSet): void {
     const entriesOf = (set: FileSet): Set<string> =>
       new Set([...set.keys()].map((path) => path.split("/", 2).join("/")));
@@ -143,7 +146,7 @@ export class FolderPublisher implements Publisher {
         else fs.unlinkSync(path);
       }
     } catch {
-      // What is left harms no reader, and the next publish reports a folder that cannot be written.
+      // Leftovers harm no reader. If the folder cannot be written, the next publish reports it.
     }
   }
 

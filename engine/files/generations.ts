@@ -10,7 +10,7 @@ export const GENERATION = /^\.\.mimir_(\d+)$/;
 
 export const generationAfter = (last = ""): string => `..mimir_${Number(GENERATION.exec(last)?.[1] ?? 0) + 1}`;
 
-/** Whatever is at `path` gives way in one step to what `make` leaves at the name that it is given. */
+/** Replaces `path` atomically: `make` creates the new file or link under a temporary name, which is then renamed. */
 export function replaceWith(folder: string, path: string, make: (next: string) => void): void {
   const next = join(folder, NEXT_DATA);
   if (path.includes("/")) makeFolder(dirname(join(folder, path)));
@@ -18,7 +18,7 @@ export function replaceWith(folder: string, path: string, make: (next: string) =
   try {
     fs.renameSync(next, join(folder, path));
   } finally {
-    // A rename does nothing where both names are of one file already.
+    // If both names were hard links to one file already, the rename did nothing and the temporary name remains.
     if (fs.lstatSync(next, { throwIfNoEntry: false })) fs.unlinkSync(next);
   }
 }
@@ -59,7 +59,7 @@ function protectedSymlinks(): string | undefined {
   try {
     return fs.readFileSync("/proc/sys/fs/protected_symlinks", "utf8");
   } catch {
-    // Older kernels show it to root alone.
+    // Older kernels let only root read this setting.
     return undefined;
   }
 }

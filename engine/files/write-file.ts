@@ -16,7 +16,7 @@ import type { FileContent } from "./file-set.ts";
 
 export const TEMPORARY = ".new";
 
-/** The mode is exact whatever the umask, and is never wider on the way. */
+/** The file ends with exactly this mode, whatever the umask, and never has a wider one. */
 export function createFile(path: string, { bytes, mode }: FileContent): void {
   const descriptor = openSync(path, "wx", mode);
   try {
@@ -40,7 +40,7 @@ export function replaceFile(path: string, content: FileContent): void {
   }
 }
 
-/** For a file that is mounted by itself. It is never empty on the way, but a reader can catch it half-written. */
+/** Writes in place, since a subPath mount does not follow renames. A reader may catch it half-written, never empty. */
 export function rewriteFile(path: string, { bytes, mode }: FileContent): void {
   const old = readFileSync(path);
   if (old.equals(bytes)) return;
@@ -49,7 +49,7 @@ export function rewriteFile(path: string, { bytes, mode }: FileContent): void {
   let length = old.length;
   try {
     fchmodSync(descriptor, mode);
-    // What makes it longer goes first: if the volume is full, the old bytes are still whole.
+    // The added length is written first, so that a full volume fails before any old byte is overwritten.
     writeAt(descriptor, bytes.subarray(old.length), old.length);
     writeAt(descriptor, bytes.subarray(0, old.length), 0);
     length = bytes.length;
@@ -64,7 +64,7 @@ function writeAt(descriptor: number, bytes: Buffer, position: number): void {
     done += writeSync(descriptor, bytes, done, bytes.length - done, position + done);
 }
 
-/** Open to any user, as the app may be. A chmod would clear the setgid bit that gives files the pod's fsGroup. */
+/** Readable by any user, since the app's may differ. By umask: chmod would clear the setgid bit that passes on fsGroup. */
 export function makeFolder(path: string): void {
   const umask = process.umask(0o022);
   try {

@@ -1,33 +1,33 @@
-import type { Renderer } from "../../agent/renderers/listed-secrets.ts";
 import type { MimirError } from "../../base/errors.ts";
 import type { FileSet } from "../files/file-set.ts";
-import { type InputVersions, markOf, type RenderContext, RenderPass, readFrom } from "./render-pass.ts";
+import { type InputVersions, type RenderContext, RenderPass, readFrom, stampOf } from "./render-pass.ts";
+import type { Renderer } from "./renderer.ts";
 
 /** The last good files, and what they were made from. */
 export interface Rendering {
-  recipe: Renderer;
-  basis: InputVersions;
+  renderer: Renderer;
+  inputs: InputVersions;
   files: FileSet;
-  /** Whether it also read files, which a saved state does not record. */
+  /** Whether it also read files. Saved state does not record those, so a new process must render it again. */
   readsFiles: boolean;
 }
 
-/** The files of one recipe. It renders only when something that it looked at has changed. */
+/** The files of one renderer. It renders only when something that it looked at has changed. */
 export class Output {
-  readonly #workshop: RenderContext;
-  #attempted?: Renderer;
+  readonly #context: RenderContext;
+  #lastTried?: Renderer;
   #asked = new Map<string, unknown>();
   #reads: ReadonlyMap<string, Buffer | undefined> = new Map();
-  recipe: Renderer;
+  renderer: Renderer;
   last?: Rendering;
   error?: MimirError;
   warnings: MimirError[] = [];
-  /** Whether `last` shows the current recipe and the current secrets. */
+  /** Whether `last` shows the current renderer and the current secrets. */
   complete = false;
 
-  constructor(recipe: Renderer, workshop: RenderContext) {
-    this.recipe = recipe;
-    this.#workshop = workshop;
+  constructor(renderer: Renderer, context: RenderContext) {
+    this.renderer = renderer;
+    this.#context = context;
   }
 
   /** The keys of the requests that it needs kept current. */
@@ -38,49 +38,52 @@ export class Output {
   /** Takes over from an earlier process without rendering, since a template may print the time or a random value. */
   resume(last: Rendering): void {
     this.last = last;
-    this.#asked = new Map(last.basis);
-    this.complete = last.recipe === this.recipe && !last.readsFiles;
-    this.#attempted = this.complete ? this.recipe : undefined;
+    this.#asked = new Map(last.inputs);
+    this.complete = last.renderer === this.renderer && !last.readsFiles;
+    this.#lastTried = this.complete ? this.renderer : undefined;
   }
 
-  /** Whether it had anything to do. */
+  /** Renders if it is stale, and says whether it was. */
   update(): boolean {
     if (!this.#stale()) return false;
-    const attempt = new RenderPass(this.recipe, this.#workshop);
-    this.#attempted = this.recipe;
-    this.#asked = attempt.asked;
-    this.#reads = attempt.reads;
-    this.error = attempt.error;
-    this.warnings = attempt.warnings;
-    this.complete = this.#adopt(attempt, this.recipe);
+    const pass = new RenderPass(this.renderer, this.#context);
+    this.#lastTried = this.renderer;
+    this.#asked = pass.asked;
+    this.#reads = pass.reads;
+    this.error = pass.error;
+    this.warnings = pass.warnings;
+    this.complete = this.#adopt(pass, this.renderer);
     if (!this.complete && this.last) this.#keepCredentialsAlive(this.last);
     return true;
   }
 
-  /** A broken edit, to a template or to a KV secret, must not strand an expiring credential in the same file. */
-  #keepCredentialsAlive({ recipe, basis }: Rendering): void {
-    const { holdings } = this.#workshop.cache;
-    for (const key of basis.keys()) this.#asked.set(key, markOf(holdings.get(key)));
-    if (![...basis].some(([key, version]) => version.credential && holdings.get(key)?.version !== version)) return;
-    const fallback = new RenderPass(recipe, this.#workshop, basis);
-    for (const [key, mark] of fallback.asked) this.#asked.set(key, mark);
-    this.#adopt(fallback, recipe);
+  /**
+   * After a broken edit to a template or to a static secret, the last good file stays. A credential in that file must
+   * still be replaced before it expires, so the last good template and inputs are rendered with the new credential.
+   */
+  #keepCredentialsAlive({ renderer, inputs }: Rendering): void {
+    const { entries } = this.#context.cache;
+    for (const key of inputs.keys()) this.#asked.set(key, stampOf(entries.get(key)));
+    if (![...inputs].some(([key, version]) => version.credential && entries.get(key)?.version !== version)) return;
+    const fallback = new RenderPass(renderer, this.#context, inputs);
+    for (const [key, stamp] of fallback.asked) this.#asked.set(key, stamp);
+    this.#adopt(fallback, renderer);
   }
 
-  #adopt({ files, basis, reads }: RenderPass, recipe: Renderer): boolean {
-    if (files) this.last = { recipe, basis, files, readsFiles: reads.size > 0 };
+  #adopt({ files, inputs, reads }: RenderPass, renderer: Renderer): boolean {
+    if (files) this.last = { renderer, inputs, files, readsFiles: reads.size > 0 };
     return files !== undefined;
   }
 
   #stale(): boolean {
-    if (this.#attempted !== this.recipe) return true;
-    for (const [key, mark] of this.#asked) if (markOf(this.#workshop.cache.holdings.get(key)) !== mark) return true;
+    if (this.#lastTried !== this.renderer) return true;
+    for (const [key, stamp] of this.#asked) if (stampOf(this.#context.cache.entries.get(key)) !== stamp) return true;
     return [...this.#reads].some(([path, before]) => this.#differs(path, before));
   }
 
   #differs(path: string, before: Buffer | undefined): boolean {
     try {
-      const now = readFrom(this.#workshop, path, this.recipe.id);
+      const now = readFrom(this.#context, path, this.renderer.id);
       return before && now ? !before.equals(now) : before !== now;
     } catch {
       return true;

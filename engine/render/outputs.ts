@@ -1,28 +1,29 @@
-import type { Renderer } from "../../agent/renderers/listed-secrets.ts";
 import { MimirError } from "../../base/errors.ts";
 import { filePathFlaw, PathClaims } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
 import { type FileContent, type FileSet, sameContent } from "../files/file-set.ts";
 import { Output } from "./output.ts";
 import type { RenderContext } from "./render-pass.ts";
+import type { Renderer } from "./renderer.ts";
 
 // How long a chain of templates that read one another's files may be. It also ends a loop of them.
 const MOST_PASSES = 10;
 
-/** All of a pod's recipes, and the one set of files that they give. */
+/** The outputs of all of an engine's renderers, merged into one set of files. */
 export class Outputs {
-  readonly #workshop: RenderContext;
+  readonly #context: RenderContext;
   #outputs: Output[] = [];
   #clashes = new Map<Output, MimirError>();
   #changed = true;
   #files: FileSet = new Map();
-  /** Published by an earlier process. They stay until every recipe is known and has files of its own. */
+  /** Published by an earlier process. They stay until every renderer is known and has files of its own. */
   #inherited?: FileSet;
 
-  constructor(workshop: Omit<RenderContext, "rendered">) {
+  constructor(context: Omit<RenderContext, "rendered">) {
     const rendered = (path: string, id: string): Buffer | undefined =>
-      this.#outputs.find(({ recipe, last }) => recipe.id !== id && last?.files.has(path))?.last?.files.get(path)?.bytes;
-    this.#workshop = { ...workshop, rendered };
+      this.#outputs.find(({ renderer, last }) => renderer.id !== id && last?.files.has(path))?.last?.files.get(path)
+        ?.bytes;
+    this.#context = { ...context, rendered };
   }
 
   get all(): readonly Output[] {
@@ -39,17 +40,17 @@ export class Outputs {
   }
 
   errorOf(output: Output): MimirError | undefined {
-    // A file that a template reads may be one that another has yet to render.
+    // A file that a template cannot find is no error yet while another template may still render it.
     const early = output.error?.code === "MIMIR_FILE_READ" && this.#outputs.some(({ last, error }) => !last && !error);
     if (early) return undefined;
     return output.error ?? this.#clashes.get(output);
   }
 
-  /** Where two recipes give one path, the earlier keeps it. */
-  setRecipes(recipes: Renderer[]): void {
-    const known = new Map(this.#outputs.map((output) => [output.recipe.id, output]));
-    this.#outputs = recipes.map((recipe) =>
-      Object.assign(known.get(recipe.id) ?? new Output(recipe, this.#workshop), { recipe }),
+  /** Where two renderers give one path, the earlier keeps it. */
+  setRenderers(renderers: Renderer[]): void {
+    const known = new Map(this.#outputs.map((output) => [output.renderer.id, output]));
+    this.#outputs = renderers.map((renderer) =>
+      Object.assign(known.get(renderer.id) ?? new Output(renderer, this.#context), { renderer }),
     );
     this.#changed = true;
   }
@@ -68,11 +69,11 @@ export class Outputs {
     this.#changed = false;
   }
 
-  /** For each request in use, the shortest interval that any recipe wants. */
+  /** For each request in use, the shortest interval that any renderer wants. */
   intervals(): Map<string, number> {
     const intervals = new Map<string, number>();
-    for (const { requests, recipe } of this.#outputs) {
-      for (const key of requests) intervals.set(key, Math.min(intervals.get(key) ?? Infinity, recipe.interval));
+    for (const { requests, renderer } of this.#outputs) {
+      for (const key of requests) intervals.set(key, Math.min(intervals.get(key) ?? Infinity, renderer.interval));
     }
     return intervals;
   }
@@ -90,15 +91,15 @@ export class Outputs {
   }
 }
 
-/** Adds all that it can, and gives the first clash. */
+/** Adds the output's files, except those whose path is taken or invalid. Gives the error for the first of these. */
 function addFiles(
-  { last, recipe }: Output,
+  { last, renderer }: Output,
   files: Map<string, FileContent>,
   claims: PathClaims,
 ): MimirError | undefined {
   let clash: MimirError | undefined;
   for (const [path, content] of last?.files ?? []) {
-    const error = sameContent(files.get(path), content) ? undefined : claim(claims, path, recipe);
+    const error = sameContent(files.get(path), content) ? undefined : claim(claims, path, renderer);
     if (!error) files.set(path, content);
     clash ??= error;
   }
@@ -110,15 +111,13 @@ function withInherited(files: Map<string, FileContent>, inherited: FileSet, clai
   return files;
 }
 
-function claim(claims: PathClaims, path: string, recipe: Renderer): MimirError | undefined {
-  const flaw = recipe.support ? undefined : filePathFlaw(path.replace(/^\//, ""));
-  const rival = flaw
-    ? undefined
-    : claims.claimFile(path, recipe.id.replace(/^env$/, "the env file").replace(/^\w+:/, ""));
+function claim(claims: PathClaims, path: string, renderer: Renderer): MimirError | undefined {
+  const flaw = renderer.internal ? undefined : filePathFlaw(path.replace(/^\//, ""));
+  const rival = flaw ? undefined : claims.claimFile(path, renderer.label ?? renderer.path);
   if (!flaw && rival === undefined) return undefined;
   return new MimirError({
     code: flaw ? "MIMIR_PATH_INVALID" : "MIMIR_FILE_CLASH",
-    place: recipe.path,
+    place: renderer.path,
     reason: `The file ${quoted(path)} ${flaw ?? `clashes with one of ${rival}`}.`,
     remedy: "Rename it, or move a template's file with file-NAME.",
   });

@@ -1,40 +1,37 @@
-import { networkInterfaces } from "node:os";
-import type { Renderer, RenderHost } from "../../agent/renderers/listed-secrets.ts";
-import { noSuchFile, type PodSandbox } from "../../agent/renderers/pod-sandbox.ts";
 import type { Clock } from "../../base/clock.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
-import { keyOf, sourceRequestOf } from "../../sources/request.ts";
 import type { Answer, SecretRequest } from "../../templates/host.ts";
 import type { CacheEntry, Version } from "../cache/cache-entry.ts";
 import type { SecretCache } from "../cache/secret-cache.ts";
 import type { FileContent, FileSet } from "../files/file-set.ts";
+import type { Renderer, RenderHost, TemplateSandbox } from "./renderer.ts";
 
 export interface RenderContext {
   cache: SecretCache;
   clock: Clock;
-  surroundings: PodSandbox;
-  /** The mode of a file that a template writes without naming one. */
-  perms: number;
-  /** A file that some other recipe than `id` has rendered. */
+  sandbox: TemplateSandbox;
+  /** The file at `path`, if a renderer other than `id` has rendered it. */
   rendered(path: string, id: string): Buffer | undefined;
 }
 
-/** By request key. */
+/** The version of each secret that a render used, by cache key. */
 export type InputVersions = ReadonlyMap<string, Version>;
 
-/** Changes whenever the entry's answer does. */
-export function markOf(entry: CacheEntry | undefined): unknown {
+/** A value that changes whenever the entry's answer does, to tell by `===` whether a render is stale. */
+export function stampOf(entry: CacheEntry | undefined): unknown {
   return entry?.version ?? (entry?.answer.status === "failed" ? entry.error?.message : undefined);
 }
 
-/** One run of a recipe, with a record of all that it looked at. */
+/** One run of a renderer, with a record of all that it looked at. */
 export class RenderPass implements RenderHost {
-  readonly #recipe: Renderer;
-  readonly #workshop: RenderContext;
+  readonly #renderer: Renderer;
+  readonly #context: RenderContext;
   readonly #earlier: InputVersions | undefined;
   readonly #written = new Map<string, FileContent>();
+  readonly networkAddresses: RenderHost["networkAddresses"];
+  /** The stamp of each secret that it asked for, by cache key. */
   readonly asked = new Map<string, unknown>();
-  readonly basis = new Map<string, Version>();
+  readonly inputs = new Map<string, Version>();
   readonly reads = new Map<string, Buffer | undefined>();
   readonly warnings: MimirError[] = [];
   /** Neither of these is set while a secret is pending. */
@@ -42,57 +39,51 @@ export class RenderPass implements RenderHost {
   error?: MimirError;
 
   /** Secrets in `earlier` are rendered as they were then, except for credentials. */
-  constructor(recipe: Renderer, workshop: RenderContext, earlier?: InputVersions) {
-    this.#recipe = recipe;
-    this.#workshop = workshop;
+  constructor(renderer: Renderer, context: RenderContext, earlier?: InputVersions) {
+    this.#renderer = renderer;
+    this.#context = context;
     this.#earlier = earlier;
+    this.networkAddresses = context.sandbox.networkAddresses;
     try {
-      const own = recipe.render(this);
+      const own = renderer.render(this);
       this.files = own && new Map([...own, ...this.#written]);
     } catch (error) {
-      this.error = asMimirError(error, recipe.path);
+      this.error = asMimirError(error, renderer.path);
     }
   }
 
   secret(typed: SecretRequest): Answer {
-    const request = sourceRequestOf(typed);
-    const key = keyOf(request);
-    const entry = this.#workshop.cache.hold(request, this.#recipe.interval, key);
-    this.asked.set(key, markOf(entry));
+    const entry = this.#context.cache.entryFor(typed, this.#renderer.interval);
+    const { key } = entry;
+    this.asked.set(key, stampOf(entry));
     const earlier = this.#earlier?.get(key);
     const version = earlier && !earlier.credential ? earlier : entry.version;
-    if (version) this.basis.set(key, version);
+    if (version) this.inputs.set(key, version);
     return version?.answer ?? entry.answer;
   }
 
   env(name: string): string | undefined {
-    return this.#workshop.surroundings.env(name);
+    return this.#context.sandbox.env(name);
   }
 
   now(): number {
-    return this.#workshop.clock.now();
-  }
-
-  networkAddresses(): { name: string; address: string }[] {
-    return Object.entries(networkInterfaces()).flatMap(([name, list = []]) =>
-      list.map(({ address }) => ({ name, address })),
-    );
+    return this.#context.clock.now();
   }
 
   readFile(path: string): Buffer {
-    const { surroundings, rendered } = this.#workshop;
-    this.reads.set(path, readFrom(this.#workshop, path, this.#recipe.id));
-    const bytes = surroundings.read(path, (name) => this.#written.get(name)?.bytes ?? rendered(name, this.#recipe.id));
-    if (bytes === undefined) throw noSuchFile();
+    const { sandbox, rendered } = this.#context;
+    this.reads.set(path, readFrom(this.#context, path, this.#renderer.id));
+    const bytes = sandbox.read(path, (name) => this.#written.get(name)?.bytes ?? rendered(name, this.#renderer.id));
+    if (bytes === undefined) throw sandbox.noSuchFile();
     return bytes;
   }
 
   /** Each render starts from nothing, so appending does not grow a file from one render to the next. */
   writeFile(path: string, bytes: Buffer, { mode, append }: { mode?: number; append: boolean }): void {
-    const name = this.#workshop.surroundings.writable(path);
+    const name = this.#context.sandbox.writable(path);
     const before = append ? this.#written.get(name) : undefined;
-    // The agent must be able to read its own files back after a restart.
-    const perms = ((mode ?? before?.mode ?? this.#workshop.perms) & 0o777) | 0o400;
+    // Always readable by its owner, since the engine reads its own files back after a restart.
+    const perms = ((mode ?? before?.mode ?? this.#context.sandbox.fileMode) & 0o777) | 0o400;
     this.#written.set(name, { bytes: before ? Buffer.concat([before.bytes, bytes]) : bytes, mode: perms });
   }
 
@@ -101,6 +92,6 @@ export class RenderPass implements RenderHost {
   };
 }
 
-export function readFrom({ surroundings, rendered }: RenderContext, path: string, id: string): Buffer | undefined {
-  return surroundings.read(path, (name) => rendered(name, id));
+export function readFrom({ sandbox, rendered }: RenderContext, path: string, id: string): Buffer | undefined {
+  return sandbox.read(path, (name) => rendered(name, id));
 }

@@ -1,28 +1,72 @@
-import type { StateStore } from "../../agent/state-file.ts";
-import type { SavedSession } from "../../sources/vault/service-account-login.ts";
+import { DEFAULT_SOURCE } from "../../sources/source.ts";
 import type { SecretCache } from "../cache/secret-cache.ts";
 import type { Rendering } from "../render/output.ts";
-import { holdingMarks, saveHoldings } from "./saved-entries.ts";
-import { saveOutputs } from "./saved-outputs.ts";
+import {
+  type StoredEntry,
+  type StoredOutput,
+  type StoredState,
+  storeRefreshPolicy,
+  storeRequest,
+  storeVersion,
+} from "./stored-state.ts";
 
-/** Saves the state whenever it differs from what was last saved, so that an agent at rest writes nothing. */
+export interface StateStore {
+  /** Throws a MimirError. */
+  save(state: StoredState): void;
+}
+
+/** Saves the state whenever it differs from what was last saved, so that an engine at rest writes nothing. */
 export class Checkpoint {
   readonly #store: StateStore;
   readonly #cache: SecretCache;
-  readonly #session: { readonly saved?: SavedSession };
-  #marks: unknown[] = [];
+  #lastSaved: unknown[] = [];
 
-  constructor(store: StateStore, cache: SecretCache, session: { readonly saved?: SavedSession }) {
+  constructor(store: StateStore, cache: SecretCache) {
     this.#store = store;
     this.#cache = cache;
-    this.#session = session;
   }
 
   save(published: readonly Rendering[]): void {
-    const session = this.#session.saved;
-    const marks = [session, ...published, ...holdingMarks(this.#cache)];
-    if (marks.length === this.#marks.length && marks.every((mark, index) => mark === this.#marks[index])) return;
-    this.#store.save({ session, holdings: saveHoldings(this.#cache), outputs: saveOutputs(published, this.#cache) });
-    this.#marks = marks;
+    const logins = [...this.#cache.logins].map(([name, login]) => [name, login.stored] as const);
+    // Each of these objects is replaced when something worth saving happens. A poll that finds nothing new replaces none.
+    const parts = [...logins.map(([, stored]) => stored), ...published, ...this.#cachedObjects()];
+    if (parts.length === this.#lastSaved.length && parts.every((part, index) => part === this.#lastSaved[index]))
+      return;
+    const { [DEFAULT_SOURCE]: session, ...others } = Object.fromEntries(logins);
+    const sessions = Object.keys(others).length > 0 ? others : undefined;
+    this.#store.save({
+      session,
+      sessions,
+      holdings: this.#entries(),
+      outputs: published.map((each) => this.#output(each)),
+    });
+    this.#lastSaved = parts;
+  }
+
+  #cachedObjects(): unknown[] {
+    return [...this.#cache.entries.values()].flatMap(({ cached }) =>
+      cached ? [cached.version, cached.refreshPolicy.kind === "credential" && cached.refreshPolicy] : [],
+    );
+  }
+
+  #entries(): StoredEntry[] {
+    return [...this.#cache.entries.values()].flatMap(({ request, cached, interval }) => {
+      if (!cached) return [];
+      return {
+        request: storeRequest(request),
+        version: storeVersion(cached.version),
+        upkeep: storeRefreshPolicy(cached.refreshPolicy),
+        confirmedAt: cached.confirmedAt,
+        interval: interval < Infinity ? interval : undefined,
+      };
+    });
+  }
+
+  #output({ renderer, files, inputs, readsFiles }: Rendering): StoredOutput {
+    const basis: StoredOutput["basis"] = [...inputs].map(([key, version]) => [
+      key,
+      this.#cache.entries.get(key)?.cached?.version === version ? null : storeVersion(version),
+    ]);
+    return { id: renderer.id, source: renderer.text, paths: [...files.keys()], basis, readsFiles };
   }
 }

@@ -1,9 +1,9 @@
-// About what a few new TLS connections cost a process that has just started.
-const PATIENCE = 20;
+// Milliseconds. About what opening a few TLS connections costs a process that has just started.
+const LONGEST_QUEUEING = 20;
 
 /**
- * Has requests take turns on the connections that are open. Where that keeps them waiting for more than a moment, they
- * all go at once, each on a connection of its own.
+ * Saves TLS handshakes by queueing requests for the connections that are already open. If the queue does not empty
+ * within a moment, the server is slow, and all that wait go at once, each on a new connection.
  */
 export class ConnectionGate {
   readonly #waiting: (() => void)[] = [];
@@ -29,7 +29,7 @@ export class ConnectionGate {
   }
 
   #turn(): Promise<void> {
-    if (this.#waiting.length === 0) this.#timer = setTimeout(() => this.#widen(), PATIENCE);
+    if (this.#waiting.length === 0) this.#timer = setTimeout(() => this.#widen(), LONGEST_QUEUEING);
     return new Promise((go) => this.#waiting.push(go));
   }
 

@@ -2,10 +2,18 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { MimirError, systemCode } from "../../base/errors.ts";
-import type { TlsSettings } from "../../plan/plan.ts";
 
-/** Reads the files once, and fails now on one that could only fail every connection. */
-export function tlsOptions({ caPath, certFile, keyFile, serverName, skipVerify }: TlsSettings): ConnectionOptions {
+export interface TlsFiles {
+  /** A PEM file of certificate authorities, or a folder of such files. */
+  caPath?: string;
+  certFile?: string;
+  keyFile?: string;
+  serverName?: string;
+  skipVerify?: boolean;
+}
+
+/** Reads the files once. One that is unusable is reported now, by name, and not as a failure of each connection. */
+export function tlsOptions({ caPath, certFile, keyFile, serverName, skipVerify }: TlsFiles): ConnectionOptions {
   return {
     ...(caPath && { ca: authoritiesIn(caPath) }),
     ...(certFile && keyFile && clientPair(certFile, keyFile)),

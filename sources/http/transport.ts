@@ -28,12 +28,13 @@ export interface Transport {
   close(): void;
 }
 
-// Integrated storage holds 1 MiB for a secret. Much more than this would not fit the agent's memory limit.
+// Vault's integrated storage holds 1 MiB for a secret. Much more than this would not fit the agent's memory limit.
 export const MAX_REPLY_MIB = 8;
 
-// Two lost SYNs are survived. A longer wait only delays an attempt that may reach another replica.
+// Long enough for two lost SYN packets. Waiting longer only delays a retry, which may reach another replica.
 const CONNECT_TIMEOUT = 5000;
 
+// Spare connections are closed after this long with no request.
 const IDLE = 2000;
 
 const STALE_CONNECTION = "ESTALECONNECTION";
@@ -83,7 +84,7 @@ export class HttpTransport implements Transport {
     const [https, tls] = await Promise.all([import("node:https"), import("node:tls")]);
     const proxy = proxyFor(url, this.#env);
     const agent = proxy ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, pool) : new https.Agent(pool);
-    // Said outright, so that no variable can turn the check off. One context serves every connection.
+    // rejectUnauthorized is explicit, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
     const secureContext = tls.createSecureContext({ ca: this.#caCert, ...this.#tls });
     const checks = { rejectUnauthorized: true, ...this.#tls, secureContext };
     return { gate, request: https.request, options: { agent, ...checks } };
@@ -128,7 +129,7 @@ function limitConnecting(outgoing: http.ClientRequest, abort: (error: Error) => 
 function replyTo(outgoing: http.ClientRequest): Promise<HttpReply> {
   return new Promise((resolve, reject) => {
     outgoing.on("error", (error) => {
-      // A kept connection that the other end had closed already: the store saw nothing.
+      // The server had already closed this keep-alive connection, so it never saw the request, and a retry is safe.
       const stale = outgoing.reusedSocket && ["ECONNRESET", "EPIPE"].includes(systemCode(error) ?? "");
       reject(stale ? failure(STALE_CONNECTION) : error);
     });
@@ -148,7 +149,7 @@ async function readReply(incoming: http.IncomingMessage): Promise<HttpReply> {
     if (size > MAX_REPLY_MIB * 2 ** 20) throw failure("EREPLYSIZE");
     pieces.push(piece);
   }
-  // A sealed or standby replica is left, so that the next attempt can reach another behind the same address.
+  // Hang up on a sealed or standby replica, so that the next attempt can reach another behind the same address.
   if (status >= 500 || (status >= 300 && status < 400)) socket.destroy();
   const bytes = Buffer.concat(pieces);
   return { status, headers, bytes, body: bytes.toString() };

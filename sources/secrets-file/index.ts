@@ -1,14 +1,14 @@
 import { statSync } from "node:fs";
 import { MimirError } from "../../base/errors.ts";
-import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH } from "../../base/json.ts";
+import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH, stringifyJson } from "../../base/json.ts";
 import { parseStorePath } from "../../base/paths.ts";
 import { inputName } from "../../base/read-input.ts";
 import { compareUtf8 } from "../../base/text.ts";
 import { nearest, quoted } from "../../base/words.ts";
 import { plainValue, readYaml } from "../../base/yaml-input.ts";
 import type { SourceRequest } from "../request.ts";
+import { type Reading, type Source, secretOf } from "../source.ts";
 import { SourceError } from "../source-error.ts";
-import { type Fetched, type SecretStore, secretOf } from "../vault/secret-reader.ts";
 
 interface Entry {
   values: JsonObject;
@@ -19,16 +19,20 @@ const KV2_ENDPOINT = /^([^/]+)\/(?:data|metadata)(?=\/|$)/;
 
 const withoutEndpoint = (path: string): string => path.replace(KV2_ENDPOINT, "$1");
 
-/** `--secrets FILE`. A path is KV v2 if the file or the request has `/data/` after its first name, and else v1. */
-export class SecretsFile implements SecretStore {
-  readonly #file: string;
+/**
+ * The file of `--secrets FILE`, which maps paths to keys. It answers as Vault's KV v2 engine does if the file or the
+ * request has `/data/` after the path's first name, and otherwise as KV v1 does.
+ */
+export class SecretsFile implements Source {
+  readonly address: string;
+  readonly unreachableRemedy = "Check that the file can be read.";
   #loaded?: { stamp: string; entries: Promise<Map<string, Entry>> };
 
   constructor(file: string) {
-    this.#file = file;
+    this.address = file;
   }
 
-  async fetch({ kind, path }: SourceRequest): Promise<Fetched> {
+  async read({ kind, path }: SourceRequest): Promise<Reading> {
     const entries = await this.entries();
     const name = withoutEndpoint(path);
     const entry = kind === "list" ? listing(name, entries) : entries.get(name);
@@ -36,24 +40,24 @@ export class SecretsFile implements SecretStore {
     const kv2 = kind === "read" && (entry.kv2 || name !== path);
     const metadata: JsonObject = new Map([["version", new JsonNumber("1")]]);
     const data = kv2 ? new Map([["data", entry.values] as const, ["metadata", metadata] as const]) : entry.values;
-    return { secret: secretOf(new Map([["data", data]]), kv2), mountType: "kv", wrote: false };
+    return { secret: secretOf(new Map([["data", data]]), kv2), refreshPolicy: { kind: "poll" } };
   }
 
-  // A file gives no leases, so neither of these is ever due.
-  renewLease = async (): Promise<number> => 0;
-  checkLease = async (): Promise<void> => {};
+  versionOf({ secret }: Reading): string {
+    return stringifyJson(secret.reply);
+  }
 
   /** Read again when the file has changed, so that editing it rotates a secret. */
   entries(): Promise<Map<string, Entry>> {
-    const stats = this.#file === "-" ? undefined : statSync(this.#file, { throwIfNoEntry: false });
+    const stats = this.address === "-" ? undefined : statSync(this.address, { throwIfNoEntry: false });
     const stamp = stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : "";
-    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, entries: readEntries(this.#file) };
+    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, entries: readEntries(this.address) };
     return this.#loaded.entries;
   }
 
   #missing(place: string, closest: string | undefined): SourceError {
     const remedy = closest ? `Did you mean ${closest}?` : "Add the path to it, with its keys.";
-    const reason = `Not found: ${this.#file} has no secret at this path.`;
+    const reason = `Not found: ${this.address} has no secret at this path.`;
     return new SourceError("missing", { code: "MIMIR_SECRET_MISSING", place, reason, remedy });
   }
 }
@@ -93,7 +97,7 @@ function pathsIn(document: Json, place: string): [string, JsonObject][] {
   if (!(document instanceof Map)) throw misshapen(place, "It is not a map from paths to keys.");
   return [...document].map(([path, values], index) => {
     if (values instanceof Map) return [path, values];
-    // Without a slash it may be no path but a stray value.
+    // A name with no slash is not shown, since it may be a misplaced secret value.
     throw misshapen(place, `${path.includes("/") ? quoted(path) : `Entry ${index + 1}`} does not hold a map of keys.`);
   });
 }

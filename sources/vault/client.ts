@@ -1,20 +1,22 @@
 import createVault from "node-vault";
 import { type JsonObject, parseJson } from "../../base/json.ts";
-import type { AuthSettings, StoreSettings } from "../../plan/plan.ts";
 import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 import { loginError } from "./login-errors.ts";
-import { networkError } from "./network-errors.ts";
+import { networkError, unreachableRemedy } from "./network-errors.ts";
 import { type Refusal, replyError } from "./reply-errors.ts";
+import type { AuthSettings, VaultSettings } from "./settings.ts";
 
 export interface Call {
   token: string;
   /** Milliseconds. */
   timeout: number;
+  /** In place of the client's namespace. Empty for the root namespace. */
+  namespace?: string;
 }
 
 /** What node-vault hands to its HTTP library. */
-interface VaultOptions {
+interface NodeVaultRequest {
   method: string;
   uri: string;
   headers: Record<string, string>;
@@ -24,61 +26,73 @@ interface VaultOptions {
 
 const MOST_REDIRECTS = 3;
 
-// The apostrophe too, which node-vault's path templates would turn into an HTML entity.
+// Apostrophes are escaped too, since node-vault's path templates would turn them into HTML entities.
 const encodePath = (path: string): string => encodeURIComponent(path).replaceAll("%2F", "/").replaceAll("'", "%27");
 
-/** The store's HTTP API. It holds no token, never retries, and fails only with a SourceError. */
+/** Vault's HTTP API. It holds no token, never retries, and fails only with a SourceError. */
 export class VaultClient {
   readonly #vault: createVault.client;
   readonly #transport: Transport;
   readonly #origins: string[];
-  readonly #settings: StoreSettings;
-  readonly #mesh: string | undefined;
+  readonly #settings: VaultSettings;
+  readonly address: string;
+  readonly unreachableRemedy: string;
 
-  constructor(settings: StoreSettings, transport: Transport, mesh?: string) {
+  constructor(settings: VaultSettings, transport: Transport) {
     this.#settings = settings;
     this.#transport = transport;
-    this.#mesh = mesh;
+    this.address = settings.address;
+    this.unreachableRemedy = unreachableRemedy(settings.unreachableHint);
     this.#origins = [settings.address, ...settings.allowed].map((address) => new URL(address).origin);
     this.#vault = createVault({
       endpoint: settings.address,
       // `GET ?list=1` passes proxies that do not know the LIST method.
       noCustomHTTPVerbs: true,
       debug: () => {},
-      "request-promise": { defaults: () => (options: VaultOptions) => this.#send(options) },
+      "request-promise": { defaults: () => (options: NodeVaultRequest) => this.#send(options) },
     } as createVault.VaultOptions);
     Object.assign(this.#vault, {
       // Set afterwards, since node-vault fills empty options from VAULT_TOKEN, VAULT_PREFIX and VAULT_NAMESPACE.
       token: "",
       pathPrefix: "",
-      namespace: settings.namespace,
-      // Its own would take any error on a path with `sys/health` in it for a success.
+      namespace: "",
+      // node-vault's own handler takes any error on a path that contains `sys/health` for a success.
       handleVaultResponse: (reply: HttpReply) => reply,
     });
   }
 
   async login(auth: AuthSettings, jwt: string, timeout: number): Promise<JsonObject> {
-    const options = { role: auth.role, jwt, mount_point: encodePath(auth.path), requestOptions: { timeout } };
+    const options = {
+      role: auth.role,
+      jwt,
+      mount_point: encodePath(auth.path),
+      requestOptions: this.#optionsFor({ token: "", timeout }),
+    };
     return bodyOf(await this.#vault.kubernetesLogin(options), (refusal) => loginError(refusal, auth, jwt));
   }
 
   async read(path: string, call: Call, query: [string, string][] = []): Promise<JsonObject> {
     const search = query.length > 0 ? `?${new URLSearchParams(query)}` : "";
-    const reply = await this.#vault.read(encodePath(path) + search, optionsFor(call));
+    const reply = await this.#vault.read(encodePath(path) + search, this.#optionsFor(call));
     return bodyOf(reply, (refusal) => replyError(refusal, path, "read"));
   }
 
   async list(path: string, call: Call): Promise<JsonObject> {
-    const reply = await this.#vault.list(`${encodePath(path)}/`, optionsFor(call));
+    const reply = await this.#vault.list(`${encodePath(path)}/`, this.#optionsFor(call));
     return bodyOf(reply, (refusal) => replyError(refusal, `${path}/`, "list"));
   }
 
   async write(path: string, data: object, call: Call): Promise<JsonObject> {
-    const reply = await this.#vault.write(encodePath(path), data, optionsFor(call));
+    const reply = await this.#vault.write(encodePath(path), data, this.#optionsFor(call));
     return bodyOf(reply, (refusal) => replyError(refusal, path, "update"));
   }
 
-  #send({ method, uri, headers, json, timeout }: VaultOptions): Promise<HttpReply> {
+  #optionsFor({ token, timeout, namespace = this.#settings.namespace }: Call): object {
+    const headers = { ...(token && { "X-Vault-Token": token }), ...(namespace && { "X-Vault-Namespace": namespace }) };
+    return { timeout, headers };
+  }
+
+  #send({ method, uri, headers, json, timeout }: NodeVaultRequest): Promise<HttpReply> {
     return this.exchange({
       method,
       url: new URL(uri),
@@ -93,7 +107,7 @@ export class VaultClient {
     const request = { ...original };
     for (let redirects = 0; ; redirects++) {
       const reply = await this.#transport.send(request).catch((error: unknown) => {
-        throw networkError(error, request.url.origin, this.#mesh);
+        throw networkError(error, request.url.origin, this.unreachableRemedy);
       });
       const { location = "" } = reply.headers;
       if (![301, 302, 307, 308].includes(reply.status) || !URL.canParse(location, request.url.href)) return reply;
@@ -119,20 +133,16 @@ export class VaultClient {
   }
 }
 
-function optionsFor({ token, timeout }: Call): object {
-  return { timeout, headers: { "X-Vault-Token": token } };
-}
-
 function bodyOf({ status, headers, body: text }: HttpReply, errorFor: (refusal: Refusal) => SourceError): JsonObject {
   if (status === 204) return new Map();
   const json = parseJson(text);
-  // A gateway's own JSON has neither field.
+  // JSON with none of these fields comes from a gateway, and not from Vault.
   const body = json instanceof Map && ["data", "auth", "errors"].some((field) => json.has(field)) ? json : undefined;
   if (status === 200 && body) return body;
   throw errorFor({ status, body, retryAfter: waitOf(headers["retry-after"], headers.date) });
 }
 
-/** Retry-After is seconds or a date. A date is set against the server's own clock where it gives one. */
+/** Retry-After is seconds or a date. A date is compared with the reply's Date header, since our clock may differ. */
 function waitOf(retryAfter = "", date = ""): number | undefined {
   const wait = /^\d+$/.test(retryAfter)
     ? Number(retryAfter) * 1000

@@ -1,7 +1,7 @@
 import { quoted } from "../../base/words.ts";
-import type { AuthSettings } from "../../plan/plan.ts";
 import { SourceError } from "../source-error.ts";
-import { type Refusal, replyError, storeWords } from "./reply-errors.ts";
+import { messagesIn, type Refusal, replyError } from "./reply-errors.ts";
+import type { AuthSettings } from "./settings.ts";
 
 export function loginError(refusal: Refusal, auth: AuthSettings, jwt: string): SourceError {
   const place = `auth/${auth.path}/login`;
@@ -13,24 +13,24 @@ export function loginError(refusal: Refusal, auth: AuthSettings, jwt: string): S
 }
 
 function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: string, remedy: string] | undefined {
-  const words = storeWords(refusal);
+  const messages = messagesIn(refusal);
   const { account, audiences } = claimsOf(jwt);
-  if (/invalid role name|role .*could not be found/i.test(words)) {
+  if (/invalid role name|role .*could not be found/i.test(messages)) {
     return ["there is no such role.", `Create auth/${auth.path}/role/${auth.role}, or name another role.`];
   }
-  if (/service account name not authorized/i.test(words)) {
+  if (/service account name not authorized/i.test(messages)) {
     return [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."];
   }
-  if (/namespace not authorized/i.test(words)) {
+  if (/namespace not authorized/i.test(messages)) {
     return [
       `it is not bound to the namespace of ${account}.`,
       "Add it to the role's bound_service_account_namespaces.",
     ];
   }
-  if (/audience/i.test(words)) {
+  if (/audience/i.test(messages)) {
     return [`it does not take the token's audience (${audiences}).`, "Set token-audience to the role's audience."];
   }
-  if (/could not load backend configuration/i.test(words)) {
+  if (/could not load backend configuration/i.test(messages)) {
     return ["the auth method is not configured.", `Write auth/${auth.path}/config.`];
   }
   if (refusal.status !== 403) return undefined;
@@ -41,7 +41,7 @@ function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: st
   return [`permission denied for ${account} (audience ${audiences}).`, auth.audience ? remedy + audienceTrap : remedy];
 }
 
-/** Who the token speaks for. These claims are no secret; the signature is. */
+/** The account and audiences in a service account token. They may be shown: only its signature is secret. */
 function claimsOf(jwt: string): { account: string; audiences: string } {
   try {
     const { sub, aud } = JSON.parse(Buffer.from(jwt.split(".")[1] ?? "", "base64url").toString());

@@ -1,8 +1,8 @@
 import { objectAt, stringAt } from "../../base/json.ts";
 import { foldersOf } from "../../base/paths.ts";
-import type { StoreSettings } from "../../plan/plan.ts";
 import { SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import type { KvMounts } from "./settings.ts";
 
 export interface Mount {
   path: string;
@@ -18,7 +18,7 @@ export class Mounts {
   readonly #detected = new Map<string, Mount>();
   readonly #lookups = new Map<string, Promise<Mount | undefined>>();
 
-  constructor(client: VaultClient, declared: StoreSettings["kvMounts"] = []) {
+  constructor(client: VaultClient, declared: KvMounts = []) {
     this.#client = client;
     this.#declared = new Map(declared.map(([path, version]) => [path, { path, type: "kv", kv2: version === 2 }]));
   }
@@ -36,7 +36,7 @@ export class Mounts {
     return lookup;
   }
 
-  /** A mount may have been upgraded to KV v2, or replaced. */
+  /** Has the mount looked up again, since it may have been upgraded to KV v2, or replaced. */
   forget(mount: Mount): void {
     this.#detected.delete(mount.path);
   }
@@ -51,7 +51,7 @@ export class Mounts {
 
   async #lookUp(path: string, call: Call): Promise<Mount | undefined> {
     const reply = await this.#client.read(`sys/internal/ui/mounts/${path}`, call).catch((error: unknown) => {
-      // The request that follows gets the refusal that matters, under the path that the user knows.
+      // Not reported here: the read that follows is refused too, and its error names the path that the user wrote.
       if (isRefusal(error)) return undefined;
       throw error;
     });
@@ -67,7 +67,7 @@ export class Mounts {
   }
 }
 
-/** A 4xx, also from a gateway that lets only some paths through. */
+/** By status alone, since a gateway that lets only some paths through refuses in words of its own. */
 function isRefusal(error: unknown): boolean {
   return error instanceof SourceError && [400, 403, 404, 405].includes(error.status ?? 0);
 }

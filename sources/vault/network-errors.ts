@@ -10,26 +10,20 @@ const CAUSES: Record<string, string> = {
   ECONNRESET: "The connection to the store was cut",
 };
 
-export function reachabilityRemedy(mesh: string | undefined): string {
-  const remedy = "Check the address, that the store is up, and any NetworkPolicy or proxy on the way.";
-  if (mesh === undefined) return remedy;
-  return `${remedy} ${mesh} may redirect traffic before its proxy runs: try the mesh-bypass annotation.`;
+export function unreachableRemedy(hint = ""): string {
+  return `Check the address, that the store is up, and any NetworkPolicy or proxy on the way. ${hint}`.trimEnd();
 }
 
 /** Only the error's code is used: a library's message may quote a header or a proxy's password. */
-export function networkError(error: unknown, place: string, mesh: string | undefined): SourceError {
+export function networkError(error: unknown, place: string, remedy: string): SourceError {
   const code = systemCode(error) ?? "no error code";
   const lasting = lastingCause(code);
   if (lasting) return new SourceError("rejected", { ...lasting, place });
   const reason = `${CAUSES[code] ?? "The store cannot be reached"} (${code}).`;
-  return new SourceError("unavailable", {
-    code: "MIMIR_STORE_UNREACHABLE",
-    place,
-    reason,
-    remedy: reachabilityRemedy(mesh),
-  });
+  return new SourceError("unavailable", { code: "MIMIR_STORE_UNREACHABLE", place, reason, remedy });
 }
 
+/** Failures that will not pass until somebody changes something, and so are no outage. */
 function lastingCause(code: string): Omit<SourceError["fault"], "place"> | undefined {
   if (code === "EREPLYSIZE") {
     return { code: "MIMIR_LIMIT", reason: `A reply is over ${MAX_REPLY_MIB} MiB.`, remedy: "Split the secret." };

@@ -11,8 +11,8 @@ export interface Refusal {
 
 type Explanation = [kind: Failure, code: Fault["code"], reason: string, remedy: string];
 
-/** What the store said, for matching alone. It is never shown: engines echo arguments and SQL in their errors. */
-export function storeWords({ body }: Refusal): string {
+/** Vault's errors and warnings, to match against. They are never shown: engines echo arguments and SQL in them. */
+export function messagesIn({ body }: Refusal): string {
   const texts = [body?.get("errors"), body?.get("warnings")].flatMap((list) => (Array.isArray(list) ? list : []));
   return texts.filter((text) => typeof text === "string").join("\n");
 }
@@ -36,7 +36,7 @@ export function replyError(refusal: Refusal, place: string, capability: string):
 
 function explain(refusal: Refusal, place: string, capability: string): Explanation {
   const { status, body } = refusal;
-  // Not the store's word, so neither a missing secret nor a dead token, whatever the status.
+  // The reply is not Vault's own, so whatever its status, it shows neither a missing secret nor a dead token.
   if (!body) {
     const reason = `The reply (status ${status}) is not the store's JSON: it was cut off, or a proxy answered.`;
     return [
@@ -46,32 +46,32 @@ function explain(refusal: Refusal, place: string, capability: string): Explanati
       "Check the address and scheme, and what stands before the store.",
     ];
   }
-  const words = storeWords(refusal);
-  const known = KNOWN_REJECTIONS.find(([pattern]) => pattern.test(words));
+  const messages = messagesIn(refusal);
+  const known = KNOWN_REJECTIONS.find(([pattern]) => pattern.test(messages));
   if (known) return ["rejected", "MIMIR_STORE_REJECTED", known[1], known[2]];
   if (status === 403) {
     const remedy = `Give the role a policy with: path "${place}" { capabilities = ["${capability}"] }`;
     return ["denied", "MIMIR_DENIED", `Permission denied: the store does not let this role ${capability} it.`, remedy];
   }
-  if (status === 404) return ["missing", "MIMIR_SECRET_MISSING", ...absence(body, words)];
+  if (status === 404) return ["missing", "MIMIR_SECRET_MISSING", ...absence(body, messages)];
   if (status >= 500 || [408, 412, 429, 472, 473].includes(status)) {
-    return ["unavailable", "MIMIR_STORE_UNAVAILABLE", ...outage(status, words)];
+    return ["unavailable", "MIMIR_STORE_UNAVAILABLE", ...outage(status, messages)];
   }
   const reason = `The store rejected the request (status ${status}${status === 405 ? `: it takes no ${capability}` : ""}).`;
   return ["rejected", "MIMIR_STORE_REJECTED", reason, "Make it with the store's own CLI to see the store's message."];
 }
 
-function absence(body: JsonObject, words: string): [reason: string, remedy: string] {
+function absence(body: JsonObject, messages: string): [reason: string, remedy: string] {
   const metadata = objectAt(objectAt(body, "data"), "metadata");
   if (metadata?.get("destroyed") === true) return ["This version of the secret was destroyed.", "Write a new one."];
   if (metadata) return ["This version of the secret was deleted.", "Undelete it, or write a new one."];
-  if (/no handler for route/i.test(words))
+  if (/no handler for route/i.test(messages))
     return ["Not found: no secrets engine is mounted there.", "Check the mount's name."];
   return ["Not found: the store has no secret at this path.", "Check the path, or create the secret."];
 }
 
-function outage(status: number, words: string): [reason: string, remedy: string] {
-  if (/sealed/i.test(words)) return ["The store is sealed.", "Unseal it."];
+function outage(status: number, messages: string): [reason: string, remedy: string] {
+  if (/sealed/i.test(messages)) return ["The store is sealed.", "Unseal it."];
   if (status === 429)
     return ["The store is limiting requests (status 429).", "Raise its quota, or refresh less often."];
   if (status === 412) return ["The replica that answered is behind (status 412).", "Check the store's replication."];

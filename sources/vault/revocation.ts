@@ -1,10 +1,10 @@
 import type { Clock } from "../../base/clock.ts";
 import { asMimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
+import type { Credential } from "../source.ts";
 import { failedWith } from "../source-error.ts";
-import type { VaultClient } from "./client.ts";
-import type { Token } from "./login.ts";
-import { revokeToken } from "./tokens.ts";
+import type { Call, VaultClient } from "./client.ts";
+import { revokeToken, type Token } from "./tokens.ts";
 
 // All attempts together stay well within the kubelet's default grace period.
 const ATTEMPTS = 3;
@@ -18,25 +18,42 @@ interface Revocation {
 }
 
 /** Revokes the tokens and, with them, every lease that they issued. What cannot be revoked is logged. */
-export async function revokeAll(tokens: Token[], leaseIds: string[], revocation: Revocation): Promise<void> {
-  const { client, log } = revocation;
+export async function revokeTokens(tokens: Token[], issued: Credential[], revocation: Revocation): Promise<void> {
+  const { client, clock, log } = revocation;
   const revoke = async ({ value: token }: Token): Promise<void> => {
     const call = { token, timeout: TIMEOUT };
     try {
-      await persist(() => revokeToken(client, call), revocation);
+      await retryingOutages(() => revokeToken(client, call), clock);
       log.info({}, "token revoked");
     } catch (cause) {
       const { code, message } = asMimirError(cause, "revoke");
       log.warn({ code }, `The token could not be revoked, and ends when its time is up. ${message}`);
-      if (failedWith(cause, "unavailable")) return;
       // A batch token cannot be revoked, but its leases can, where a policy allows it.
-      await Promise.allSettled(leaseIds.map((id) => client.write("sys/leases/revoke", { lease_id: id }, call)));
+      if (!failedWith(cause, "unavailable")) await revokeLeases(client, issued, call).catch(() => {});
     }
   };
   await Promise.all(tokens.map(revoke));
 }
 
-async function persist(request: () => Promise<void>, { clock }: Revocation): Promise<void> {
+/** Revokes leases and leaves their token alive. False if the role may not revoke one of them; rejects in an outage. */
+export async function revokeLeases(client: VaultClient, credentials: Credential[], call: Call): Promise<boolean> {
+  const results = credentials.flatMap(({ leaseId }) => (leaseId ? revokeLease(client, leaseId, call) : []));
+  // An outage is reported only after every request has ended, since the caller may exit then.
+  await Promise.allSettled(results);
+  return !(await Promise.all(results)).includes(false);
+}
+
+/** A policy can limit the first form to one engine's role. The second is what most policies grant. */
+async function revokeLease(client: VaultClient, id: string, call: Call): Promise<boolean> {
+  const attempt = (path: string, body: object): Promise<boolean> =>
+    client.write(path, body, call).then(
+      () => true,
+      (error: unknown) => (failedWith(error, "denied", "rejected", "missing") ? false : Promise.reject(error)),
+    );
+  return (await attempt(`sys/leases/revoke/${id}`, {})) || attempt("sys/leases/revoke", { lease_id: id });
+}
+
+async function retryingOutages(request: () => Promise<void>, clock: Clock): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await request();

@@ -1,83 +1,59 @@
-import { type JsonObject, numberAt, objectAt } from "../../base/json.ts";
-import type { StoreSettings } from "../../plan/plan.ts";
-import type { Secret } from "../../templates/host.ts";
-import { looksLikeIssue, type SourceRequest } from "../request.ts";
+import { type JsonObject, objectAt } from "../../base/json.ts";
+import type { SourceRequest } from "../request.ts";
+import { type Secret, secretOf } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { type Mount, Mounts } from "./mounts.ts";
+import type { KvMounts } from "./settings.ts";
 
-export interface Fetched {
+export interface ReadResult {
   secret: Secret;
   mountType?: string;
   wrote: boolean;
 }
 
-/** Secrets by the paths that users type. Fails with a SourceError. */
-export interface SecretStore {
-  fetch(request: SourceRequest, call: Call): Promise<Fetched>;
-  /** The milliseconds granted, which near the lease's maximum are fewer than asked for. */
-  renewLease(id: string, length: number, call: Call): Promise<number>;
-  /** Rejects if the store no longer has the lease. */
-  checkLease(id: string, call: Call): Promise<void>;
-}
-
-// A KV read takes milliseconds. The caller's longer patience is for engines that call out to a cloud.
+// A KV read takes milliseconds. The caller's longer timeout is for engines that call out to a cloud.
 const KV_TIMEOUT = 10_000;
 
 const KV2_ENDPOINTS = ["data", "metadata", "subkeys"];
 
-export function secretOf(reply: JsonObject, kv2: boolean): Secret {
-  const data = objectAt(reply, "data");
-  return { status: "found", reply, kv2, values: (kv2 ? objectAt(data, "data") : data) ?? new Map() };
-}
+export const looksLikeIssue = (path: string): boolean => /\/issue\/[^/]+$/.test(path);
 
-export class VaultSecretStore implements SecretStore {
+/** Turns the paths that users type into the requests that each secrets engine expects. */
+export class SecretReader {
   readonly #client: VaultClient;
   readonly #mounts: Mounts;
 
-  constructor(client: VaultClient, kvMounts?: StoreSettings["kvMounts"]) {
+  constructor(client: VaultClient, kvMounts?: KvMounts) {
     this.#client = client;
     this.#mounts = new Mounts(client, kvMounts);
   }
 
-  async fetch(request: SourceRequest, call: Call): Promise<Fetched> {
+  async read(request: SourceRequest, call: Call): Promise<ReadResult> {
     const brief = { ...call, timeout: Math.min(call.timeout, KV_TIMEOUT) };
     const mount = await this.#mounts.of(request.path, brief);
     try {
-      return { ...(await this.#carryOut(request, mount, mount?.type === "kv" ? brief : call)), mountType: mount?.type };
+      return { ...(await this.#send(request, mount, mount?.type === "kv" ? brief : call)), mountType: mount?.type };
     } catch (error) {
       if (mount && failedWith(error, "denied", "missing", "rejected")) this.#mounts.forget(mount);
       throw !mount && failedWith(error, "denied") ? withUnknownMount(error) : error;
     }
   }
 
-  async renewLease(id: string, length: number, call: Call): Promise<number> {
-    const reply = await this.#client.write(
-      "sys/leases/renew",
-      { lease_id: id, increment: Math.round(length / 1000) },
-      call,
-    );
-    return (numberAt(reply, "lease_duration") ?? 0) * 1000;
-  }
-
-  async checkLease(id: string, call: Call): Promise<void> {
-    await this.#client.write("sys/leases/lookup", { lease_id: id }, call);
-  }
-
-  async #carryOut(request: SourceRequest, mount: Mount | undefined, call: Call): Promise<Fetched> {
+  async #send(request: SourceRequest, mount: Mount | undefined, call: Call): Promise<ReadResult> {
     const path = mount?.kv2 ? kv2Path(request, mount) : request.path;
-    if (request.kind === "list") return { secret: secretOf(await this.#client.list(path, call), false), wrote: false };
+    if (request.kind === "list") return { secret: secretOf(await this.#client.list(path, call)), wrote: false };
     if (request.kind === "write" || (mount?.type === "pki" && looksLikeIssue(path))) {
       const data = Object.fromEntries(request.args);
       const reply = await this.#client.write(path, isKv2Data(path, mount) ? { data } : data, call);
-      return { secret: secretOf(reply, false), wrote: true };
+      return { secret: secretOf(reply), wrote: true };
     }
     const reply = await this.#client.read(path, call, request.args);
     return { secret: secretOf(reply, mount ? isKv2Data(path, mount) : hasKv2Shape(path, reply)), wrote: false };
   }
 }
 
-/** Whole names are compared: `datasets/` is a folder, and `data/` is the endpoint. */
+/** Inserts KV v2's `data/` or `metadata/` after the mount, unless the user has. `datasets/` is only a folder. */
 export function kv2Path({ kind, path }: SourceRequest, mount: Mount): string {
   const names = path
     .slice(mount.path.length + 1)

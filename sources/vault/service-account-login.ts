@@ -1,19 +1,14 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
-import type { AuthSettings } from "../../plan/plan.ts";
-import { firstLifetime, patience, renewedLifetime, type Timing } from "../lifetime.ts";
+import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
+import type { Credential, Login } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
 import type { VaultClient } from "./client.ts";
-import type { Session, Token } from "./login.ts";
-import { isAlive, logIn, renewToken } from "./tokens.ts";
-
-export interface SavedSession {
-  logins: number;
-  current?: Token;
-  /** Replaced but left valid, since the app may still use what they issued. */
-  retired: Token[];
-}
+import { revokeLeases, revokeTokens } from "./revocation.ts";
+import type { AuthSettings } from "./settings.ts";
+import { loadLogin, type StoredLogin, storeLogin } from "./stored-login.ts";
+import { isAlive, type LoginState, logIn, renewToken, type Token, type TokenProvider } from "./tokens.ts";
 
 export interface LoginOptions extends Timing {
   client: VaultClient;
@@ -21,41 +16,51 @@ export interface LoginOptions extends Timing {
   /** Called for each login, because the kubelet replaces the service account's token. */
   serviceAccountToken(): string | Promise<string>;
   log: Log;
-  saved?: SavedSession;
+  /** From `stored` of an earlier process. */
+  stored?: object;
 }
 
 const AUTH_TIMEOUT = 15_000;
+const REVOKE_TIMEOUT = 10_000;
 
 // A token that dies younger than this is a sign that the next one will too.
-const INFANCY = 60_000;
+const EARLY_DEATH = 60_000;
 
-const endOf = (token: Token | undefined): number => (token ? (token.term?.endsAt ?? Number.POSITIVE_INFINITY) : 0);
+const endOf = (token: Token | undefined): number => (token ? (token.lifetime?.endsAt ?? Number.POSITIVE_INFINITY) : 0);
 
 /** One token for one identity: renewed while it can be, and replaced before it ends or once it is found dead. */
-export class ServiceAccountLogin implements Session {
+export class ServiceAccountLogin implements Login, TokenProvider {
   readonly #options: LoginOptions;
   readonly #backoff: Backoff;
   readonly #earlyDeaths: Backoff;
-  #state: SavedSession;
+  #state: LoginState;
   #loggedInAt = Number.NEGATIVE_INFINITY;
   #login?: Promise<Token>;
   #check?: { serial: number; alive: Promise<boolean> };
+  #maintenance?: Promise<void>;
+  readonly listeners = new Set<() => void>();
+  stored: StoredLogin;
   error: MimirError | undefined;
 
   constructor(options: LoginOptions) {
     this.#options = options;
     this.#backoff = new Backoff(options.clock);
     this.#earlyDeaths = new Backoff(options.clock);
-    this.#state = options.saved ?? { logins: 0, retired: [] };
+    this.stored = (options.stored as StoredLogin | undefined) ?? { logins: 0, retired: [] };
+    this.#state = loadLogin(this.stored);
   }
 
-  /** A new object after each change. */
-  get saved(): SavedSession {
-    return this.#state;
+  /** Whether it has ever logged in, in this process or an earlier one. */
+  get used(): boolean {
+    return this.#state.logins > 0;
+  }
+
+  isCurrentToken(value: string): boolean {
+    return this.#state.current?.value === value;
   }
 
   get dueAt(): number {
-    return Math.max(this.#state.current?.term?.dueAt ?? Number.POSITIVE_INFINITY, this.#backoff.retryAt);
+    return Math.max(this.#state.current?.lifetime?.dueAt ?? Number.POSITIVE_INFINITY, this.#backoff.retryAt);
   }
 
   get retryAt(): number {
@@ -82,17 +87,48 @@ export class ServiceAccountLogin implements Session {
     }
   }
 
+  /** Any number of engines may share the login: it is renewed once, however many of them find that due. */
   async maintain(): Promise<void> {
+    if (this.dueAt > this.#options.clock.now()) return;
+    this.#maintenance ??= this.#renewOrReplace().finally(() => {
+      this.#maintenance = undefined;
+    });
+    await this.#maintenance;
+  }
+
+  /** Revokes the tokens, and with them all that they issued. */
+  async revoke(issued: Credential[]): Promise<void> {
+    await revokeTokens(await this.#liveTokens(), issued, this.#options);
+  }
+
+  /** False if the role may not. It never logs in: with no live token there is no live lease either. */
+  async revokeLeases(credentials: Credential[]): Promise<boolean> {
+    const [token] = await this.#liveTokens();
+    return !token || revokeLeases(this.#options.client, credentials, { token: token.value, timeout: REVOKE_TIMEOUT });
+  }
+
+  async #renewOrReplace(): Promise<void> {
     const token = this.#live();
-    if (token?.term?.renewable) await this.#renew(token, token.term).catch((error: unknown) => this.#fail(error));
+    if (token?.lifetime?.renewable)
+      await this.#renew(token, token.lifetime).catch((error: unknown) => this.#fail(error));
     else await this.#logIn().catch(() => {});
   }
 
-  /** Every token that is still valid. A login under way is waited for, or its token would be left behind. */
-  async liveTokens(): Promise<Token[]> {
+  /** A login under way is waited for, or its token would be left behind. */
+  async #liveTokens(): Promise<Token[]> {
     await this.#login?.catch(() => {});
+    return this.#unexpired();
+  }
+
+  #unexpired(): Token[] {
     const { current, retired } = this.#state;
     return [...(current ? [current] : []), ...retired].filter((token) => endOf(token) > this.#options.clock.now());
+  }
+
+  #update(state: LoginState): void {
+    this.#state = state;
+    this.stored = storeLogin(state);
+    for (const listener of this.listeners) listener();
   }
 
   #live(): Token | undefined {
@@ -100,7 +136,7 @@ export class ServiceAccountLogin implements Session {
   }
 
   #timeout(): number {
-    return Math.min(AUTH_TIMEOUT, patience(endOf(this.#state.current), this.#options.clock.now()));
+    return Math.min(AUTH_TIMEOUT, requestTimeout(endOf(this.#state.current), this.#options.clock.now()));
   }
 
   #logIn(): Promise<Token> {
@@ -117,35 +153,34 @@ export class ServiceAccountLogin implements Session {
     const { client, auth, clock, log } = this.#options;
     const askedAt = clock.now();
     const grant = await logIn(client, auth, await this.#options.serviceAccountToken(), this.#timeout());
-    const { logins, current, retired } = this.#state;
-    const term = grant.length > 0 ? firstLifetime(askedAt, grant.length, grant.renewable, this.#options) : undefined;
-    const token = { value: grant.token, serial: logins + 1, term };
-    const valid = [...retired, ...(current ? [current] : [])].filter((old) => endOf(old) > clock.now());
-    this.#state = { logins: token.serial, current: token, retired: valid };
+    const lifetime =
+      grant.length > 0 ? firstLifetime(askedAt, grant.length, grant.renewable, this.#options) : undefined;
+    const token = { value: grant.token, serial: this.#state.logins + 1, lifetime };
     this.#loggedInAt = clock.now();
     this.#succeed();
+    this.#update({ logins: token.serial, current: token, retired: this.#unexpired() });
     log.info({ role: auth.role, seconds: grant.length / 1000 }, "logged in");
     return token;
   }
 
-  async #renew(token: Token, term: NonNullable<Token["term"]>): Promise<void> {
+  async #renew(token: Token, lifetime: Lifetime): Promise<void> {
     const { client, clock, log } = this.#options;
     const askedAt = clock.now();
     try {
-      const granted = await renewToken(client, term.length, { token: token.value, timeout: this.#timeout() });
-      this.#amend(token, renewedLifetime(term, askedAt, granted, this.#options));
+      const granted = await renewToken(client, lifetime.length, { token: token.value, timeout: this.#timeout() });
+      this.#setLifetime(token, renewedLifetime(lifetime, askedAt, granted, this.#options));
       log.debug({ seconds: granted / 1000 }, "token renewed");
       this.#succeed();
     } catch (error) {
       if (failedWith(error, "denied") && !(await this.#isAlive(token))) return;
       // A store that keeps failing renewals may still grant a login.
       if (failedWith(error, "unavailable") && !(error.status === 500 && this.#backoff.failures >= 2)) throw error;
-      this.#amend(token, { ...term, renewable: false });
+      this.#setLifetime(token, { ...lifetime, renewable: false });
     }
   }
 
-  #amend(token: Token, term: Token["term"]): void {
-    if (this.isCurrent(token.serial)) this.#state = { ...this.#state, current: { ...token, term } };
+  #setLifetime(token: Token, lifetime: Lifetime): void {
+    if (this.isCurrent(token.serial)) this.#update({ ...this.#state, current: { ...token, lifetime } });
   }
 
   /** Requests that were denied together share one check. */
@@ -153,7 +188,7 @@ export class ServiceAccountLogin implements Session {
     if (!this.isCurrent(token.serial)) return Promise.resolve(false);
     if (this.#check?.serial !== token.serial) {
       const alive = isAlive(this.#options.client, { token: token.value, timeout: this.#timeout() })
-        .then((result) => result || this.#bury(token))
+        .then((result) => result || this.#dropDeadToken(token))
         .finally(() => {
           this.#check = undefined;
         });
@@ -162,15 +197,15 @@ export class ServiceAccountLogin implements Session {
     return this.#check.alive;
   }
 
-  #bury({ serial }: Token): false {
+  #dropDeadToken({ serial }: Token): false {
     if (!this.isCurrent(serial)) return false;
     const { clock, log, auth } = this.#options;
-    this.#state = { ...this.#state, current: undefined };
+    this.#update({ ...this.#state, current: undefined });
     const error = deadToken(auth);
     log.warn({ code: error.code }, error.message);
-    if (clock.now() - this.#loggedInAt > INFANCY) this.#earlyDeaths.reset();
+    if (clock.now() - this.#loggedInAt > EARLY_DEATH) this.#earlyDeaths.reset();
     this.#earlyDeaths.fail();
-    // One death is met at once. A run of them must not become a run of logins.
+    // The first dead token is replaced at once. If the next ones die young too, logins back off.
     if (this.#earlyDeaths.failures > 1) [this.error, this.#backoff.retryAt] = [error, this.#earlyDeaths.retryAt];
     return false;
   }
@@ -182,8 +217,8 @@ export class ServiceAccountLogin implements Session {
 
   #fail(cause: unknown): MimirError {
     const retryAfter = cause instanceof SourceError ? cause.retryAfter : undefined;
-    // Before the first login a pod is waiting to start.
-    const cap = this.#state.logins === 0 ? 15_000 : undefined;
+    // Until the first login succeeds an app is waiting to start, so the pauses stay short.
+    const cap = this.used ? undefined : 15_000;
     this.#backoff.fail({ deadline: endOf(this.#state.current), retryAfter, cap });
     this.error = asMimirError(cause, "login");
     return this.error;

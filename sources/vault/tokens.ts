@@ -1,7 +1,28 @@
 import { type JsonObject, numberAt, objectAt, stringAt } from "../../base/json.ts";
-import type { AuthSettings } from "../../plan/plan.ts";
+import type { Lifetime } from "../lifetime.ts";
 import { failedWith, SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import type { AuthSettings } from "./settings.ts";
+
+export interface Token {
+  value: string;
+  /** Counts logins. A lease records by this which token it ends with. */
+  serial: number;
+  /** Absent if it never ends. */
+  lifetime?: Lifetime;
+}
+
+export interface LoginState {
+  logins: number;
+  current?: Token;
+  /** Replaced but left valid, since the app may still use what they issued. */
+  retired: Token[];
+}
+
+export interface TokenProvider {
+  /** Runs `call` with a live token. So a `denied` error that comes out is a policy's refusal, not a dead token. */
+  use<Result>(call: (token: Token) => Promise<Result>): Promise<Result>;
+}
 
 export interface Grant {
   token: string;
@@ -25,7 +46,7 @@ export async function logIn(client: VaultClient, auth: AuthSettings, jwt: string
   });
 }
 
-/** The milliseconds granted. */
+/** Gives the milliseconds granted. */
 export async function renewToken(client: VaultClient, length: number, call: Call): Promise<number> {
   return lengthOf(await client.write("auth/token/renew-self", { increment: Math.round(length / 1000) }, call));
 }

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Stores } from "../../controller/stores.ts";
 import { Logins } from "../../operator/logins.ts";
-import { Source } from "../../operator/secret-supplier.ts";
+import { SecretSupplier } from "../../operator/secret-supplier.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { startFaultProxy } from "../support/fault-proxy.js";
 import { unique, useStore } from "../support/store.js";
@@ -24,14 +24,14 @@ async function sourcesBehind(proxy) {
   });
   return async (spec, namespace = "shop") => {
     const owner = { namespace, name: "app", uid: unique("uid") };
-    const source = new Source({}, { owner, stores, logins, onProgress() {}, log: quiet });
+    const source = new SecretSupplier({}, { owner, stores, logins, onProgress() {}, log: quiet });
     made.push(source);
     await source.follow(spec);
     return source;
   };
 }
 
-const valueIn = (source, key) => source.stock.current.get(key)?.bytes.toString();
+const valueIn = (source, key) => source.snapshot.current.get(key)?.bytes.toString();
 
 test("fifty resources of one identity share one login and each renewal, and another namespace has its own", async () => {
   const role = await store.role(unique("shared"), { token_ttl: "15s" });

@@ -1,7 +1,6 @@
-import { Engine } from "../../engine/engine.ts";
-import { VaultClient } from "../../sources/vault/client.ts";
-import { VaultSecretStore } from "../../sources/vault/secret-reader.ts";
-import { ServiceAccountLogin } from "../../sources/vault/service-account-login.ts";
+import { engineFor } from "../../agent/plan-engine.ts";
+import { asDefault } from "../../sources/source.ts";
+import { ServiceAccountLogin, VaultClient, vaultSource } from "../../sources/vault/index.ts";
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 const never = () => new Promise(() => {});
@@ -21,27 +20,14 @@ export class SimulatedAgent {
     const { plan, clock } = this.#options;
     this.#process = new AbortController();
     const { signal } = this.#process;
-    const { transport, publisher, state } = this.#surroundings(signal);
+    const { transport, publisher, state } = this.#volumesAndNetwork(signal);
     const saved = state.load();
     const client = new VaultClient(plan.store, transport);
-    const login = {
-      client,
-      auth: plan.auth,
-      renewal: plan.renewal,
-      serviceAccountToken: () => "jwt",
-      saved: saved?.session,
-    };
-    const session = new ServiceAccountLogin({ ...login, clock, log: SILENT });
-    const engine = new Engine({
-      plan,
-      store: new VaultSecretStore(client),
-      session,
-      publisher,
-      state,
-      env: {},
-      clock,
-      log: SILENT,
-    });
+    const shared = { client, renewal: plan.renewal, clock, log: SILENT };
+    const serviceAccountToken = () => "jwt";
+    const tokens = new ServiceAccountLogin({ ...shared, auth: plan.auth, serviceAccountToken, stored: saved?.session });
+    const sources = asDefault(vaultSource({ ...shared, tokens }));
+    const engine = engineFor(plan, { sources, publisher, state, env: {}, clock, log: SILENT });
     await engine.resume(saved, { verify: false });
     this.ended = (publisher.current ? Promise.resolve() : engine.renderFirst(signal)).then(() =>
       engine.keepCurrent(signal),
@@ -53,7 +39,7 @@ export class SimulatedAgent {
     this.#process.abort();
   }
 
-  #surroundings(signal) {
+  #volumesAndNetwork(signal) {
     const { store, onPublish } = this.#options;
     const publisher = {
       current: this.#files,

@@ -2,32 +2,18 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { buildOptions } from "../../scripts/bundles.js";
 
-const HEAVY = ["handlebars", "re2js", "yaml"];
 const folder = mkdtempSync(join(tmpdir(), "mimir-bundle-"));
 
-// As the product is built: CommonJS, with each heavy package in a bundle of its own.
+// The product's own build, with one more bundle that exposes the template engine.
 beforeAll(() =>
   build({
-    absWorkingDir: fileURLToPath(new URL("../..", import.meta.url)),
-    entryPoints: { templates: "./templates/index.ts", ...Object.fromEntries(HEAVY.map((name) => [name, name])) },
+    ...buildOptions,
+    entryPoints: { ...buildOptions.entryPoints, templates: "./templates/index.ts" },
     outdir: folder,
-    outExtension: { ".js": ".cjs" },
-    bundle: true,
-    platform: "node",
-    supported: { "dynamic-import": false },
-    plugins: [
-      {
-        name: "separate",
-        setup: (bundler) =>
-          bundler.onResolve({ filter: /^\w+$/ }, ({ path, kind }) =>
-            kind !== "entry-point" && HEAVY.includes(path) ? { path: `./${path}.cjs`, external: true } : undefined,
-          ),
-      },
-    ],
   }),
 );
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -35,7 +21,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 const SCRIPT = `
   const [engine, text] = process.argv.slice(1);
   require("./templates.cjs").compileTemplate({ name: "t", engine, text }).then((template) => {
-    const loaded = Object.keys(require.cache).map((file) => path.basename(file, ".cjs")).slice(1);
+    const loaded = Object.keys(require.cache).map((file) => /lib-(.+)\\.cjs$/.exec(file)?.[1]).filter(Boolean);
     console.log(JSON.stringify([template.render({}).toString(), loaded]));
   });`;
 

@@ -1,0 +1,46 @@
+import { openEnvelope, sealEnvelope } from "../base/envelope.ts";
+import { MimirError } from "../base/errors.ts";
+import type { StoredState } from "../engine/state/stored-state.ts";
+import type { Identity } from "./stores.ts";
+
+// Version 1 of the operator's and the CSI provider's records: their envelope, and the parts that both have.
+// Released versions have written these names, so they never change, whatever the live types are called.
+// A new optional field is safe. Any other change needs a new version, and a migration in `decodeRecord`.
+const FORMAT = { version: 1, field: "record" };
+
+export interface StoredSnapshot {
+  state: StoredState;
+  files: [path: string, base64: string, mode: number, revision: number][];
+  revision: number;
+}
+
+/** Its JSON also identifies a login and names a volume's record, so the order of the fields is fixed too. */
+export interface StoredIdentity {
+  account: { namespace: string; name: string };
+  address: string;
+  storeNamespace?: string;
+  auth: { path: string; role: string; audience?: string };
+}
+
+export function storeIdentity({ account, address, storeNamespace, auth }: Identity): StoredIdentity {
+  const [{ namespace, name }, { path, role, audience }] = [account, auth];
+  return { account: { namespace, name }, address, storeNamespace, auth: { path, role, audience } };
+}
+
+export function loadIdentity({ account, address, storeNamespace, auth }: StoredIdentity): Identity {
+  const [{ namespace, name }, { path, role, audience }] = [account, auth];
+  return { account: { namespace, name }, address, storeNamespace, auth: { path, role, audience } };
+}
+
+export const encodeRecord = (record: object): Buffer => sealEnvelope(FORMAT, record);
+
+export function decodeRecord<Content>(bytes: Buffer, place: string): Content {
+  const opened = openEnvelope<Content>(FORMAT, bytes);
+  if ("content" in opened) return opened.content;
+  throw new MimirError({
+    code: "MIMIR_STATE_DAMAGED",
+    place,
+    reason: `The saved state ${opened.flaw}, so it is not used, and credentials are issued anew.`,
+    remedy: "Restart apps that read their secrets only once: the old credentials are no longer renewed.",
+  });
+}

@@ -1,0 +1,30 @@
+import type { Clock } from "../base/clock.ts";
+import type { Log } from "../base/log.ts";
+import type { Timing } from "../sources/lifetime.ts";
+import type { Source } from "../sources/source.ts";
+import { ServiceAccountLogin, vaultSource } from "../sources/vault/index.ts";
+import type { Identity, Stores } from "./stores.ts";
+
+// The overlap covers the driver's or the kubelet's own polling, which is two minutes at most, and then a rollout.
+export const RENEWAL: Timing["renewal"] = { fraction: 2 / 3, overlap: 5 * 60_000 };
+
+/** One identity's login, and the source that reads with it. Any number of engines may share them. */
+export interface VaultSession {
+  login: ServiceAccountLogin;
+  source: Source;
+}
+
+interface Settings {
+  stores: Stores;
+  serviceAccountToken(): Promise<string>;
+  /** The login as an earlier process stored it. */
+  stored?: object;
+  clock: Clock;
+  log: Log;
+}
+
+export function openSession(identity: Identity, { stores, ...settings }: Settings): VaultSession {
+  const shared = { ...settings, client: stores.clientFor(identity), renewal: RENEWAL };
+  const login = new ServiceAccountLogin({ ...shared, auth: identity.auth });
+  return { login, source: vaultSource({ ...shared, tokens: login }) };
+}

@@ -1,0 +1,42 @@
+import { digestOf } from "../base/envelope.ts";
+import { loadIdentity, type StoredIdentity, type StoredSnapshot, storeIdentity } from "../controller/stored-record.ts";
+import type { MountSpec } from "./attributes.ts";
+
+// Version 1 of a volume's record. `controller/stored-record.ts` has the rules for changing it.
+
+export interface VolumeRecord {
+  order: StoredMountSpec;
+  /** The tokens, in the source's own format. */
+  session?: object;
+  stock?: StoredSnapshot;
+}
+
+interface StoredMountSpec {
+  pod: { namespace: string; name: string; uid: string };
+  identity: StoredIdentity;
+  objects: string;
+  interval?: number;
+}
+
+/** Names the volume's record. A change of role or store gives another id, and so a volume that starts afresh. */
+export function volumeIdOf({ pod, identity }: MountSpec, targetPath: string): string {
+  return digestOf([pod.uid, targetPath, storeIdentity(identity)]);
+}
+
+export function storeMountSpec({
+  pod: { namespace, name, uid },
+  identity,
+  objects,
+  interval,
+}: MountSpec): StoredMountSpec {
+  return { pod: { namespace, name, uid }, identity: storeIdentity(identity), objects, interval };
+}
+
+export function loadMountSpec({
+  pod: { namespace, name, uid },
+  identity,
+  objects,
+  interval,
+}: StoredMountSpec): MountSpec {
+  return { pod: { namespace, name, uid }, identity: loadIdentity(identity), objects, interval };
+}

@@ -1,0 +1,35 @@
+import { Backoff } from "../../base/backoff.ts";
+import { asMimirError } from "../../base/errors.ts";
+import type { Scheduled } from "../../sources/source.ts";
+import type { Lease, LeaseDependencies } from "./lease.ts";
+
+/** A lease that no file uses, for `SecretCache.adopt`. It is renewed as any other is, but never replaced. */
+export class AdoptedLease implements Scheduled {
+  readonly #lease: Lease;
+  readonly #onEnd: () => void;
+  readonly #dependencies: LeaseDependencies;
+  readonly #backoff: Backoff;
+
+  /** `onEnd` is called when it can be renewed no further. */
+  constructor(lease: Lease, onEnd: () => void, dependencies: LeaseDependencies) {
+    this.#lease = lease;
+    this.#onEnd = onEnd;
+    this.#dependencies = dependencies;
+    this.#backoff = new Backoff(dependencies.clock);
+  }
+
+  get dueAt(): number {
+    return Math.max(this.#lease.dueAt, Math.min(this.#backoff.retryAt, this.#lease.endsAt));
+  }
+
+  async maintain(): Promise<void> {
+    try {
+      if (!(await this.#lease.keep())) this.#onEnd();
+      this.#backoff.reset();
+    } catch (error) {
+      const { code } = asMimirError(error, "lease");
+      this.#dependencies.log.warn({ code }, "A lease of the app's own could not be renewed. The agent tries again.");
+      this.#backoff.fail({ deadline: this.#lease.endsAt });
+    }
+  }
+}

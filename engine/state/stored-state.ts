@@ -1,0 +1,109 @@
+import { type ErrorCode, MimirError } from "../../base/errors.ts";
+import { parseJson, stringifyJson } from "../../base/json.ts";
+import type { SourceRequest } from "../../sources/request.ts";
+import { DEFAULT_SOURCE, type RefreshPolicy, secretOf } from "../../sources/source.ts";
+import { loadLifetime, type StoredLifetime, storeLifetime } from "../../sources/stored-lifetime.ts";
+import type { Version } from "../cache/cache-entry.ts";
+
+// Version 1 of what one engine hands to the next, as the agent's state file and the controllers' records hold it.
+// Released versions have written these names, so they never change, whatever the live types are called.
+// A new optional field is safe. Any other change needs a new version of those formats, and a migration.
+
+export interface StoredState {
+  /** The default source's login, in that source's own format. */
+  session?: object;
+  /** The logins of other sources, by name. */
+  sessions?: Record<string, object>;
+  /** The cache's entries. */
+  holdings: StoredEntry[];
+  outputs: StoredOutput[];
+}
+
+export interface StoredEntry {
+  request: StoredRequest;
+  version: StoredVersion;
+  upkeep: StoredRefreshPolicy;
+  confirmedAt: number;
+  /** Absent for never. */
+  interval?: number;
+}
+
+interface StoredRequest {
+  source?: string;
+  kind: "read" | "write" | "list";
+  path: string;
+  args: [name: string, value: string][];
+  sensitivePath?: true;
+}
+
+interface StoredVersion {
+  revision: number;
+  credential: boolean;
+  /** JSON text, so that its numbers keep their digits. Absent for a secret that is missing. */
+  reply?: string;
+  kv2?: boolean;
+  missing?: StoredFault;
+}
+
+interface StoredFault {
+  code: string;
+  place: string;
+  reason: string;
+  remedy: string;
+}
+
+type StoredRefreshPolicy =
+  | { kind: "poll" | "once" }
+  | { kind: "rotation"; rotatesAt: number }
+  | { kind: "credential"; term?: StoredLifetime; leaseId?: string; parent?: number };
+
+/** What the published files of one renderer were made from. The files themselves are read back from the publisher. */
+export interface StoredOutput {
+  id: string;
+  /** The renderer's `text`. */
+  source?: string;
+  paths: string[];
+  /** By cache key. Null stands for the version that the cache holds. */
+  basis: [key: string, version: StoredVersion | null][];
+  readsFiles: boolean;
+}
+
+export function storedLoginOf(state: StoredState | undefined, source: string): object | undefined {
+  return source === DEFAULT_SOURCE ? state?.session : state?.sessions?.[source];
+}
+
+export function storeRequest({ source, kind, path, args, sensitivePath }: SourceRequest): StoredRequest {
+  return { source, kind, path, args, sensitivePath };
+}
+
+export function loadRequest({ source, kind, path, args, sensitivePath }: StoredRequest): SourceRequest {
+  return { source, kind, path, args, sensitivePath };
+}
+
+export function storeVersion({ revision, credential, answer }: Version): StoredVersion {
+  if (answer.status === "found") return { revision, credential, reply: stringifyJson(answer.reply), kv2: answer.kv2 };
+  const { code, place, reason, remedy } = answer.error.fault;
+  return { revision, credential, missing: { code, place, reason, remedy } };
+}
+
+export function loadVersion({ revision, credential, reply = "", kv2, missing }: StoredVersion): Version {
+  const json = parseJson(reply);
+  if (json instanceof Map) return { revision, credential, answer: secretOf(json, kv2) };
+  const { code, place, reason, remedy } = missing as StoredFault;
+  const error = new MimirError({ code: code as ErrorCode, place, reason, remedy });
+  return { revision, credential, answer: { status: "missing", error } };
+}
+
+export function storeRefreshPolicy(policy: RefreshPolicy): StoredRefreshPolicy {
+  if (policy.kind === "rotation") return { kind: "rotation", rotatesAt: policy.rotatesAt };
+  if (policy.kind !== "credential") return { kind: policy.kind };
+  const { lifetime, leaseId, loginSerial } = policy;
+  return { kind: "credential", term: lifetime && storeLifetime(lifetime), leaseId, parent: loginSerial };
+}
+
+export function loadRefreshPolicy(stored: StoredRefreshPolicy): RefreshPolicy {
+  if (stored.kind === "rotation") return { kind: "rotation", rotatesAt: stored.rotatesAt };
+  if (stored.kind !== "credential") return { kind: stored.kind };
+  const { term, leaseId, parent } = stored;
+  return { kind: "credential", lifetime: term && loadLifetime(term), leaseId, loginSerial: parent };
+}
