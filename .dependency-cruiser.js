@@ -1,7 +1,7 @@
 // The import rules of docs/architecture.md. They hold for type-only and dynamic imports too.
 
 /** The folders that each folder may import, besides itself and base/. */
-const MAY_IMPORT = {
+export const MAY_IMPORT = {
   base: [],
   templates: [],
   plan: [],

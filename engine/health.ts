@@ -1,4 +1,4 @@
-import { MimirError } from "../base/errors.ts";
+import { type ErrorCode, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import type { SecretCache } from "./cache/secret-cache.ts";
@@ -14,7 +14,7 @@ export interface FileHealth {
   lastSuccess?: number;
   /** When the first credential in the published file ends, unless it is renewed or replaced before. */
   expiresAt?: number;
-  error?: { code: string; message: string };
+  error?: { code: ErrorCode; message: string };
 }
 
 interface HealthInputs {

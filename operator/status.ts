@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { asMimirError, type MimirError } from "../base/errors.ts";
+import { asMimirError, type ErrorCode, type MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { type KubeClient, pathOf } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
@@ -20,7 +20,7 @@ const MOST_CHARACTERS = 1000;
 const timestamp = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, "");
 
 /** MIMIR_KEY_MISSING as KeyMissing. */
-const reasonOf = (code: string): string =>
+const reasonOf = (code: ErrorCode): string =>
   code
     .slice("MIMIR".length)
     .toLowerCase()

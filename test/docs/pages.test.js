@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { MAY_IMPORT } from "../../.dependency-cruiser.js";
 import { ROOT } from "../support/scratch.js";
 
 const read = (path) => readFileSync(join(ROOT, path), "utf8");
@@ -19,7 +20,7 @@ test("the README leads to every page", () => {
 });
 
 test("every link leads to a file, and to a heading in it", () => {
-  const broken = ["README.md", ...PAGES].flatMap((page) =>
+  const broken = ["README.md", "CONTRIBUTING.md", ...PAGES].flatMap((page) =>
     [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)]
       .filter(([, path, anchor]) => {
         const target = path ? join(dirname(page), path) : page;
@@ -30,22 +31,12 @@ test("every link leads to a file, and to a heading in it", () => {
   expect(broken).toEqual([]);
 });
 
-test("each folder imports only what the architecture page says", () => {
+test("the architecture page has the import rules that the linter holds the code to", () => {
   const rows = [...read("docs/architecture.md").matchAll(/^\| (`\w+\/`[^|]*)\|[^|]*\|([^|]*)\|$/gm)];
   const rules = rows.flatMap(([, folders, imports]) =>
     folders.match(/\w+/g).map((folder) => [folder, imports.match(/\w+/g) ?? []]),
   );
   expect(rules.map(([folder]) => folder).sort()).toEqual(JSON.parse(read("tsconfig.json")).include);
-  for (const [folder, allowed] of rules.filter(([, imports]) => !imports.includes("all"))) {
-    const files = readdirSync(join(ROOT, folder), { recursive: true }).filter((name) => name.endsWith(".ts"));
-    const imported = files.flatMap((name) =>
-      [...read(join(folder, name)).matchAll(/(?:from |import\()"(\.\.\/[^"]+)"/g)].map(
-        ([, path]) => relative(ROOT, join(ROOT, folder, dirname(name), path)).split("/")[0],
-      ),
-    );
-    expect(
-      [...new Set(imported)].filter((other) => ![folder, "base", "package.json", ...allowed].includes(other)),
-      folder,
-    ).toEqual([]);
-  }
+  const documented = Object.fromEntries(rules.filter(([, imports]) => !imports.includes("all")));
+  expect({ ...documented, cli: MAY_IMPORT.cli }).toEqual(MAY_IMPORT);
 });
