@@ -1,6 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { systemClock as clock } from "../base/clock.ts";
+import { systemClock as clock, leadOf } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { FileHealth } from "../engine/health.ts";
@@ -139,7 +139,7 @@ export class PodAgent {
   #warnOfUnrenewed(): void {
     for (const { request, endsAt } of this.#components.engine.cache.entries.values()) {
       if (endsAt === Infinity || request.path === OWN_TOKEN_PATH) continue;
-      const fields = { path: labelOf(request), expires: new Date(endsAt).toISOString() };
+      const fields = { path: labelOf(request), expires: new Date(endsAt - leadOf(clock)).toISOString() };
       this.#log.warn(
         fields,
         "In init mode nothing renews this credential. Use the sidecar mode if the app outlives it.",

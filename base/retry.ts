@@ -20,7 +20,7 @@ export async function retryUntilStopped(task: () => Promise<void>, log: Log, sto
     } catch (error) {
       logError(log, asMimirError(error, "Kubernetes"), "warn");
       backoff.fail({ cap: 15_000 });
-      await pause(backoff.retryAt - Date.now(), stop);
+      await pause(backoff.retryAt - systemClock.now(), stop);
     }
   }
   return false;

@@ -73,11 +73,11 @@ export class SecretSnapshot implements Publisher, StateStore {
   sweep(): void {}
 
   /** The login is left out. Many snapshots may share one, so its owner saves it separately. */
-  save({ holdings, outputs }: StoredState): void {
+  save({ holdings, outputs, clock }: StoredState): void {
     // An engine saves once after it resumes, with new times alone. That must not count as a change.
     const essence = (state: StoredState): string =>
       JSON.stringify([state.holdings.map(({ request, version, upkeep }) => [request, version, upkeep]), state.outputs]);
     if (essence({ holdings, outputs }) !== essence(this.state)) this.changes++;
-    this.state = { holdings, outputs };
+    this.state = { holdings, outputs, clock };
   }
 }

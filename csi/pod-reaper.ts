@@ -1,3 +1,4 @@
+import { systemClock } from "../base/clock.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
@@ -62,7 +63,12 @@ export class PodReaper {
   }
 
   #noteGone(uid: string): void {
-    this.#observed.set(uid, { ended: false, grace: DEFAULT_GRACE, ...this.#observed.get(uid), goneAt: Date.now() });
+    this.#observed.set(uid, {
+      ended: false,
+      grace: DEFAULT_GRACE,
+      ...this.#observed.get(uid),
+      goneAt: systemClock.now(),
+    });
   }
 
   async #releaseIfEnded({ namespace, name, uid }: PodName): Promise<void> {
@@ -74,7 +80,8 @@ export class PodReaper {
     }
     const { ended, grace, goneAt = Infinity } = this.#observed.get(uid) as PodObservation;
     // A pod that is deleted by force leaves the API at once, while its containers may still be draining.
-    if (ended || goneAt + grace <= Date.now()) this.#provider.release(uid).catch((error: unknown) => this.#warn(error));
+    if (ended || goneAt + grace <= systemClock.now())
+      this.#provider.release(uid).catch((error: unknown) => this.#warn(error));
   }
 
   #warn(error: unknown): void {

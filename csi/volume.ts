@@ -57,7 +57,8 @@ export class Volume {
     const { stores, requestToken, clock } = settings;
     const { audience } = identity.auth;
     const serviceAccountToken = async (): Promise<string> =>
-      suppliedToken(this.#tokens, audience, clock.now()) ?? requestToken({ account: identity.account, audience, pod });
+      suppliedToken(this.#tokens, audience, clock.wallTime()) ??
+      requestToken({ account: identity.account, audience, pod });
     this.#id = id;
     this.#settings = settings;
     this.spec = spec;

@@ -1,4 +1,5 @@
-import { Alarm } from "../base/clock.ts";
+import { Alarm } from "../base/alarm.ts";
+import { leadOf } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
@@ -8,13 +9,13 @@ import type { Sources } from "../sources/source.ts";
 import { SecretCache } from "./cache/secret-cache.ts";
 import { Delivery } from "./delivery.ts";
 import type { FileSet, Publisher } from "./files/file-set.ts";
-import { type FileHealth, HealthMonitor } from "./health.ts";
+import { type FileHealth, HealthMonitor, inWallTime } from "./health.ts";
 import type { Rendering } from "./render/output.ts";
 import { Outputs } from "./render/outputs.ts";
 import type { Renderer, RendererLoader, TemplateSandbox } from "./render/renderer.ts";
 import { Checkpoint, type StateStore } from "./state/checkpoint.ts";
 import { resumeCache, resumeOutputs } from "./state/resume.ts";
-import type { StoredState } from "./state/stored-state.ts";
+import { loadClockReading, type StoredState } from "./state/stored-state.ts";
 
 export interface EngineOptions extends Timing {
   sources: Sources;
@@ -62,7 +63,7 @@ export class Engine {
     const { sources, renderers, sandbox, publisher, state, renewal, clock, log } = options;
     const cache = new SecretCache(sources, { renewal, clock, log });
     const outputs = new Outputs({ cache, clock, sandbox });
-    const checkpoint = state && new Checkpoint(state, cache);
+    const checkpoint = state && new Checkpoint(state, cache, clock);
     this.#options = options;
     this.#alarm = new Alarm(clock);
     this.#renderers = renderers;
@@ -81,6 +82,7 @@ export class Engine {
   /** Takes over from an earlier process. With `verify`, its secrets are checked with their sources before any use. */
   async resume(state: StoredState | undefined, { verify }: { verify: boolean }): Promise<void> {
     const published = this.#options.publisher.current;
+    if (state?.clock) this.#options.clock.catchUp(loadClockReading(state.clock));
     if (state) resumeCache(this.cache, state, verify);
     await this.#reloadRenderers();
     if (!published) return;
@@ -123,7 +125,7 @@ export class Engine {
       notifier?.startDue();
       this.#alarm.ringBy(notifier?.dueAt ?? Infinity);
       this.#checkHealth(notifier);
-      onHealth?.(this.#health.files);
+      onHealth?.(inWallTime(this.#health.files, leadOf(this.#options.clock)));
       return false;
     });
   }

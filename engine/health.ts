@@ -97,6 +97,16 @@ export class HealthMonitor {
   }
 }
 
+/** For people and other processes, which compare the times with the wall clock. */
+export function inWallTime(files: FileHealth[], lead: number): FileHealth[] {
+  if (lead === 0) return files;
+  return files.map(({ lastSuccess, expiresAt, ...rest }) => ({
+    ...rest,
+    lastSuccess: lastSuccess && lastSuccess - lead,
+    expiresAt: expiresAt && expiresAt - lead,
+  }));
+}
+
 function expired(place: string): MimirError {
   return new MimirError({
     code: "MIMIR_CREDENTIAL_EXPIRED",

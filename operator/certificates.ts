@@ -1,3 +1,4 @@
+import { systemClock } from "../base/clock.ts";
 import type { SecretCache } from "../engine/cache/secret-cache.ts";
 import type { Source } from "../sources/source.ts";
 import { failedWith, SourceError } from "../sources/source-error.ts";
@@ -34,7 +35,7 @@ export function reissueOlderThan(age: number, cache: SecretCache): number {
     // A version's revision is the time of its issue.
     if (isCertificate) due.set(key, version.revision + age);
   }
-  const now = Date.now();
+  const now = systemClock.now();
   if ([...due.values()].some((time) => time <= now)) {
     cache.retain({ has: (key) => (due.get(key) ?? Infinity) > now });
     cache.notify();

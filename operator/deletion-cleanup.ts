@@ -1,3 +1,4 @@
+import { systemClock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
@@ -27,7 +28,7 @@ interface Settings {
  */
 export class DeletionCleanup {
   readonly #settings: Settings;
-  readonly #since = Date.now();
+  readonly #since = systemClock.now();
 
   constructor(settings: Settings) {
     this.#settings = settings;
@@ -46,10 +47,10 @@ export class DeletionCleanup {
   async #cleanUp(): Promise<number | undefined> {
     const { owner, supplier, secrets, target, reporter, api, logins, records, log } = this.#settings;
     const orphaned = target !== undefined && !(await secrets.remove(target));
-    const leased = !orphaned && supplier.snapshot.leasesEnd > Date.now();
+    const leased = !orphaned && supplier.snapshot.leasesEnd > systemClock.now();
     if (leased && target && (await isSecretInUse(api, { ...owner, name: target.name }, this.#since))) {
       // Revoking now would cut off running pods. Look again: soon at first, when they are probably just draining.
-      return Date.now() + Math.min(60_000, 2000 + (Date.now() - this.#since) / 10);
+      return systemClock.now() + Math.min(60_000, 2000 + (systemClock.now() - this.#since) / 10);
     }
     const { shared, snapshot } = supplier;
     const revoked = !leased || !shared || (await shared.login.revokeLeases(snapshot.credentials));

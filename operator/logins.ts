@@ -86,7 +86,7 @@ export class Logins {
   async leave(shared: SharedLogin, uid: string, sparedUntil = 0): Promise<boolean> {
     shared.members.delete(uid);
     shared.sparedUntil = Math.max(shared.sparedUntil, sparedUntil);
-    if (shared.members.size === 0) return this.#end(shared, shared.sparedUntil <= Date.now());
+    if (shared.members.size === 0) return this.#end(shared, shared.sparedUntil <= systemClock.now());
     await this.save(shared);
     return false;
   }

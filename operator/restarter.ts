@@ -1,3 +1,4 @@
+import { systemClock } from "../base/clock.ts";
 import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
 import { pause } from "../base/retry.ts";
@@ -33,10 +34,10 @@ export class Restarter {
 
   async awaitTurn({ namespace }: Owner, workload: Workload, stop: AbortSignal): Promise<void> {
     const key = `${namespace}/${labelOf(workload)}`;
-    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - Date.now();
+    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - systemClock.now();
     while (!stop.aborted && wait() > 0) await pause(Math.min(wait(), 60_000), stop);
     if (stop.aborted) return;
-    const now = Date.now();
+    const now = systemClock.now();
     for (const [other, until] of this.#coolDownEnds) if (until <= now) this.#coolDownEnds.delete(other);
     this.#nextAt = now + this.#spacing;
     this.#coolDownEnds.set(key, now + COOL_DOWN);

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
+import { systemClock } from "../../base/clock.ts";
 import { systemCode } from "../../base/errors.ts";
 import { actionError } from "./action-error.ts";
 
@@ -9,7 +10,7 @@ export interface Process {
   /** The kernel's name for it: at most 15 bytes. */
   name: string;
   args: string[];
-  /** Milliseconds since 1970, to within 20 ms. */
+  /** By `Clock.now`, to within 20 ms. */
   startedAt: number;
 }
 
@@ -27,7 +28,7 @@ export function readProc(pid: number | string, file: string): string {
 
 /** Every live process in this namespace but the agent. */
 export function otherProcesses(): Process[] {
-  const bootedAt = Date.now() - Number.parseFloat(readProc(".", "uptime")) * 1000;
+  const bootedAt = systemClock.now() - Number.parseFloat(readProc(".", "uptime")) * 1000;
   const pids = readdirSync("/proc").map(Number);
   return pids
     .filter((pid) => pid > 0 && pid !== process.pid)

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { systemClock } from "../../base/clock.ts";
 import { rewriteFile, writeError } from "../../engine/files/write-file.ts";
 import type { ContainerRestarts } from "../../plan/plan.ts";
 import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
@@ -36,8 +37,8 @@ async function terminate(container: string, { changedAt, grace, stop }: Restart)
     throw actionError("restart", `The container ${container} has no process.`, "The agent tries again once it runs.");
   if (!startedBefore(main, changedAt)) return;
   signal(main, "SIGTERM", "restart");
-  for (const deadline = Date.now() + grace; mainProcessOf(container)?.pid === main.pid; ) {
-    if (Date.now() >= deadline) return signal(main, "SIGKILL", "restart");
+  for (const deadline = systemClock.now() + grace; mainProcessOf(container)?.pid === main.pid; ) {
+    if (systemClock.now() >= deadline) return signal(main, "SIGKILL", "restart");
     await sleep(200, undefined, { signal: stop });
   }
 }

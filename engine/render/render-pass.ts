@@ -67,7 +67,7 @@ export class RenderPass implements RenderHost {
   }
 
   now(): number {
-    return this.#context.clock.now();
+    return this.#context.clock.wallTime();
   }
 
   readFile(path: string): Buffer {

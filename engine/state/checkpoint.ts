@@ -1,3 +1,4 @@
+import type { Clock } from "../../base/clock.ts";
 import { DEFAULT_SOURCE } from "../../sources/source.ts";
 import type { SecretCache } from "../cache/secret-cache.ts";
 import type { Rendering } from "../render/output.ts";
@@ -5,6 +6,7 @@ import {
   type StoredEntry,
   type StoredOutput,
   type StoredState,
+  storeClockReading,
   storeRefreshPolicy,
   storeRequest,
   storeVersion,
@@ -19,9 +21,11 @@ export interface StateStore {
 export class Checkpoint {
   readonly #store: StateStore;
   readonly #cache: SecretCache;
+  readonly #clock: Clock;
   #lastSaved: unknown[] = [];
 
-  constructor(store: StateStore, cache: SecretCache) {
+  constructor(store: StateStore, cache: SecretCache, clock: Clock) {
+    this.#clock = clock;
     this.#store = store;
     this.#cache = cache;
   }
@@ -39,6 +43,7 @@ export class Checkpoint {
       sessions,
       holdings: this.#entries(),
       outputs: published.map((each) => this.#output(each)),
+      clock: storeClockReading(this.#clock.reading()),
     });
     this.#lastSaved = parts;
   }

@@ -1,3 +1,4 @@
+import type { ClockReading } from "../../base/clock.ts";
 import { type ErrorCode, MimirError } from "../../base/errors.ts";
 import { parseJson, stringifyJson } from "../../base/json.ts";
 import type { SourceRequest } from "../../sources/request.ts";
@@ -17,6 +18,15 @@ export interface StoredState {
   /** The cache's entries. */
   holdings: StoredEntry[];
   outputs: StoredOutput[];
+  /** The clock by which all times here go, as it was when they were saved. Absent for the wall clock. */
+  clock?: StoredClockReading;
+}
+
+interface StoredClockReading {
+  now: number;
+  lead: number;
+  monotonic: number;
+  boot?: string;
 }
 
 export interface StoredEntry {
@@ -70,6 +80,14 @@ export interface StoredOutput {
 
 export function storedLoginOf(state: StoredState | undefined, source: string): object | undefined {
   return source === DEFAULT_SOURCE ? state?.session : state?.sessions?.[source];
+}
+
+export function storeClockReading({ now, lead, monotonic, boot }: ClockReading): StoredClockReading {
+  return { now, lead, monotonic, boot };
+}
+
+export function loadClockReading({ now, lead, monotonic, boot }: StoredClockReading): ClockReading {
+  return { now, lead, monotonic, boot };
 }
 
 export function storeRequest({ source, kind, path, args, sensitivePath }: SourceRequest): StoredRequest {

@@ -9,7 +9,7 @@ export interface HttpRequest {
   method: string;
   url: URL;
   headers: Record<string, string>;
-  body?: string;
+  body?: string | Buffer;
   /** Milliseconds for the whole exchange. */
   timeout: number;
 }

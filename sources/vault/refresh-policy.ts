@@ -1,3 +1,4 @@
+import { leadOf } from "../../base/clock.ts";
 import { numberAt, objectAt, stringAt } from "../../base/json.ts";
 import { firstLifetime, type Timing } from "../lifetime.ts";
 import type { Credential, RefreshPolicy } from "../source.ts";
@@ -30,7 +31,7 @@ function credentialOf(result: ReadResult, asked: Asked, timing: Timing): Credent
   const leaseId = stringAt(reply, "lease_id") || undefined;
   // A token that a write made has its lifetime under `auth`. It is a child of our token, and ends with it.
   const grant = leaseId ? reply : objectAt(reply, "auth");
-  const certificate = certificateLength(result, asked.at);
+  const certificate = certificateLength(result, asked.at - leadOf(timing.clock));
   if (!grant && certificate === undefined) return undefined;
   const length = Math.min((numberAt(grant, "lease_duration") ?? 0) * 1000 || Infinity, certificate ?? Infinity);
   const renewable = leaseId !== undefined && certificate === undefined && reply.get("renewable") === true;

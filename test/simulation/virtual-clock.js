@@ -27,6 +27,16 @@ export class VirtualClock {
     return this.#now;
   }
 
+  wallTime() {
+    return this.#now;
+  }
+
+  reading() {
+    return { now: this.#now, lead: 0, monotonic: this.#now - START };
+  }
+
+  catchUp() {}
+
   at(time, callback) {
     if (time === Infinity) return () => {};
     const timer = { time, callback };
