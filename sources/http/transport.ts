@@ -25,6 +25,8 @@ export interface HttpReply {
 /** Rejects with an error that has a `code`, such as `ECONNREFUSED` or `ETIMEDOUT`. */
 export interface Transport {
   send(request: HttpRequest): Promise<HttpReply>;
+  /** Leaves the connections to this server, so that the next request looks its name up again. Requests under way finish. */
+  abandon(url: URL): void;
   close(): void;
 }
 
@@ -70,6 +72,17 @@ export class HttpTransport implements Transport {
     const again = (error: unknown): Promise<HttpReply> =>
       systemCode(error) === STALE_CONNECTION ? exchange() : Promise.reject(error);
     return route.gate.pass(() => exchange().catch(again)).finally(() => closeSparesLater(route));
+  }
+
+  abandon(url: URL): void {
+    this.#routes
+      .get(url.origin)
+      ?.then(({ options: { agent } }) => {
+        for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
+        for (const socket of Object.values(agent.sockets).flat())
+          socket?.prependOnceListener("free", () => socket.destroy());
+      })
+      .catch(() => {});
   }
 
   close(): void {
