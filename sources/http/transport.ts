@@ -1,5 +1,6 @@
 import * as http from "node:http";
 import type { Socket } from "node:net";
+import { Readable } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
 import { systemCode } from "../../base/errors.ts";
 import { ConnectionGate } from "./connection-gate.ts";
@@ -8,8 +9,13 @@ import { proxyFor } from "./proxy.ts";
 export interface HttpRequest {
   method: string;
   url: URL;
-  headers: Record<string, string>;
-  body?: string | Buffer;
+  /** Sent in place of the URL's path and query, which `URL` has normalised. */
+  path?: string;
+  headers: Record<string, string | string[]>;
+  /** A stream can be read once, so a request with one is never sent again. */
+  body?: string | Buffer | Readable;
+  /** Ends the exchange at the reply's headers, and leaves its body in `unread`. */
+  streamReply?: boolean;
   /** Milliseconds for the whole exchange. */
   timeout: number;
 }
@@ -20,6 +26,8 @@ export interface HttpReply {
   body: string;
   /** The body as it came, for what is not text. */
   bytes?: Buffer;
+  /** With `streamReply`. The caller must read it to its end, or destroy it. */
+  unread?: http.IncomingMessage;
 }
 
 /** Rejects with an error that has a `code`, such as `ECONNREFUSED` or `ETIMEDOUT`. */
@@ -70,7 +78,9 @@ export class HttpTransport implements Transport {
     const route = await pending;
     const exchange = (): Promise<HttpReply> => this.#exchange(request, route);
     const again = (error: unknown): Promise<HttpReply> =>
-      systemCode(error) === STALE_CONNECTION ? exchange() : Promise.reject(error);
+      systemCode(error) === STALE_CONNECTION && !(request.body instanceof Readable)
+        ? exchange()
+        : Promise.reject(error);
     return route.gate.pass(() => exchange().catch(again)).finally(() => closeSparesLater(route));
   }
 
@@ -103,9 +113,9 @@ export class HttpTransport implements Transport {
     return { gate, request: https.request, options: { agent, ...checks } };
   }
 
-  #exchange({ url, method, headers, body, timeout }: HttpRequest, route: Route): Promise<HttpReply> {
+  #exchange({ url, path, method, headers, body, streamReply, timeout }: HttpRequest, route: Route): Promise<HttpReply> {
     if (this.#closed) return Promise.reject(failure("ECANCELED"));
-    const outgoing = route.request(url, { ...route.options, method, headers });
+    const outgoing = route.request(url, { ...route.options, method, headers, ...(path && { path }) });
     const abort = (error: Error): void => {
       // A request that still waits for a proxy's tunnel has no socket, and would not report its own end.
       outgoing.emit("error", error);
@@ -114,7 +124,9 @@ export class HttpTransport implements Transport {
     const timer = setTimeout(() => abort(failure("ETIMEDOUT")), timeout);
     this.#aborts.add(abort);
     limitConnecting(outgoing, abort);
-    return replyTo(outgoing.end(body)).finally(() => {
+    if (body instanceof Readable) body.on("error", abort).pipe(outgoing);
+    else outgoing.end(body);
+    return replyTo(outgoing, streamReply).finally(() => {
       clearTimeout(timer);
       this.#aborts.delete(abort);
     });
@@ -139,7 +151,7 @@ function limitConnecting(outgoing: http.ClientRequest, abort: (error: Error) => 
   });
 }
 
-function replyTo(outgoing: http.ClientRequest): Promise<HttpReply> {
+function replyTo(outgoing: http.ClientRequest, streamReply = false): Promise<HttpReply> {
   return new Promise((resolve, reject) => {
     outgoing.on("error", (error) => {
       // The server had already closed this keep-alive connection, so it never saw the request, and a retry is safe.
@@ -148,7 +160,9 @@ function replyTo(outgoing: http.ClientRequest): Promise<HttpReply> {
     });
     outgoing.once("response", (incoming) => {
       outgoing.removeAllListeners("error").on("error", reject);
-      readReply(incoming).then(resolve, reject);
+      if (streamReply)
+        resolve({ status: incoming.statusCode ?? 0, headers: incoming.headers, body: "", unread: incoming });
+      else readReply(incoming).then(resolve, reject);
     });
   });
 }

@@ -102,8 +102,11 @@ export class VaultClient {
     });
   }
 
-  /** Follows a standby to the active node, but the token goes to no host that the administrator did not allow. */
-  async exchange(original: HttpRequest): Promise<HttpReply> {
+  /**
+   * Follows a standby to the active node, but the token goes to no host that the administrator did not allow.
+   * A redirect that `follows` turns down is given as the reply.
+   */
+  async exchange(original: HttpRequest, follows = (_target: URL): boolean => true): Promise<HttpReply> {
     const request = { ...original };
     for (let redirects = 0; ; redirects++) {
       const reply = await this.#transport.send(request).catch((error: unknown) => {
@@ -111,7 +114,10 @@ export class VaultClient {
       });
       const { location = "" } = reply.headers;
       if (![301, 302, 307, 308].includes(reply.status) || !URL.canParse(location, request.url.href)) return reply;
-      request.url = new URL(location, request.url);
+      const target = new URL(location, request.url);
+      if (!follows(target)) return reply;
+      reply.unread?.destroy();
+      [request.url, request.path] = [target, undefined];
       if (redirects === MOST_REDIRECTS || !this.#origins.includes(request.url.origin)) {
         throw this.#redirectError(request.url.origin);
       }
