@@ -34,19 +34,26 @@ export const textOf = ({ json, text }) => text ?? JSON.stringify(json);
 
 export const sha256Of = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
 
+// Optional fields that are newer than a sample. Its release ignores them, so they are left out of comparisons with it.
+const ADDED_FIELDS = ["clock"];
+
 const MOVED_BY_RENEWAL = ["endsAt", "dueAt", "confirmedAt", "rotatesAt"];
 
 /** A state file or a record, less what a renewal changes. Its checksum must be the one that a release would compute. */
 export function apartFromDeadlines({ sha256, ...stored }) {
   expect(sha256).toBe(sha256Of(stored.state ?? stored.record));
-  return JSON.parse(JSON.stringify(stored), (name, value) => (MOVED_BY_RENEWAL.includes(name) ? typeof value : value));
+  return JSON.parse(JSON.stringify(stored), (name, value) => {
+    if (ADDED_FIELDS.includes(name)) return undefined;
+    return MOVED_BY_RENEWAL.includes(name) ? typeof value : value;
+  });
 }
 
 /** Every field and its type, as in `.state.holdings[].version.revision: number`. */
 export function fieldsOf(value, path = "") {
   if (value === null || typeof value !== "object") return [`${path}: ${value === null ? "null" : typeof value}`];
   const below = (name) => (Array.isArray(value) ? `${path}[]` : `${path}.${name}`);
-  return [...new Set(Object.entries(value).flatMap(([name, item]) => fieldsOf(item, below(name))))].sort();
+  const entries = Object.entries(value).filter(([name]) => !ADDED_FIELDS.includes(name));
+  return [...new Set(entries.flatMap(([name, item]) => fieldsOf(item, below(name))))].sort();
 }
 
 /** The tokens and leases that a state or a record says can be renewed, and when the first of them ends. */
