@@ -20,9 +20,18 @@ export const parseStoreNamespace: Parser<string> = (text, place) => {
   throw invalid(place, `${quoted(text)} is not a namespace.`, "Write it in ASCII with no spaces, such as team/prod.");
 };
 
+/**
+ * Gives the mount without `auth/`, the form that plans and saved identities hold. A path that starts with a namespace
+ * is kept whole, and a leading slash tells it from a mount's name: `/admin/auth/kubernetes`.
+ */
 export const parseAuthPath: Parser<string> = (text, place) => {
-  if (!text.includes("?")) return parseStorePath(text, place).path.replace(/^auth\//, "");
-  throw invalid(place, `${quoted(text)} has a query.`, "Give the auth method's mount alone, such as auth/kubernetes.");
+  if (text.includes("?")) {
+    const remedy = "Give the auth method's mount alone, such as auth/kubernetes.";
+    throw invalid(place, `${quoted(text)} has a query.`, remedy);
+  }
+  const { path } = parseStorePath(text, place);
+  if (path.startsWith("auth/")) return path.slice("auth/".length);
+  return path.includes("/auth/") ? `/${path}` : path;
 };
 
 export const parseKvMounts: Parser<[string, 1 | 2][]> = (text, place) =>

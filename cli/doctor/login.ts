@@ -6,6 +6,7 @@ import { createToken } from "../../kube/account-token.ts";
 import type { Plan, StoreSettings } from "../../plan/plan.ts";
 import { HttpTransport } from "../../sources/http/transport.ts";
 import { failedWith } from "../../sources/source-error.ts";
+import { authMountOf } from "../../sources/vault/auth-path.ts";
 import { type Call, VaultClient } from "../../sources/vault/client.ts";
 import { logIn, revokeToken } from "../../sources/vault/tokens.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
@@ -49,7 +50,7 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
   if ("status" in settings) return exam.add("login", settings);
   if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity))
     return exam.add("login", SKIPPED_FOR_TOKEN_FILE);
-  const auth = { ...plan.auth, path: parseAuthPath(plan.auth.path, "auth-path") };
+  const auth = { ...plan.auth, path: parseAuthPath(authMountOf(plan.auth), "auth-path") };
   const identity = await serviceAccountTokenOf(subject);
   const transport = new HttpTransport(settings.caCert, process.env);
   const client = new VaultClient(settings, transport);

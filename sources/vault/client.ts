@@ -2,6 +2,7 @@ import createVault from "node-vault";
 import { type JsonObject, parseJson } from "../../base/json.ts";
 import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
+import { atAuthMount } from "./auth-path.ts";
 import { loginError } from "./login-errors.ts";
 import { networkError, unreachableRemedy } from "./network-errors.ts";
 import { type Refusal, replyError } from "./reply-errors.ts";
@@ -62,13 +63,11 @@ export class VaultClient {
   }
 
   async login(auth: AuthSettings, jwt: string, timeout: number): Promise<JsonObject> {
-    const options = {
-      role: auth.role,
-      jwt,
-      mount_point: encodePath(auth.path),
-      requestOptions: this.#optionsFor({ token: "", timeout }),
-    };
-    return bodyOf(await this.#vault.kubernetesLogin(options), (refusal) => loginError(refusal, auth, jwt));
+    return atAuthMount(auth, async (mount) => {
+      const options = this.#optionsFor({ token: "", timeout });
+      const reply = await this.#vault.write(encodePath(`${mount}/login`), { role: auth.role, jwt }, options);
+      return bodyOf(reply, (refusal) => loginError(refusal, auth, jwt));
+    });
   }
 
   async read(path: string, call: Call, query: [string, string][] = []): Promise<JsonObject> {

@@ -1,10 +1,11 @@
 import { quoted } from "../../base/words.ts";
 import { SourceError } from "../source-error.ts";
+import { authMountOf } from "./auth-path.ts";
 import { messagesIn, type Refusal, replyError } from "./reply-errors.ts";
 import type { AuthSettings } from "./settings.ts";
 
 export function loginError(refusal: Refusal, auth: AuthSettings, jwt: string): SourceError {
-  const place = `auth/${auth.path}/login`;
+  const place = `${authMountOf(auth)}/login`;
   const general = replyError(refusal, place, "update");
   const cause = refusal.body && causeOf(refusal, auth, jwt);
   if (!cause) return general;
@@ -16,7 +17,7 @@ function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: st
   const messages = messagesIn(refusal);
   const { account, audiences } = claimsOf(jwt);
   if (/invalid role name|role .*could not be found/i.test(messages)) {
-    return ["there is no such role.", `Create auth/${auth.path}/role/${auth.role}, or name another role.`];
+    return ["there is no such role.", `Create ${authMountOf(auth)}/role/${auth.role}, or name another role.`];
   }
   if (/service account name not authorized/i.test(messages)) {
     return [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."];
@@ -31,10 +32,10 @@ function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: st
     return [`it does not take the token's audience (${audiences}).`, "Set token-audience to the role's audience."];
   }
   if (/could not load backend configuration/i.test(messages)) {
-    return ["the auth method is not configured.", `Write auth/${auth.path}/config.`];
+    return ["the auth method is not configured.", `Write ${authMountOf(auth)}/config.`];
   }
   if (refusal.status !== 403) return undefined;
-  const remedy = `Check that Kubernetes auth is mounted at auth/${auth.path}, and can make a TokenReview (system:auth-delegator).`;
+  const remedy = `Check that Kubernetes auth is mounted at ${authMountOf(auth)}, and can make a TokenReview (system:auth-delegator).`;
   const audienceTrap =
     " A store with no reviewer token of its own presents the pod's, which the API server refuses when it has a custom" +
     " audience: give the store a reviewer token, or set token-audience to an empty value.";

@@ -4,6 +4,7 @@ import type { Log } from "../../base/log.ts";
 import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
+import { authMountOf } from "./auth-path.ts";
 import type { VaultClient } from "./client.ts";
 import { revokeLeases, revokeTokens } from "./revocation.ts";
 import type { AuthSettings } from "./settings.ts";
@@ -48,6 +49,15 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     this.#earlyDeaths = new Backoff(options.clock);
     this.stored = (options.stored as StoredLogin | undefined) ?? { logins: 0, retired: [] };
     this.#state = loadLogin(this.stored);
+  }
+
+  get auth(): AuthSettings {
+    return this.#options.auth;
+  }
+
+  /** When this process last logged in. */
+  get loggedInAt(): number {
+    return this.#loggedInAt;
   }
 
   /** Whether it has ever logged in, in this process or an earlier one. */
@@ -228,7 +238,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
 function deadToken({ path, role }: AuthSettings): SourceError {
   return new SourceError("unavailable", {
     code: "MIMIR_TOKEN_DEAD",
-    place: `auth/${path}/role/${role}`,
+    place: `${authMountOf({ path })}/role/${role}`,
     reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
     remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",
   });

@@ -8,7 +8,7 @@ export interface VaultSettings {
 }
 
 export interface AuthSettings {
-  /** The auth method's mount, without `auth/`. */
+  /** The auth method's mount, without `auth/`; or, after a slash, its whole path from a namespace down. */
   path: string;
   role: string;
   /** That of the service account's token. Absent for the API server's default. */

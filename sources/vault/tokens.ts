@@ -1,6 +1,7 @@
 import { type JsonObject, numberAt, objectAt, stringAt } from "../../base/json.ts";
 import type { Lifetime } from "../lifetime.ts";
 import { failedWith, SourceError } from "../source-error.ts";
+import { authMountOf } from "./auth-path.ts";
 import type { Call, VaultClient } from "./client.ts";
 import type { AuthSettings } from "./settings.ts";
 
@@ -40,7 +41,7 @@ export async function logIn(client: VaultClient, auth: AuthSettings, jwt: string
   if (token) return { token, length: lengthOf(reply), renewable: granted?.get("renewable") === true };
   throw new SourceError("rejected", {
     code: "MIMIR_LOGIN_REFUSED",
-    place: `auth/${auth.path}/login`,
+    place: `${authMountOf(auth)}/login`,
     reason: "The store's reply holds no token.",
     remedy: "Check auth-path, and that the method asks for no second factor.",
   });
