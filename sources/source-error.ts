@@ -5,8 +5,10 @@ import { type Fault, MimirError } from "../base/errors.ts";
  * - `missing`: nothing is at the path.
  * - `denied`: either a policy refuses, or the login has died.
  * - `rejected`: the request is wrong, and will fail until somebody changes something.
+ * - `revoked`: the source itself says that a lease or a login has ended.
+ * - `unrenewable`: a lease or a login still works, but the source will never extend it.
  */
-export type Failure = "unavailable" | "missing" | "denied" | "rejected";
+export type Failure = "unavailable" | "missing" | "denied" | "rejected" | "revoked" | "unrenewable";
 
 export class SourceError extends MimirError {
   readonly kind: Failure;

@@ -1,6 +1,7 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError } from "../../base/errors.ts";
 import type { Scheduled } from "../../sources/source.ts";
+import { SourceError } from "../../sources/source-error.ts";
 import type { Lease, LeaseDependencies } from "./lease.ts";
 
 /** A lease that no file uses, for `SecretCache.adopt`. It is renewed as any other is, but never replaced. */
@@ -24,12 +25,20 @@ export class AdoptedLease implements Scheduled {
 
   async maintain(): Promise<void> {
     try {
-      if (!(await this.#lease.keep())) this.#onEnd();
+      const kept = await this.#lease.keep();
+      // Only the app can replace it, and the app may never ask. So renewals that fail are tried until its very end.
+      if (!kept && this.#lease.overdue && this.#lease.endsAt > this.#dependencies.clock.now()) return this.#backOff();
+      if (!kept) this.#onEnd();
       this.#backoff.reset();
     } catch (error) {
       const { code } = asMimirError(error, "lease");
       this.#dependencies.log.warn({ code }, "A lease of the app's own could not be renewed. The agent tries again.");
-      this.#backoff.fail({ deadline: this.#lease.endsAt });
+      this.#backOff(error instanceof SourceError ? error.retryAfter : undefined);
     }
+  }
+
+  #backOff(retryAfter?: number): void {
+    this.#backoff.fail({ deadline: this.#lease.endsAt, retryAfter });
+    this.#backoff.retryAt = Math.min(this.#backoff.retryAt, this.#lease.retryBy);
   }
 }

@@ -122,7 +122,7 @@ export class CacheEntry implements Scheduled {
     this.#refreshAsked = false;
     const lasting = this.#version !== undefined && this.#refreshPolicy.kind === "once";
     try {
-      if (!lasting && !(await this.#lease?.keep(this.#backoff.failures, this.error))) await this.#read();
+      if (!lasting && !(await this.#lease?.keep())) await this.#read();
       this.confirmedAt = this.#dependencies.clock.now();
       this.error = undefined;
       this.#unverified = false;
@@ -214,6 +214,7 @@ export class CacheEntry implements Scheduled {
       // Short pauses where an app is waiting for the first reply, or the secret is refreshed often.
       cap: Math.min(60_000, Math.max(15_000, this.#version ? this.#interval : 0)),
     });
+    this.#backoff.retryAt = Math.min(this.#backoff.retryAt, this.#lease?.retryBy ?? Infinity);
     // After a failed login, reuse its retry time, to avoid backing off twice.
     if (source.login && error === source.login.error) this.#backoff.retryAt = source.login.retryAt;
   }

@@ -1,8 +1,9 @@
-import type { MimirError } from "../../base/errors.ts";
+import { asMimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
+import { latestRetry, replacementTime, retryAfterDenial } from "../../sources/failing-renewal.ts";
 import { type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../../sources/lifetime.ts";
 import type { Credential, LeaseHandle, Login } from "../../sources/source.ts";
-import { failedWith, SourceError } from "../../sources/source-error.ts";
+import { failedWith } from "../../sources/source-error.ts";
 
 export interface LeaseDependencies extends Timing {
   log: Log;
@@ -23,6 +24,10 @@ const LONGEST_TIMEOUT = 15_000;
 export class Lease {
   readonly #origin: LeaseOrigin;
   readonly #dependencies: LeaseDependencies;
+  /** After a policy has refused a renewal, when to ask again. */
+  #retryAt = 0;
+  /** How things stood at the last renewal, if it failed. */
+  #failure?: "early" | "overdue";
   /** A new object after each change. */
   credential: Credential;
 
@@ -40,7 +45,17 @@ export class Lease {
   }
 
   get dueAt(): number {
-    return this.#loginReplaced() ? 0 : (this.credential.lifetime?.dueAt ?? Infinity);
+    return this.#loginReplaced() ? 0 : Math.max(this.credential.lifetime?.dueAt ?? Infinity, this.#retryAt);
+  }
+
+  /** After `keep` has rejected, the latest time at which to call it again. */
+  get retryBy(): number {
+    return latestRetry(this.credential.lifetime, this.#dependencies);
+  }
+
+  /** Whether its renewals have failed for so long that a replacement is needed. */
+  get overdue(): boolean {
+    return this.#failure === "overdue";
   }
 
   /** Whether the source can be asked if it was revoked. */
@@ -50,19 +65,17 @@ export class Lease {
 
   /**
    * Renews it if that is due, and otherwise checks it. False means that it is time for a new one; the old one is left
-   * to run out. Rejects in an outage: the caller then tries again, and says how many attempts have failed and why.
+   * to run out. Rejects in an outage, and the caller then tries again. Even an overdue lease is renewed if it can be.
    */
-  async keep(failures = 0, lastError?: MimirError): Promise<boolean> {
+  async keep(): Promise<boolean> {
     const { lifetime } = this.credential;
     const { handle } = this.#origin;
     const now = this.#dependencies.clock.now();
     if (this.#loginReplaced() || this.endsAt <= now) return false;
     const timeout = Math.min(LONGEST_TIMEOUT, requestTimeout(this.endsAt, now));
-    if (!lifetime || now < lifetime.dueAt) return !handle || this.#check(handle, timeout);
-    // A source that is up, but fails each renewal with an internal error, may still issue. So try both, in turn.
-    const renewalsBroken = failures >= 2 && lastError instanceof SourceError && lastError.status === 500;
-    if (!handle || !lifetime.renewable || (renewalsBroken && failures % 2 === 0)) return false;
-    return this.#renew(handle, lifetime, timeout);
+    if (!lifetime || now < this.dueAt) return !handle || this.#check(handle, timeout);
+    if (!handle || !lifetime.renewable) return false;
+    return this.#renew(handle, lifetime, timeout).catch((error: unknown) => this.#afterFailure(error, lifetime));
   }
 
   #loginReplaced(): boolean {
@@ -72,30 +85,51 @@ export class Lease {
 
   async #renew(handle: LeaseHandle, lifetime: Lifetime, timeout: number): Promise<boolean> {
     const { clock, log } = this.#dependencies;
-    const path = this.#origin.label;
     const askedAt = clock.now();
-    try {
-      const granted = await handle.renew(lifetime.length, timeout);
-      if (granted === undefined) return false;
-      this.credential = {
-        ...this.credential,
-        lifetime: renewedLifetime(lifetime, askedAt, granted, this.#dependencies),
-      };
-      log.debug({ path, seconds: granted / 1000 }, "lease renewed");
-    } catch (error) {
-      if (!failedWith(error, "denied", "rejected", "missing") || error.status === undefined) throw error;
-      log.warn({ path, status: error.status }, "the store will not renew the lease, so it is replaced");
-      this.credential = { ...this.credential, lifetime: { ...lifetime, renewable: false } };
-    }
+    const granted = await handle.renew(lifetime.length, timeout);
+    this.#failure = undefined;
+    if (granted === undefined) return false;
+    this.#setLifetime(renewedLifetime(lifetime, askedAt, granted, this.#dependencies));
+    log.debug({ path: this.#origin.label, seconds: granted / 1000 }, "lease renewed");
     return this.dueAt > clock.now();
   }
 
+  #afterFailure(error: unknown, lifetime: Lifetime): boolean {
+    const { clock, log } = this.#dependencies;
+    const fields = { path: this.#origin.label, code: asMimirError(error, "lease").code };
+    const before = this.#failure;
+    this.#failure = undefined;
+    if (failedWith(error, "revoked")) return this.#markRevoked();
+    if (failedWith(error, "unrenewable")) {
+      this.#setLifetime({ ...lifetime, renewable: false });
+      return false;
+    }
+    this.#failure = clock.now() < replacementTime(lifetime, this.#dependencies) ? "early" : "overdue";
+    if (this.overdue) {
+      if (before !== "overdue") log.warn(fields, "the lease could not be renewed in time, so another is needed");
+      return false;
+    }
+    if (!failedWith(error, "denied", "missing")) throw error;
+    // A role may be meant to renew nothing. Its files are current, so this is not reported as their failure.
+    if (!before) log.warn(fields, "the role may not renew the lease, so it is replaced unless that changes in time");
+    this.#retryAt = retryAfterDenial(lifetime, this.#dependencies);
+    return true;
+  }
+
   async #check(handle: LeaseHandle, timeout: number): Promise<boolean> {
-    if (await handle.check(timeout)) return !this.#loginReplaced();
+    return (await handle.check(timeout)) ? !this.#loginReplaced() : this.#markRevoked();
+  }
+
+  #markRevoked(): false {
     const { clock, log } = this.#dependencies;
     log.warn({ path: this.#origin.label }, "the lease was revoked, so it is replaced");
     const now = clock.now();
-    this.credential = { ...this.credential, lifetime: { length: 0, endsAt: now, dueAt: now, renewable: false } };
+    this.#setLifetime({ length: 0, endsAt: now, dueAt: now, renewable: false });
     return false;
+  }
+
+  #setLifetime(lifetime: Lifetime): void {
+    this.credential = { ...this.credential, lifetime };
+    this.#retryAt = 0;
   }
 }

@@ -1,4 +1,3 @@
-import { SourceError } from "../source-error.ts";
 import type { AuthSettings } from "./settings.ts";
 
 type AuthPath = Pick<AuthSettings, "path">;
@@ -13,11 +12,15 @@ export const loginNamespaceOf = ({ path }: AuthPath): string | undefined => /^\/
  * `a/auth/b` is the mount `b` of the namespace `a`, but can also be the name of a mount. Where there is no such
  * namespace or mount Vault answers 403, and the second meaning is then tried.
  */
-export async function atAuthMount<Reply>(auth: AuthPath, logIn: (mount: string) => Promise<Reply>): Promise<Reply> {
+export async function atAuthMount<Reply>(
+  auth: AuthPath,
+  isDenial: (error: unknown) => boolean,
+  logIn: (mount: string) => Promise<Reply>,
+): Promise<Reply> {
   try {
     return await logIn(authMountOf(auth));
   } catch (error) {
-    if (!loginNamespaceOf(auth) || !(error instanceof SourceError) || error.status !== 403) throw error;
+    if (!loginNamespaceOf(auth) || !isDenial(error)) throw error;
     return logIn(`auth${auth.path}`).catch(() => Promise.reject(error));
   }
 }

@@ -1,11 +1,12 @@
 import createVault from "node-vault";
-import { type JsonObject, parseJson } from "../../base/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 import { atAuthMount } from "./auth-path.ts";
-import { loginError } from "./login-errors.ts";
 import { networkError, unreachableRemedy } from "./network-errors.ts";
-import { type Refusal, replyError } from "./reply-errors.ts";
+import { type Asked, parseReply, type Reply } from "./reply.ts";
+import { hasCause, ReplyError } from "./reply-errors.ts";
+import { meaningOf } from "./reply-table.ts";
 import type { AuthSettings, VaultSettings } from "./settings.ts";
 
 export interface Call {
@@ -15,6 +16,19 @@ export interface Call {
   /** In place of the client's namespace. Empty for the root namespace. */
   namespace?: string;
 }
+
+/** A renewal, look-up or revocation. */
+export interface Upkeep {
+  operation: "lease" | "token";
+  path: string;
+  /** Goes after `path`. Errors leave it out, since a lease's id is enough to renew or revoke it. */
+  leaseId?: string;
+  /** Absent for a GET. */
+  sent?: object;
+}
+
+/** A success that holds what was asked for. */
+export type Success = Reply & { body: JsonObject };
 
 /** What node-vault hands to its HTTP library. */
 interface NodeVaultRequest {
@@ -63,27 +77,43 @@ export class VaultClient {
   }
 
   async login(auth: AuthSettings, jwt: string, timeout: number): Promise<JsonObject> {
-    return atAuthMount(auth, async (mount) => {
+    const isDenial = (error: unknown): boolean => hasCause(error, "loginDenied", "noAuthMethod");
+    return atAuthMount(auth, isDenial, async (mount) => {
       const options = this.#optionsFor({ token: "", timeout });
       const reply = await this.#vault.write(encodePath(`${mount}/login`), { role: auth.role, jwt }, options);
-      return bodyOf(reply, (refusal) => loginError(refusal, auth, jwt));
+      const asked = { operation: "login", path: `${mount}/login`, sent: [auth.role], login: { auth, jwt } } as const;
+      return successOf(parseReply(reply), asked).body;
     });
   }
 
   async read(path: string, call: Call, query: [string, string][] = []): Promise<JsonObject> {
     const search = query.length > 0 ? `?${new URLSearchParams(query)}` : "";
     const reply = await this.#vault.read(encodePath(path) + search, this.#optionsFor(call));
-    return bodyOf(reply, (refusal) => replyError(refusal, path, "read"));
+    return successOf(parseReply(reply), { operation: "read", path, sent: query }).body;
   }
 
   async list(path: string, call: Call): Promise<JsonObject> {
     const reply = await this.#vault.list(`${encodePath(path)}/`, this.#optionsFor(call));
-    return bodyOf(reply, (refusal) => replyError(refusal, `${path}/`, "list"));
+    return successOf(parseReply(reply), { operation: "list", path: `${path}/` }).body;
   }
 
-  async write(path: string, data: object, call: Call): Promise<JsonObject> {
+  async write(path: string, data: object, call: Call, operation: "write" | "issue" = "write"): Promise<JsonObject> {
     const reply = await this.#vault.write(encodePath(path), data, this.#optionsFor(call));
-    return bodyOf(reply, (refusal) => replyError(refusal, path, "update"));
+    return successOf(parseReply(reply), { operation, path, sent: data }).body;
+  }
+
+  async upkeep(request: Upkeep, call: Call): Promise<Success> {
+    const path = encodePath(request.leaseId ? `${request.path}/${request.leaseId}` : request.path);
+    const options = this.#optionsFor(call);
+    const reply = await (request.sent
+      ? this.#vault.write(path, request.sent, options)
+      : this.#vault.read(path, options));
+    return successOf(parseReply(reply), request);
+  }
+
+  /** Has the next request made on a new connection, which may reach another node. */
+  reconnect(): void {
+    this.#transport.abandon(new URL(this.address));
   }
 
   #optionsFor({ token, timeout, namespace = this.#settings.namespace }: Call): object {
@@ -111,6 +141,7 @@ export class VaultClient {
       const reply = await this.#transport.send(request).catch((error: unknown) => {
         throw networkError(error, request.url.origin, this.unreachableRemedy);
       });
+      this.#leaveIfUnfit(reply, [original.url, request.url]);
       const { location = "" } = reply.headers;
       if (![301, 302, 307, 308].includes(reply.status) || !URL.canParse(location, request.url.href)) return reply;
       const target = new URL(location, request.url);
@@ -121,6 +152,12 @@ export class VaultClient {
         throw this.#redirectError(request.url.origin);
       }
     }
+  }
+
+  /** After a failover the old cluster still answers on open connections, while its name leads to the new one. */
+  #leaveIfUnfit(reply: HttpReply, urls: URL[]): void {
+    if (reply.status < 400 || !meaningOf(parseReply(reply), { path: "" })?.leave) return;
+    for (const url of urls) this.#transport.abandon(url);
   }
 
   #redirectError(origin: string): SourceError {
@@ -138,19 +175,8 @@ export class VaultClient {
   }
 }
 
-function bodyOf({ status, headers, body: text }: HttpReply, errorFor: (refusal: Refusal) => SourceError): JsonObject {
-  if (status === 204) return new Map();
-  const json = parseJson(text);
-  // JSON with none of these fields comes from a gateway, and not from Vault.
-  const body = json instanceof Map && ["data", "auth", "errors"].some((field) => json.has(field)) ? json : undefined;
-  if (status === 200 && body) return body;
-  throw errorFor({ status, body, retryAfter: waitOf(headers["retry-after"], headers.date) });
-}
-
-/** Retry-After is seconds or a date. A date is compared with the reply's Date header, since our clock may differ. */
-function waitOf(retryAfter = "", date = ""): number | undefined {
-  const wait = /^\d+$/.test(retryAfter)
-    ? Number(retryAfter) * 1000
-    : Date.parse(retryAfter) - (Date.parse(date) || Date.now());
-  return wait > 0 ? wait : undefined;
+function successOf(reply: Reply, asked: Asked): Success {
+  const meaning = meaningOf(reply, asked);
+  if (meaning) throw new ReplyError(meaning, reply, asked);
+  return reply as Success;
 }

@@ -1,45 +1,46 @@
 import { quoted } from "../../base/words.ts";
-import { SourceError } from "../source-error.ts";
 import { authMountOf } from "./auth-path.ts";
-import { messagesIn, type Refusal, replyError } from "./reply-errors.ts";
 import type { AuthSettings } from "./settings.ts";
 
-export function loginError(refusal: Refusal, auth: AuthSettings, jwt: string): SourceError {
-  const place = `${authMountOf(auth)}/login`;
-  const general = replyError(refusal, place, "update");
-  const cause = refusal.body && causeOf(refusal, auth, jwt);
-  if (!cause) return general;
-  const reason = `The store refused the login as role ${quoted(auth.role)}: ${cause[0]}`;
-  return new SourceError("rejected", { code: "MIMIR_LOGIN_REFUSED", place, reason, remedy: cause[1] }, refusal);
+export interface LoginAttempt {
+  auth: AuthSettings;
+  jwt: string;
 }
 
-function causeOf(refusal: Refusal, auth: AuthSettings, jwt: string): [reason: string, remedy: string] | undefined {
-  const messages = messagesIn(refusal);
-  const { account, audiences } = claimsOf(jwt);
-  if (/invalid role name|role .*could not be found/i.test(messages)) {
-    return ["there is no such role.", `Create ${authMountOf(auth)}/role/${auth.role}, or name another role.`];
-  }
-  if (/service account name not authorized/i.test(messages)) {
-    return [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."];
-  }
-  if (/namespace not authorized/i.test(messages)) {
-    return [
-      `it is not bound to the namespace of ${account}.`,
-      "Add it to the role's bound_service_account_namespaces.",
-    ];
-  }
-  if (/audience/i.test(messages)) {
-    return [`it does not take the token's audience (${audiences}).`, "Set token-audience to the role's audience."];
-  }
-  if (/could not load backend configuration/i.test(messages)) {
-    return ["the auth method is not configured.", `Write ${authMountOf(auth)}/config.`];
-  }
-  if (refusal.status !== 403) return undefined;
-  const remedy = `Check that Kubernetes auth is mounted at ${authMountOf(auth)}, and can make a TokenReview (system:auth-delegator).`;
-  const audienceTrap =
-    " A store with no reviewer token of its own presents the pod's, which the API server refuses when it has a custom" +
-    " audience: give the store a reviewer token, or set token-audience to an empty value.";
-  return [`permission denied for ${account} (audience ${audiences}).`, auth.audience ? remedy + audienceTrap : remedy];
+interface Facts extends AuthSettings {
+  mount: string;
+  account: string;
+  audiences: string;
+}
+
+const AUDIENCE_TRAP =
+  " A store with no reviewer token of its own presents the pod's, which the API server refuses when it has a custom" +
+  " audience: give the store a reviewer token, or set token-audience to an empty value.";
+
+/** The wording of the reply table's causes that only a login has. */
+// biome-ignore format: one cause to a line
+const WORDINGS = {
+  noLoginRole: ({ mount, role }) => ["there is no such role.", `Create ${mount}/role/${role}, or name another role.`],
+  accountNotBound: ({ account }) => [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."],
+  namespaceNotBound: ({ account }) => [`it is not bound to the namespace of ${account}.`, "Add it to the role's bound_service_account_namespaces."],
+  audience: ({ audiences }) => [`it does not take the token's audience (${audiences}).`, "Set token-audience to the role's audience."],
+  authNotConfigured: ({ mount }) => ["the auth method is not configured.", `Write ${mount}/config.`],
+  noAuthMethod: () => ["no auth method is mounted there.", "Check auth-path and store-namespace."],
+  needsMfa: () => ["it asks for a second factor (login MFA), which a pod cannot give.", "Take this auth method, and the pod's entity and groups, out of the MFA login enforcement."],
+  noToken: () => ["its reply holds no token.", "Check auth-path, and that the method asks for no second factor."],
+  loginDenied: ({ account, audiences, mount, audience }) => [
+    `permission denied for ${account} (audience ${audiences}).`,
+    `Check that Kubernetes auth is mounted at ${mount}, and can make a TokenReview (system:auth-delegator).${audience ? AUDIENCE_TRAP : ""}`,
+  ],
+} satisfies Record<string, (facts: Facts) => [reason: string, remedy: string]>;
+
+export type LoginCause = keyof typeof WORDINGS;
+
+export const isLoginCause = (cause: string): cause is LoginCause => cause in WORDINGS;
+
+export function loginWording(cause: LoginCause, { auth, jwt }: LoginAttempt): [reason: string, remedy: string] {
+  const [why, remedy] = WORDINGS[cause]({ ...auth, mount: authMountOf(auth), ...claimsOf(jwt) });
+  return [`The store refused the login as role ${quoted(auth.role)}: ${why}`, remedy];
 }
 
 /** The account and audiences in a service account token. They may be shown: only its signature is secret. */

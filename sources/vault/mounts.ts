@@ -1,7 +1,7 @@
 import { objectAt, stringAt } from "../../base/json.ts";
 import { foldersOf } from "../../base/paths.ts";
-import { SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import { isRefusal } from "./reply-errors.ts";
 import type { KvMounts } from "./settings.ts";
 
 export interface Mount {
@@ -65,9 +65,4 @@ export class Mounts {
     this.#detected.set(mount.path, mount);
     return mount;
   }
-}
-
-/** By status alone, since a gateway that lets only some paths through refuses in words of its own. */
-function isRefusal(error: unknown): boolean {
-  return error instanceof SourceError && [400, 403, 404, 405].includes(error.status ?? 0);
 }

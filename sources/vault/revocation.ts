@@ -4,6 +4,8 @@ import type { Log } from "../../base/log.ts";
 import type { Credential } from "../source.ts";
 import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import { askOfLease } from "./leases.ts";
+import { hasCause } from "./reply-errors.ts";
 import { revokeToken, type Token } from "./tokens.ts";
 
 // All attempts together stay well within the kubelet's default grace period.
@@ -43,14 +45,18 @@ export async function revokeLeases(client: VaultClient, credentials: Credential[
   return !(await Promise.all(results)).includes(false);
 }
 
-/** A policy can limit the first form to one engine's role. The second is what most policies grant. */
 async function revokeLease(client: VaultClient, id: string, call: Call): Promise<boolean> {
-  const attempt = (path: string, body: object): Promise<boolean> =>
-    client.write(path, body, call).then(
-      () => true,
-      (error: unknown) => (failedWith(error, "denied", "rejected", "missing") ? false : Promise.reject(error)),
-    );
-  return (await attempt(`sys/leases/revoke/${id}`, {})) || attempt("sys/leases/revoke", { lease_id: id });
+  try {
+    await askOfLease(client, { verb: "revoke", id }, call).catch((error: unknown) => {
+      // The engine may have failed to remove the account. Asked not to wait, the store goes on trying by itself.
+      if (!hasCause(error, "failed", "engineAway")) throw error;
+      return askOfLease(client, { verb: "revoke", id, args: { sync: false } }, call);
+    });
+    return true;
+  } catch (error) {
+    if (failedWith(error, "denied", "rejected", "missing", "revoked")) return error.kind === "revoked";
+    throw error;
+  }
 }
 
 async function retryingOutages(request: () => Promise<void>, clock: Clock): Promise<void> {

@@ -3,6 +3,7 @@ import type { SourceRequest } from "../request.ts";
 import { type Secret, secretOf } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import { operationOfWrite, secretIn } from "./expected-data.ts";
 import { type Mount, Mounts } from "./mounts.ts";
 import type { KvMounts } from "./settings.ts";
 
@@ -45,11 +46,16 @@ export class SecretReader {
     if (request.kind === "list") return { secret: secretOf(await this.#client.list(path, call)), wrote: false };
     if (request.kind === "write" || (mount?.type === "pki" && looksLikeIssue(path))) {
       const data = Object.fromEntries(request.args);
-      const reply = await this.#client.write(path, isKv2Data(path, mount) ? { data } : data, call);
+      const reply = await this.#client.write(
+        path,
+        isKv2Data(path, mount) ? { data } : data,
+        call,
+        operationOfWrite(path, mount),
+      );
       return { secret: secretOf(reply), wrote: true };
     }
     const reply = await this.#client.read(path, call, request.args);
-    return { secret: secretOf(reply, mount ? isKv2Data(path, mount) : hasKv2Shape(path, reply)), wrote: false };
+    return { secret: secretIn(reply, mount ? isKv2Data(path, mount) : hasKv2Shape(path, reply), path), wrote: false };
   }
 }
 

@@ -1,6 +1,7 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
+import { latestRetry, replacementTime, retryAfterDenial } from "../failing-renewal.ts";
 import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
@@ -9,7 +10,15 @@ import type { VaultClient } from "./client.ts";
 import { revokeLeases, revokeTokens } from "./revocation.ts";
 import type { AuthSettings } from "./settings.ts";
 import { loadLogin, type StoredLogin, storeLogin } from "./stored-login.ts";
-import { isAlive, type LoginState, logIn, renewToken, type Token, type TokenProvider } from "./tokens.ts";
+import {
+  type LoginState,
+  logIn,
+  renewToken,
+  type Standing,
+  standingOf,
+  type Token,
+  type TokenProvider,
+} from "./tokens.ts";
 
 export interface LoginOptions extends Timing {
   client: VaultClient;
@@ -37,7 +46,9 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   #state: LoginState;
   #loggedInAt = Number.NEGATIVE_INFINITY;
   #login?: Promise<Token>;
-  #check?: { serial: number; alive: Promise<boolean> };
+  /** After a policy has refused to renew the current token, when to ask again. */
+  #renewAt = 0;
+  #check?: { serial: number; standing: Promise<Standing> };
   #maintenance?: Promise<void>;
   readonly listeners = new Set<() => void>();
   stored: StoredLogin;
@@ -70,7 +81,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   }
 
   get dueAt(): number {
-    return Math.max(this.#state.current?.lifetime?.dueAt ?? Number.POSITIVE_INFINITY, this.#backoff.retryAt);
+    return Math.max(this.#state.current?.lifetime?.dueAt ?? Infinity, this.#backoff.retryAt, this.#renewAt);
   }
 
   get retryAt(): number {
@@ -88,11 +99,14 @@ export class ServiceAccountLogin implements Login, TokenProvider {
 
   async use<Result>(call: (token: Token) => Promise<Result>): Promise<Result> {
     for (;;) {
-      const token = this.#live() ?? (await this.#logIn());
+      const earlier = this.#live();
+      const token = earlier ?? (await this.#logIn());
       try {
-        return await call(token);
+        return await this.#callWith(token, call);
       } catch (error) {
-        if (!failedWith(error, "denied") || (await this.#isAlive(token))) throw error;
+        if (!failedWith(error, "denied") || this.isCurrent(token.serial)) throw error;
+        // A token that was dead on arrival is a fault to report, and no reason to log in again at once.
+        if (!earlier) throw deadToken(this.#options.auth);
       }
     }
   }
@@ -117,11 +131,24 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     return !token || revokeLeases(this.#options.client, credentials, { token: token.value, timeout: REVOKE_TIMEOUT });
   }
 
+  /** After a denial the token is checked, and dropped if it is dead. */
+  async #callWith<Result>(token: Token, call: (token: Token) => Promise<Result>): Promise<Result> {
+    try {
+      return await call(token);
+    } catch (error) {
+      if (!failedWith(error, "denied") || (await this.#standingOf(token)) !== "late") throw error;
+      return call(token);
+    }
+  }
+
   async #renewOrReplace(): Promise<void> {
     const token = this.#live();
-    if (token?.lifetime?.renewable)
-      await this.#renew(token, token.lifetime).catch((error: unknown) => this.#fail(error));
-    else await this.#logIn().catch(() => {});
+    const lifetime = token?.lifetime;
+    const kept =
+      token &&
+      lifetime?.renewable &&
+      (await this.#renew(token, lifetime).catch((error: unknown) => this.#afterFailedRenewal(error, token, lifetime)));
+    if (!kept) await this.#logIn().catch(() => {});
   }
 
   /** A login under way is waited for, or its token would be left behind. */
@@ -173,20 +200,42 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     return token;
   }
 
-  async #renew(token: Token, lifetime: Lifetime): Promise<void> {
+  async #renew(token: Token, lifetime: Lifetime): Promise<true> {
     const { client, clock, log } = this.#options;
     const askedAt = clock.now();
-    try {
-      const granted = await renewToken(client, lifetime.length, { token: token.value, timeout: this.#timeout() });
-      this.#setLifetime(token, renewedLifetime(lifetime, askedAt, granted, this.#options));
-      log.debug({ seconds: granted / 1000 }, "token renewed");
-      this.#succeed();
-    } catch (error) {
-      if (failedWith(error, "denied") && !(await this.#isAlive(token))) return;
-      // A store that keeps failing renewals may still grant a login.
-      if (failedWith(error, "unavailable") && !(error.status === 500 && this.#backoff.failures >= 2)) throw error;
+    const granted = await this.#callWith(token, ({ value }) =>
+      renewToken(client, lifetime.length, { token: value, timeout: this.#timeout() }),
+    );
+    this.#succeed();
+    this.#setLifetime(token, renewedLifetime(lifetime, askedAt, granted, this.#options));
+    log.debug({ seconds: granted / 1000 }, "token renewed");
+    return true;
+  }
+
+  /** Arranges another attempt. False if it is time for a new token instead. */
+  #afterFailedRenewal(error: unknown, token: Token, lifetime: Lifetime): boolean {
+    if (failedWith(error, "revoked")) this.#dropDeadToken(token);
+    // Whatever needs a token next will log in.
+    if (!this.isCurrent(token.serial)) return true;
+    if (failedWith(error, "unrenewable")) {
       this.#setLifetime(token, { ...lifetime, renewable: false });
+      return false;
     }
+    if (this.#options.clock.now() >= replacementTime(lifetime, this.#options)) return false;
+    if (failedWith(error, "denied", "missing")) this.#awaitPolicy(error, lifetime);
+    else this.#fail(error);
+    return true;
+  }
+
+  /** A role may be meant to renew nothing. Its token works, so this is not reported as the login's failure. */
+  #awaitPolicy({ code }: MimirError, lifetime: Lifetime): void {
+    if (this.#renewAt === 0)
+      this.#options.log.warn(
+        { code },
+        "the role may not renew its token, so it is replaced unless that changes in time",
+      );
+    this.#succeed();
+    this.#renewAt = retryAfterDenial(lifetime, this.#options);
   }
 
   #setLifetime(token: Token, lifetime: Lifetime): void {
@@ -194,22 +243,27 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   }
 
   /** Requests that were denied together share one check. */
-  #isAlive(token: Token): Promise<boolean> {
-    if (!this.isCurrent(token.serial)) return Promise.resolve(false);
+  #standingOf(token: Token): Promise<Standing> {
+    if (!this.isCurrent(token.serial)) return Promise.resolve("dead");
     if (this.#check?.serial !== token.serial) {
-      const alive = isAlive(this.#options.client, { token: token.value, timeout: this.#timeout() })
-        .then((result) => result || this.#dropDeadToken(token))
+      const { client, clock } = this.#options;
+      const standing = standingOf(client, { token: token.value, timeout: this.#timeout() }, clock)
+        .then((result) => {
+          if (result === "dead") this.#dropDeadToken(token);
+          return result;
+        })
         .finally(() => {
           this.#check = undefined;
         });
-      this.#check = { serial: token.serial, alive };
+      this.#check = { serial: token.serial, standing };
     }
-    return this.#check.alive;
+    return this.#check.standing;
   }
 
-  #dropDeadToken({ serial }: Token): false {
-    if (!this.isCurrent(serial)) return false;
+  #dropDeadToken({ serial }: Token): void {
+    if (!this.isCurrent(serial)) return;
     const { clock, log, auth } = this.#options;
+    this.#renewAt = 0;
     this.#update({ ...this.#state, current: undefined });
     const error = deadToken(auth);
     log.warn({ code: error.code }, error.message);
@@ -217,11 +271,11 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     this.#earlyDeaths.fail();
     // The first dead token is replaced at once. If the next ones die young too, logins back off.
     if (this.#earlyDeaths.failures > 1) [this.error, this.#backoff.retryAt] = [error, this.#earlyDeaths.retryAt];
-    return false;
   }
 
   #succeed(): void {
     this.error = undefined;
+    this.#renewAt = 0;
     this.#backoff.reset();
   }
 
@@ -230,6 +284,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     // Until the first login succeeds an app is waiting to start, so the pauses stay short.
     const cap = this.used ? undefined : 15_000;
     this.#backoff.fail({ deadline: endOf(this.#state.current), retryAfter, cap });
+    this.#backoff.retryAt = Math.min(this.#backoff.retryAt, latestRetry(this.#state.current?.lifetime, this.#options));
     this.error = asMimirError(cause, "login");
     return this.error;
   }

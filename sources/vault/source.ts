@@ -40,7 +40,7 @@ export function vaultSource(options: VaultOptions): Source {
     return {
       renew: (length, timeout) => ask(timeout, (call) => renewLease(client, leaseId, length, call)),
       check: (timeout) =>
-        ask(timeout, (call) => leaseExists(client, leaseId, call)).then(
+        ask(timeout, (call) => leaseExists(client, leaseId, call, clock)).then(
           (exists) => exists !== false,
           // A role may not be allowed to look leases up. The refusal has at least shown that the token lives.
           (error: unknown) => failedWith(error, "denied", "missing") || Promise.reject(error),

@@ -1,8 +1,10 @@
-import { type JsonObject, numberAt, objectAt, stringAt } from "../../base/json.ts";
+import { type Clock, systemClock } from "../../base/clock.ts";
+import { numberAt, objectAt, stringAt } from "../../base/json.ts";
 import type { Lifetime } from "../lifetime.ts";
-import { failedWith, SourceError } from "../source-error.ts";
-import { authMountOf } from "./auth-path.ts";
+import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
+import { showsEnded } from "./leases.ts";
+import { incompleteReply } from "./reply-errors.ts";
 import type { AuthSettings } from "./settings.ts";
 
 export interface Token {
@@ -32,44 +34,63 @@ export interface Grant {
   renewable: boolean;
 }
 
-const lengthOf = (reply: JsonObject): number => (numberAt(objectAt(reply, "auth"), "lease_duration") ?? 0) * 1000;
-
 export async function logIn(client: VaultClient, auth: AuthSettings, jwt: string, timeout: number): Promise<Grant> {
-  const reply = await client.login(auth, jwt, timeout);
-  const granted = objectAt(reply, "auth");
-  const token = stringAt(granted, "client_token");
-  if (token) return { token, length: lengthOf(reply), renewable: granted?.get("renewable") === true };
-  throw new SourceError("rejected", {
-    code: "MIMIR_LOGIN_REFUSED",
-    place: `${authMountOf(auth)}/login`,
-    reason: "The store's reply holds no token.",
-    remedy: "Check auth-path, and that the method asks for no second factor.",
-  });
+  const granted = objectAt(await client.login(auth, jwt, timeout), "auth");
+  return {
+    token: stringAt(granted, "client_token") ?? "",
+    length: (numberAt(granted, "lease_duration") ?? 0) * 1000,
+    renewable: granted?.get("renewable") === true,
+  };
 }
 
 /** Gives the milliseconds granted. */
 export async function renewToken(client: VaultClient, length: number, call: Call): Promise<number> {
-  return lengthOf(await client.write("auth/token/renew-self", { increment: Math.round(length / 1000) }, call));
+  const [path, sent] = ["auth/token/renew-self", { increment: Math.round(length / 1000) }];
+  const { body } = await client.upkeep({ operation: "token", path, sent }, call);
+  const seconds = numberAt(objectAt(body, "auth"), "lease_duration");
+  if (seconds === undefined) throw incompleteReply(path, "duration");
+  return Math.max(0, seconds * 1000);
 }
 
 /** The store answers 403 both for a dead token and for a policy's refusal. This tells them apart. */
-export async function isAlive(client: VaultClient, call: Call): Promise<boolean> {
+export async function isAlive(client: VaultClient, call: Call, clock = systemClock): Promise<boolean> {
   // A role without the default policy may not look itself up, but any live token may list its mounts.
   for (const path of ["auth/token/lookup-self", "sys/internal/ui/mounts"]) {
     try {
-      await client.read(path, call);
-      return true;
+      return !showsEnded(await client.upkeep({ operation: "token", path }, call), clock);
     } catch (error) {
+      if (failedWith(error, "revoked")) return false;
       if (!failedWith(error, "denied")) throw error;
     }
   }
   return false;
 }
 
+/** `late` is a live token that the store did not know at first, so a request that it refused is worth repeating. */
+export type Standing = "alive" | "late" | "dead";
+
+const SECOND_THOUGHTS = [300, 1200];
+
+/**
+ * As `isAlive`, for a token that it is costly to give up. A standby reads tokens from its own copy of the storage,
+ * which may be behind (Vault's docs/enterprise/consistency.mdx). So a refusal counts only once it has been repeated,
+ * later and on new connections.
+ */
+export async function standingOf(client: VaultClient, call: Call, clock: Clock): Promise<Standing> {
+  if (await isAlive(client, call, clock)) return "alive";
+  for (const pause of SECOND_THOUGHTS) {
+    client.reconnect();
+    await new Promise<void>((again) => clock.at(clock.now() + pause, again));
+    if (await isAlive(client, call, clock)) return "late";
+  }
+  return "dead";
+}
+
 export async function revokeToken(client: VaultClient, call: Call): Promise<void> {
   try {
-    await client.write("auth/token/revoke-self", {}, call);
+    await client.upkeep({ operation: "token", path: "auth/token/revoke-self", sent: {} }, call);
   } catch (error) {
+    if (failedWith(error, "revoked")) return;
     if (!failedWith(error, "denied") || (await isAlive(client, call))) throw error;
   }
 }

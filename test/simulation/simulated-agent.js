@@ -56,6 +56,7 @@ export class SimulatedAgent {
         if (!signal.aborted) this.#state = JSON.stringify(saved);
       },
     };
-    return { publisher, state, transport: { send: (request) => (signal.aborted ? never() : store.send(request)) } };
+    const send = (request) => (signal.aborted ? never() : store.send(request));
+    return { publisher, state, transport: { send, abandon() {} } };
   }
 }

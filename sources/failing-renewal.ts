@@ -1,0 +1,30 @@
+import type { Lifetime, Timing } from "./lifetime.ts";
+
+// Renewals are retried for this long even at the cost of the app's overlap, so that a blip replaces nothing.
+const LEAST_PATIENCE = 5000;
+
+const LEAST_PAUSE = 500;
+
+/**
+ * From when a renewal that fails is followed by a replacement: halfway from the time that it fell due to the end,
+ * or sooner where the app needs the rest to change over.
+ */
+export function replacementTime({ dueAt, endsAt }: Lifetime, { renewal }: Timing): number {
+  return Math.min((dueAt + endsAt) / 2, Math.max(dueAt + LEAST_PATIENCE, endsAt - renewal.overlap));
+}
+
+/**
+ * When to ask again after a policy has refused a renewal. The pauses double with no cap, since a role may be meant to
+ * renew nothing, and each refusal is a line in an audit log.
+ */
+export function retryAfterDenial(lifetime: Lifetime, timing: Timing): number {
+  const now = timing.clock.now();
+  const pause = Math.max(LEAST_PAUSE, now - lifetime.dueAt) * (1 + timing.clock.random() / 2);
+  return Math.min(now + pause, replacementTime(lifetime, timing));
+}
+
+/** No backoff may sleep through the time to renew or the time to replace. Infinity once both have passed. */
+export function latestRetry(lifetime: Lifetime | undefined, timing: Timing): number {
+  const times = lifetime ? [lifetime.dueAt, ...(lifetime.renewable ? [replacementTime(lifetime, timing)] : [])] : [];
+  return times.find((time) => time > timing.clock.now()) ?? Infinity;
+}
