@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { MimirError, systemCode } from "../../base/errors.ts";
+import { certificatesIn, pemText } from "./pem.ts";
 
 export interface TlsFiles {
   /** A PEM file of certificate authorities, or a folder of such files. */
@@ -22,12 +23,18 @@ export function tlsOptions({ caPath, certFile, keyFile, serverName, skipVerify }
   };
 }
 
+/** The certificates in a file, or in every file below a folder. Links to folders are not followed, as in Go. */
+export function certificatesAt(path: string): string[] {
+  if (!readable(path, () => statSync(path)).isDirectory()) return certificatesIn(read(path));
+  const found = readable(path, () => readdirSync(path, { withFileTypes: true })).flatMap((entry) => {
+    const inner = join(path, entry.name);
+    return entry.isDirectory() || statSync(inner, { throwIfNoEntry: false })?.isFile() ? certificatesAt(inner) : [];
+  });
+  return [...new Set(found)];
+}
+
 function authoritiesIn(path: string): string[] {
-  const files = readable(path, () =>
-    statSync(path).isDirectory() ? readdirSync(path).map((name) => join(path, name)) : [path],
-  );
-  const texts = files.filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile()).map(read);
-  const certificates = texts.filter((text) => text.includes("-----BEGIN CERTIFICATE-----"));
+  const certificates = certificatesAt(path);
   if (certificates.length > 0) return certificates;
   throw unusable(path, "It holds no PEM certificate.", "Name the file of the CA that signed the store's certificate.");
 }
@@ -43,7 +50,7 @@ function clientPair(certFile: string, keyFile: string): { cert: string; key: str
   throw unusable(certFile, `It and ${keyFile} are not a certificate and its key.`, "Give both as unencrypted PEM.");
 }
 
-const read = (path: string): string => readable(path, () => readFileSync(path, "utf8"));
+const read = (path: string): string => readable(path, () => pemText(readFileSync(path)));
 
 function readable<Result>(path: string, access: () => Result): Result {
   try {

@@ -1,10 +1,11 @@
-import * as http from "node:http";
+import type * as http from "node:http";
 import type { Socket } from "node:net";
 import { Readable } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
 import { systemCode } from "../../base/errors.ts";
-import { ConnectionGate } from "./connection-gate.ts";
+import { certificatesIn } from "./pem.ts";
 import { proxyFor } from "./proxy.ts";
+import { type Route, routeTo } from "./route.ts";
 
 export interface HttpRequest {
   method: string;
@@ -18,6 +19,8 @@ export interface HttpRequest {
   streamReply?: boolean;
   /** Milliseconds for the whole exchange. */
   timeout: number;
+  /** Whether it does no harm if the server gets it twice. The method does not tell: a GET may issue a credential. */
+  repeatable?: boolean;
 }
 
 export interface HttpReply {
@@ -44,123 +47,165 @@ export const MAX_REPLY_MIB = 8;
 // Long enough for two lost SYN packets. Waiting longer only delays a retry, which may reach another replica.
 const CONNECT_TIMEOUT = 5000;
 
-// Spare connections are closed after this long with no request.
-const IDLE = 2000;
+// How long a connection that had been idle may stay silent, before it is taken for one that a balancer dropped.
+const LONGEST_SILENCE = 2000;
 
-const STALE_CONNECTION = "ESTALECONNECTION";
+/** The code of an exchange that failed in such a way that it may be sent again. */
+const SEND_AGAIN = "ESENDAGAIN";
 
 const failure = (code: string): Error => Object.assign(new Error(code), { code });
 
-interface Route {
-  request: (url: URL, options: http.RequestOptions) => http.ClientRequest;
-  options: { agent: http.Agent };
-  gate: ConnectionGate;
-  idleTimer?: NodeJS.Timeout;
+export interface TransportOptions {
+  /** In place of the choice that HTTPS_PROXY and NO_PROXY make. */
+  proxyFor?: (url: URL) => URL | undefined;
+  /** By origin, a Unix socket to connect to in its place. */
+  sockets?: Record<string, string>;
+  /** Milliseconds after which a connection is not used again. */
+  maxAge?: number;
 }
 
 export class HttpTransport implements Transport {
-  readonly #caCert: string | undefined;
   readonly #env: NodeJS.ProcessEnv;
   readonly #tls: ConnectionOptions;
+  readonly #options: TransportOptions;
   readonly #routes = new Map<string, Promise<Route>>();
   readonly #aborts = new Set<(error: Error) => void>();
+  #authorities: string[] | undefined;
   #closed = false;
 
-  constructor(caCert: string | undefined, env: NodeJS.ProcessEnv, tls: ConnectionOptions = {}) {
+  /** `tls.ca`, if given, is in place of `caCert`. */
+  constructor(
+    caCert: string | undefined,
+    env: NodeJS.ProcessEnv,
+    tls: ConnectionOptions = {},
+    options: TransportOptions = {},
+  ) {
+    const pem = tls.ca ?? caCert;
+    this.#authorities = pem ? [...new Set(certificatesIn(String(pem)))] : undefined;
     this.#tls = tls;
-    this.#caCert = caCert;
     this.#env = env;
+    this.#options = options;
   }
 
   async send(request: HttpRequest): Promise<HttpReply> {
-    const pending = this.#routes.get(request.url.origin) ?? this.#routeTo(request.url);
-    this.#routes.set(request.url.origin, pending);
-    const route = await pending;
-    const exchange = (): Promise<HttpReply> => this.#exchange(request, route);
-    const again = (error: unknown): Promise<HttpReply> =>
-      systemCode(error) === STALE_CONNECTION && !(request.body instanceof Readable)
-        ? exchange()
-        : Promise.reject(error);
-    return route.gate.pass(() => exchange().catch(again)).finally(() => closeSparesLater(route));
+    const authorities = this.#authorities;
+    try {
+      const route = await this.#routeTo(request.url);
+      return await route.pool.use(() => this.#sendOn(route, request));
+    } catch (error) {
+      if (systemCode(error) !== "CERT_HAS_EXPIRED") throw error;
+      await this.#dropExpiredAuthorities();
+      if (authorities === this.#authorities || isStreamed(request)) throw error;
+      // The handshake failed, so the server has seen nothing of the request.
+      return this.send(request);
+    }
   }
 
   abandon(url: URL): void {
-    this.#routes
-      .get(url.origin)
-      ?.then(({ options: { agent } }) => {
-        for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
-        for (const socket of Object.values(agent.sockets).flat())
-          socket?.prependOnceListener("free", () => socket.destroy());
-      })
-      .catch(() => {});
+    this.#routes.get(url.origin)?.then(
+      ({ pool }) => pool.abandon(),
+      () => {},
+    );
   }
 
   close(): void {
     this.#closed = true;
     for (const abort of this.#aborts) abort(failure("ECANCELED"));
-    for (const route of this.#routes.values()) route.then(({ options }) => options.agent.destroy()).catch(() => {});
+    for (const route of this.#routes.values()) route.then(({ pool }) => pool.agent.destroy()).catch(() => {});
   }
 
-  async #routeTo(url: URL): Promise<Route> {
-    const [pool, gate] = [{ keepAlive: true }, new ConnectionGate()];
-    if (url.protocol === "http:") return { gate, request: http.request, options: { agent: new http.Agent(pool) } };
-    const [https, tls] = await Promise.all([import("node:https"), import("node:tls")]);
-    const proxy = proxyFor(url, this.#env);
-    const agent = proxy ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, pool) : new https.Agent(pool);
-    // rejectUnauthorized is explicit, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
-    const secureContext = tls.createSecureContext({ ca: this.#caCert, ...this.#tls });
-    const checks = { rejectUnauthorized: true, ...this.#tls, secureContext };
-    return { gate, request: https.request, options: { agent, ...checks } };
+  #routeTo(url: URL): Promise<Route> {
+    const { proxyFor: ownChoice, sockets, maxAge } = this.#options;
+    const route =
+      this.#routes.get(url.origin) ??
+      routeTo(url, {
+        authorities: this.#authorities,
+        tls: this.#tls,
+        env: this.#env,
+        proxy: ownChoice ? ownChoice(url) : proxyFor(url, this.#env),
+        socketPath: sockets?.[url.origin],
+        maxAge,
+      });
+    this.#routes.set(url.origin, route);
+    return route;
   }
 
-  #exchange({ url, path, method, headers, body, streamReply, timeout }: HttpRequest, route: Route): Promise<HttpReply> {
+  /** OpenSSL gives up at an expired certificate in a bundle, where Go goes on to look for another chain. */
+  async #dropExpiredAuthorities(): Promise<void> {
+    const current = (await import("./authorities.ts")).withoutExpired(this.#authorities ?? []);
+    if (current.length === 0 || current.length === this.#authorities?.length) return;
+    this.#authorities = current;
+    for (const origin of this.#routes.keys()) this.abandon(new URL(origin));
+    this.#routes.clear();
+  }
+
+  /**
+   * When a connection goes silent or is cut, there is no telling whether the server got the request. Sending it again
+   * could issue a second credential that nobody knows of, or repeat an app's write. A failure is the lesser harm: the
+   * caller sees it, and decides. So that this is rare, a request that is not repeatable never goes on a connection
+   * that has been idle, at the price of a handshake.
+   */
+  async #sendOn(route: Route, request: HttpRequest): Promise<HttpReply> {
+    const deadline = performance.now() + request.timeout;
+    if (!canRepeat(request)) route.pool.closeDoubtful();
+    for (let timeout = request.timeout; ; timeout = deadline - performance.now()) {
+      try {
+        return await this.#exchange({ ...request, timeout }, route);
+      } catch (error) {
+        // What ended this connection has most likely ended the others, and each would cost another wait.
+        route.pool.abandon();
+        if (systemCode(error) !== SEND_AGAIN) throw error;
+      }
+    }
+  }
+
+  #exchange(request: HttpRequest, route: Route): Promise<HttpReply> {
+    const { body, timeout } = request;
     if (this.#closed) return Promise.reject(failure("ECANCELED"));
-    const outgoing = route.request(url, { ...route.options, method, headers, ...(path && { path }) });
+    const outgoing = route.request(request);
     const abort = (error: Error): void => {
       // A request that still waits for a proxy's tunnel has no socket, and would not report its own end.
       outgoing.emit("error", error);
       outgoing.destroy();
     };
-    const timer = setTimeout(() => abort(failure("ETIMEDOUT")), timeout);
+    const abortAfter = (delay: number, code: string) => setTimeout(() => abort(failure(code)), Math.max(0, delay));
+    const timer = abortAfter(timeout, "ETIMEDOUT");
+    let firstSign: NodeJS.Timeout | undefined;
+    outgoing.once("response", () => clearTimeout(firstSign));
+    outgoing.once("socket", (socket: Socket) => {
+      if (!outgoing.reusedSocket) route.pool.adopt(socket);
+      if (socket.connecting) {
+        firstSign = abortAfter(CONNECT_TIMEOUT, "ETIMEDOUT");
+        socket.once("connect", () => clearTimeout(firstSign));
+      } else if (canRepeat(request) && outgoing.reusedSocket && route.pool.isDoubtful(socket)) {
+        firstSign = abortAfter(Math.min(LONGEST_SILENCE, timeout / 2), SEND_AGAIN);
+      }
+    });
     this.#aborts.add(abort);
-    limitConnecting(outgoing, abort);
     if (body instanceof Readable) body.on("error", abort).pipe(outgoing);
     else outgoing.end(body);
-    return replyTo(outgoing, streamReply).finally(() => {
+    return replyTo(outgoing, request).finally(() => {
       clearTimeout(timer);
+      clearTimeout(firstSign);
       this.#aborts.delete(abort);
     });
   }
 }
 
-/** A burst of reads opens many connections, and an agent at rest keeps one. */
-function closeSparesLater(route: Route): void {
-  const { gate, options } = route;
-  const spares = (): Socket[] => Object.values(options.agent.freeSockets).flatMap((sockets = []) => sockets.slice(1));
-  route.idleTimer ??= setTimeout(() => {
-    if (gate.narrow()) for (const socket of spares()) socket.destroy();
-  }, IDLE).unref();
-  route.idleTimer.refresh();
-}
+const isStreamed = ({ body }: HttpRequest): boolean => body instanceof Readable;
+const canRepeat = (request: HttpRequest): boolean => request.repeatable === true && !isStreamed(request);
 
-function limitConnecting(outgoing: http.ClientRequest, abort: (error: Error) => void): void {
-  outgoing.once("socket", (socket) => {
-    if (!socket.connecting) return;
-    const timer = setTimeout(() => abort(failure("ETIMEDOUT")), CONNECT_TIMEOUT);
-    socket.once("connect", () => clearTimeout(timer)).once("close", () => clearTimeout(timer));
-  });
-}
-
-function replyTo(outgoing: http.ClientRequest, streamReply = false): Promise<HttpReply> {
+function replyTo(outgoing: http.ClientRequest, request: HttpRequest): Promise<HttpReply> {
   return new Promise((resolve, reject) => {
     outgoing.on("error", (error) => {
-      // The server had already closed this keep-alive connection, so it never saw the request, and a retry is safe.
-      const stale = outgoing.reusedSocket && ["ECONNRESET", "EPIPE"].includes(systemCode(error) ?? "");
-      reject(stale ? failure(STALE_CONNECTION) : error);
+      // After EPIPE the request was never written whole, so the server cannot have acted on it.
+      const safe =
+        systemCode(error) === "EPIPE" ? !isStreamed(request) : systemCode(error) === "ECONNRESET" && canRepeat(request);
+      reject(safe && outgoing.reusedSocket ? failure(SEND_AGAIN) : error);
     });
     outgoing.once("response", (incoming) => {
       outgoing.removeAllListeners("error").on("error", reject);
-      if (streamReply)
+      if (request.streamReply)
         resolve({ status: incoming.statusCode ?? 0, headers: incoming.headers, body: "", unread: incoming });
       else readReply(incoming).then(resolve, reject);
     });

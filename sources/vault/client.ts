@@ -4,6 +4,7 @@ import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 import { atAuthMount } from "./auth-path.ts";
 import { networkError, unreachableRemedy } from "./network-errors.ts";
+import { isRepeatable } from "./repeatable.ts";
 import { type Asked, parseReply, type Reply } from "./reply.ts";
 import { hasCause, ReplyError } from "./reply-errors.ts";
 import { meaningOf } from "./reply-table.ts";
@@ -15,6 +16,8 @@ export interface Call {
   timeout: number;
   /** In place of the client's namespace. Empty for the root namespace. */
   namespace?: string;
+  /** Set by a caller that knows the request to issue nothing, such as a read on a KV mount. */
+  repeatable?: boolean;
 }
 
 /** A renewal, look-up or revocation. */
@@ -37,6 +40,7 @@ interface NodeVaultRequest {
   headers: Record<string, string>;
   json?: object;
   timeout: number;
+  repeatable?: boolean;
 }
 
 const MOST_REDIRECTS = 3;
@@ -116,18 +120,19 @@ export class VaultClient {
     this.#transport.abandon(new URL(this.address));
   }
 
-  #optionsFor({ token, timeout, namespace = this.#settings.namespace }: Call): object {
+  #optionsFor({ token, timeout, repeatable, namespace = this.#settings.namespace }: Call): object {
     const headers = { ...(token && { "X-Vault-Token": token }), ...(namespace && { "X-Vault-Namespace": namespace }) };
-    return { timeout, headers };
+    return { timeout, headers, repeatable };
   }
 
-  #send({ method, uri, headers, json, timeout }: NodeVaultRequest): Promise<HttpReply> {
+  #send({ method, uri, headers, json, timeout, repeatable }: NodeVaultRequest): Promise<HttpReply> {
     return this.exchange({
       method,
       url: new URL(uri),
       headers: { ...headers, "X-Vault-Request": "true", ...(json && { "Content-Type": "application/json" }) },
       body: json && JSON.stringify(json),
       timeout,
+      repeatable: repeatable && method === "GET",
     });
   }
 
@@ -136,7 +141,7 @@ export class VaultClient {
    * A redirect that `follows` turns down is given as the reply.
    */
   async exchange(original: HttpRequest, follows = (_target: URL): boolean => true): Promise<HttpReply> {
-    const request = { ...original };
+    const request = { ...original, repeatable: original.repeatable || isRepeatable(original, this.address) };
     for (let redirects = 0; ; redirects++) {
       const reply = await this.#transport.send(request).catch((error: unknown) => {
         throw networkError(error, request.url.origin, this.unreachableRemedy);

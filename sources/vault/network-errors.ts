@@ -10,21 +10,60 @@ const CAUSES: Record<string, string> = {
   ECONNRESET: "The connection to the store was cut",
 };
 
+// The first that matches the error's code gives the reason and the remedy.
+const TLS_CAUSES: [RegExp, string, string][] = [
+  [
+    /^ERR_TLS_CERT_ALTNAME_INVALID$/,
+    "The store's certificate is not for this host name",
+    "Use a name that the certificate lists, or have this one added to it.",
+  ],
+  [
+    /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/,
+    "The server does not speak TLS at this port",
+    "If it serves plain HTTP, write the address with http://. Otherwise check the port.",
+  ],
+  [
+    /ALERT_(\w*CERTIFICATE|UNKNOWN_CA)/,
+    "The store asks for a client certificate, and got none that it accepts",
+    "Give one in VAULT_CLIENT_CERT and VAULT_CLIENT_KEY for a command, or in vault-k8s's client-cert and client-key.",
+  ],
+  [
+    /^CERT_(HAS_EXPIRED|NOT_YET_VALID)$/,
+    "The store's certificate is not trusted: it or its CA has expired, or is not valid yet",
+    "Have it renewed, and check this machine's clock.",
+  ],
+  [
+    /CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_EXCEEDED$|^UNSPECIFIED$/,
+    "The store's certificate is not trusted",
+    "Give its CA with --store-ca-cert (the chart's store.caCert), and check that it has not expired.",
+  ],
+  [
+    /^EPROTO$|^ERR_SSL/,
+    "The TLS handshake failed",
+    "Check that the store serves TLS at this port, and asks for no client certificate.",
+  ],
+];
+
+type Cause = Omit<SourceError["fault"], "place">;
+
 export function unreachableRemedy(hint = ""): string {
   return `Check the address, that the store is up, and any NetworkPolicy or proxy on the way. ${hint}`.trimEnd();
 }
 
-/** Only the error's code is used: a library's message may quote a header or a proxy's password. */
+/** Only the error's code is repeated: a library's message may quote a header or a proxy's password. */
 export function networkError(error: unknown, place: string, remedy: string): SourceError {
   const code = systemCode(error) ?? "no error code";
-  const lasting = lastingCause(code);
+  const lasting = lastingCause(code) ?? tlsCause(tlsCode(error, code));
   if (lasting) return new SourceError("rejected", { ...lasting, place });
   const reason = `${CAUSES[code] ?? "The store cannot be reached"} (${code}).`;
-  return new SourceError("unavailable", { code: "MIMIR_STORE_UNREACHABLE", place, reason, remedy });
+  // A TLS server that is not Vault itself, such as a balancer, meets plain HTTP by hanging up or with a TLS alert.
+  const maybeTls = place.startsWith("http:") && /^(ECONNRESET|HPE_)/.test(code);
+  const advice = maybeTls ? `${remedy} If this port serves TLS, write the address with https://.` : remedy;
+  return new SourceError("unavailable", { code: "MIMIR_STORE_UNREACHABLE", place, reason, remedy: advice });
 }
 
 /** Failures that will not pass until somebody changes something, and so are no outage. */
-function lastingCause(code: string): Omit<SourceError["fault"], "place"> | undefined {
+function lastingCause(code: string): Cause | undefined {
   if (code === "EREPLYSIZE") {
     return { code: "MIMIR_LIMIT", reason: `A reply is over ${MAX_REPLY_MIB} MiB.`, remedy: "Split the secret." };
   }
@@ -32,17 +71,16 @@ function lastingCause(code: string): Omit<SourceError["fault"], "place"> | undef
     const reason = "HTTPS_PROXY is not an HTTP proxy's address.";
     return { code: "MIMIR_VALUE_INVALID", reason, remedy: "Write it as http://HOST:PORT." };
   }
-  if (code === "ERR_TLS_CERT_ALTNAME_INVALID") {
-    const remedy = "Use a name that the certificate lists, or have this one added to it.";
-    return { code: "MIMIR_STORE_TLS", reason: "The store's certificate is not for this host name.", remedy };
-  }
-  if (/CERT|UNABLE_TO_(VERIFY|GET)/.test(code)) {
-    const remedy = "Give its CA with --store-ca-cert (the chart's store.caCert), and check that it has not expired.";
-    return { code: "MIMIR_STORE_TLS", reason: `The store's certificate is not trusted (${code}).`, remedy };
-  }
-  if (code === "EPROTO" || code.startsWith("ERR_SSL")) {
-    const remedy = "Check that the store serves TLS at this port, and asks for no client certificate.";
-    return { code: "MIMIR_STORE_TLS", reason: `The TLS handshake failed (${code}).`, remedy };
-  }
   return undefined;
+}
+
+function tlsCause(code: string): Cause | undefined {
+  const [, reason, remedy] = TLS_CAUSES.find(([pattern]) => pattern.test(code)) ?? [];
+  return reason && remedy ? { code: "MIMIR_STORE_TLS", reason: `${reason} (${code}).`, remedy } : undefined;
+}
+
+/** A handshake that fails while a request waits to be written has the code EPROTO, and its cause in the message. */
+function tlsCode(error: unknown, code: string): string {
+  const cause = code === "EPROTO" ? /:SSL routines:\w*:([a-z\d /]+):/.exec(String(error))?.[1] : undefined;
+  return cause ? `ERR_SSL_${cause.toUpperCase().replace(/[ /]/g, "_")}` : code;
 }

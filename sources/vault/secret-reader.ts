@@ -31,7 +31,7 @@ export class SecretReader {
   }
 
   async read(request: SourceRequest, call: Call): Promise<ReadResult> {
-    const brief = { ...call, timeout: Math.min(call.timeout, KV_TIMEOUT) };
+    const brief = { ...call, timeout: Math.min(call.timeout, KV_TIMEOUT), repeatable: true };
     const mount = await this.#mounts.of(request.path, brief);
     try {
       return { ...(await this.#send(request, mount, mount?.type === "kv" ? brief : call)), mountType: mount?.type };

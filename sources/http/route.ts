@@ -1,0 +1,108 @@
+import * as http from "node:http";
+import { isIP } from "node:net";
+import type { ConnectionOptions } from "node:tls";
+import { ConnectionPool, POOLING } from "./connection-pool.ts";
+import { unbracketed } from "./proxy.ts";
+
+/** How to reach one server. */
+export interface RouteSettings {
+  /** PEM certificates, one to an item. Without them, the public authorities that Node knows are trusted. */
+  authorities?: string[];
+  tls: ConnectionOptions;
+  env: NodeJS.ProcessEnv;
+  proxy?: URL;
+  socketPath?: string;
+  maxAge?: number;
+}
+
+interface RequestHead {
+  method: string;
+  url: URL;
+  path?: string;
+  headers: http.OutgoingHttpHeaders;
+}
+
+const pathOf = ({ url, path }: RequestHead): string => path || url.pathname + url.search;
+
+const optionsOf = (head: RequestHead): http.RequestOptions => ({
+  method: head.method,
+  path: pathOf(head),
+  headers: head.headers,
+});
+
+export interface Route {
+  pool: ConnectionPool;
+  request(head: RequestHead): http.ClientRequest;
+}
+
+export function routeTo(origin: URL, settings: RouteSettings): Promise<Route> {
+  if (origin.protocol === "https:") return tlsRoute(origin, settings);
+  return settings.proxy ? forwardedRoute(settings.proxy, settings) : Promise.resolve(plainRoute(settings));
+}
+
+function plainRoute({ socketPath, maxAge }: RouteSettings): Route {
+  const agent = new http.Agent(POOLING);
+  return {
+    pool: new ConnectionPool(agent, maxAge),
+    request: (head) => http.request(head.url, { ...optionsOf(head), agent, socketPath }),
+  };
+}
+
+/** Plain HTTP goes to a proxy as a request for the whole URL, since most proxies open tunnels only to TLS ports. */
+async function forwardedRoute(proxy: URL, settings: RouteSettings): Promise<Route> {
+  const client = proxy.protocol === "https:" ? await import("node:https") : http;
+  const agent = new client.Agent({ ...POOLING, ...(await trustInProxy(proxy, settings)) });
+  const user = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString("base64");
+  const login = proxy.username || proxy.password ? { "Proxy-Authorization": `Basic ${user}` } : undefined;
+  return {
+    pool: new ConnectionPool(agent, settings.maxAge),
+    request: (head) =>
+      client.request(proxy.origin, {
+        agent,
+        method: head.method,
+        path: head.url.origin + pathOf(head),
+        headers: { ...head.headers, ...login, Host: head.url.host },
+      }),
+  };
+}
+
+async function tlsRoute(origin: URL, settings: RouteSettings): Promise<Route> {
+  const { proxy, authorities, maxAge } = settings;
+  const https = await import("node:https");
+  const agent = proxy
+    ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, {
+        ...POOLING,
+        ...(await trustInProxy(proxy, settings)),
+      })
+    : new https.Agent(POOLING);
+  const trust = await trustIn(settings.tls.servername ?? origin.hostname, { ...settings.tls, ca: authorities });
+  const pool = new ConnectionPool(agent, maxAge);
+  return {
+    pool,
+    request: (head) => {
+      const options = { ...trust, ...optionsOf(head), agent, session: pool.session };
+      return https.request(head.url, options);
+    },
+  };
+}
+
+async function trustIn(host: string, options: ConnectionOptions): Promise<ConnectionOptions> {
+  const tls = await import("node:tls");
+  const name = unbracketed(host);
+  return {
+    // As in Go, every certificate that is given is trusted, also an intermediate or the server's own.
+    secureContext: tls.createSecureContext({ ...options, allowPartialTrustChain: options.ca !== undefined }),
+    // Explicit, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
+    rejectUnauthorized: options.rejectUnauthorized ?? true,
+    // TLS does not let an IP address be sent as the name. In a tunnel, Node would then check for the proxy's name.
+    servername: isIP(name) ? "" : name.replace(/\.$/, ""),
+    checkServerIdentity: (_, certificate) => tls.checkServerIdentity(name, certificate),
+  };
+}
+
+/** A proxy that speaks TLS may have its certificate from the server's authorities, as in Go, or from a public one. */
+async function trustInProxy(proxy: URL, { authorities, tls, env }: RouteSettings): Promise<ConnectionOptions> {
+  if (proxy.protocol !== "https:") return {};
+  const ca = authorities && [...authorities, ...(await import("./authorities.ts")).nodeAuthorities(env)];
+  return trustIn(proxy.hostname, { ca, rejectUnauthorized: tls.rejectUnauthorized });
+}
