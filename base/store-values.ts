@@ -2,16 +2,30 @@ import { parseStorePath } from "./paths.ts";
 import { invalid, type Parser, splitList } from "./values.ts";
 import { quoted } from "./words.ts";
 
-/** One spelling for each server, so that the allow list can compare whole addresses. */
+// What a copied URL has after the address: the API's own prefix, or a page of the web interface.
+const AFTER_ADDRESS = /\/(v1|ui|ui\/vault(\/.*)?)$/;
+
+/**
+ * One spelling for each server, so that the allow list can compare whole addresses. A gateway's path prefix stays.
+ * Only one `/v1` is dropped, so a prefix that itself ends in `/v1` can be given by adding another.
+ */
 export const parseStoreAddress: Parser<string> = (text, place) => {
-  const url = URL.canParse(text.trim()) ? new URL(text.trim()) : undefined;
-  if (url && /^https?:$/.test(url.protocol) && !(url.username || url.password || url.search || url.hash)) {
-    return url.origin + url.pathname.replace(/\/+$/, "");
-  }
+  const flaw = addressFlaw(text.trim());
   // The text is not repeated: it may hold a password.
-  const remedy = "Write it as https://HOST:PORT, with no user, query or fragment.";
-  throw invalid(place, "It is not a store's address.", remedy);
+  if (flaw) throw invalid(place, `It is not a store's address: ${flaw}.`, "Write it as https://HOST:PORT.");
+  const { origin, pathname } = new URL(text.trim());
+  return origin + pathname.replace(/\/+$/, "").replace(AFTER_ADDRESS, "").replace(/\/+$/, "");
 };
+
+function addressFlaw(text: string): string | undefined {
+  if (/^unix:/i.test(text)) return "only mimir run and mimir render can use a Unix socket";
+  if (!/^https?:/i.test(text)) return text.includes("://") ? "its scheme is not https or http" : "it has no scheme";
+  if (!URL.canParse(text)) return "its host or port is not valid";
+  const { username, password, search, hash, pathname } = new URL(text);
+  if (username || password) return "it has a user or a password";
+  if (search || hash) return "it has a query or a fragment";
+  return /^\/v1\/(sys|auth|secret|kv)\/./.test(pathname) ? "it goes on into a path of the API" : undefined;
+}
 
 /** Empty is the root namespace. */
 export const parseStoreNamespace: Parser<string> = (text, place) => {

@@ -1,5 +1,6 @@
 import { MimirError } from "../base/errors.ts";
 import type { StorePolicy } from "../base/store-policy.ts";
+import { parseStoreAddress } from "../base/store-values.ts";
 import { listOf } from "../base/words.ts";
 import type { Account } from "../kube/account-token.ts";
 import { HttpTransport, VaultClient } from "../sources/vault/index.ts";
@@ -50,8 +51,10 @@ export class Stores {
 
   /** The address is checked again, since a saved identity may name a store that is no longer allowed. */
   clientFor({ address, storeNamespace }: Identity): VaultClient {
+    // An earlier version may have saved a spelling that is no longer used, such as one that ends in /v1.
+    const current = this.#allowed.includes(address) ? address : parseStoreAddress(address, "saved state");
     const settings: VaultSettings = {
-      address: this.#checked(address, "saved state"),
+      address: this.#checked(current, "saved state"),
       namespace: storeNamespace,
       allowed: this.#allowed,
     };

@@ -50,7 +50,7 @@ const parseImage: Parser<string> = (text, place) => {
 };
 
 const parseStoreAudience: Parser<{ store?: string; audience: string }> = (text, place) => {
-  const [, store, audience = text] = /^(https?:[^=]*)=(.*)$/.exec(text) ?? [];
+  const [, store, audience = text] = /^(https?:[^=]*)=(.*)$/i.exec(text) ?? [];
   return { store: store && parseStoreAddress(store, place), audience: parseAudience(audience, place) };
 };
 

@@ -17,6 +17,14 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 {{/* The flags that every component takes, as JSON. */}}
 {{- define "mimir.store.settings" -}}
 {{- $store := .Values.store }}
+{{- range concat (compact (list $store.address)) $store.allowedAddresses (keys $store.tokenAudiences) }}
+{{- /* What would stop every component from starting. The address is not repeated: it may hold a password. */}}
+{{- if regexMatch "^[^/]*//[^/]*@|[?#]." . }}
+{{- fail "An address under store has a user, a query or a fragment. Write it as https://HOST:PORT." }}
+{{- else if regexMatch "^[^/]*//[^/]*/v1/(sys|auth|secret|kv)/." . }}
+{{- fail "An address under store goes on into a path of the API. Write it as https://HOST:PORT." }}
+{{- end }}
+{{- end }}
 {{- $audiences := compact (list $store.tokenAudience) }}
 {{- range $address, $audience := $store.tokenAudiences }}
 {{- $audiences = append $audiences (printf "%s=%s" $address $audience) }}
