@@ -3,7 +3,10 @@
  * from the commands that Mimir starts, whether or not that source is loaded.
  */
 export const CREDENTIAL_VARIABLES = {
-  vault: ["MIMIR_TOKEN", "VAULT_TOKEN", "BAO_TOKEN"],
+  vault: [
+    "MIMIR_TOKEN",
+    ...["TOKEN", "CLIENT_KEY_BYTES", "HEADERS", "MFA"].flatMap((name) => [`VAULT_${name}`, `BAO_${name}`]),
+  ],
   "secrets-file": [],
 } satisfies Record<string, string[]>;
 

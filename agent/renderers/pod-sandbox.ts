@@ -39,7 +39,10 @@ export class PodSandbox implements TemplateSandbox {
 
   env(name: string): string | undefined {
     // A proxy's address may hold its password.
-    const hidden = isPlanVariable(name) || isCredentialVariable(name) || /^https?_proxy$/i.test(name);
+    const hidden =
+      isPlanVariable(name) ||
+      isCredentialVariable(name) ||
+      /^(https?_proxy|(vault|bao)_(http_proxy|proxy_addr))$/i.test(name);
     return hidden || !Object.hasOwn(this.#env, name) ? undefined : this.#env[name];
   }
 

@@ -14,7 +14,7 @@ import { emptyPlan } from "../../webhook/annotations/injection.ts";
 import { FILE_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
 import { checkedOption } from "../flags/options.ts";
 import { plainLog } from "./plain-log.ts";
-import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./store-access.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
 
 interface Flags extends LocalStoreFlags {
   engine?: "go" | "handlebars";
@@ -23,7 +23,8 @@ interface Flags extends LocalStoreFlags {
 }
 
 const EXAMPLES = `
-The token comes from MIMIR_TOKEN, VAULT_TOKEN or BAO_TOKEN, and is never revoked.
+The token comes from MIMIR_TOKEN, VAULT_TOKEN, BAO_TOKEN or your last login, and is never revoked.
+The other variables of the vault and bao commands apply too.
 
 Examples:
   mimir render database.conf.tmpl --store-address https://bao.example.com:8200
@@ -42,11 +43,12 @@ export function renderCommand(): Command {
 }
 
 async function render(file: string, flags: Flags): Promise<void> {
-  const plan: Plan = { ...emptyPlan(localPolicy(flags)), delimiters: flags.delimiters, startupTimeout: flags.timeout };
+  const store = localStore(flags);
+  const plan: Plan = { ...emptyPlan(store.policy), delimiters: flags.delimiters, startupTimeout: flags.timeout };
   const engineName = flags.engine ?? templateFileOf(basename(file))?.engine ?? "go";
   const source = { name: inputName(file), text: readInput(file), engine: engineName };
   const renderers = fixedRenderers([await templateRenderer(plan, source.name, OUTPUT, source)]);
-  const access = await openStore(flags, plan);
+  const access = await store.open(plan);
   const publisher = new MemoryPublisher();
   const templates = new TemplateFolder(dirname(file), plan);
   const log = plainLog("warn");

@@ -17,7 +17,7 @@ import { drive } from "./drive.ts";
 import { withoutPodAccess } from "./local-plan.ts";
 import { plainLog } from "./plain-log.ts";
 import { SecretsOnlyPublisher } from "./secrets-only-publisher.ts";
-import { addLocalStoreFlags, type LocalStoreFlags, localPolicy, openStore } from "./store-access.ts";
+import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
 
 interface Flags extends LocalStoreFlags {
   filename: string;
@@ -28,7 +28,8 @@ interface Flags extends LocalStoreFlags {
 }
 
 const EXAMPLES = `
-The token comes from MIMIR_TOKEN, VAULT_TOKEN or BAO_TOKEN, and is never revoked.
+The token comes from MIMIR_TOKEN, VAULT_TOKEN, BAO_TOKEN or your last login, and is never revoked.
+The other variables of the vault and bao commands apply too.
 
 Examples:
   mimir run -f examples/webapp.yaml --out secrets --secrets examples/secrets.yaml --once
@@ -50,10 +51,10 @@ export function runCommand(): Command {
 }
 
 async function run(command: string[], flags: Flags): Promise<void> {
-  const policy = localPolicy(flags);
+  const store = localStore(flags);
   const objects = objectsIn(await readAllManifests([flags.filename]));
   const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
-  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), policy);
+  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), store.policy);
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
@@ -62,7 +63,7 @@ async function run(command: string[], flags: Flags): Promise<void> {
     fileKeyRefs: undefined,
     launchers: [{ container: "COMMAND", all: command.length > 0, variables }],
   };
-  const access = await openStore(flags, plan);
+  const access = await store.open(plan);
   const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(objects, templatesConfigMap) : undefined;
   const folder = templatesConfigMap && (flags.templates ?? unpacked);
   try {

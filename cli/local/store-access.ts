@@ -1,12 +1,19 @@
+import { statSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { systemClock as clock } from "../../base/clock.ts";
 import { parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
+import { invalid, type Parser } from "../../base/values.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { asDefault, type Sources } from "../../sources/source.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { readCaFile } from "../flags/ca-file.ts";
 import { flag, repeatedFlag, UsageError } from "../flags/options.ts";
 import { NO_STORE } from "../manifests/offline.ts";
+import { type LocalAddress, parseLocalAddress } from "../vault-client/address.ts";
+import { transportFrom } from "../vault-client/connection.ts";
+import { findToken, missingToken } from "../vault-client/token.ts";
+import { authoritiesFrom } from "../vault-client/trust.ts";
+import { type Variable, VaultVariables } from "../vault-client/variables.ts";
 
 export interface LocalStoreFlags {
   storeAddress?: string;
@@ -21,48 +28,104 @@ export interface StoreAccess {
   close(): void;
 }
 
+/** The store that a command uses, as flags and the variables of the `vault` and `bao` commands name it. */
+export interface LocalStore {
+  policy: Policy;
+  open(plan: Plan): Promise<StoreAccess>;
+}
+
+/** Keeps the text as typed, since a token helper may file its tokens under that. */
+const checkedAddress: Parser<string> = (text, place) => parseLocalAddress(text, place) && text.trim();
+
 export function addLocalStoreFlags(command: Command): Command {
   return command
-    .addOption(flag("--store-address <url>", "the store; else VAULT_ADDR or BAO_ADDR", parseStoreAddress))
+    .addOption(flag("--store-address <url>", "the store; else VAULT_ADDR or BAO_ADDR", checkedAddress))
     .addOption(flag("--store-ca-cert <file>", "its CA; else VAULT_CACERT or BAO_CACERT"))
-    .addOption(flag("--store-namespace <name>", "its namespace", parseStoreNamespace))
+    .addOption(
+      flag("--store-namespace <name>", "its namespace; else VAULT_NAMESPACE or BAO_NAMESPACE", parseStoreNamespace),
+    )
     .addOption(repeatedFlag("--allow-store <url>", "another store that may get your token", parseStoreAddress))
     .addOption(new Option("--secrets <file>", "YAML or JSON, from path to keys, in place of a store"));
 }
 
-/** The person at the keyboard is the administrator here. */
-export function localPolicy(flags: LocalStoreFlags): Policy {
-  const base = { ...DEFAULT_POLICY, vaultAnnotations: true };
+// The person at the keyboard is the administrator here. A pod's TLS settings are allowed, since they are left out.
+const LOCAL_POLICY = { ...DEFAULT_POLICY, vaultAnnotations: true, allowTlsSkipVerify: true };
+
+export function localStore(flags: LocalStoreFlags): LocalStore {
+  const { secrets } = flags;
   // No request is made with --secrets; the plan only needs some address.
-  if (flags.secrets !== undefined) return { ...base, storeAddress: NO_STORE };
-  const caFile = flags.storeCaCert || process.env.VAULT_CACERT || process.env.BAO_CACERT;
-  return {
-    ...base,
-    storeAddress: flags.storeAddress ?? addressFromEnvironment(),
+  if (secrets !== undefined)
+    return { policy: { ...LOCAL_POLICY, storeAddress: NO_STORE }, open: () => openFile(secrets) };
+  const variables = new VaultVariables(process.env, flags.storeAddress);
+  const named = namedAddress(flags, variables);
+  const local = usableAddress(named, variables);
+  const wrapping = variables.get("WRAP_TTL")?.name;
+  if (wrapping) variables.warn({ place: wrapping, reason: "Mimir asks for no wrapped replies.", remedy: "Unset it." });
+  const policy = {
+    ...LOCAL_POLICY,
+    storeAddress: local.address,
     allowedStores: flags.allowStore ?? [],
-    storeCaCert: caFile ? readCaFile(caFile) : undefined,
-    storeNamespace: flags.storeNamespace,
+    storeCaCert: flags.storeCaCert ? readCaFile(flags.storeCaCert) : authoritiesFrom(variables),
+    storeNamespace: flags.storeNamespace ?? variables.parsed("NAMESPACE", parseStoreNamespace),
   };
+  return { policy, open: (plan) => openVault(plan, variables, { ...local, named }) };
 }
 
-function addressFromEnvironment(): string {
-  const name = ["VAULT_ADDR", "BAO_ADDR"].find((variable) => process.env[variable]);
-  if (name) return parseStoreAddress(process.env[name] as string, name);
-  const remedy = "Give --store-address URL, or --secrets FILE.";
+function namedAddress({ storeAddress }: LocalStoreFlags, variables: VaultVariables): Variable {
+  if (storeAddress !== undefined) return { name: "--store-address", value: storeAddress };
+  const variable = variables.get("AGENT_ADDR") ?? variables.get("ADDR");
+  if (variable) return variable;
+  const remedy = "Give --store-address URL or set VAULT_ADDR, or give --secrets FILE.";
   throw new UsageError({ code: "MIMIR_USAGE", place: "--store-address", reason: "No store is named.", remedy });
 }
 
-export async function openStore(flags: LocalStoreFlags, { store, renewal }: Plan): Promise<StoreAccess> {
-  if (flags.secrets !== undefined) {
-    const file = new (await import("../../sources/secrets-file/index.ts")).SecretsFile(flags.secrets);
-    // Read now, so that a bad file is reported once, and not again for each secret.
-    await file.entries();
-    return { sources: asDefault(file), close: () => {} };
+function usableAddress({ name, value }: Variable, variables: VaultVariables): LocalAddress {
+  const local = parseLocalAddress(value, name);
+  if (local.socketPath && !isSocket(local.socketPath)) {
+    throw invalid(name, `There is no socket at ${local.socketPath}.`, "Check the path, and that its server is up.");
   }
-  const { HttpTransport, personalToken, VaultClient, vaultSource } = await import("../../sources/vault/index.ts");
-  const transport = new HttpTransport(store.caCert, process.env);
+  // As in Go, an address with a port is never looked up.
+  const lookUp = variables.switchedOn("SRV_LOOKUP");
+  if (lookUp && !local.socketPath && !/^https?:\/\/[^/]*:\d+(\/|$)/i.test(value)) {
+    const reason = "Mimir follows no SRV record, which could send your token to a host that you did not name.";
+    throw invalid(lookUp, reason, `Give the record's host and port in ${name}.`);
+  }
+  return local;
+}
+
+function isSocket(path: string): boolean {
+  try {
+    return statSync(path).isSocket();
+  } catch {
+    return false;
+  }
+}
+
+async function openFile(path: string): Promise<StoreAccess> {
+  const file = new (await import("../../sources/secrets-file/index.ts")).SecretsFile(path);
+  // Read now, so that a bad file is reported once, and not again for each secret.
+  await file.entries();
+  return { sources: asDefault(file), close: () => {} };
+}
+
+async function openVault(
+  { store, renewal }: Plan,
+  variables: VaultVariables,
+  { named, ...local }: LocalAddress & { named: Variable },
+): Promise<StoreAccess> {
+  // The manifest may have chosen one of the other allowed stores.
+  const isNamed = store.address === local.address;
+  const transport = transportFrom(variables, isNamed ? local : { address: store.address }, store.caCert);
+  const token = findToken(variables, isNamed ? named.value : store.address);
+  // An agent or a proxy may add a token of its own.
+  const isAgent = isNamed && (named.name.endsWith("AGENT_ADDR") || local.socketPath !== undefined);
+  if (!token && !isAgent) {
+    const others = variables.prefixes.map((prefix) => `${prefix}_TOKEN`).join(" or ");
+    throw missingToken("MIMIR_TOKEN", `It is not set, and neither is ${others}, and no login has left a token.`);
+  }
+  const { personalToken, VaultClient, vaultSource } = await import("../../sources/vault/index.ts");
   const client = new VaultClient(store, transport);
-  const tokens = personalToken(client, process.env);
+  const tokens = personalToken(client, token?.value ?? "", token?.name ?? named.name);
   const source = vaultSource({ client, tokens, kvMounts: store.kvMounts, renewal, clock });
   return { sources: asDefault(source), close: () => transport.close() };
 }
