@@ -12,6 +12,7 @@ const sourceKinds = readdirSync(`${root}sources`, { recursive: true }).flatMap(
 const OWN_BUNDLES = {
   mimir: "cli/bin.ts",
   agent: "agent/main.ts",
+  "api-proxy": "agent/api-proxy/server.ts",
   cli: "cli/main.ts",
   shared: "sources/shared-classes.ts",
   ...Object.fromEntries(sourceKinds.map((kind) => [`source-${kind}`, `sources/${kind}/index.ts`])),

@@ -1,20 +1,15 @@
 import { createHash } from "node:crypto";
 import type { Clock } from "../../base/clock.ts";
-import { type JsonObject, numberAt, objectAt, parseJson, stringAt } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
 import { AdoptedLease } from "../../engine/cache/adopted-lease.ts";
 import { Lease, type LeaseDependencies } from "../../engine/cache/lease.ts";
 import type { SecretCache } from "../../engine/cache/secret-cache.ts";
 import { firstLifetime } from "../../sources/lifetime.ts";
 import type { LeaseHandle } from "../../sources/source.ts";
-import {
-  type Call,
-  renewLease,
-  renewToken,
-  type ServiceAccountLogin,
-  type VaultClient,
-} from "../../sources/vault/index.ts";
+import type { ServiceAccountLogin, VaultClient } from "../../sources/vault/index.ts";
+import { type AppLease, appLeaseIn, handleOf } from "./app-lease.ts";
 import type { Reply, Request } from "./messages.ts";
+import { routeOf } from "./paths.ts";
 
 export interface LeaseCacheOptions {
   client: VaultClient;
@@ -25,25 +20,25 @@ export interface LeaseCacheOptions {
   log: Log;
 }
 
-/** A lease, or a token, that one of the app's requests made. */
-interface Entry {
+interface Entry extends AppLease {
   reply: Reply;
   lease: Lease;
-  /** Absent for a token. */
-  leaseId?: string;
-  /** The token that renews it, which for a token is itself, and that token's namespace. */
-  caller: Omit<Call, "timeout">;
+  handle: LeaseHandle;
+  /** How many revocations had passed through the proxy when the store last confirmed this lease. */
+  revocationsSeen: number;
   stopRenewing?: () => void;
 }
 
 // Bounds the agent's memory. Past it, replies still reach the app, which then has to renew them itself.
 const MOST_ENTRIES = 1000;
 
-const CHECK_TIMEOUT = 60_000;
+// Short, because an app waits this long for a cached reply while the store hangs.
+const CHECK_TIMEOUT = 2000;
 
 const REVOKES = /\/(sys\/(leases\/)?|auth\/token\/)revoke/;
 
-const lengthOf = (grant: JsonObject | undefined): number => (numberAt(grant, "lease_duration") ?? 0) * 1000;
+// The headers that can change Vault's reply. Others, such as tracing ids, differ in each request.
+const MEANINGFUL = /^(authorization$|x-vault-(?!request$|index$))/;
 
 /** A request that made a lease or a token gets the same one again, which is renewed for as long as it can be. */
 export class LeaseCache {
@@ -51,7 +46,8 @@ export class LeaseCache {
   readonly #options: LeaseCacheOptions;
   readonly #dependencies: LeaseDependencies;
   readonly #entries = new Map<string, Entry>();
-  readonly #underWay = new Map<string, Promise<unknown>>();
+  readonly #underWay = new Map<string, Promise<Reply>>();
+  #revocations = 0;
 
   constructor(forward: (request: Request) => Promise<Reply>, options: LeaseCacheOptions) {
     this.#forward = forward;
@@ -60,96 +56,72 @@ export class LeaseCache {
   }
 
   async send(request: Request): Promise<Reply> {
-    const key = keyOf(request);
-    // Identical requests wait for the first, so that they share its lease and do not each make one.
+    if (!Buffer.isBuffer(request.body)) return this.#forward(request);
+    const key = keyOf(request, request.body);
     const earlier = this.#underWay.get(key);
-    if (earlier) await earlier;
-    const cached = this.#entries.get(key);
-    if (cached) return cached.reply;
-    const reply = this.#fetch(key, request);
-    if (!earlier)
-      this.#underWay.set(
-        key,
-        Promise.allSettled([reply]).then(() => this.#underWay.delete(key)),
-      );
-    return reply;
+    if (!earlier) {
+      const reply = this.#answer(key, request).finally(() => this.#underWay.delete(key));
+      this.#underWay.set(key, reply);
+      return reply;
+    }
+    // Identical requests wait for the first, so that they share its lease and do not each make one.
+    const revocations = this.#revocations;
+    const reply = await earlier.catch(() => undefined);
+    const entry = this.#entries.get(key);
+    return entry && entry.reply === reply && entry.revocationsSeen >= revocations ? reply : this.#answer(key, request);
   }
 
   clear(): void {
-    for (const key of this.#entries.keys()) this.#drop(key);
+    for (const [key, entry] of this.#entries) this.#drop(key, entry);
   }
 
-  async #fetch(key: string, request: Request): Promise<Reply> {
-    const askedAt = this.#options.clock.now();
+  async #answer(key: string, request: Request): Promise<Reply> {
+    const cached = this.#entries.get(key);
+    if (cached && (await this.#isValid(cached))) return cached.reply;
+    if (cached) this.#drop(key, cached);
+    const [askedAt, revocationsSeen] = [this.#options.clock.now(), this.#revocations];
     const reply = await this.#forward(request);
-    if (REVOKES.test(request.path) && reply.status < 300) await this.#dropRevoked();
-    const entry = this.#entries.size < MOST_ENTRIES ? this.#entryFor(request, reply, askedAt) : undefined;
-    if (!entry || this.#entries.has(key)) return reply;
-    const onEnd = (): void => (this.#entries.get(key) === entry ? this.#drop(key) : undefined);
-    this.#entries.set(key, entry);
-    entry.stopRenewing = this.#options.cache.adopt(new AdoptedLease(entry.lease, onEnd, this.#dependencies));
+    if (reply.status < 300 && REVOKES.test(routeOf(request))) this.#revocations++;
+    const made = this.#entries.size < MOST_ENTRIES && !this.#entries.has(key) && appLeaseIn(request, reply);
+    if (made && this.#keepsParentAlive(made)) this.#keep(key, { ...made, reply, revocationsSeen }, askedAt);
     return reply;
   }
 
-  #entryFor({ path, headers }: Request, reply: Reply, askedAt: number): Entry | undefined {
-    const isRenewal = /\/renew(-self|-accessor)?(\/|$)/.test(path);
-    const json = reply.status === 200 && !isRenewal ? parseJson(reply.bytes.toString()) : undefined;
-    if (!(json instanceof Map)) return undefined;
-    const leaseId = stringAt(json, "lease_id") || undefined;
-    const grant = leaseId ? json : objectAt(json, "auth");
-    const asker = headers["x-vault-token"];
-    const token = leaseId ? asker : stringAt(grant, "client_token");
-    const orphan = !leaseId && grant?.get("orphan") === true;
-    // What a token issues ends with that token. So it is cached only if the agent keeps that token alive too.
-    if (!token || lengthOf(grant) === 0 || !(orphan || this.#renews(asker))) return undefined;
-    const lifetime = firstLifetime(askedAt, lengthOf(grant), grant?.get("renewable") === true, this.#dependencies);
-    const caller = { token, namespace: headers["x-vault-namespace"] ?? "" };
-    const origin = { label: "API proxy", handle: this.#handleOf(leaseId, caller) };
-    return { reply, leaseId, caller, lease: new Lease({ kind: "credential", lifetime }, origin, this.#dependencies) };
+  #keep(key: string, made: Omit<Entry, "lease" | "handle">, askedAt: number): void {
+    const handle = handleOf(this.#options.client, made);
+    const lifetime = firstLifetime(askedAt, made.length, true, this.#dependencies);
+    const lease = new Lease({ kind: "credential", lifetime }, { label: "API proxy", handle }, this.#dependencies);
+    const entry: Entry = { ...made, lease, handle };
+    this.#entries.set(key, entry);
+    const onEnd = (): void => this.#drop(key, entry);
+    entry.stopRenewing = this.#options.cache.adopt(new AdoptedLease(lease, onEnd, this.#dependencies));
   }
 
-  #handleOf(leaseId: string | undefined, caller: Entry["caller"]): LeaseHandle {
-    const { client } = this.#options;
-    return {
-      renew: (length, timeout) =>
-        leaseId
-          ? renewLease(client, leaseId, length, { ...caller, timeout })
-          : renewToken(client, length, { ...caller, timeout }),
-      // Revocations are noticed as they pass through the proxy, and not by polling.
-      check: async () => true,
-    };
+  /** Anybody may have revoked it, so the store is asked. If it cannot say, the lease stands unless there is a doubt. */
+  async #isValid(entry: Entry): Promise<boolean> {
+    const revocations = this.#revocations;
+    const exists = await entry.handle.check(CHECK_TIMEOUT).catch(() => undefined);
+    if (exists) entry.revocationsSeen = revocations;
+    const valid = exists ?? (entry.revocationsSeen === this.#revocations && this.#keepsParentAlive(entry));
+    return valid && entry.lease.endsAt > this.#options.clock.now();
   }
 
-  #renews(token = ""): boolean {
-    const cachedTokens = [...this.#entries.values()].filter(({ leaseId }) => !leaseId);
-    return this.#options.login.isCurrentToken(token) || cachedTokens.some(({ caller }) => caller.token === token);
+  /** What a token issues ends with that token, so renewing it is of use only if the agent renews that token too. */
+  #keepsParentAlive({ parent }: AppLease): boolean {
+    if (parent === undefined || this.#options.login.isCurrentToken(parent)) return true;
+    return [...this.#entries.values()].some(({ leaseId, caller }) => !leaseId && caller.token === parent);
   }
 
-  #drop(key: string): void {
-    this.#entries.get(key)?.stopRenewing?.();
-    this.#entries.delete(key);
-  }
-
-  /** One revocation can end many entries, by prefix or by parent, so Vault is asked about each. */
-  async #dropRevoked(): Promise<void> {
-    for (const [key, { lease, leaseId, caller }] of [...this.#entries]) {
-      const { renewable, length = 0 } = lease.credential.lifetime ?? {};
-      // More roles may renew a lease than may look it up.
-      const leaseCheck = renewable ? "sys/leases/renew" : "sys/leases/lookup";
-      const body = { lease_id: leaseId, increment: Math.round(length / 1000) };
-      const json = await this.#options.client
-        .write(leaseId ? leaseCheck : "auth/token/lookup-self", body, { ...caller, timeout: CHECK_TIMEOUT })
-        .catch(() => undefined);
-      // A lease whose revocation is still queued is found, with no time left.
-      if (!json || (numberAt(objectAt(json, "data"), "ttl") ?? 1) <= 0) this.#drop(key);
-    }
+  #drop(key: string, entry: Entry): void {
+    entry.stopRenewing?.();
+    if (this.#entries.get(key) === entry) this.#entries.delete(key);
   }
 }
 
-/** Only the headers that mean something to Vault count. Others, such as tracing ids, differ in each request. */
-function keyOf({ method, path, headers, body }: Request): string {
-  const meaningful = ["x-vault-token", "x-vault-namespace", "x-vault-wrap-ttl"].map((name) => headers[name]);
+function keyOf({ method, path, headers }: Request, body: Buffer): string {
+  const meaningful = Object.entries(headers).filter(([name]) => MEANINGFUL.test(name));
   return createHash("sha256")
-    .update(JSON.stringify([method, path, meaningful, body]))
+    .update(JSON.stringify([method, path, meaningful.sort()]))
+    .update(body)
     .digest("base64");
 }

@@ -1,72 +1,86 @@
 import { once } from "node:events";
-import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
+import * as http from "node:http";
+import * as net from "node:net";
+import { pipeline, type Readable } from "node:stream";
 import { asMimirError, MimirError, systemCode } from "../../base/errors.ts";
 import { logError } from "../../base/log.ts";
-import { MAX_REPLY_MIB } from "../../sources/vault/index.ts";
-import type { Reply } from "./messages.ts";
+import { AppConnection, MOST_HEADER_BYTES } from "./app-connection.ts";
+import { bodyOf, endToEndHeaders, failure, type Reply, type Request } from "./messages.ts";
+import { leavesApi, pathOf } from "./paths.ts";
 import { Relay, type RelayOptions } from "./relay.ts";
 
-// Hop-by-hop headers, and those that describe how the body travels: it is passed on whole and uncompressed.
-const NOT_PASSED_ON =
-  /^(host|connection|keep-alive|proxy-.*|te|trailer|upgrade|expect|transfer-encoding|content-length|accept-encoding)$/;
-
-const failure = (status: number, ...errors: string[]): Reply => ({
-  status,
-  headers: { "content-type": "application/json" },
-  bytes: Buffer.from(JSON.stringify({ errors })),
-});
-
-const DONE: Reply = { status: 200, headers: {}, bytes: Buffer.alloc(0) };
+const DONE: Reply = { status: 200, headers: {}, body: Buffer.alloc(0) };
 
 /** Serves the store's API to the pod's own containers. A port that is taken is logged. Gives the way to stop it. */
 export async function serveApi(options: RelayOptions): Promise<() => void> {
   const { settings, log } = options;
   const relay = new Relay(options);
-  const server = createServer((request, response) => {
-    void answer(request, relay, settings.quit)
-      .catch((error: unknown) => failure(502, asMimirError(error, "API proxy").message))
-      .then((reply) => send(reply, response));
+  const server = httpServer((request) => answer(request, relay, settings.quit));
+  const connections = new Set<AppConnection>();
+  const listener = net.createServer({ noDelay: true, allowHalfOpen: true }, (socket) => {
+    const connection = new AppConnection(socket);
+    connections.add(connection.once("close", () => connections.delete(connection)));
+    server.emit("connection", connection);
   });
-  await once(server.listen(settings.port, "127.0.0.1"), "listening").catch((error: unknown) => {
+  await once(listener.listen(settings.port, "127.0.0.1"), "listening").catch((error: unknown) => {
     const reason = `The agent cannot listen on port ${settings.port} (${systemCode(error)}).`;
     const remedy = "Choose a free port above 1023.";
     logError(log, new MimirError({ code: "MIMIR_LISTEN", place: "agent-cache-listener-port", reason, remedy }));
   });
   return () => {
     relay.forget();
-    server.close();
-    server.closeAllConnections();
+    listener.close();
+    for (const connection of connections) connection.destroy();
   };
 }
 
-async function answer(request: IncomingMessage, relay: Relay, quit: boolean): Promise<Reply> {
-  const { method = "GET", url: path = "" } = request;
-  const body = await bodyOf(request);
-  if (body === undefined) return failure(413, `The agent passes on requests of up to ${MAX_REPLY_MIB} MiB.`);
-  if (path.startsWith("/v1/")) return relay.send({ method, path, headers: passedOn(request.headers), body });
+/** An AppConnection must see every request and all its headers, so Node is left none to answer or shorten by itself. */
+function httpServer(replyTo: (request: Request) => Promise<Reply>): http.Server {
+  const listener: http.RequestListener = (incoming, response) => {
+    (incoming.socket as unknown as AppConnection).begin(incoming, response);
+    serve(incoming, response, replyTo).catch(() => response.destroy());
+  };
+  const options = { requireHostHeader: false, insecureHTTPParser: false, maxHeaderSize: MOST_HEADER_BYTES };
+  const server = http.createServer(options, listener).on("checkExpectation", listener);
+  // Idle connections stay open: closing one could cross with the app's next request.
+  return Object.assign(server, { maxHeadersCount: 0, keepAliveTimeout: 0 });
+}
+
+async function serve(
+  incoming: http.IncomingMessage,
+  response: http.ServerResponse,
+  replyTo: (request: Request) => Promise<Reply>,
+): Promise<void> {
+  const { method = "", url = "", headers } = incoming;
+  const request = { method, path: pathOf(url), headers: endToEndHeaders(incoming), body: await bodyOf(incoming) };
+  const reply = /^(chunked)?$/i.test(headers["transfer-encoding"] ?? "")
+    ? await replyTo(request).catch((error: unknown) => failure(502, asMimirError(error, "API proxy").message))
+    : failure(501, "The only Transfer-Encoding that the store takes is chunked.");
+  // The store may refuse an upload before its end, and many clients read no reply until they have sent it all.
+  if (!Buffer.isBuffer(request.body)) drain(request.body);
+  response.writeHead(reply.status, reply.headers);
+  if (Buffer.isBuffer(reply.body)) return void response.end(reply.body);
+  response.flushHeaders();
+  // If either side breaks off, so does the other: half a snapshot must not look whole.
+  pipeline(reply.body, response, () => {});
+}
+
+function drain(upload: Readable): void {
+  upload.on("error", () => {});
+  upload.unpipe().resume();
+}
+
+async function answer(request: Request, relay: Relay, quit: boolean): Promise<Reply> {
+  const { method, path } = request;
+  if (path.startsWith("/v1/")) {
+    if (leavesApi(path)) return failure(400, "The path leads out of /v1/. Write it without `..`.");
+    // Vault has no TRACE, and a gateway that has would echo the agent's token.
+    return method === "TRACE" ? failure(405) : relay.send(request);
+  }
   if (method !== "POST" && method !== "PUT") return failure(404);
   // Jobs written for vault-k8s call this to end the sidecar. Ours stays: the kubelet ends it, and would restart it if it quit.
   if (path === "/agent/v1/quit" && quit) return DONE;
   if (path !== "/agent/v1/cache-clear") return failure(404);
   relay.forget();
   return DONE;
-}
-
-async function bodyOf(request: IncomingMessage): Promise<string | undefined> {
-  const pieces: Buffer[] = [];
-  let room = MAX_REPLY_MIB * 2 ** 20;
-  for await (const piece of request as AsyncIterable<Buffer>) {
-    room -= piece.length;
-    if (room >= 0) pieces.push(piece);
-  }
-  return room < 0 ? undefined : Buffer.concat(pieces).toString();
-}
-
-function passedOn(headers: IncomingHttpHeaders): Record<string, string> {
-  const entries = Object.entries(headers).filter(([name]) => !NOT_PASSED_ON.test(name));
-  return Object.fromEntries(entries.map(([name, value = ""]) => [name, [value].flat().join(", ")]));
-}
-
-function send({ status, headers, bytes }: Reply, response: ServerResponse): void {
-  response.writeHead(status, passedOn(headers)).end(bytes);
 }

@@ -175,8 +175,8 @@ describe("the API proxy", () => {
     expect(await open.agent.exited).toBe(0);
   });
 
-  test("a request that is too large is refused", async () => {
+  test("a request that is too large for the store is refused", async () => {
     const { call } = await proxy();
-    expect((await call("/v1/api/big", { method: "POST", body: Buffer.alloc(9 * 2 ** 20, " ") })).status).toBe(413);
+    expect((await call("/v1/api/big", { method: "POST", body: Buffer.alloc(33 * 2 ** 20, " ") })).status).toBe(413);
   });
 });
