@@ -17,22 +17,58 @@ export interface StorePath {
   query: [name: string, value: string][];
 }
 
-/** The query is left out of errors: a template may have built it from a secret. */
+export interface SecretPath extends StorePath {
+  /** The path with its percent-escapes left as text. Absent if there was nothing to decode. */
+  literalPath?: string;
+}
+
+/** For a setting or an item of a list, where the spaces around the path are no part of it. */
 export function parseStorePath(typed: string, place: string): StorePath {
   if (isPlain(typed)) return { path: typed, query: [] };
+  const [text, query] = splitQuery(typed);
+  return { path: cleaned(text.trim(), place), query };
+}
+
+/** For a secret's path, where a space at either end is part of the name. With `escaped`, `%20` is a space. */
+export function parseSecretPath(typed: string, place: string, escaped = false): SecretPath {
+  if (isPlain(typed)) return { path: typed, query: [] };
+  const [text, query] = splitQuery(typed);
+  const literalPath = cleaned(withoutLayout(text), place);
+  const decoded = escaped ? decodedPath(literalPath) : literalPath;
+  return decoded === literalPath ? { path: literalPath, query } : { path: cleaned(decoded, place), query, literalPath };
+}
+
+/** No path holds a line end or a tab. So white space around a path that has one is layout, as from a YAML block. */
+export function withoutLayout(text: string): string {
+  const bare = text.trim();
+  return bare === "" || CONTROL_CHARACTER.test(text) ? bare : text;
+}
+
+/** A path with a `#` or a stray `%` was not written as a URL's, so all of it is text. */
+function decodedPath(path: string): string {
+  try {
+    return path.includes("#") ? path : decodeURIComponent(path);
+  } catch {
+    return path;
+  }
+}
+
+function splitQuery(typed: string): [text: string, query: StorePath["query"]] {
   const mark = typed.indexOf("?");
-  const text = (mark < 0 ? typed : typed.slice(0, mark)).trim();
+  return mark < 0 ? [typed, []] : [typed.slice(0, mark), [...new URLSearchParams(typed.slice(mark + 1).trim())]];
+}
+
+/** The query is left out of errors: a template may have built it from a secret. */
+function cleaned(text: string, place: string): string {
   const segments = text.split("/").filter(Boolean);
   const flaw = flawOf(segments);
-  if (flaw) {
-    throw new MimirError({
-      code: "MIMIR_PATH_INVALID",
-      place,
-      reason: `The store path ${quoted(text)} ${flaw}.`,
-      remedy: "Write it from its mount down, such as secret/team/app.",
-    });
-  }
-  return { path: segments.join("/"), query: mark < 0 ? [] : [...new URLSearchParams(typed.slice(mark + 1).trim())] };
+  if (!flaw) return segments.join("/");
+  throw new MimirError({
+    code: "MIMIR_PATH_INVALID",
+    place,
+    reason: `The store path ${quoted(text)} ${flaw}.`,
+    remedy: "Write it from its mount down, such as secret/team/app.",
+  });
 }
 
 /** Why `path` cannot name a file below the secrets folder, as the end of a sentence; undefined if it can. */

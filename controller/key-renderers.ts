@@ -1,7 +1,7 @@
 import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
 import { textOf } from "../base/json.ts";
-import { parseStorePath } from "../base/paths.ts";
+import { parseSecretPath } from "../base/paths.ts";
 import { listOf, quoted } from "../base/words.ts";
 import type { FileContent } from "../engine/files/file-set.ts";
 import type { Renderer } from "../engine/render/renderer.ts";
@@ -25,7 +25,7 @@ export function valueAt({ values }: Secret, key: string, request: SecretRequest,
   const value = values.get(key);
   if (value !== undefined) return Buffer.from(textOf(value));
   const keys = values.size > 0 ? `Its keys are ${listOf([...values.keys()])}.` : "It has none.";
-  const reason = `${parseStorePath(request.path, field).path} has no key ${quoted(key)}. ${keys}`;
+  const reason = `${parseSecretPath(request.path, field).path} has no key ${quoted(key)}. ${keys}`;
   throw new MimirError({ code: "MIMIR_KEY_MISSING", place: field, reason, remedy: "Name one that it has." });
 }
 
@@ -57,14 +57,18 @@ interface RendererSettings {
    */
   definition: unknown;
   interval: number;
+  keyFiles?: Renderer["keyFiles"];
 }
 
 /** Joins them in one renderer, so that they change together or not at all. */
-export function rendererOf(keyRenderers: KeyRenderer[], { label, definition, interval }: RendererSettings): Renderer {
+export function rendererOf(
+  keyRenderers: KeyRenderer[],
+  { label, definition, ...settings }: RendererSettings,
+): Renderer {
   return {
     id: digestOf(definition),
     path: label,
-    interval,
+    ...settings,
     render(host) {
       const results = keyRenderers.map((keyRenderer) => keyRenderer(host));
       if (results.includes(undefined)) return undefined;

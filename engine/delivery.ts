@@ -1,10 +1,11 @@
 import { Backoff } from "../base/backoff.ts";
 import type { Clock } from "../base/clock.ts";
 import { asMimirError, type MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
 import { changedPaths, type FileSet, type Publisher } from "./files/file-set.ts";
 import type { Rendering } from "./render/output.ts";
 import type { Outputs } from "./render/outputs.ts";
+import { removedKeyWarnings } from "./render/removed-keys.ts";
 import type { Checkpoint } from "./state/checkpoint.ts";
 
 // Replaced files are removed this long after a swap, so that an app short of CPU can finish opening one.
@@ -78,6 +79,7 @@ export class Delivery {
         publisher.publish(outputs.files);
         this.#sweepAt = clock.now() + SWEEP_DELAY;
         log.info({ count: changed.length, files: changed.slice(0, 20) }, "files published");
+        this.#warnOfRemovedKeys(changed.filter((path) => !outputs.files.has(path)));
       }
     } catch (error) {
       this.errors.push(asMimirError(error, "publish"));
@@ -85,5 +87,11 @@ export class Delivery {
     }
     this.#delivered = outputs.files;
     this.noteRenderings();
+  }
+
+  #warnOfRemovedKeys(removed: string[]): void {
+    const { outputs, log } = this.#options;
+    const renderers = outputs.all.map(({ renderer }) => renderer);
+    for (const warning of removedKeyWarnings(removed, renderers, this.published)) logError(log, warning, "warn");
   }
 }

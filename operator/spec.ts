@@ -53,6 +53,7 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
     label: `Secret ${name}`,
     definition: [mimirPath, method, parameters, content.data, content.templates, content.engine],
     interval: intervalOf(refresh ?? DEFAULT_REFRESH),
+    keyFiles: keyFilesOf(spec),
   };
   return {
     spec,
@@ -61,6 +62,12 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
     target: { name, type },
     reissueAfter: intervalOf(refresh ?? "never"),
   };
+}
+
+/** With neither `data` nor `templates`, the Secret has whatever keys the store has. */
+function keyFilesOf({ mimirPath, target: { data, templates } = {} }: Spec): Renderer["keyFiles"] {
+  if (mimirPath === undefined || Object.keys({ ...data, ...templates }).length > 0) return undefined;
+  return { secret: parseStorePath(mimirPath, "spec.mimirPath").path, prefix: "" };
 }
 
 function identityOf(spec: Spec, { namespace }: Owner, { stores, self }: SpecRules): Identity {

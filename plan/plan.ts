@@ -146,6 +146,8 @@ export interface Plan {
   renewal: RenewalSettings;
   startupTimeout: number;
   envFormat: EnvFormat;
+  /** For `env-format: none`. */
+  noEnvFile?: boolean;
   fileKeyRefs?: SecretReference[];
   launchers?: Launcher[];
   onChange?: Action | "none";
@@ -193,3 +195,5 @@ export function usesShell({ launchers, restart }: Plan): boolean {
 export function usesRuntimeVolume({ fileKeyRefs, launchers, restart, files }: Plan): boolean {
   return Boolean(fileKeyRefs || launchers || typeof restart === "object" || files.some(({ mount }) => mount));
 }
+
+export const hasEnvFile = ({ secrets, noEnvFile }: Plan): boolean => secrets.length > 0 && !noEnvFile;

@@ -42,6 +42,8 @@ export interface StoredPlanV1 {
   renewal: { fraction: number; overlap: number };
   startupTimeout: number;
   envFormat: "shell" | "dotenv" | "docker" | "systemd" | "properties" | "json";
+  /** An agent that does not know it writes the file, which holds only what the keys' own files show the app anyway. */
+  noEnvFile?: boolean;
   fileKeyRefs?: { path: string; key: string }[];
   launchers?: { container: string; all: boolean; variables: { path: string; key: string; name: string }[] }[];
   onChange?: OnChange;

@@ -1,6 +1,7 @@
 import { type Fault, MimirError } from "../base/errors.ts";
-import { parseStorePath } from "../base/paths.ts";
+import { parseSecretPath } from "../base/paths.ts";
 import { compareUtf8 } from "../base/text.ts";
+import { failedWith } from "./source-error.ts";
 
 /** A request whose path has been checked and cleaned. */
 export interface SourceRequest {
@@ -8,6 +9,8 @@ export interface SourceRequest {
   source?: string;
   kind: "read" | "write" | "list";
   path: string;
+  /** The path before its percent-escapes were decoded. It is read if there is no secret to be had at `path`. */
+  literalPath?: string;
   /** A read's query or a write's data, sorted by name. They may be secret. */
   args: [name: string, value: string][];
   /** A template made the path from a secret's value, so it is never shown. */
@@ -17,6 +20,8 @@ export interface SourceRequest {
 /** A request as a user wrote it: the path may have a query, stray slashes, and a source's name before it. */
 export interface TypedRequest extends Pick<SourceRequest, "kind" | "path" | "sensitivePath"> {
   data?: Readonly<Record<string, string>>;
+  /** The path is part of a URL, so `%20` in it stands for a space. */
+  escaped?: true;
 }
 
 const HIDDEN_PATH = "a path computed from a secret";
@@ -38,10 +43,26 @@ export function sourceRequestOf(typed: TypedRequest, sources?: { has(name: strin
   const prefix = typed.path.slice(0, Math.max(0, typed.path.indexOf(":")));
   const source = prefix !== "" && sources?.has(prefix) ? prefix : undefined;
   try {
-    const { path, query } = parseStorePath(typed.path.slice(source ? source.length + 1 : 0), "secret");
+    const text = typed.path.slice(source ? source.length + 1 : 0);
+    const { path, literalPath, query } = parseSecretPath(text, "secret", typed.escaped);
     const args = [...query, ...Object.entries(data)].sort(([a], [b]) => compareUtf8(a, b));
-    return { source, kind, path, args, sensitivePath };
+    return { source, kind, path, literalPath, args, sensitivePath };
   } catch (error) {
     throw sensitivePath && error instanceof MimirError ? new MimirError(withoutPath(error)) : error;
+  }
+}
+
+/** A secret's name may itself hold `%20`. If that one cannot be read either, the decoded path's error is given. */
+export async function readEitherPath<Result>(
+  { literalPath, ...request }: SourceRequest,
+  read: (request: SourceRequest) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await read(request);
+  } catch (error) {
+    if (literalPath === undefined || !failedWith(error, "missing", "denied", "rejected")) throw error;
+    return read({ ...request, path: literalPath }).catch((second: unknown) =>
+      Promise.reject(failedWith(second, "missing", "denied", "rejected") ? error : second),
+    );
   }
 }

@@ -8,6 +8,8 @@ export interface SecretRequest {
   path: string;
   /** A write's arguments. */
   data?: Readonly<Record<string, string>>;
+  /** The path is part of a URL, so `%20` in it stands for a space. */
+  escaped?: true;
   /** The path was computed from a secret's value, so it belongs in no log or error. */
   sensitivePath?: true;
 }
@@ -15,6 +17,8 @@ export interface SecretRequest {
 /** What a call does with a path in the store, as far as can be told without rendering. */
 export interface SecretAccess {
   kind: SecretRequest["kind"];
+  /** As in a `SecretRequest`. */
+  escaped?: true;
   /** The one key that is read, which must exist. */
   key?: string;
   /** Whether the template renders even if the secret does not exist. */

@@ -42,7 +42,9 @@ export async function inspectTemplate(source: TemplateSource): Promise<Inspectio
       const find = placeFinder(program.source);
       return calls.flatMap(({ callee: { store }, args, at }) => {
         const [path, ...rest] = args.map(staticArgument);
-        return store && path?.text !== "" ? { ...store.access(rest), path: path?.text, place: find(at).place } : [];
+        if (!store || path?.text === "") return [];
+        const { escaped, ...access } = store.access(rest);
+        return { ...access, ...(path?.text?.includes("%") && { escaped }), path: path?.text, place: find(at).place };
       });
     },
   };

@@ -17,6 +17,7 @@ export function keyFileRenderers(plan: Plan): Renderer[] {
   return [...byFolder].map(([path, secret]) => ({
     id: `keys:${path}`,
     path,
+    keyFiles: { secret: path, prefix: `${path}/` },
     interval,
     render(host) {
       const [read] = readAll([secret], host) ?? [];

@@ -2,7 +2,7 @@ import type { Clock } from "../../base/clock.ts";
 import { asMimirError, MimirError } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
 import type { Renderer, RendererLoader } from "../../engine/render/renderer.ts";
-import { ENV_FILE, type Plan } from "../../plan/plan.ts";
+import { ENV_FILE, hasEnvFile, type Plan, settingsOf } from "../../plan/plan.ts";
 import { environmentRenderers } from "./container-environment.ts";
 import { envFileRenderer, keyFileRenderers } from "./listed-secrets.ts";
 import type { TemplateFolder } from "./template-folder.ts";
@@ -35,7 +35,7 @@ export class PodRenderers implements RendererLoader {
       ...(await inlineRenderers(plan)),
       ...tokenRenderers(plan.tokenFiles ?? []),
       ...keyFileRenderers(plan),
-      ...(plan.secrets.length > 0 ? [envFileRenderer(plan)] : []),
+      ...(hasEnvFile(plan) ? [envFileRenderer(plan)] : []),
       ...environmentRenderers(plan),
     ];
     this.dueAt = this.#folder ? this.#clock.now() + FOLDER_POLL : Infinity;
@@ -56,7 +56,13 @@ export class PodRenderers implements RendererLoader {
 /** Admission cannot see into a ConfigMap, so a misspelt `perms-NAME` first shows here. */
 function straySettings(plan: Plan, mounted: Renderer[]): MimirError[] {
   const names = mounted.flatMap(({ name }) => name ?? []);
-  const known = [ENV_FILE, ...plan.templates.map(({ name }) => name), ...names];
+  // With no env file, `refresh-secrets.env` still sets the interval of `secrets`.
+  const { refresh } = settingsOf(plan, ENV_FILE);
+  const known = [
+    ...(plan.noEnvFile && refresh === undefined ? [] : [ENV_FILE]),
+    ...plan.templates.map(({ name }) => name),
+    ...names,
+  ];
   return plan.files
     .filter(({ name }) => !known.includes(name))
     .map(({ name }) => {

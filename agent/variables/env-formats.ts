@@ -1,6 +1,6 @@
 import type { EnvFormat } from "../../plan/plan.ts";
 import { isShellName } from "../../plan/variable-names.ts";
-import { type Variable, variableError } from "./variables.ts";
+import { renamingRemedy, type Variable, variableError, withoutVariable } from "./variables.ts";
 
 // Go's bufio.Scanner, which reads for both Docker and the kubelet, stops at a longer line.
 const LONGEST_SCANNED_LINE = 64 * 1024 - 1;
@@ -8,26 +8,22 @@ const LONGEST_SCANNED_LINE = 64 * 1024 - 1;
 // Linux's limit for one `NAME=value`.
 const LONGEST_VARIABLE = 128 * 1024 - 1;
 
-const OTHER_FORMAT = "Choose another env-format, or read the key's own file.";
-
-function cannotHold(variable: Variable, what: string, reader: string, remedy = OTHER_FORMAT): Error {
-  return variableError(variable, `${what}, which ${reader} cannot carry`, remedy);
+function cannotHold(variable: Variable, what: string, reader: string, remedy?: string): Error {
+  const otherFormat = `Set env-format: json, which holds any value. Or ${withoutVariable(variable)}.`;
+  return variableError(variable, `${what}, which ${reader} cannot carry`, remedy ?? otherFormat);
 }
 
+const noVariableHolds = (variable: Variable, what: string): Error =>
+  cannotHold(variable, what, "a variable", `Change the value. Or ${withoutVariable(variable)}.`);
+
 function checkFitsEnvironment(variable: Variable): void {
-  const remedy = "Read it from a file, through a template.";
-  if (variable.value.includes("\0")) throw cannotHold(variable, "holds a NUL", "a variable", remedy);
+  if (variable.value.includes("\0")) throw noVariableHolds(variable, "holds a NUL");
 }
 
 function shellLine(variable: Variable): string {
-  const { name, value, path } = variable;
-  if (!isShellName(name)) {
-    throw variableError(
-      variable,
-      `gives ${name}, which shells keep for themselves`,
-      `Set a prefix, as in APP=${path}.`,
-    );
-  }
+  const { name, value } = variable;
+  if (!isShellName(name))
+    throw variableError(variable, `gives ${name}, which shells keep for themselves`, renamingRemedy(variable));
   checkFitsEnvironment(variable);
   return `export ${name}='${value.replaceAll("'", "'\\''")}'\n`;
 }
@@ -35,7 +31,7 @@ function shellLine(variable: Variable): string {
 /** For the launcher, where one variable that is too long would keep the app from starting at all. */
 export function exportLine(variable: Variable): string {
   if (Buffer.byteLength(`${variable.name}=${variable.value}`) <= LONGEST_VARIABLE) return shellLine(variable);
-  throw cannotHold(variable, "is over 128 KiB", "a variable", "Read it from a file, through a template.");
+  throw noVariableHolds(variable, "is over 128 KiB");
 }
 
 /**
@@ -95,16 +91,16 @@ export function encodeEnvFile(variables: Variable[], format: EnvFormat): Buffer 
 /** The kubelet's format for `fileKeyRef`: single quotes, and no escapes. */
 export function kubeletLine(variable: Variable): string {
   const line = `${variable.name}='${variable.value}'`;
-  const remedy = 'Give the container a command and set env: "true", so that the launcher carries it; or use a file.';
+  const remedy = `Give the container a command and set env: "true", so that the launcher carries it. Or ${withoutVariable(variable)}.`;
   const flaws = {
     "is empty": variable.value === "",
     "holds an apostrophe": variable.value.includes("'"),
     "holds a CR before a line end": variable.value.includes("\r\n"),
     "has a line of over 64 KiB": line.split("\n").some((part) => Buffer.byteLength(part) > LONGEST_SCANNED_LINE),
-    "is over 127 KiB": Buffer.byteLength(line) > LONGEST_VARIABLE - 1024,
   };
   const flaw = Object.entries(flaws).find(([, applies]) => applies)?.[0];
   checkFitsEnvironment(variable);
+  if (Buffer.byteLength(line) > LONGEST_VARIABLE - 1024) throw noVariableHolds(variable, "is over 127 KiB");
   if (flaw) throw cannotHold(variable, flaw, "the kubelet's fileKeyRef", remedy);
   return `${line}\n`;
 }

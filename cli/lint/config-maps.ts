@@ -1,6 +1,6 @@
 import { templateFileOf } from "../../agent/renderers/templates.ts";
 import type { Fault } from "../../base/errors.ts";
-import { parseStorePath } from "../../base/paths.ts";
+import { parseSecretPath } from "../../base/paths.ts";
 import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { TemplateSource } from "../../templates/host.ts";
@@ -45,7 +45,9 @@ export async function checkConfigMap(configMap: Resource, delimiters: Plan["deli
 async function checkTemplate(source: TemplateSource, findings: Findings): Promise<RequiredAccess[]> {
   const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
   const needs = template?.requiredAccess() ?? [];
-  return needs.filter(({ path, place }) => path === undefined || findings.attempt(() => parseStorePath(path, place)));
+  return needs.filter(
+    ({ path, place, escaped }) => path === undefined || findings.attempt(() => parseSecretPath(path, place, escaped)),
+  );
 }
 
 /** What admission cannot see, since it does not know the ConfigMap's file names. */

@@ -1,12 +1,13 @@
 import { foldersOf } from "../../base/paths.ts";
+import { policyPathOf } from "../../sources/vault/path-remedies.ts";
 import { kv2Path, looksLikeIssue } from "../../sources/vault/secret-reader.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 
 export interface Grant {
   path: string;
   capabilities: string[];
-  /** Set where the mount's version is not known, so that both are granted. */
-  onlyIf?: "KV v1" | "KV v2";
+  /** Set where the mount's version or namespace is not known, so that each case is granted. */
+  onlyIf?: "KV v1" | "KV v2" | "a child namespace";
 }
 
 export type KvMounts = [mount: string, version: 1 | 2][];
@@ -19,15 +20,48 @@ const ENGINE_ENDPOINT =
 const KV_NAME = /^(secrets?|kv)\b/;
 const BUILT_IN = /^(sys|auth|identity|cubbyhole)\//;
 
+// Under a name such as `team`, which may be a namespace, a folder of this name is probably the mount.
+const NESTED_KV = /^(.+?\/(?:secrets?|kv(?:-?v?[12])?))(?:\/|$)/;
+
+/** The same as `grantsFor`, as a policy of the login's namespace must spell it. None for a path outside that. */
+export function grantsIn(
+  loginNamespace: string | undefined,
+  { kind, path }: { kind: RequiredAccess["kind"]; path: string },
+  kvMounts: KvMounts,
+): Grant[] {
+  const mounts = kvMounts.flatMap(([mount, version]): KvMounts => {
+    const inside = policyPathOf(mount, loginNamespace);
+    return inside === undefined ? [] : [[inside, version]];
+  });
+  const inside = policyPathOf(path, loginNamespace);
+  return inside === undefined ? [] : grantsFor(kind, inside, mounts);
+}
+
+/** The store checks a request about a lease in the lease's own namespace, where the default policy does not reach. */
+export function childLeaseGrants({ path, onlyIf }: Grant): Grant[] {
+  const [, mount = "", endpoint = ""] = ENGINE_ENDPOINT.exec(path) ?? [];
+  const namespace = foldersOf(mount).at(-1);
+  if (onlyIf || namespace === undefined || !ENGINE_NAME.test(mount) || !/^(creds|sts|roleset)$/.test(endpoint))
+    return [];
+  if (KV_NAME.test(path) || NESTED_KV.test(mount)) return [];
+  return ["lookup", "renew"].map((action) => ({
+    path: `${namespace}/sys/leases/${action}`,
+    capabilities: ["update"],
+    onlyIf: "a child namespace",
+  }));
+}
+
 /** What a policy must allow for one request. With no store to ask, a KV mount is taken to be the path's first name. */
-export function grantsFor(kind: RequiredAccess["kind"], path: string, kvMounts: KvMounts): Grant[] {
+function grantsFor(kind: RequiredAccess["kind"], path: string, kvMounts: KvMounts): Grant[] {
   const declared = kvMounts.find(([mount]) => [...foldersOf(path), path].includes(mount));
   if (declared) return [kvGrant(kind, path, declared)];
   const typedEndpoint = /^(.+?)\/(?:data|metadata|subkeys)(?:\/|$)/.exec(path)?.[1];
   const [first = ""] = path.split("/", 1);
   if (typedEndpoint === first) return [kvGrant(kind, path, [first, 2])];
   if (isOtherEngine(kind, path)) return [engineGrant(kind, path)];
+  const nested = typedEndpoint || KV_NAME.test(path) ? undefined : NESTED_KV.exec(path)?.[1];
   return [
+    ...(nested ? [{ ...kvGrant(kind, path, [nested, 2]), onlyIf: "KV v2" as const }] : []),
     { ...kvGrant(kind, path, [first, 1]), onlyIf: "KV v1" },
     { ...kvGrant(kind, path, [first, 2]), onlyIf: "KV v2" },
     ...(typedEndpoint && kind === "list"

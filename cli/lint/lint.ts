@@ -110,11 +110,12 @@ class Linter {
       this.report.findings.push(gap);
       access?.gaps.push(gap);
     }
+    const envFile = settings["env-format"] === "none" && !files.get(ENV_FILE)?.refresh ? [] : [ENV_FILE];
     for (const configMap of configMaps) {
       this.#used.add(configMap);
       const { names, needs, problems } = await checkConfigMap(configMap.resource, settings.delimiters);
       this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
-      this.#add(pod, "warning", straySettings(files, [...names, ENV_FILE]));
+      this.#add(pod, "warning", straySettings(files, [...names, ...envFile]));
       this.#add(pod, "error", access ? fileClashes(access.plan, names) : []);
       for (const need of needs) {
         access?.needs.push({

@@ -1,4 +1,4 @@
-import { parseStorePath } from "../../base/paths.ts";
+import { parseSecretPath } from "../../base/paths.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { TemplateSource } from "../../templates/host.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
@@ -16,4 +16,4 @@ export function listedAccess({ secrets, fileKeyRefs = [], launchers = [] }: Plan
   ];
 }
 
-export const cleanPath = (typed: string): string => parseStorePath(typed, "secret").path;
+export const cleanPath = (typed: string, escaped?: boolean): string => parseSecretPath(typed, "secret", escaped).path;

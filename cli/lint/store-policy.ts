@@ -1,13 +1,18 @@
 import type { Fault } from "../../base/errors.ts";
-import { quoted } from "../../base/words.ts";
+import { listOf, quoted } from "../../base/words.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { loginNamespaceOf } from "../../sources/vault/auth-path.ts";
+import { outsideLoginNamespace, policyPathOf } from "../../sources/vault/path-remedies.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import type { Finding } from "../manifests/findings.ts";
-import { type Grant, grantsFor, type KvMounts } from "./grants.ts";
+import { childLeaseGrants, type Grant, grantsIn, type KvMounts } from "./grants.ts";
 import type { PodAccess } from "./lint.ts";
 import { cleanPath } from "./required-access.ts";
 
 export interface RolePolicy {
   role: string;
+  /** Where the policy must be written, from the root. Empty for the root, and where the pods do not say. */
+  namespaces: string[];
   rules: Grant[];
   /** What the role needs beyond `rules`, and that cannot be known or written down. */
   gaps: Finding[];
@@ -18,38 +23,53 @@ export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePol
   return roles.map((role) => {
     const own = podAccess.filter(({ plan }) => plan.auth.role === role);
     const grants = own.flatMap(({ plan, needs }) =>
-      needs.flatMap(({ need }) => grantsOf(need, [...(plan.store.kvMounts ?? []), ...kvMounts])),
+      needs.flatMap(({ need }) => grantsOf(need, plan, [...(plan.store.kvMounts ?? []), ...kvMounts])),
     );
-    return { role, rules: merged(grants), gaps: own.flatMap(gapsOf) };
+    const namespaces = [...new Set(own.map(({ plan }) => namespaceOf(plan)))].filter(Boolean).sort();
+    return {
+      role,
+      namespaces,
+      rules: merged([...grants, ...grants.flatMap(childLeaseGrants)]),
+      gaps: own.flatMap(gapsOf),
+    };
   });
 }
+
+const namespaceOf = ({ store, auth }: Plan): string =>
+  [store.namespace, loginNamespaceOf(auth)].filter(Boolean).join("/");
 
 // A policy has no way to escape these, and would read them as a wildcard or a template.
 const NOT_LITERAL = /\*$|\+\*|(^|\/)\+(\/|$)|\{\{|\$\{/;
 
-function grantsOf({ kind, path }: RequiredAccess, kvMounts: KvMounts): Grant[] {
-  return path === undefined || NOT_LITERAL.test(cleanPath(path)) ? [] : grantsFor(kind, cleanPath(path), kvMounts);
+function grantsOf({ kind, path: typed, escaped }: RequiredAccess, { auth }: Plan, kvMounts: KvMounts): Grant[] {
+  const path = typed === undefined ? undefined : cleanPath(typed, escaped);
+  return path === undefined || NOT_LITERAL.test(path) ? [] : grantsIn(loginNamespaceOf(auth), { kind, path }, kvMounts);
 }
 
-function gapsOf({ needs, gaps }: PodAccess): Finding[] {
+function gapsOf({ plan, needs, gaps }: PodAccess): Finding[] {
   const unknown = needs.flatMap(({ need, report }) => {
-    const gap = gapIn(need);
+    const gap = gapIn(need, loginNamespaceOf(plan.auth));
     return gap ? report({ code: "MIMIR_POLICY_INCOMPLETE", ...gap }) : [];
   });
   return [...gaps, ...unknown];
 }
 
-function gapIn({ kind, path, mayWrite }: RequiredAccess): Pick<Fault, "reason" | "remedy"> | undefined {
-  if (path === undefined) {
-    const reason = `The path of this ${kind} is computed, so it cannot be known before the template runs.`;
+function gapIn(need: RequiredAccess, loginNamespace?: string): Pick<Fault, "reason" | "remedy"> | undefined {
+  if (need.path === undefined) {
+    const reason = `The path of this ${need.kind} is computed, so it cannot be known before the template runs.`;
     return { reason, remedy: "Add a rule for it by hand." };
   }
-  if (NOT_LITERAL.test(cleanPath(path))) {
-    const reason = `A policy would read ${quoted(cleanPath(path))} as a pattern, and allow other paths too.`;
+  const path = cleanPath(need.path, need.escaped);
+  if (NOT_LITERAL.test(path)) {
+    const reason = `A policy would read ${quoted(path)} as a pattern, and allow other paths too.`;
     return { reason, remedy: "Rename the secret, or add a rule for it by hand." };
   }
-  if (!mayWrite) return undefined;
-  const reason = `The argument after ${quoted(cleanPath(path))} is computed, and is taken for a key to read.`;
+  if (loginNamespace !== undefined && policyPathOf(path, loginNamespace) === undefined) {
+    const reason = `No policy of the role can allow ${quoted(path)}.`;
+    return { reason, remedy: outsideLoginNamespace(path, loginNamespace) };
+  }
+  if (!need.mayWrite) return undefined;
+  const reason = `The argument after ${quoted(path)} is computed, and is taken for a key to read.`;
   return { reason, remedy: 'If it is a "name=value" to write, add "update" by hand.' };
 }
 
@@ -63,12 +83,19 @@ function merged(grants: Grant[]): Grant[] {
   return [...rules.values()].sort((a, b) => (a.path < b.path ? -1 : 1));
 }
 
+const CONDITIONS = {
+  "KV v1": "Unless the mount is KV v2.",
+  "KV v2": "If the mount is KV v2.",
+  "a child namespace": "If the path starts with a child namespace. The default policy does not cover its leases.",
+};
+
 const comment = (text: string): string => `# ${text.replace(/\p{Cc}/gu, " ")}`;
 
-export function asHcl({ role, rules, gaps }: RolePolicy): string {
-  const guessed = rules.some(({ onlyIf }) => onlyIf);
+export function asHcl({ role, namespaces, rules, gaps }: RolePolicy): string {
+  const guessed = rules.some(({ onlyIf }) => onlyIf?.startsWith("KV"));
   const header = [
     `For the role ${quoted(role)}, beside the store's default policy, which lets it renew and revoke its own token.`,
+    ...(namespaces.length > 0 ? [`Write it in the namespace ${listOf(namespaces.map(quoted))}.`] : []),
     ...(guessed
       ? ["Give --kv-mounts, such as secret=2, to keep one of each pair, or if a mount's name has a slash."]
       : []),
@@ -76,7 +103,7 @@ export function asHcl({ role, rules, gaps }: RolePolicy): string {
   ];
   const blocks = rules.map(({ path, capabilities, onlyIf }) =>
     [
-      ...(onlyIf ? [comment(onlyIf === "KV v2" ? "If the mount is KV v2." : "Unless the mount is KV v2.")] : []),
+      ...(onlyIf ? [comment(CONDITIONS[onlyIf])] : []),
       `path ${JSON.stringify(path)} {`,
       `  capabilities = [${capabilities.map((capability) => `"${capability}"`).join(", ")}]`,
       "}",

@@ -54,14 +54,15 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const store = localStore(flags);
   const objects = objectsIn(await readAllManifests([flags.filename]));
   const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
-  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), store.policy);
+  const { plan: podPlan, templatesConfigMap, allVariables } = await injectionFor(asRunHere(pod, flags), store.policy);
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
+  const all = command.length > 0 && (allVariables || !podPlan.noEnvFile);
   const plan = {
     ...withoutPodAccess(podPlan, flags.templates, log),
     fileKeyRefs: undefined,
-    launchers: [{ container: "COMMAND", all: command.length > 0, variables }],
+    launchers: [{ container: "COMMAND", all, variables }],
   };
   const access = await store.open(plan);
   const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(objects, templatesConfigMap) : undefined;

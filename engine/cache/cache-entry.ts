@@ -1,7 +1,7 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import { requestTimeout } from "../../sources/lifetime.ts";
-import { labelOf, type SourceRequest, withoutPath } from "../../sources/request.ts";
+import { labelOf, readEitherPath, type SourceRequest, withoutPath } from "../../sources/request.ts";
 import type { RefreshPolicy, Scheduled, Secret, Source } from "../../sources/source.ts";
 import { failedWith, SourceError } from "../../sources/source-error.ts";
 import type { Answer } from "../../templates/host.ts";
@@ -137,7 +137,7 @@ export class CacheEntry implements Scheduled {
     const { source, clock, log } = this.#dependencies;
     try {
       const timeout = requestTimeout(this.#lease?.endsAt, clock.now(), LEAST_READ_TIMEOUT);
-      const { secret, refreshPolicy } = await source.read(this.request, timeout);
+      const { secret, refreshPolicy } = await readEitherPath(this.request, (request) => source.read(request, timeout));
       this.#accept(secret, refreshPolicy);
     } catch (cause) {
       if (!(cause instanceof SourceError) || cause === source.login?.error || cause.code === "MIMIR_TOKEN_DEAD")

@@ -129,6 +129,7 @@ export class SecretCache {
 /** Saved state refers to entries by this key, so its form never changes. The default source has no name in it. */
 function cacheKeyOf(request: SourceRequest, source: Source): string {
   const { kind, path, args } = source.canonical?.(request) ?? request;
+  if (request.literalPath !== undefined) return JSON.stringify([kind, path, args, request.source, request.literalPath]);
   return JSON.stringify(request.source === undefined ? [kind, path, args] : [kind, path, args, request.source]);
 }
 

@@ -14,6 +14,8 @@ export interface Renderer {
   name?: string;
   /** Whether its files are for Mimir's own use, and so have paths that no user's file may have. */
   internal?: boolean;
+  /** Set if it makes a file for each key of one `secret`, named `prefix` and the key. A key that goes is warned of. */
+  keyFiles?: { secret: string; prefix: string };
   /** Milliseconds between reads of its secrets, or Infinity. */
   interval: number;
   /** For a template that can be edited while the engine runs: its bytes, in base64, so that they can be saved. */

@@ -42,6 +42,7 @@ interface StoredRequest {
   source?: string;
   kind: "read" | "write" | "list";
   path: string;
+  literalPath?: string;
   args: [name: string, value: string][];
   sensitivePath?: true;
 }
@@ -90,12 +91,12 @@ export function loadClockReading({ now, lead, monotonic, boot }: StoredClockRead
   return { now, lead, monotonic, boot };
 }
 
-export function storeRequest({ source, kind, path, args, sensitivePath }: SourceRequest): StoredRequest {
-  return { source, kind, path, args, sensitivePath };
+export function storeRequest({ source, kind, path, literalPath, args, sensitivePath }: SourceRequest): StoredRequest {
+  return { source, kind, path, literalPath, args, sensitivePath };
 }
 
-export function loadRequest({ source, kind, path, args, sensitivePath }: StoredRequest): SourceRequest {
-  return { source, kind, path, args, sensitivePath };
+export function loadRequest({ source, kind, path, literalPath, args, sensitivePath }: StoredRequest): SourceRequest {
+  return { source, kind, path, literalPath, args, sensitivePath };
 }
 
 export function storeVersion({ revision, credential, answer }: Version): StoredVersion {

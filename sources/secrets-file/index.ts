@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { MimirError } from "../../base/errors.ts";
 import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH, stringifyJson } from "../../base/json.ts";
-import { parseStorePath } from "../../base/paths.ts";
+import { parseSecretPath } from "../../base/paths.ts";
 import { inputName } from "../../base/read-input.ts";
 import { compareUtf8 } from "../../base/text.ts";
 import { nearest, quoted } from "../../base/words.ts";
@@ -82,7 +82,7 @@ async function readEntries(file: string): Promise<Map<string, Entry>> {
       },
     });
     for (const [typed, values] of pathsIn(toJson(plainValue(document, place), place, 0), place)) {
-      const { path } = parseStorePath(typed, place);
+      const { path } = parseSecretPath(typed, place);
       if (entries.has(withoutEndpoint(path))) throw misshapen(place, `${quoted(path)} is given twice.`);
       entries.set(withoutEndpoint(path), { values, kv2: KV2_ENDPOINT.test(path) });
     }

@@ -80,6 +80,10 @@ export class VaultClient {
     });
   }
 
+  get namespace(): string | undefined {
+    return this.#settings.namespace;
+  }
+
   async login(auth: AuthSettings, jwt: string, timeout: number): Promise<JsonObject> {
     const isDenial = (error: unknown): boolean => hasCause(error, "loginDenied", "noAuthMethod");
     return atAuthMount(auth, isDenial, async (mount) => {

@@ -1,11 +1,13 @@
 import { type JsonObject, objectAt } from "../../base/json.ts";
 import type { SourceRequest } from "../request.ts";
 import { type Secret, secretOf } from "../source.ts";
-import { failedWith, SourceError } from "../source-error.ts";
+import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { operationOfWrite, secretIn } from "./expected-data.ts";
 import { type Mount, Mounts } from "./mounts.ts";
+import { withPathRemedy } from "./path-remedies.ts";
 import type { KvMounts } from "./settings.ts";
+import type { StandbyLag } from "./standby-lag.ts";
 
 export interface ReadResult {
   secret: Secret;
@@ -16,28 +18,52 @@ export interface ReadResult {
 // A KV read takes milliseconds. The caller's longer timeout is for engines that call out to a cloud.
 const KV_TIMEOUT = 10_000;
 
+const briefly = (call: Call): Call => ({ ...call, timeout: Math.min(call.timeout, KV_TIMEOUT), repeatable: true });
+
 const KV2_ENDPOINTS = ["data", "metadata", "subkeys"];
 
 export const looksLikeIssue = (path: string): boolean => /\/issue\/[^/]+$/.test(path);
+
+interface ReaderOptions {
+  lag: StandbyLag;
+  kvMounts?: KvMounts;
+  loginNamespace?: string;
+}
 
 /** Turns the paths that users type into the requests that each secrets engine expects. */
 export class SecretReader {
   readonly #client: VaultClient;
   readonly #mounts: Mounts;
+  readonly #options: ReaderOptions;
 
-  constructor(client: VaultClient, kvMounts?: KvMounts) {
+  constructor(client: VaultClient, options: ReaderOptions) {
     this.#client = client;
-    this.#mounts = new Mounts(client, kvMounts);
+    this.#mounts = new Mounts(client, options.kvMounts);
+    this.#options = options;
   }
 
   async read(request: SourceRequest, call: Call): Promise<ReadResult> {
-    const brief = { ...call, timeout: Math.min(call.timeout, KV_TIMEOUT), repeatable: true };
-    const mount = await this.#mounts.of(request.path, brief);
+    const result = await this.#options.lag.outlast(briefly(call), (last) => this.#attempt(request, call, last));
+    return result as ReadResult;
+  }
+
+  /** Unless it is the `last` attempt, gives undefined for a failure that a lagging standby may have caused. */
+  async #attempt(request: SourceRequest, call: Call, last: boolean): Promise<ReadResult | undefined> {
+    const { path } = request;
+    const mount = await this.#mounts.of(path, briefly(call));
     try {
-      return { ...(await this.#send(request, mount, mount?.type === "kv" ? brief : call)), mountType: mount?.type };
+      const result = await this.#send(request, mount, mount?.type === "kv" ? briefly(call) : call);
+      // The mount's type decides how the secret is kept current, so a look-up that only lag refused is made up for.
+      const known = mount ?? (last ? undefined : await this.#mounts.of(path, briefly(call)).catch(() => undefined));
+      return { ...result, mountType: known?.type };
     } catch (error) {
+      if (!last && mayBeLag(error, mount)) return undefined;
       if (mount && failedWith(error, "denied", "missing", "rejected")) this.#mounts.forget(mount);
-      throw !mount && failedWith(error, "denied") ? withUnknownMount(error) : error;
+      throw withPathRemedy(error, {
+        path,
+        mountKnown: mount !== undefined,
+        loginNamespace: this.#options.loginNamespace,
+      });
     }
   }
 
@@ -59,6 +85,11 @@ export class SecretReader {
   }
 }
 
+/** If the look-up was refused too, the path was sent as typed, and may have failed in any way for that alone. */
+function mayBeLag(error: unknown, mount: Mount | undefined): boolean {
+  return failedWith(error, "denied") || (!mount && failedWith(error, "missing", "rejected"));
+}
+
 /** Inserts KV v2's `data/` or `metadata/` after the mount, unless the user has. `datasets/` is only a folder. */
 export function kv2Path({ kind, path }: SourceRequest, mount: Mount): string {
   const names = path
@@ -78,10 +109,4 @@ function isKv2Data(path: string, mount: Mount | undefined): boolean {
 function hasKv2Shape(path: string, reply: JsonObject): boolean {
   const data = objectAt(reply, "data");
   return path.includes("/data/") && data?.has("data") === true && objectAt(data, "metadata")?.has("version") === true;
-}
-
-/** The store hides a mount from a role that may use none of it, so the path may not be the one that a policy needs. */
-function withUnknownMount(error: SourceError): SourceError {
-  const remedy = `${error.fault.remedy} (on KV v2, with data/ after the mount), and check that the mount exists.`;
-  return new SourceError("denied", { ...error.fault, remedy }, error);
 }

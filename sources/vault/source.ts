@@ -3,12 +3,14 @@ import type { Timing } from "../lifetime.ts";
 import type { SourceRequest } from "../request.ts";
 import { type Credential, type LeaseHandle, type Reading, type Source, secretOf } from "../source.ts";
 import { failedWith } from "../source-error.ts";
+import { loginNamespaceOf } from "./auth-path.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { leaseExists, renewLease } from "./leases.ts";
 import { refreshPolicyOf } from "./refresh-policy.ts";
 import { looksLikeIssue, SecretReader } from "./secret-reader.ts";
 import { ServiceAccountLogin } from "./service-account-login.ts";
 import type { KvMounts } from "./settings.ts";
+import { StandbyLag } from "./standby-lag.ts";
 import type { Token, TokenProvider } from "./tokens.ts";
 
 export interface VaultOptions extends Timing {
@@ -22,8 +24,12 @@ export interface VaultOptions extends Timing {
 /** Vault or OpenBao as a source. */
 export function vaultSource(options: VaultOptions): Source {
   const { client, tokens, clock } = options;
-  const reader = new SecretReader(client, options.kvMounts);
   const login = tokens instanceof ServiceAccountLogin ? tokens : undefined;
+  const reader = new SecretReader(client, {
+    kvMounts: options.kvMounts,
+    lag: new StandbyLag(client, clock, login),
+    loginNamespace: login && loginNamespaceOf(login.auth),
+  });
 
   async function read(request: SourceRequest, token: Token, timeout: number): Promise<Reading> {
     if (request.path === options.ownTokenPath) return ownToken(token);

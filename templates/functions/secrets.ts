@@ -14,8 +14,18 @@ import type { StaticArgument } from "./signature.ts";
 
 const SENSITIVE_PATH = "The path computed from a secret";
 
+/** Vault Agent takes the path of a read, and of `pkiCert`, for a URL's. Those of other writes and of lists are text. */
+function withEscapes(request: SecretRequest): SecretRequest {
+  return request.path.includes("%") ? { ...request, escaped: true } : request;
+}
+
 function readRequest([path]: string[]): SecretRequest {
-  return { kind: "read", path: toText(path as string) };
+  return withEscapes({ kind: "read", path: toText(path as string) });
+}
+
+function certificateRequest(args: string[]): SecretRequest | undefined {
+  const request = writeRequest(args);
+  return request && withEscapes(request);
 }
 
 function listRequest([path]: string[]): SecretRequest | undefined {
@@ -41,9 +51,11 @@ function secretRequest(args: string[]): SecretRequest | undefined {
 
 /** The same choice as `secretRequest`, for arguments that may be computed. */
 function secretAccess([second, ...more]: StaticArgument[]): SecretAccess {
-  if (!second) return { kind: "read" };
+  if (!second) return { kind: "read", escaped: true };
   const writes = more.length > 0 || second.text === "" || second.literals().some((text) => text.includes("="));
-  return writes ? { kind: "write" } : { kind: "read", key: second.text, mayWrite: second.text === undefined };
+  return writes
+    ? { kind: "write" }
+    : { kind: "read", escaped: true, key: second.text, mayWrite: second.text === undefined };
 }
 
 /** The secret, or null for a missing one where that is `optional`. */
@@ -110,7 +122,7 @@ function secrets(path: string, context: CallContext): Outcome {
 }
 
 function pkiCert(args: string[], context: CallContext): Outcome {
-  const request = writeRequest(args);
+  const request = certificateRequest(args);
   const answer = request ? ask(request, context) : null;
   if (answer === null || answer === PENDING) return answer;
   const pem = (text: string | undefined) => (text ? `${fromText(text).trim()}\n` : "");
@@ -127,7 +139,7 @@ export const secretFunctions: Library = {
   secret: define(["...string"], secret, { sensitive: true, store: { request: secretRequest, access: secretAccess } }),
   secretOr: define(["string", "string", "optional"], secretOr, {
     sensitive: true,
-    store: { request: readRequest, access: () => ({ kind: "read", optional: true }) },
+    store: { request: readRequest, access: () => ({ kind: "read", escaped: true, optional: true }) },
   }),
   // Not `sensitive`: a listing holds the names of secrets, and none of their values.
   secrets: define(["string"], secrets, {
@@ -135,6 +147,6 @@ export const secretFunctions: Library = {
   }),
   pkiCert: define(["...string"], pkiCert, {
     sensitive: true,
-    store: { request: writeRequest, access: () => ({ kind: "write" }) },
+    store: { request: certificateRequest, access: () => ({ kind: "write", escaped: true }) },
   }),
 };

@@ -1,7 +1,14 @@
 import type { Fault } from "../../base/errors.ts";
-import { PathClaims, parseStorePath } from "../../base/paths.ts";
+import { PathClaims, parseSecretPath, parseStorePath } from "../../base/paths.ts";
 import { listOf, nearest, quoted } from "../../base/words.ts";
-import { ENV_FILE, type FileSettings, type InlineTemplate, type Plan, settingsOf } from "../../plan/plan.ts";
+import {
+  ENV_FILE,
+  type FileSettings,
+  hasEnvFile,
+  type InlineTemplate,
+  type Plan,
+  settingsOf,
+} from "../../plan/plan.ts";
 import { inspectTemplate } from "../../templates/inspect.ts";
 import type { Findings } from "../findings.ts";
 import type { Annotations } from "./read.ts";
@@ -36,6 +43,25 @@ export function checkFileNames({ files, pod }: Annotations, plan: Plan, findings
   }
 }
 
+/**
+ * With `env-format: none`, settings for the env file are a warning and not a refusal, so that the one annotation is
+ * enough to get a pod started. Its `refresh` stays, since that covers all of `secrets`.
+ */
+export function dropEnvFileSettings({ files, pod }: Annotations, plan: Plan, findings: Findings): void {
+  const settings = files.get(ENV_FILE);
+  // A template may have the name now.
+  if (!plan.noEnvFile || !settings || "template" in settings || pod.templates !== undefined) return;
+  for (const kind of Object.keys(settings).filter((kind) => kind !== "refresh")) {
+    findings.warn({
+      code: "MIMIR_FILE_UNKNOWN",
+      place: `${PREFIX}${kind}-${ENV_FILE}`,
+      reason: `It has no effect, since env-format: none writes no ${ENV_FILE}.`,
+      remedy: kind === "on-change" ? "Use on-change, which covers the keys' own files." : "Remove it.",
+    });
+  }
+  plan.files = plan.files.map((file) => (file.name === ENV_FILE ? { name: ENV_FILE, refresh: file.refresh } : file));
+}
+
 function noSuchFile(kind: string, name: string, known: string[]): Fault {
   const closest = nearest(name, known);
   return {
@@ -53,7 +79,7 @@ export function checkFileClashes(plan: Plan, findings: Findings): void {
     claims.claimFolder(path, `the folder of ${path}`);
   }
   const files = plan.templates.map(({ name }) => [name, `template-${name}`] as const);
-  for (const [name, source] of plan.secrets.length > 0 ? [[ENV_FILE, "secrets"] as const, ...files] : files) {
+  for (const [name, source] of hasEnvFile(plan) ? [[ENV_FILE, "secrets"] as const, ...files] : files) {
     const { path } = settingsOf(plan, name);
     const conflicting = claims.claimFile(path, source === "secrets" ? "the env file" : source);
     if (conflicting === undefined) continue;
@@ -67,6 +93,7 @@ export async function checkTemplates(plan: Plan, findings: Findings, keyOf = mim
     const place = keyOf(`template-${name}`);
     const source = { name: place, text, engine, delimiters };
     const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
-    for (const { path } of template?.literalRequests() ?? []) findings.attempt(() => parseStorePath(path, place));
+    for (const { path, escaped } of template?.literalRequests() ?? [])
+      findings.attempt(() => parseSecretPath(path, place, escaped));
   }
 }

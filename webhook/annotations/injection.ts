@@ -4,7 +4,14 @@ import { Findings } from "../findings.ts";
 import { meshOf } from "../pod/mesh.ts";
 import { gracePeriodOf, type PodSpec, type Resources } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
-import { checkFileClashes, checkFileNames, checkTemplates, fileSettings, inlineTemplates } from "./files.ts";
+import {
+  checkFileClashes,
+  checkFileNames,
+  checkTemplates,
+  dropEnvFileSettings,
+  fileSettings,
+  inlineTemplates,
+} from "./files.ts";
 import { type Annotations, readAnnotations } from "./read.ts";
 import { defaultResources, resourcesOf } from "./resources.ts";
 import { type KeyOf, mimirKey, type PodSettings, PREFIX } from "./schema.ts";
@@ -36,6 +43,7 @@ export async function readInjection(
 ): Promise<Injection> {
   const injection = injectionOf(spec, annotations, { policy, findings, keyOf: mimirKey });
   checkFileNames(annotations, injection.plan, findings);
+  dropEnvFileSettings(annotations, injection.plan, findings);
   checkFileClashes(injection.plan, findings);
   await checkTemplates(injection.plan, findings);
   return injection;
@@ -78,12 +86,14 @@ function planOf(spec: PodSpec, annotations: Annotations, context: ReadContext): 
   const { policy, findings } = context;
   const settings = annotations.pod;
   const store = storeOf(settings, context);
+  const format = settings["env-format"];
+  const asVariables = format !== "none" || settings.env === true;
   return {
     version: PLAN_VERSION,
     mode: settings.mode,
     store,
     auth: authOf(spec, settings, policy, store.address),
-    secrets: readSecretList(settings.secrets ?? [], `${PREFIX}secrets`, findings),
+    secrets: readSecretList(settings.secrets ?? [], `${PREFIX}secrets`, findings, asVariables),
     templates: inlineTemplates(annotations),
     delimiters: settings.delimiters,
     files: fileSettings(annotations),
@@ -95,7 +105,8 @@ function planOf(spec: PodSpec, annotations: Annotations, context: ReadContext): 
       overlap: gracePeriodOf(spec),
     },
     startupTimeout: settings["startup-timeout"],
-    envFormat: settings["env-format"],
+    envFormat: format === "none" ? "shell" : format,
+    noEnvFile: format === "none" || undefined,
     onChange: settings["on-change"],
     onChangeSpread: settings["on-change-spread"],
     logLevel: settings["log-level"],

@@ -32,7 +32,7 @@ export const POD_ANNOTATIONS = {
   refresh: base.parseRefresh,
   "renew-at": values.parseFraction,
   "startup-timeout": base.parseDuration,
-  "env-format": oneOf(ENV_FORMATS),
+  "env-format": oneOf([...ENV_FORMATS, "none"] as const),
   env: values.parseSwitch,
   "on-change": parseAction,
   "on-change-spread": base.parseDuration,

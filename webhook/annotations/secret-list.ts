@@ -8,14 +8,19 @@ import type { Findings } from "../findings.ts";
 const MAX_SECRETS = 5000;
 
 /** Each entry is judged by itself, so that one refusal names all the bad ones. */
-export function readSecretList(entries: string[], place: string, findings: Findings): SecretSpec[] {
+export function readSecretList(entries: string[], place: string, findings: Findings, asVariables = true): SecretSpec[] {
   if (entries.length > MAX_SECRETS) {
     const reason = `It lists ${entries.length} paths, and the limit is ${MAX_SECRETS}.`;
     findings.refuse({ code: "MIMIR_LIMIT", place, reason, remedy: "Keep several keys under one path." });
     return [];
   }
   const queries = new Map<string, string>();
-  return [...new Set(entries)].flatMap((entry) => findings.attempt(() => readEntry(entry, place, queries)) ?? []);
+  const read = (entry: string): SecretSpec => {
+    const secret = readEntry(entry, place, queries);
+    if (asVariables) checkPrefix(secret, place);
+    return secret;
+  };
+  return [...new Set(entries)].flatMap((entry) => findings.attempt(() => read(entry)) ?? []);
 }
 
 function readEntry(entry: string, place: string, queries: Map<string, string>): SecretSpec {
@@ -39,10 +44,12 @@ function readEntry(entry: string, place: string, queries: Map<string, string>): 
     throw invalid(place, reason, "Keep one, and read the other in a template.", "MIMIR_FILE_CLASH");
   }
   queries.set(path, request);
-  const secret = prefix === undefined ? { path: typed.trim() } : { path: typed.trim(), prefix: prefix.trim() };
-  if (/^\d/.test(prefixOf(secret))) {
-    const reason = `The variables of ${quoted(path)} would start with a digit.`;
-    throw invalid(place, reason, `Give them a prefix that starts with a letter: APP=${path}.`, "MIMIR_VARIABLE");
-  }
-  return secret;
+  return prefix === undefined ? { path: typed.trim() } : { path: typed.trim(), prefix: prefix.trim() };
+}
+
+function checkPrefix(secret: SecretSpec, place: string): void {
+  if (!/^\d/.test(prefixOf(secret))) return;
+  const reason = `The variables of ${quoted(parseStorePath(secret.path, place).path)} would start with a digit.`;
+  const remedy = `Give them a prefix that starts with a letter: APP=${secret.path}. Or set env-format: none, and leave env off.`;
+  throw invalid(place, reason, remedy, "MIMIR_VARIABLE");
 }

@@ -1,4 +1,4 @@
-import { parseStorePath } from "../../base/paths.ts";
+import { parseStorePath, withoutLayout } from "../../base/paths.ts";
 import { invalid } from "../../base/values.ts";
 import type { SecretReference } from "../../plan/plan.ts";
 import { referenceIn } from "../../plan/runtime-volume.ts";
@@ -54,5 +54,5 @@ function parseReference(text: string, place: string): SecretReference {
     throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");
   }
   parseStorePath(path, place);
-  return { path: path.trim(), key };
+  return { path: withoutLayout(path).trimStart(), key };
 }

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { isWithin, nameAmong, PathClaims } from "../../base/paths.ts";
+import { isWithin, nameAmong, PathClaims, withoutLayout } from "../../base/paths.ts";
 import { nearest, quoted } from "../../base/words.ts";
 import type { FileSettings, InlineTemplate } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
@@ -51,7 +51,7 @@ function templateOf(name: string, values: FileValues, { pod }: Settings): Inline
   const own = values["agent-inject-template"];
   const file = own ? undefined : values["agent-inject-template-file"];
   const body = DEFAULT_BODIES[pod["agent-inject-default-template"] ?? "map"];
-  const standard = `{{with secret ${JSON.stringify(values["agent-inject-secret"]?.trim())}}}${body}{{end}}`;
+  const standard = `{{with secret ${JSON.stringify(withoutLayout(values["agent-inject-secret"] ?? ""))}}}${body}{{end}}`;
   return {
     name,
     text: own || (file ? "" : standard),

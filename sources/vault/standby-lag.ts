@@ -1,0 +1,58 @@
+import type { Clock } from "../../base/clock.ts";
+import type { Call, VaultClient } from "./client.ts";
+import { isAlive } from "./tokens.ts";
+
+// A path that really is denied fails later by the sum of these.
+const PAUSES = [100, 200, 400, 700];
+
+// Requests that start later than this after the login are repeated once, so that queued ones do not each wait in full.
+const FIRST_REQUESTS = 1000;
+
+// How long after a login the store may still not know the token. From then on, the token counts as dead.
+const LONGEST_LAG = 5000;
+const TOKEN_POLL = 700;
+
+/**
+ * A standby node serves reads from its own copy of the storage. Just after a login, that copy may lack the token or
+ * its entity's groups, and the standby then refuses in the same words as a policy does.
+ */
+export class StandbyLag {
+  readonly #client: VaultClient;
+  readonly #clock: Clock;
+  readonly #login?: { loggedInAt: number };
+  #firstUsedAt?: number;
+
+  /** Without a `login`, as with a person's own token, the token counts as new when it is first used. */
+  constructor(client: VaultClient, clock: Clock, login?: { loggedInAt: number }) {
+    this.#client = client;
+    this.#clock = clock;
+    this.#login = login;
+  }
+
+  /** Whether a refusal now may come from a standby that is behind. */
+  get possible(): boolean {
+    return this.#age() < LONGEST_LAG;
+  }
+
+  /** Repeats `attempt` while it gives undefined and lag may be the cause. It is told which attempt is the last. */
+  async outlast<Result>(call: Call, attempt: (last: boolean) => Promise<Result>): Promise<Result> {
+    if (!this.possible) return attempt(true);
+    for (const pause of this.#age() < FIRST_REQUESTS ? PAUSES : PAUSES.slice(0, 1)) {
+      const result = await attempt(false);
+      if (result !== undefined) return result;
+      await this.#sleep(pause);
+    }
+    // A new login would not help here: the standby would be behind on that token too.
+    while (this.#login && this.possible && !(await isAlive(this.#client, call))) await this.#sleep(TOKEN_POLL);
+    return attempt(true);
+  }
+
+  #age(): number {
+    this.#firstUsedAt ??= this.#clock.now();
+    return this.#clock.now() - (this.#login?.loggedInAt ?? this.#firstUsedAt);
+  }
+
+  #sleep(length: number): Promise<void> {
+    return new Promise((wake) => this.#clock.at(this.#clock.now() + length, wake));
+  }
+}
