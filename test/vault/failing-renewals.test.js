@@ -1,0 +1,79 @@
+import { describe, expect, test } from "vitest";
+import { AdoptedLease } from "../../engine/cache/adopted-lease.ts";
+import { Lease } from "../../engine/cache/lease.ts";
+import { firstLifetime } from "../../sources/lifetime.ts";
+import { SourceError } from "../../sources/source-error.ts";
+import { ModelStore } from "../simulation/model-store.js";
+import { SimulatedAgent } from "../simulation/simulated-agent.js";
+import { START, seededRandom, VirtualClock } from "../simulation/virtual-clock.js";
+import { injected, planIn, podWith } from "../support/admission.js";
+
+// A model of the store on a virtual clock stands in for an hour of failures. replies.test.js has them against OpenBao.
+
+const [MINUTE, HOUR] = [60_000, 3_600_000];
+const reply = (status, body, headers = {}) => ({ status, headers, body: JSON.stringify(body) });
+
+const FAILURES = {
+  "the engine's failure": () => reply(400, { errors: ["failed to renew entry: EOF"] }),
+  "an unknown error": () => reply(400, { errors: ["something new"] }),
+  "a denial": () => reply(403, { errors: ["permission denied"] }),
+  "an internal error": () => reply(500, { errors: ["internal error"] }),
+  "a gateway's page": () => ({ status: 403, headers: {}, body: "<html></html>" }),
+  "a long Retry-After": () => reply(429, { errors: [] }, { "retry-after": "600" }),
+  "no duration": () => reply(200, { data: null }),
+  "no answer": (clock, timeout) => clock.sleep(timeout).then(() => Promise.reject({ code: "ETIMEDOUT" })),
+};
+
+/** The first hour of a pod whose lease or token lasts that long, and whose renewals fail for `length` from the first. */
+async function firstHour(subject, failure, length) {
+  const clock = new VirtualClock(seededRandom(1));
+  const grant = (name) => ({ ttl: name === subject ? HOUR : 24 * HOUR, max: Infinity, renewable: true });
+  const model = new ModelStore(clock, { token: grant("token"), leases: { a: grant("lease") } });
+  const [swaps, failures] = [[], []];
+  const send = async (request) => {
+    if (!/renew/.test(request.url.pathname) || clock.now() >= failures[0] + length) return model.send(request);
+    failures.push(clock.now());
+    return FAILURES[failure](clock, request.timeout);
+  };
+  const store = new Proxy(model, { get: (_, key) => (key === "send" ? send : model[key].bind(model)) });
+  const plan = await planIn(await injected(podWith({ secrets: "database/creds/a", refresh: "never" })));
+  const agent = new SimulatedAgent({ plan, store, clock, onPublish: () => swaps.push(clock.now() - START) });
+  await agent.start();
+  await clock.runUntil(START + HOUR + MINUTE);
+  agent.kill();
+  return { swaps, failures, end: model.endOf([...model.credentials.keys()][0]).at - START };
+}
+
+describe.each(["lease", "token"])("a %s whose renewal meets", (subject) => {
+  test.each(Object.keys(FAILURES))("%s for a minute is kept", async (failure) => {
+    const { swaps, failures, end } = await firstHour(subject, failure, MINUTE);
+    expect([failures.length > 0, swaps.length, end > HOUR + MINUTE]).toEqual([true, 1, true]);
+  });
+
+  test.each(Object.keys(FAILURES))("%s for ever is replaced once, with a sixth of its time left", async (failure) => {
+    const { swaps, failures } = await firstHour(subject, failure, Infinity);
+    expect(swaps).toHaveLength(2);
+    expect(swaps[1]).toBeGreaterThan(45 * MINUTE);
+    expect(swaps[1]).toBeLessThan(51 * MINUTE);
+    expect(failures.length).toBeLessThan(60);
+  });
+});
+
+test.each(["unavailable", "denied"])(
+  "an app's own lease that is %s until its last minute is still renewed",
+  async (kind) => {
+    const clock = new VirtualClock(seededRandom(1));
+    const dependencies = { clock, log: { debug() {}, warn() {} }, renewal: { fraction: 2 / 3, overlap: 0 } };
+    const renew = async (length) =>
+      clock.now() < START + HOUR - MINUTE ? Promise.reject(new SourceError(kind, {})) : length;
+    const lifetime = firstLifetime(START, HOUR, true, dependencies);
+    const lease = new Lease({ kind: "credential", lifetime }, { label: "app", handle: { renew } }, dependencies);
+    let ended = false;
+    const adopted = new AdoptedLease(lease, () => (ended = true), dependencies);
+    while (!ended && adopted.dueAt < START + HOUR) {
+      await clock.runUntil(adopted.dueAt);
+      await adopted.maintain();
+    }
+    expect([ended, lease.endsAt > START + HOUR]).toEqual([false, true]);
+  },
+);
