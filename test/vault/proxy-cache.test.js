@@ -14,7 +14,7 @@ async function leasing(settings, lifetime) {
     const { status, json } = await proxy.send("GET", `/v1/database/creds/${name}`);
     return json?.lease_id ?? status;
   };
-  return { ...proxy, lease };
+  return { ...proxy, lease, name };
 }
 
 const revoke = (lease_id) => store.call("PUT", "sys/leases/revoke", { lease_id, sync: true });
@@ -47,6 +47,17 @@ test.each([
   const second = await lease();
   expect(second).toMatch(/^database/);
   expect(second).not.toBe(first);
+});
+
+test("a revoked lease whose account cannot be dropped is not served again", async () => {
+  const { lease, name } = await leasing();
+  const lease_id = await lease();
+  const [account] = await store.postgres.accounts(name);
+  await store.postgres.query(`create table ${name} (); alter table ${name} owner to "${account}"`);
+  await store.call("PUT", "sys/leases/revoke", { lease_id, sync: false });
+  await expect.poll(lease).not.toBe(lease_id);
+  expect(await store.postgres.accounts(name)).toEqual(expect.arrayContaining([account]));
+  expect(await lease()).toMatch(/^database/);
 });
 
 test("a token that somebody else revoked is not served again, nor is what it issued", async () => {
