@@ -4,20 +4,17 @@ import { parseAuthPath } from "../../base/store-values.ts";
 import { quoted } from "../../base/words.ts";
 import { createToken } from "../../kube/account-token.ts";
 import type { Plan, StoreSettings } from "../../plan/plan.ts";
-import type { Transport } from "../../sources/http/transport.ts";
 import { failedWith } from "../../sources/source-error.ts";
 import { authMountOf } from "../../sources/vault/auth-path.ts";
 import { type Call, VaultClient } from "../../sources/vault/client.ts";
 import { logIn, revokeToken } from "../../sources/vault/tokens.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import { transportFrom } from "../vault-client/connection.ts";
-import { authoritiesFrom } from "../vault-client/trust.ts";
-import { storeAt, VaultVariables } from "../vault-client/variables.ts";
 import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import type { LivePod } from "./live-objects.ts";
 import { SecretChecker } from "./secrets.ts";
+import { transportTo } from "./transport.ts";
 
 /** The stores that a pod's token may be sent to. The pod's plan is not trusted: its author could have forged it. */
 export interface StoreTrust {
@@ -55,7 +52,7 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
     return exam.add("login", SKIPPED_FOR_TOKEN_FILE);
   const auth = { ...plan.auth, path: parseAuthPath(authMountOf(plan.auth), "auth-path") };
   const identity = await serviceAccountTokenOf(subject);
-  const transport = transportTo(settings, subject.trust);
+  const transport = transportTo(settings, subject.trust, process.env);
   const client = new VaultClient(settings, transport);
   // From here on, SIGINT and SIGTERM do not end the process before the token is revoked.
   const interrupted = terminationSignal();
@@ -77,22 +74,6 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
   } finally {
     transport.close();
   }
-}
-
-/**
- * The variables of the `vault` and `bao` commands say how this machine reaches a store. They may hold credentials, so
- * they apply only to a store that the user has named. The token and the namespace are always the pod's.
- */
-function transportTo({ address, caCert }: StoreSettings, trust: StoreTrust): Transport {
-  const { env } = process;
-  const isFor = (prefix: string): boolean => {
-    const named = storeAt(env[`${prefix}_ADDR`] || env.VAULT_ADDR || env.BAO_ADDR);
-    return named ? named === address : trust.address !== undefined;
-  };
-  const foreign = ["VAULT", "BAO"].filter((prefix) => !isFor(prefix));
-  const applies = ([name]: [string, unknown]): boolean => !foreign.some((prefix) => name.startsWith(`${prefix}_`));
-  const variables = new VaultVariables(Object.fromEntries(Object.entries(env).filter(applies)), address);
-  return transportFrom(variables, { address }, trust.caCert ?? [caCert, authoritiesFrom(variables)].join(""));
 }
 
 function trustedStore({ plan, trust: { administrator, address, caCert } }: LoginCheck): StoreSettings | Result {

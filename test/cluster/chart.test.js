@@ -27,6 +27,8 @@ test("the plain manifests are what the chart renders", async () => {
 test.for([
   [{ store: { address: "" } }, "store.address is empty"],
   [{ store: { address: "openbao:8200" } }, "/store/address"],
+  [{ store: { address: "https://a/ui/vault/dashboard?namespace=team" } }, "a query"],
+  [{ store: { allowedAddresses: ["https://a/v1/sys/health"] } }, "a path of the API"],
   [{ store: { adress: "https://a" } }, "adress"],
   [{ store: { caCert: "ca.crt" } }, "/store/caCert"],
   [{ store: { caCert: "-----BEGIN CERTIFICATE-----\n-----BEGIN PRIVATE KEY-----" } }, "holds a private key"],

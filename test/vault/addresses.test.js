@@ -9,6 +9,7 @@ import { mimir, scratch } from "../support/scratch.js";
 import { useStore } from "../support/store.js";
 
 const store = useStore();
+const tlsStore = useStore({ tls: true });
 beforeAll(() => store.put("api/app", { k: "value" }));
 
 function render(address) {
@@ -74,5 +75,11 @@ test.each([
 test("https:// to a plain port is named, with no wait for the store", async () => {
   const { stderr } = await render(store.address.replace("http", "https"));
   expect(stderr).toMatch(/^MIMIR_STORE_TLS .*does not speak TLS.*http:\/\//);
+  expect(stderr).not.toContain("MIMIR_STARTUP_TIMEOUT");
+});
+
+test("http:// to a TLS port is named, with no wait for the store", async () => {
+  const { stderr } = await render(tlsStore.address.replace("https", "http"));
+  expect(stderr).toContain("https://");
   expect(stderr).not.toContain("MIMIR_STARTUP_TIMEOUT");
 });

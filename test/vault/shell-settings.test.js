@@ -2,6 +2,7 @@ import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { stringify } from "yaml";
+import { transportTo } from "../../cli/doctor/transport.ts";
 import { podWith } from "../support/admission.js";
 import { certificate, serving } from "../support/certificates.js";
 import { startFaultProxy } from "../support/fault-proxy.js";
@@ -228,6 +229,22 @@ test.each([
   const { code, stderr } = await shell(variables).render();
   expect([code, stderr]).toEqual([1, expect.stringContaining(cause)]);
   expect(stderr).not.toContain("canary");
+});
+
+test("doctor uses the shell's CA and headers only for the store that they are for", async () => {
+  const via = await startFaultProxy(store);
+  const { address } = await startBalancer(via, { tls });
+  const variables = { VAULT_CACERT_BYTES: ca.cert, VAULT_HEADERS: '{"Gate-Key": "canary"}' };
+  const headerWith = async (caCert, flags, env) => {
+    const transport = transportTo({ address, caCert }, flags, { ...variables, ...env });
+    await transport.send({ method: "GET", url: new URL(`${address}/v1/sys/health`), headers: {}, timeout: 10_000 });
+    transport.close();
+    return via.requests.at(-1).headers["gate-key"];
+  };
+  expect(await headerWith(undefined, {}, { VAULT_ADDR: `${address}/` })).toBe("canary");
+  expect(await headerWith(undefined, { address }, {})).toBe("canary");
+  expect(await headerWith(ca.cert, {}, {})).toBeUndefined();
+  expect(await headerWith(ca.cert, { address }, { VAULT_ADDR: store.address })).toBeUndefined();
 });
 
 test("a pod obeys none of these variables", async () => {
