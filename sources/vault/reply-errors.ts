@@ -28,7 +28,7 @@ const CHECK_GATEWAY = "Check the address and scheme, and what stands before the 
 /** Vault's own texts are never shown: engines echo arguments and SQL in them. */
 // biome-ignore format: one cause to a line
 const WORDINGS: Record<Exclude<Cause, LoginCause>, Wording | ((facts: Facts) => Wording)> = {
-  needsTls: ["The store serves HTTPS at this port, and the address has http://.", "Write the address with https://.", "MIMIR_STORE_TLS"],
+  needsTls: ["The store serves HTTPS at this port, and the address has http://.", "Check the address and scheme: it must start with https://.", "MIMIR_STORE_TLS"],
   foreign: ({ status }) => [`The reply (status ${status}) is not the store's JSON: it was cut off, or a proxy answered.`, CHECK_GATEWAY, "MIMIR_STORE_REPLY"],
   noData: ({ status }) => [`The reply (status ${status}) does not hold the data that was asked for.`, `Make the request with the store's own CLI to see its warnings. ${CHECK_GATEWAY}`, "MIMIR_STORE_REPLY"],
   wrapped: ["The store gave a wrapping token in place of the data, as it does when a control group must approve the request.", "Mimir cannot wait for approval: give the role a policy with no control_group on this path, and let no proxy add X-Vault-Wrap-TTL."],

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { systemClock } from "../../base/clock.ts";
 import { HttpTransport } from "../../sources/http/transport.ts";
-import { VaultClient } from "../../sources/vault/client.ts";
-import { SecretReader } from "../../sources/vault/secret-reader.ts";
+import { personalToken, VaultClient, vaultSource } from "../../sources/vault/index.ts";
 import { certificate, serving } from "../support/certificates.js";
 import { startFaultProxy } from "../support/fault-proxy.js";
 import { startBalancer, startProxy } from "../support/front.js";
@@ -22,9 +22,10 @@ function clientOf({ address }, { caCert, env = {}, maxAge } = {}) {
   const transport = new HttpTransport(caCert, env, {}, { maxAge });
   onTestFinished(() => transport.close());
   const client = new VaultClient({ address, allowed: [] }, transport);
-  const reader = new SecretReader(client);
+  const tokens = personalToken(client, store.rootToken, "token");
+  const source = vaultSource({ client, tokens, clock: systemClock, renewal: { fraction: 2 / 3, overlap: 0 } });
   const call = { token: store.rootToken, timeout: 8000 };
-  const read = async (path) => (await reader.read({ kind: "read", path, args: [] }, call)).secret.values;
+  const read = async (path) => (await source.read({ kind: "read", path, args: [] }, call.timeout)).secret.values;
   const health = () =>
     transport.send({
       method: "GET",
