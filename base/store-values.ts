@@ -2,18 +2,18 @@ import { parseStorePath } from "./paths.ts";
 import { invalid, type Parser, splitList } from "./values.ts";
 import { quoted } from "./words.ts";
 
-/** One spelling for each server, so that the allow list can compare whole addresses. */
+/** Normalises a store's URL, so that the allow list can compare addresses as plain strings. */
 export const parseStoreAddress: Parser<string> = (text, place) => {
   const url = URL.canParse(text.trim()) ? new URL(text.trim()) : undefined;
   if (url && /^https?:$/.test(url.protocol) && !(url.username || url.password || url.search || url.hash)) {
     return url.origin + url.pathname.replace(/\/+$/, "");
   }
-  // The text is not repeated: it may hold a password.
+  // The error does not quote the text, which may hold a password.
   const remedy = "Write it as https://HOST:PORT, with no user, query or fragment.";
   throw invalid(place, "It is not a store's address.", remedy);
 };
 
-/** Empty is the root namespace. */
+/** Parses a Vault namespace. The empty string means the root namespace. */
 export const parseStoreNamespace: Parser<string> = (text, place) => {
   if (/^[\s/]*$/.test(text)) return "";
   if (/^[!->@-~]+$/.test(text.trim())) return parseStorePath(text, place).path;

@@ -42,6 +42,7 @@ export const parseAudience = matching(/^[!-~]{0,512}$/, "an audience", "Write it
 const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const LONGEST = 3650 * UNITS.d;
 
+/** Parses a duration such as `1h30m` into milliseconds. */
 export const parseDuration: Parser<number> = (text, place) => {
   let total = 0;
   const rest = text.trim().replace(/(\d{1,10}(?:\.\d{1,9})?)(ms|s|m|h|d)/gy, (_, count, unit: keyof typeof UNITS) => {

@@ -32,7 +32,7 @@ export async function main(args: string[]): Promise<number> {
     csiCommand(),
   ])
     program.addCommand(command.copyInheritedSettings(program));
-  // A reader such as `head` may close the pipe early. That is no failure, and clean-up must still run.
+  // A reader such as `head` may close the pipe early. That is not a failure, and clean-up must still run.
   process.stdout.on("error", (error) => {
     if (systemCode(error) !== "EPIPE") process.exitCode = report(error, "standard output");
   });
@@ -51,7 +51,7 @@ function report(error: unknown, command: string): number {
   return error instanceof UsageError ? 2 : 1;
 }
 
-/** Only for the list of commands: `bin.ts` starts the agent before this file is loaded. */
+/** A placeholder that lists `agent` in the help. `bin.ts` starts the real agent without loading this file. */
 function agentCommand(): Command {
   return new Command("agent").description("What the injected containers run; see `mimir agent --help`");
 }

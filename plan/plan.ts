@@ -3,27 +3,27 @@ import type { Refresh } from "../base/values.ts";
 
 export type { Refresh };
 
-/** Raise it, and migrate in `decodePlan`, when a field changes meaning. A new optional field needs neither. */
+/** `stored-plan.ts` has the format that this number stands for, and says when a change needs a new version. */
 export const PLAN_VERSION = 1;
 
 export const ENV_FILE = "secrets.env";
 
-/** As Vault Agent's file sink writes it. */
+/** The mode of a file that holds the agent's token: the same as Vault Agent's file sink uses. */
 export const TOKEN_MODE = 0o640;
 
 export interface StoreSettings {
   address: string;
   namespace?: string;
-  /** PEM. When given, it replaces the system's authorities. */
+  /** CA certificates in PEM. When given, they replace the system's trusted authorities. */
   caCert?: string;
-  /** Other addresses that the administrator allows, and so that a standby may redirect to. */
+  /** The other addresses that the administrator allows. A standby server may redirect only to these. */
   allowed: string[];
   /** KV mounts and their versions, for stores where they cannot be detected. */
   kvMounts?: [mount: string, version: 1 | 2][];
   tls?: TlsSettings;
 }
 
-/** The pod's own say in the connection. Paths are in the agent's container. */
+/** TLS overrides for one pod. The paths are inside the agent's container. */
 export interface TlsSettings {
   /** A PEM file, or a folder of them, in place of `caCert`. */
   caPath?: string;
@@ -34,16 +34,16 @@ export interface TlsSettings {
 }
 
 export interface AuthSettings {
-  /** The mount's name, without `auth/`. */
+  /** Where the auth method is mounted, without the leading `auth/`. */
   path: string;
   role: string;
-  /** Absent for the API server's default. */
+  /** The service account token's audience. Absent for the API server's default. */
   audience?: string;
 }
 
 export interface SecretSpec {
   path: string;
-  /** Absent: the path is the prefix. Empty: there is none. */
+  /** Starts the names of the secret's variables. Absent, the path is used; empty, there is no prefix. */
   prefix?: string;
 }
 
@@ -53,7 +53,7 @@ export interface InlineTemplate {
   engine: "go" | "handlebars";
   /** A file in the agent's container, read at its start in place of `text`. */
   file?: string;
-  /** In place of the plan's. */
+  /** Overrides `Plan.delimiters` for this template. */
   delimiters?: [left: string, right: string];
   /** A missing key prints `<no value>` with a warning, instead of failing. */
   lenient?: boolean;
@@ -68,13 +68,13 @@ export type Action =
   | { kind: "exec"; command: string }
   | { kind: "restart" };
 
-/** What `mimir:PATH#KEY` names. */
+/** One key of one secret, as a container's variable asks for it with the value `mimir:PATH#KEY`. */
 export interface SecretReference {
   path: string;
   key: string;
 }
 
-/** A container whose command is wrapped, to give it real variables. */
+/** A container whose command is wrapped in a shell script that exports secrets as environment variables. */
 export interface Launcher {
   container: string;
   /** Whether it gets every variable of the env file. */
@@ -82,7 +82,7 @@ export interface Launcher {
   variables: (SecretReference & { name: string })[];
 }
 
-/** Containers by the way that they are restarted. */
+/** The containers to restart on a change: `probed` by failing a liveness probe, `signalled` by SIGTERM. */
 export interface ContainerRestarts {
   probed: string[];
   signalled: string[];
@@ -90,14 +90,14 @@ export interface ContainerRestarts {
   grace: number;
 }
 
-/** What `file-NAME`, `perms-NAME` and their kin say about one named file. */
+/** Overrides for one named file, from annotations such as `file-NAME` and `perms-NAME`. */
 export interface FileSettings {
   name: string;
-  /** Absolute for a file in one of the other shared folders. */
+  /** Relative to `Plan.mountPath`, or absolute for a file in one of `Sharing.folders`. */
   path?: string;
   perms?: number;
   refresh?: Refresh;
-  /** An absolute path among the app's own files. */
+  /** An absolute path at which this one file is also mounted in the app's containers. */
   mount?: string;
   onChange?: Action | "none";
 }
@@ -109,20 +109,20 @@ export interface RenewalSettings {
   overlap: number;
 }
 
-/** For pods whose apps and commands may write among the files. */
+/** Set for pods with vault-k8s's annotations, whose apps and commands may write in the secrets folders. */
 export interface Sharing {
-  /** The folders that take files besides `mountPath`. */
+  /** The folders besides `Plan.mountPath` that the agent writes to. */
   folders: string[];
-  /** What else is mounted in the agent for templates to read. */
+  /** The agent's other mounts, from which templates may read files. */
   readable: string[];
-  /** Files are never links: no swap will follow, or a command moves, copies or edits them. */
+  /** Write plain files instead of symlinks: they never change, or a command moves, copies or edits them. */
   plain: boolean;
 }
 
 /** The store's API, served on the pod's loopback address. */
 export interface ApiProxySettings {
   port: number;
-  /** When a request is sent with the agent's token. */
+  /** When the proxy adds the agent's own token to an app's request. */
   lendToken: "never" | "if-absent" | "always";
   /** Whether `POST /agent/v1/quit` is answered. */
   quit: boolean;
@@ -131,7 +131,10 @@ export interface ApiProxySettings {
 /** Everything that the agent does in one pod. It holds no secret. */
 export interface Plan {
   version: typeof PLAN_VERSION;
-  /** `background` is `single` without holding the app back. */
+  /**
+   * `sidecar` runs an init container and a sidecar, and `init` only the first. `single` runs only the sidecar, and the
+   * app waits for its first render. `background` is `single` without that wait.
+   */
   mode: "sidecar" | "init" | "single" | "background";
   store: StoreSettings;
   auth: AuthSettings;
@@ -159,9 +162,9 @@ export interface Plan {
   sharing?: Sharing;
   /** Files that hold the agent's own token. */
   tokenFiles?: string[];
-  /** Whether actions follow the first render too. */
+  /** Whether on-change actions also run after the first render, as Vault Agent's commands do. */
   actAtStart?: boolean;
-  /** Whether tokens and leases are left to run out when the pod ends. */
+  /** Whether tokens and leases are left to expire when the pod ends, instead of being revoked. */
   keepTokens?: boolean;
   apiProxy?: ApiProxySettings;
 }
@@ -181,7 +184,7 @@ export function actionsOf({ onChange, files }: Plan): Action[] {
   return [onChange, ...files.map((file) => file.onChange)].filter((action) => typeof action === "object");
 }
 
-/** A restart takes a replica away for a while, and a reload does not. */
+/** The longest random delay before an action. Restarts get more, so that replicas do not all go down at once. */
 export function spreadOf(plan: Plan, { kind }: Action): number {
   return plan.onChangeSpread ?? (kind === "restart" ? 15_000 : 1000);
 }

@@ -1,18 +1,18 @@
-/** Where the injected containers find things. The webhook mounts them here and says so in the arguments. */
+/** Paths inside the injected containers. The webhook mounts the volumes here, and passes the paths as flags. */
 export const POD_LAYOUT = {
   secrets: "/mnt/secrets",
   templates: "/mnt/templates",
   state: "/var/run/mimir/state",
   identity: "/var/run/mimir/identity",
   runtime: "/var/run/mimir/support",
-  /** Takes the folders whose own paths would hide the agent's files. */
+  /** A secrets folder is mounted below this instead, if its path in the app would cover the agent's own files. */
   displaced: "/var/run/mimir/folders",
   terminationLog: "/dev/termination-log",
 } as const;
 
 export const TOKEN_FILE = "token";
 
-/** Made in the state folder by the agent's preStop hook, which only the kubelet runs. */
+/** Made in the state folder by the preStop hook, so that the agent can tell the pod's end from another SIGTERM. */
 export const POD_ENDING_FILE = "pod-ending";
 
 /** Made in the state folder once the API proxy listens, for the postStart hook. */

@@ -1,8 +1,9 @@
 import type { SecretReference } from "./plan.ts";
 
-// The support volume holds what containers need besides the secrets folder. Each mounts only its own part.
+// The runtime volume holds what the app's containers need besides the secrets folder: a shell, launcher scripts,
+// restart markers and single files. Each container mounts only its own part. In pods it is named `mimir-support`.
 
-/** Marks a rendered file as one for the support volume. No user's path can start with two dots. */
+/** Starts the path of a rendered file that goes to the runtime volume. No user's path can start with two dots. */
 export const RUNTIME_PREFIX = "..support/";
 
 export const RUNTIME_VOLUME = {
@@ -15,27 +16,27 @@ export const RUNTIME_VOLUME = {
 
 export const LAUNCH_SCRIPT = "launch.sh";
 
-/** A file that is not empty fails one liveness probe. Two, so that one slow probe restarts nothing. */
+/** Each marker file fails one probe. failureThreshold is 2, so one timeout cannot restart the app. */
 export const RESTART_TOKENS = ["1", "2"];
 
-/** Where the app's containers see their parts. */
+/** Where the app's containers mount their parts of the runtime volume. */
 export const IN_APP = { bin: "/.mimir/bin", launcher: "/.mimir/launcher", restart: "/.mimir/restart" };
 
 /** The agent's exit code that has the kubelet restart all containers. */
 export const RESTART_EXIT_CODE = 75;
 
-/** The one variable in each file that `fileKeyRef` reads. A file each, so that none can spoil another. */
+/** The key that `fileKeyRef` reads. Each variable has a file of its own, since a bad line spoils those after it. */
 export const FILE_KEY = "VALUE";
 
 const NAME_LENGTH = 200;
 
-/** The path spells the reference, so that a pod whose `value` was replaced still says what it asked for. */
+/** The path encodes `PATH#KEY`, so the reference can be recovered after `fileKeyRef` has replaced the `value`. */
 export function variableFile({ path, key }: SecretReference): string {
   const encoded = encodeURIComponent(`${path}#${key}`).replaceAll(".", "%2E");
   return `variables/${encoded.match(new RegExp(`.{1,${NAME_LENGTH}}`, "g"))?.join("/")}.env`;
 }
 
-/** `PATH#KEY`, or undefined for a path that `variableFile` did not give. */
+/** The inverse of `variableFile`: gives `PATH#KEY`, or undefined for any other path. */
 export function referenceIn(file: string): string | undefined {
   try {
     const encoded = /^variables\/(.+)\.env$/.exec(file)?.[1];

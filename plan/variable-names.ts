@@ -1,7 +1,7 @@
 import { parseStorePath } from "../base/paths.ts";
 import type { SecretSpec } from "./plan.ts";
 
-// Only ASCII is folded: "ß" would otherwise become two letters.
+// Non-ASCII characters are replaced before upper-casing, which would turn "ß" into two letters.
 const normalised = (text: string): string => text.replace(/[^A-Za-z0-9]/gu, "_").toUpperCase();
 
 export function prefixOf(secret: SecretSpec): string {
@@ -12,7 +12,7 @@ export function variableName(prefix: string, key: string): string {
   return prefix === "" ? normalised(key) : `${prefix}_${normalised(key)}`;
 }
 
-// Read-only or recomputed in bash, dash or busybox sh, so the value would not arrive.
+// Variables that bash, dash or busybox sh makes read-only or recomputes, so a secret in one would not reach the app.
 const SHELL_OWNED =
   /^(_|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|LINENO|OPTIND|SHLVL|HISTCMD|FUNCNAME|DIRSTACK|PIPESTATUS|EPOCH(SECONDS|REALTIME)|BASH(PID|_.*))$/;
 

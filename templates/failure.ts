@@ -1,7 +1,7 @@
 import { type ErrorCode, type Fault, MimirError } from "../base/errors.ts";
 import { toText } from "./values/bytes.ts";
 
-/** A fault that does not know its line yet. Without `at`, it belongs to the action being run. */
+/** An error in a template, before `locate` gives it a line. `at` is its offset; the default is the current action's. */
 export class Failure extends Error {
   readonly fault: Omit<Fault, "place">;
   readonly at: number | undefined;
@@ -13,7 +13,7 @@ export class Failure extends Error {
   }
 }
 
-/** Thrown by a function. Its message continues a sentence that starts with the function's name. */
+/** Thrown by a template function. The evaluator puts the function's name before the message: "is given ...". */
 export class BadCall extends Error {
   readonly remedy: string;
 
@@ -37,7 +37,7 @@ export function typeFailure(reason: string, remedy: string): Failure {
 
 export interface Source {
   name: string;
-  /** A byte string. Positions are offsets into it. */
+  /** A byte string (see `values/bytes.ts`). Every `at` in this folder is an offset into it. */
   text: string;
 }
 

@@ -32,14 +32,14 @@ export interface Secret {
   kv2: boolean;
 }
 
-/** `missing` is not-found alone, the one failure that an optional read excuses. */
+/** `missing` means only not-found, the one failure that an optional read such as `secretOr` tolerates. */
 export type Answer = Secret | { status: "missing" | "failed"; error: MimirError } | { status: "pending" };
 
 /** All that a template can reach. */
 export interface TemplateHost {
   /**
-   * Never waits. A request that is asked for is carried out, so ask only for those that the template would surely
-   * make: each may create a database account. An unchanged secret is the same object each time.
+   * Gives the answer so far, without waiting. The host carries out every request, and each may create a database
+   * account, so ask only for those that the template is sure to make. An unchanged secret is always the same object.
    */
   secret(request: SecretRequest): Answer;
   /** A variable of the agent's environment. Mimir's own settings and store tokens are hidden. */
@@ -48,7 +48,7 @@ export interface TemplateHost {
   now(): number;
   /** A file in the pod's template or secret folder. Throws a MimirError for any other path. */
   readFile(path: string): Buffer;
-  /** Adds a file to the same swap as the template's own output. Throws a MimirError outside the secret folder. */
+  /** Adds a file to publish along with the template's output. Throws a MimirError outside the secret folder. */
   writeFile(path: string, bytes: Buffer, options: { mode?: number; append: boolean }): void;
   /** The pod's own addresses, for `sockaddr`: `os.networkInterfaces()`, flattened. Absent where there is no pod. */
   networkAddresses?(): { name: string; address: string }[];

@@ -10,7 +10,7 @@ export interface Literal {
   value: Value;
 }
 
-/** Dot is the variable named ".". */
+/** A variable. Go's dot, the current value, is the variable named ".". */
 export interface Variable {
   kind: "variable";
   name: string;
@@ -55,7 +55,7 @@ export interface Invalid {
   remedy: string;
 }
 
-/** A string is text to copy. */
+/** A string is literal text, which is copied to the output. */
 export type Statement = string | Action | Conditional | Range | Invocation | Jump;
 export type Body = readonly Statement[];
 
@@ -71,7 +71,7 @@ export interface Branch {
   body: Body;
 }
 
-/** The first branch that is true runs; `with` also makes its value dot. */
+/** An `if` or `with`, with its `else` chain. The first true branch runs; `with` also sets dot to its value. */
 export interface Conditional {
   kind: "if" | "with";
   at: number;
@@ -99,7 +99,7 @@ interface Jump {
 export type Node = Exclude<Statement, string> | Expression;
 
 export interface Tree {
-  /** By name. The file itself has the empty name. */
+  /** The bodies of the defined templates, by name. The file's own body has the empty name. */
   templates: Map<string, Body>;
   /** Each function that is called, and where it first appears. */
   functionUses: Map<string, number>;
@@ -108,7 +108,7 @@ export interface Tree {
 export const DOT: Variable = { kind: "variable", name: "." };
 export const NOTHING: readonly never[] = [];
 
-/** A copy without the spare room that a growing array keeps. */
+/** Copies an array to drop the spare capacity that V8 keeps as it grows, which adds up in a large tree. */
 export function compact<T>(items: T[]): readonly T[] {
   return items.length > 0 ? items.slice() : NOTHING;
 }

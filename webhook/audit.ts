@@ -11,11 +11,11 @@ import { hasOurAgent, type Pod } from "./pod/pod.ts";
 import { annotationsOf } from "./pod/workloads.ts";
 import { wantsInjection } from "./vault/opt-in.ts";
 
-// Small pages keep memory flat, and keep each pause in admissions short.
+// Small pages keep memory flat, and parsing one delays admission requests only briefly.
 const PAGE_SIZE = 100;
 const MOST_NAMED = 20;
 
-/** Judged by the spec, since an annotation that says "injected" can be copied. */
+/** Whether the pod opted in and has no agent. It looks at the containers, since a status annotation can be copied. */
 export function lacksAgent(pod: Pod, vaultAnnotations = false): boolean {
   if (vaultAnnotations && dialectOf(pod) === "vault") return wantsInjection(pod, new Findings()) && !hasOurAgent(pod);
   const key = `${PREFIX}inject`;
@@ -24,7 +24,7 @@ export function lacksAgent(pod: Pod, vaultAnnotations = false): boolean {
   return !hasOurAgent(pod);
 }
 
-/** Unfinished pods that opted in and have no agent: they predate Mimir, or are exempt. Names by namespace. */
+/** The names, by namespace, of unfinished pods that lack their agent: they predate Mimir, or are exempt. */
 async function podsWithoutAgent({ kubernetes, vaultAnnotations }: Audit): Promise<Map<string, string[]>> {
   const { client, config, call } = kubernetes;
   const core = config.makeApiClient(client.CoreV1Api);
@@ -52,7 +52,7 @@ interface Audit {
   log: Log;
 }
 
-/** Reports now and at every interval, until `stop`. Never rejects. */
+/** Logs and counts the pods that lack their agent, now and at every interval, until `stop`. Never rejects. */
 export async function auditPods(audit: Audit, stop: AbortSignal): Promise<void> {
   const { interval, metrics, log } = audit;
   while (!stop.aborted) {

@@ -13,7 +13,7 @@ export class Findings {
     this.warnings.push(warning);
   }
 
-  /** The step's result, or undefined once its error is recorded. */
+  /** Runs `step`. If it throws a MimirError, records that as a problem and gives undefined. */
   attempt<Result>(step: () => Result): Result | undefined {
     try {
       return step();

@@ -13,7 +13,7 @@ export interface AgentResources {
 interface VaultPolicy {
   /** Whether such pods are injected. */
   vaultAnnotations: boolean;
-  /** Values for the annotations that a pod lacks, by name less the prefix. */
+  /** Values for the annotations that a pod lacks, by name without the prefix. */
   vaultDefaults: Record<string, string>;
   allowTlsSkipVerify: boolean;
   /** The origins of the proxies that a pod may name. */

@@ -16,14 +16,14 @@ const EXEMPT_LABEL = `${PREFIX}exempt`;
 
 export interface Validation {
   policy: Policy;
-  /** Those whose pods never reach `/mutate`. */
+  /** The namespaces whose pods never reach `/mutate`. */
   exemptNamespaces: readonly string[];
   log: Log;
 }
 
 /**
- * Answers `POST /validate` with warnings. A workload's pods are refused where only its controller hears of it, so
- * whoever applies it is told now. Nothing is blocked, not even by a fault of our own.
+ * Answers `POST /validate`, with warnings only: it blocks nothing, even on an internal error. When a workload's pods
+ * are refused only its controller sees the error, so this tells whoever applies the workload.
  */
 export async function validate(request: AdmissionRequest, validation: Validation): Promise<Fault[]> {
   try {
@@ -67,7 +67,7 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
   return [refusal, ...verdict.problems, ...verdict.warnings];
 }
 
-/** Some charts put the same annotations at every level, which does no harm. */
+/** Finds annotations on a workload that belong on its pod template. A copy of one that is there too is harmless. */
 export function misplaced(
   { template, templatePath, outer }: Workload,
   policy?: Pick<Policy, "vaultAnnotations">,

@@ -17,7 +17,7 @@ export interface DemoBackend {
   address: string;
   caCert?: string;
   reviewer?: TokenReviewer;
-  /** Has the first files rendered, and gives the process that keeps them current. */
+  /** Renders the first files, and gives the process that keeps them current. */
   deliver(pod: LocalPod): Promise<LocalProcess>;
   rotate(): Promise<unknown>;
 }

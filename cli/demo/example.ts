@@ -4,7 +4,7 @@ import type { Pod } from "../../webhook/pod/pod.ts";
 export const DATABASE = "database/creds/webapp";
 export const STRIPE = "api/keys/stripe";
 
-/** Made up, which is why the demo may print them. */
+/** These values are invented, so the demo may print them. */
 export const SECRETS = {
   [DATABASE]: { host: "db.example.test", port: 5432, username: "webapp", password: "it's $(not run)" },
   [STRIPE]: { publishable_key: "pk_demo", secret_key: "sk_demo" },
@@ -32,7 +32,7 @@ export const POD: Pod & { apiVersion: string; kind: string } = {
       [`${PREFIX}role`]: "webapp",
       [`${PREFIX}secrets`]: `${DATABASE},${STRIPE}`,
       [`${PREFIX}templates`]: "webapp-templates",
-      // The default of a minute would make for a dull demo.
+      // The default of a minute would keep the demo waiting for the rotation.
       [`${PREFIX}refresh`]: "1s",
     },
   },

@@ -8,21 +8,21 @@ import type { TokenReviewer } from "./token-review.ts";
 interface Options {
   /** An empty folder for the volumes. */
   root: string;
-  /** What the image's entry point would be. */
+  /** The command that runs Mimir, in place of the image's entry point. */
   mimir: string[];
   reviewer?: TokenReviewer;
-  /** By ConfigMap, then by file. */
+  /** The contents of files, by ConfigMap name and then by key. */
   configMaps?: Record<string, Record<string, string | Buffer>>;
 }
 
-/** As the kubelet does: `$$` is `$`, and `$(NAME)` is an earlier variable, if there is one. */
+/** Expands text as the kubelet does: `$$` becomes `$`, and `$(NAME)` an earlier variable, if there is one. */
 function expand(text: string, env: Record<string, string>): string {
   return text.replace(/\$\$|\$\(([^)]*)\)/g, (match, name?: string) =>
     name === undefined ? "$" : (env[name] ?? match),
   );
 }
 
-/** Plays the kubelet: volumes are folders, and a container is a process with its own arguments and environment. */
+/** Stands in for the kubelet: each volume is a local folder, and each container a local process. */
 export class LocalPod {
   readonly pod: Pod;
   readonly #options: Options;

@@ -7,7 +7,7 @@ import type { LocalProcess } from "./local-process.ts";
 
 const STEP_TIMEOUT = 30_000;
 
-/** The demo's scratch folder, its narration, and all that has to be cleaned up however it ends. */
+/** One run of the demo: its temporary folder, its numbered output, and the clean-up that runs however it ends. */
 export class DemoSession {
   readonly folder = mkdtempSync(join(tmpdir(), "mimir-demo-"));
   readonly mimir = [process.execPath, process.argv[1] as string];
@@ -37,7 +37,7 @@ export class DemoSession {
     for (const cleanup of this.#cleanups.splice(0).reverse()) await cleanup();
   }
 
-  /** Waits for what `child` should bring about, and shows the child's log if it does not. */
+  /** Polls `probe` until it gives a value. Fails with the child's log if the child exits or time runs out first. */
   async until<Value>(what: string, child: LocalProcess, probe: () => Value | undefined | false): Promise<Value> {
     for (const deadline = Date.now() + STEP_TIMEOUT; !this.#interrupted.aborted; await sleep(25)) {
       const value = probe();

@@ -14,12 +14,12 @@ export interface Account {
   audience?: string;
 }
 
-/** Stands in for the API server: it issues service account tokens, and vouches for those alone. */
+/** Stands in for the API server: it issues service account tokens, and its TokenReview accepts only those. */
 export interface TokenReviewer {
   issue(account: Account): string;
   /** Ends a token, as its pod's deletion or its expiry would. */
   invalidate(token: string): void;
-  /** Mounts Kubernetes auth in the store, reviewed here. */
+  /** Enables Kubernetes auth in the store, and points it at this reviewer. */
   attachTo(store: DevStore, options?: { path?: string; namespace?: string }): Promise<void>;
   stop(): void;
 }
@@ -45,7 +45,7 @@ export async function startTokenReviewer(): Promise<TokenReviewer> {
       ];
       const account = { namespace, serviceaccount: { name, uid } };
       const claims = { iss: API_AUDIENCE, aud: [audience], sub, iat, exp: iat + 3600, "kubernetes.io": account };
-      // The store leaves the signature to the review.
+      // The signature can be random bytes, since the store relies on TokenReview instead of checking it.
       const token = `${encoded({ alg: "RS256" })}.${encoded(claims)}.${randomBytes(32).toString("base64url")}`;
       statuses.set(token, { authenticated: true, audiences: [audience], user: { username: sub, uid } });
       return token;

@@ -20,7 +20,7 @@ interface Request {
 
 const versioned = ({ path, kv2 }: Mount): [string, 1 | 2] => [path, kv2 ? 2 : 1];
 
-/** Reads only from mounts that the store itself calls KV. Elsewhere a read may make an account, so it asks instead. */
+/** Checks a role's access. Only KV is really read; elsewhere a read may create an account, so it checks the policy. */
 export class SecretChecker {
   readonly #client: VaultClient;
   readonly #call: Call;
@@ -68,7 +68,7 @@ export class SecretChecker {
     return failed("MIMIR_KEY_MISSING", message, "Correct the key's name, or add it to the secret.");
   }
 
-  /** Any one of `grants` will do. */
+  /** Asks the store whether the role has any one of `grants`, without touching the secret. */
   async #ask(name: string, grants: Grant[]): Promise<Result> {
     const paths = grants.map(({ path }) => path);
     const reply = await this.#client.write("sys/capabilities-self", { paths }, this.#call).catch((error: unknown) => {
@@ -90,7 +90,7 @@ export class SecretChecker {
   }
 }
 
-/** One for each path, with every key that is asked of it. */
+/** Merges the accesses into one request for each path, with every key that is asked of it. */
 function requestsOf(needs: RequiredAccess[]): Request[] {
   const requests = new Map<string, Request>();
   for (const { kind, path, key, optional = false } of needs) {

@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { MimirError } from "../../base/errors.ts";
 import { readInputText } from "../../base/read-input.ts";
 
-/** The certificates in a PEM file and nothing else of it: they go into pod specs, where a private key must not. */
+/** Reads only the certificates from a PEM file: the result goes into pod specs, where a private key must not. */
 export function readCaFile(file: string): string {
   const blocks = readInputText(file).match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
   try {

@@ -13,19 +13,19 @@ function parsed<Value>(parser: Parser<Value>, text: string, option: Option): Val
   }
 }
 
-/** A flag whose value is checked by the same parser as the annotation's. */
+/** A flag whose value goes through `parser`, so that flags and annotations accept the same text. */
 export function checkedOption<Value>(usage: string, description: string, parser?: Parser<Value>): Option {
   const option = new Option(usage, description);
   return parser ? option.argParser((text) => parsed(parser, text, option)) : option;
 }
 
-/** A flag that also reads `MIMIR_<FLAG>`. */
+/** A flag that can also be set by the environment variable `MIMIR_<FLAG>`. */
 export function flag<Value>(usage: string, description: string, parser?: Parser<Value>): Option {
   const option = checkedOption(usage, description, parser);
   return option.env(`MIMIR_${option.name().toUpperCase().replaceAll("-", "_")}`);
 }
 
-/** May be given many times; its variable holds a list, split as `split` does. */
+/** A flag that may be given many times. `split` divides each value, including that of its environment variable. */
 export function repeatedFlag<Value>(
   usage: string,
   description: string,

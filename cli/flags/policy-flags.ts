@@ -62,7 +62,7 @@ const parseVariable: Parser<EnvVar> = (text, place) => {
 
 const splitLines = (text: string): string[] => text.split(/\r?\n/).filter((line) => line.trim() !== "");
 
-/** Adds the settings that say which stores may be used, and how to log in. Without a default, the address is needed. */
+/** Adds the flags for the allowed stores and for logging in. Without a default, `--store-address` is required. */
 export function addStoreFlags(command: Command, defaultAddress?: string): Command {
   const address = flag("--store-address <url>", "the store that is used by default", parseStoreAddress);
   const options = [
@@ -114,7 +114,7 @@ function vaultOptions(): Option[] {
   ];
 }
 
-/** Commander takes any value of a switch's variable for "on", and MIMIR_ALLOW_TLS_SKIP_VERIFY=false must not be. */
+/** An on/off flag. Commander treats any value of its variable as on, even `false`, so the value is checked here. */
 function switchFlag(usage: string, description: string): Option {
   const option = flag(usage, description);
   const value = process.env[option.envVar as string];

@@ -17,7 +17,7 @@ export function applyPatch({ yaml, document }: Manifest, base: Path, patch: Oper
   };
   const put = (path: Path, node: unknown, replace: boolean): void => {
     const [parent, last] = [document.getIn(path.slice(0, -1), true) as YAMLMap | YAMLSeq, path.at(-1)];
-    // What is added is too long for one line.
+    // An empty `{}` or `[]` becomes a block, since what is added is too long for one line.
     parent.flow &&= parent.items.length > 0;
     if (yaml.isMap(parent)) parent.set(document.createNode(last), node);
     else parent.items.splice(last === "-" ? parent.items.length : Number(last), Number(replace), node);
@@ -32,10 +32,10 @@ export function applyPatch({ yaml, document }: Manifest, base: Path, patch: Oper
   }
 }
 
-// YAML 1.1 takes some of these for line ends and forbids the rest, unless they are escaped.
+// Characters that must be escaped: YAML 1.1 reads some as line ends, and forbids the rest.
 const UNSAFE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
 
-/** A document that nothing has changed is given as it was typed. */
+/** Prints the manifests as YAML. A YAML document that was not patched keeps its exact text. */
 export function asYaml(manifests: Manifest[], changed: Set<Manifest>): string {
   const texts = manifests
     .filter(({ source }) => source.text.trim() !== "")
@@ -68,10 +68,10 @@ function rewritten(manifest: Manifest): string {
     .replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
-/** Readers disagree about a block that starts with white space. */
+/** YAML parsers disagree about a block scalar that starts with white space, so such text is double-quoted too. */
 const needsEscapes = (text: string): boolean => text.search(UNSAFE) >= 0 || (/^\s/.test(text) && text.includes("\n"));
 
-/** One object as itself, and several as a List. */
+/** Prints the manifests as JSON: a single object as itself, and several as a List. */
 export function asJson(manifests: Manifest[]): string {
   // A number that a double cannot hold passes through JSON.stringify as a marked string.
   const mark = randomUUID();
@@ -88,7 +88,7 @@ function markLargeInteger(node: Scalar, mark: string): void {
   if (exact !== undefined && !Number.isSafeInteger(node.value)) node.value = `${mark}${exact}`;
 }
 
-/** kubectl does not open a List inside a List. */
+/** Gives a List's items, to be flattened into the outer one, since kubectl does not expand nested Lists. */
 function opened(value: { kind?: unknown; items?: unknown }): unknown {
   return value.kind === "List" && Array.isArray(value.items) ? value.items : value;
 }

@@ -15,7 +15,7 @@ export interface TemplateReport {
   /** The files that the templates render to. */
   names: string[];
   needs: RequiredAccess[];
-  /** Each is at a key of the ConfigMap, or at the ConfigMap as a whole. */
+  /** The place of each is a key of the ConfigMap, or `data` for the ConfigMap as a whole. */
   problems: Fault[];
 }
 
@@ -48,7 +48,7 @@ async function checkTemplate(source: TemplateSource, findings: Findings): Promis
   return needs.filter(({ path, place }) => path === undefined || findings.attempt(() => parseStorePath(path, place)));
 }
 
-/** What admission cannot see, since it does not know the ConfigMap's file names. */
+/** Finds clashes between the ConfigMap's files and the pod's others. Admission cannot, as it reads no ConfigMap. */
 export function fileClashes(plan: Plan, names: string[]): Fault[] {
   const findings = new Findings();
   const mounted = names.map((name) => ({ name, text: "", engine: "go" as const }));

@@ -11,7 +11,7 @@ export interface Grant {
 
 export type KvMounts = [mount: string, version: 1 | 2][];
 
-// A mount is taken for another engine only when both its name and the endpoint say so: `secret/creds/db` is KV.
+// A path counts as another engine than KV only if both its mount and its endpoint look so: `secret/creds/db` is KV.
 const ENGINE_NAME =
   /(^|[-_/])(database|db|mysql|postgres(ql)?|mongo(db)?|aws|azure|gcp|consul|nomad|rabbitmq|ldap|kubernetes|ssh|totp|transit|pki)([-_/]|$)/;
 const ENGINE_ENDPOINT =
@@ -19,7 +19,7 @@ const ENGINE_ENDPOINT =
 const KV_NAME = /^(secrets?|kv)\b/;
 const BUILT_IN = /^(sys|auth|identity|cubbyhole)\//;
 
-/** What a policy must allow for one request. With no store to ask, a KV mount is taken to be the path's first name. */
+/** The policy rules for one request. Unless `kvMounts` says otherwise, a KV mount is the path's first segment. */
 export function grantsFor(kind: RequiredAccess["kind"], path: string, kvMounts: KvMounts): Grant[] {
   const declared = kvMounts.find(([mount]) => [...foldersOf(path), path].includes(mount));
   if (declared) return [kvGrant(kind, path, declared)];

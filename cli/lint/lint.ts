@@ -24,15 +24,15 @@ import { strayOptIns } from "./stray-opt-ins.ts";
 export interface LintedPod extends Position {
   object: string;
   dialect: "mimir" | "vault";
-  /** Whether the webhook would inject it. For Vault's annotations, that is whether it can switch. */
+  /** Whether the webhook would inject it, which for vault-k8s's annotations means that it can move to Mimir. */
   admitted: boolean;
 }
 
-/** What one pod asks of the store. `report` places a fault at whatever asks. */
+/** What one pod asks of the store. Each `report` makes a finding at the line that asks for that access. */
 export interface PodAccess {
   plan: Plan;
   needs: { need: RequiredAccess; report(fault: Omit<Fault, "place">): Finding }[];
-  /** Why there may be more. */
+  /** Warnings that `needs` may be incomplete, such as for a template that could not be read. */
   gaps: Finding[];
 }
 
@@ -52,7 +52,7 @@ export async function lint({ manifests, unreadable }: ManifestInput, policy: Pol
   return { ...linter.report, findings: inOrder([...others, ...linter.report.findings]) };
 }
 
-/** Pods that share a ConfigMap find the same faults in it. */
+/** Sorts by file and line, and drops repeats, which arise when several pods share a faulty ConfigMap. */
 export function inOrder(findings: Finding[]): Finding[] {
   const distinct = new Map(findings.map((finding) => [JSON.stringify(finding), finding]));
   return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file, "en") || a.line - b.line);
@@ -72,7 +72,7 @@ class Linter {
   async checkPod(pod: ManifestPod): Promise<void> {
     const { template } = pod.workload;
     const verdict = await admitOffline(template, this.#policy);
-    // Admission can only warn of these, but the pods would start without what they ask for.
+    // Admission only warns of misplaced annotations. Here they are errors, since the pods would lack their secrets.
     this.#add(pod, "error", misplaced(pod.workload, this.#policy));
     this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
@@ -89,7 +89,7 @@ class Linter {
     await this.#checkTemplates(pod, access);
   }
 
-  /** Other programs keep `.tmpl` files too, so among workloads only those that call the store are taken for ours. */
+  /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */
   async checkUnusedConfigMaps(alone: boolean): Promise<void> {
     for (const configMap of this.#configMaps.filter((candidate) => !this.#used.has(candidate))) {
       const { data } = configMap.resource;
@@ -100,7 +100,7 @@ class Linter {
     }
   }
 
-  /** Read from the annotations and not the plan, so that a refused pod's templates are checked too. */
+  /** Checks the pod's ConfigMap. It reads the annotations instead of the plan, which a refused pod does not have. */
   async #checkTemplates(pod: ManifestPod, access: PodAccess | undefined): Promise<void> {
     const { pod: settings, files } = readAnnotations(annotationsOf(pod.workload.template), new Findings());
     if (settings.templates === undefined) return;
@@ -125,7 +125,7 @@ class Linter {
     }
   }
 
-  /** A manifest with no namespace may be applied to any. One in the pod's own file is preferred. */
+  /** Finds the ConfigMap, preferring one in the pod's own file. A manifest with no namespace matches any namespace. */
   #configMapsFor({ resource, manifest }: ManifestPod, name: string): ManifestObject[] {
     const namespace = resource.metadata?.namespace;
     const named = this.#configMaps.filter(({ resource: { metadata } }) => {
@@ -152,7 +152,7 @@ const unchecked = (name: string): Fault => ({
 function configMapFinding(configMap: ManifestObject, severity: Severity, fault: Fault): Finding {
   const [key = ""] = fault.place.split(":", 1);
   const { binaryData } = configMap.resource;
-  // A place inside base64 would mean nothing, so the path goes one step past the key.
+  // A line and column inside base64 would mean nothing. The extra step makes `locate` stop at the key.
   const path = isObject(binaryData) && key in binaryData ? ["binaryData", key, 0] : ["data", key];
   return findingAt(configMap, [...configMap.path, ...path], severity, fault);
 }
@@ -173,7 +173,7 @@ async function accessOf(pod: ManifestPod, plan: Plan): Promise<PodAccess> {
   return { plan, needs: needs.map((need) => ({ need, report: report(need.place) })), gaps };
 }
 
-/** What only a pod with Vault's annotations can hide. */
+/** Why a pod with vault-k8s's annotations may need access that no manifest shows. */
 function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
   const lendsToken = tokenFiles.includes(TOKEN_NAME) || (apiProxy && apiProxy.lendToken !== "never");
   return [

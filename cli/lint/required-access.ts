@@ -7,7 +7,7 @@ export function inlineSources({ templates, delimiters }: Plan): TemplateSource[]
   return templates.map((template) => ({ ...template, delimiters: template.delimiters ?? delimiters }));
 }
 
-/** Those of `secrets` and of `mimir:PATH#KEY` variables. */
+/** The access that the `secrets` annotation and `mimir:PATH#KEY` variables need, leaving templates aside. */
 export function listedAccess({ secrets, fileKeyRefs = [], launchers = [] }: Plan): RequiredAccess[] {
   const variables = [...fileKeyRefs, ...launchers.flatMap((launcher) => launcher.variables)];
   return [

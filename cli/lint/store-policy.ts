@@ -9,7 +9,7 @@ import { cleanPath } from "./required-access.ts";
 export interface RolePolicy {
   role: string;
   rules: Grant[];
-  /** What the role needs beyond `rules`, and that cannot be known or written down. */
+  /** Warnings of access that the role needs beyond `rules`, and that cannot be known or written as a rule. */
   gaps: Finding[];
 }
 
@@ -24,7 +24,7 @@ export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePol
   });
 }
 
-// A policy has no way to escape these, and would read them as a wildcard or a template.
+// Path syntax that a policy would read as a wildcard or a template, and that it has no way to escape.
 const NOT_LITERAL = /\*$|\+\*|(^|\/)\+(\/|$)|\{\{|\$\{/;
 
 function grantsOf({ kind, path }: RequiredAccess, kvMounts: KvMounts): Grant[] {

@@ -5,12 +5,12 @@ import { type Finding, findingAt } from "../manifests/findings.ts";
 import type { Path } from "../manifests/manifest.ts";
 import { anyWorkloadOf, type ManifestObject } from "../manifests/objects.ts";
 
-/** An opt-in where admission never looks, as after a slip of indentation, would otherwise pass without a word. */
+/** Finds an `inject` key where admission never looks, as after wrong indentation. Nothing else would report it. */
 export function strayOptIns(object: ManifestObject): Finding[] {
   const workload = anyWorkloadOf(object.kind, object.resource);
   const proper = `${workload?.templatePath ? `${workload.templatePath}.` : ""}metadata.annotations`;
   const seen = workload ? [proper, ...workload.outer.map(({ path }) => `${path}.annotations`)] : [];
-  // A label of the same name does no harm beside the annotation.
+  // If the pod template has its annotations, a label of the same name elsewhere does no harm.
   if (workload && dialectOf(workload.template)) return [];
   const strays = optInsBelow(object.resource, []).filter((path) => !seen.includes(path.slice(0, -1).join(".")));
   return strays.map((path) => {

@@ -9,7 +9,7 @@ import {
   type YamlSource,
 } from "../../base/yaml-input.ts";
 
-// Far above real use of anchors, and far below what an expansion bomb needs.
+// Stops a "billion laughs" document, while leaving room for any real use of anchors.
 const MOST_COPIES = 200_000;
 
 type Entry = Pair<Scalar, Node | null>;
@@ -29,7 +29,7 @@ export class Expansion {
     this.#source = source;
   }
 
-  /** `alias` is the one being written out, if any. */
+  /** Gives the expanded copy of `node`. `alias` is the alias being expanded, if any, whose copies are counted. */
   of(node: Node, depth = 0, alias?: Node): Node {
     const { isAlias, isMap, isSeq } = this.#yaml;
     if (depth > MAX_DEPTH) throw tooDeep(positionIn(this.#source, node.range?.[0] ?? 0));
@@ -52,7 +52,7 @@ export class Expansion {
     throw this.#error(alias, "An alias has no anchor before it.", "Quote a value that starts with *.");
   }
 
-  /** To Kubernetes the last word counts, so `<<` overrides even a key that stands before it. */
+  /** In kubectl's YAML parser the last entry wins, so `<<` overrides even a key that stands before it. */
   #entries(map: YAMLMap, inner: (child: unknown) => Node): Entry[] {
     const entries = new Map<string, Entry>();
     const own = new Set<string>();
@@ -83,7 +83,7 @@ export class Expansion {
   }
 }
 
-/** The library marks a node's kind with a hidden symbol, which `Object.assign` passes over. */
+/** The yaml package marks a node's kind with a non-enumerable symbol, which `Object.assign` does not copy. */
 function typeOf(node: Node): PropertyDescriptorMap {
   const mark = Symbol.for("yaml.node.type");
   return { [mark]: { value: Reflect.get(node, mark) } };

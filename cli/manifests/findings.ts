@@ -15,7 +15,7 @@ export interface Finding extends Position, Fault {
   object?: string;
 }
 
-/** Users' text must not steer the reader's terminal. */
+/** Blanks control characters, so that text from a manifest cannot send escape sequences to the terminal. */
 export const printable = (text: string): string => text.replace(/(?!\n)\p{Cc}/gu, " ");
 
 export function describeFinding(finding: Finding): string {
@@ -30,13 +30,13 @@ export function unreadableFinding({ file, error }: Unreadable): Finding {
   return { severity: "error", ...position, ...error.fault };
 }
 
-/** A template's fault is at `NAME:LINE:COLUMN`. */
+/** Splits a template's `NAME:LINE:COLUMN`. Any other place is all name. */
 function splitPlace(place: string): [name: string, within?: TextPosition] {
   const [, name, line, column] = /^(.*):(\d+):(\d+)$/s.exec(place) ?? [];
   return name === undefined ? [place] : [name, [Number(line), Number(column)]];
 }
 
-/** `path` starts at the document's root. */
+/** Places a fault at `path`, which starts at the root of the object's YAML document. */
 export function findingAt(object: ManifestObject, path: Path, severity: Severity, fault: Fault): Finding {
   const position = object.manifest.locate(path, splitPlace(fault.place)[1]);
   return { severity, ...position, object: nameOf(object), ...fault };

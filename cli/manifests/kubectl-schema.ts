@@ -1,7 +1,7 @@
 import type { ScalarTag } from "yaml";
 import type { YamlOptions } from "../../base/yaml-input.ts";
 
-// Kubernetes reads YAML 1.1 less its dates and base-60 numbers, and with `0o17` and `1e3`. No stock schema does that.
+// kubectl reads YAML 1.1 without its dates and base-60 numbers, but with `0o17` and `1e3`. No stock schema matches.
 
 const INTEGER =
   /^(?!_)[-+]?_*(?:0_*[xX]_*[\da-fA-F][\da-fA-F_]*|0_*[oO]_*[0-7][0-7_]*|0_*[bB]_*[01][01_]*|0[0-7_]*|[1-9][\d_]*)$/;
@@ -44,7 +44,7 @@ export const KUBECTL_YAML: YamlOptions = {
   schema: "failsafe",
   // Text that other readers would take for a date or a number is quoted too.
   compat: "yaml-1.1",
-  // Both are left to `expand`. The library's own check for repeated keys is quadratic.
+  // `Expansion` handles merge keys and repeated keys. The yaml package's own check for repeats is quadratic.
   merge: false,
   uniqueKeys: false,
   resolveKnownTags: false,

@@ -8,7 +8,8 @@ export type Path = (string | number)[];
 /** A line and a column within a string, counted from 1. */
 export type TextPosition = [line: number, column: number];
 
-// One match for each character of a string's value that is not white space. Folding and indentation change only those.
+// Matches each character of a quoted string's value that is not white space. YAML's folding and indentation change only
+// white space, so counting these maps a position in the value to one in the file.
 const VISIBLE: Record<string, RegExp> = {
   QUOTE_DOUBLE: /\\[ntr\s]|(\\(?:x..|u....|U........|.)|\S)/gu,
   QUOTE_SINGLE: /(''|\S)/gu,
@@ -18,7 +19,7 @@ const VISIBLE: Record<string, RegExp> = {
 export class Manifest {
   readonly yaml: Yaml;
   readonly source: YamlSource;
-  /** With no alias or merge key left in it. */
+  /** Its aliases and merge keys have been expanded. */
   readonly document: Document;
   readonly value: unknown;
 
@@ -30,7 +31,7 @@ export class Manifest {
     this.value = this.document.toJS();
   }
 
-  /** Of the key at `path`, or of the nearest one above it. With `within`, of that character of its string. */
+  /** The position of the key at `path`, or of its nearest ancestor. `within` selects a character of its string. */
   locate(path: Path, within?: TextPosition): Position {
     let node: unknown = this.document.contents;
     let start = (node as Node | null)?.range?.[0] ?? 0;

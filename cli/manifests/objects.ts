@@ -27,12 +27,12 @@ export function nameOf({ kind, resource: { metadata } }: Pick<ManifestObject, "k
   return name === undefined ? kind : `${kind}/${name}`;
 }
 
-/** With Lists opened, and empty documents dropped. */
+/** The objects in the manifests, with each List replaced by its items and empty documents dropped. */
 export function objectsIn(manifests: Manifest[]): ManifestObject[] {
   return manifests.flatMap((manifest) => objectsAt(manifest, manifest.value, [], ""));
 }
 
-/** The items of a PodList, as the API server gives them, do not say that they are Pods. */
+/** `implied` is the kind of an item that states none, as in a PodList from the API server. */
 function objectsAt(manifest: Manifest, value: unknown, path: Path, implied: string): ManifestObject[] {
   if (Array.isArray(value)) return value.flatMap((item, at) => objectsAt(manifest, item, [...path, at], implied));
   if (!isObject(value)) return [];
@@ -49,7 +49,7 @@ export function podsIn(objects: ManifestObject[]): ManifestPod[] {
   });
 }
 
-/** Also a Pod, a PodTemplate, and a custom kind that keeps a pod template where a Deployment or a CronJob does. */
+/** Extends `workloadOf` to a Pod, a PodTemplate, and custom kinds shaped like a Deployment or a CronJob. */
 export function anyWorkloadOf(kind: string, resource: Resource): Workload | undefined {
   if (kind === "Pod") return { template: resource as unknown as Pod, templatePath: "", outer: [] };
   if (kind === "PodTemplate" && isObject(resource.template)) {

@@ -9,7 +9,7 @@ import { exemption } from "../../webhook/validate.ts";
 import { flag, UsageError } from "../flags/options.ts";
 import { addPolicyFlags, type PolicyFlags, parseKubernetesVersion, policyFrom } from "../flags/policy-flags.ts";
 
-/** Stands in a plan where no store is named. The name is reserved, and never resolves. */
+/** The store's address when the user gives none. The `.invalid` domain is reserved, and never resolves. */
 export const NO_STORE = "https://store.invalid";
 
 export interface OfflineFlags extends PolicyFlags {
@@ -17,7 +17,7 @@ export interface OfflineFlags extends PolicyFlags {
   kubernetesVersion: number;
 }
 
-/** The manifests to read, and the webhook's own flags, none of which is needed. */
+/** Adds `--filename`, the command's `own` options, and the webhook's flags, which are all optional here. */
 export function addOfflineFlags(command: Command, ...own: Option[]): Command {
   const { agentImage, kubernetesMinor } = DEFAULT_POLICY;
   const version = flag("--kubernetes-version <version>", "the cluster's version", parseKubernetesVersion);
@@ -35,7 +35,7 @@ export function filesFrom({ filename }: OfflineFlags): string[] {
 
 export const offlinePolicy = (flags: OfflineFlags): Policy => policyFrom(flags, flags.kubernetesVersion);
 
-/** No API server has checked the types in a manifest, and one such pod must not hide the others' problems. */
+/** Turns an error into a refusal, so that one pod with a field of the wrong type does not hide the others' problems. */
 function refusalFor(error: unknown): Verdict {
   const misshapen: Fault = {
     code: "MIMIR_POD_INVALID",
@@ -50,7 +50,7 @@ function refusalFor(error: unknown): Verdict {
   };
 }
 
-/** What the cluster would decide. Where no store is named, it cannot be known which are allowed, so any is. */
+/** What the webhook would decide. With no store flags the allow list is unknown, so any store is accepted. */
 export async function admitOffline(pod: Pod, policy: Policy): Promise<Verdict> {
   const verdict = await admit(pod, policy).catch(refusalFor);
   if (verdict.outcome === "skipped") return verdict;

@@ -39,14 +39,14 @@ export async function readManifests(names: string[]): Promise<ManifestInput> {
   return input;
 }
 
-/** For commands that can do nothing with a part of their input. */
+/** Like `readManifests`, but fails if any document is unreadable. */
 export async function readAllManifests(names: string[]): Promise<Manifest[]> {
   const { manifests, unreadable } = await readManifests(names);
   if (unreadable.length > 0) throw new AggregateError(unreadable.map(({ error }) => error));
   return manifests;
 }
 
-// An empty pipe is what a failed `helm template` leaves, and must not pass for a clean result.
+// Empty input is an error, since a failed `helm template` leaves an empty pipe that would otherwise pass.
 function nothingIn(file: string): Unreadable {
   const reason = "It holds no Kubernetes object.";
   const remedy = "Check the path, or the command before the pipe. In a folder, files end in .yaml, .yml or .json.";
@@ -57,7 +57,7 @@ function filesOf(name: string): string[] {
   try {
     if (name === "-" || !statSync(name).isDirectory()) return [name];
   } catch {
-    // Reading it names the cause.
+    // Reading the file fails next, with an error that names the cause.
     return [name];
   }
   return filesBelow(name);

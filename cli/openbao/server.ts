@@ -56,7 +56,7 @@ export async function startDevStore(binary: string, { tls }: { tls: boolean }): 
   for (const deadline = Date.now() + 60_000; running && Date.now() < deadline; await sleep(50)) {
     try {
       if (tls) store.caCert = readFileSync(join(home, "vault-ca.pem"), "utf8");
-      // The last thing that a development server sets up.
+      // The KV mount is the last thing that a development server sets up, so this shows that it is ready.
       await store.call("GET", "secret/config");
       return store;
     } catch {

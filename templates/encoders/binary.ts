@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Builder, replaceRunes } from "../values/builder.ts";
 import { toBuffer } from "../values/bytes.ts";
 
-// Go's decoders skip line ends and insist on padding, where Node's skips anything. Each gives undefined for bad input.
+// Like Go's, these decoders skip line ends and require padding (Node's accept anything). Bad input gives undefined.
 
 function withoutLineEnds(bytes: string): string {
   return replaceRunes(bytes, /[\r\n]/g, () => "");
@@ -29,7 +29,7 @@ export function decodeBase64Url(bytes: string): string | undefined {
 
 const BASE_32 = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
 
-/** Regroups bits, and hands back those that do not fill a last group, moved to its top. */
+/** Repacks `from`-bit groups into `to`-bit groups. Returns any leftover bits, padded with zeros on the right. */
 function regroup(
   count: number,
   at: (index: number) => number,

@@ -16,7 +16,7 @@ import {
 /** What JSON, YAML and TOML can hold. */
 export type Data = null | boolean | string | bigint | number | JsonNumber | List | Dict | Map<string, Value>;
 
-/** One level of a value as data: a struct becomes its fields, in their own order. */
+/** Converts the top level of a value for encoding. A struct becomes a map of its fields, in declaration order. */
 export function dataOf(value: Value): Data {
   if (value instanceof Missing) {
     value.report();

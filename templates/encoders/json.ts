@@ -45,7 +45,7 @@ function jsonScalar(data: Exclude<Data, Map<string, Value>>, style: JsonStyle): 
   return Object.is(data, -0) ? "-0" : String(data);
 }
 
-/** As Go's encoding/json writes it. */
+/** Writes the same bytes as Go's encoding/json. */
 export function encodeJson(root: Value, style: JsonStyle = {}): string {
   const out = new Builder();
   const lineAt = (depth: number) => (style.pretty ? `\n${"  ".repeat(depth)}` : "");
@@ -76,13 +76,13 @@ export function encodeJson(root: Value, style: JsonStyle = {}): string {
   return out.toString();
 }
 
-// What a byte of a document may take up once it is parsed.
+// An estimate, for the memory budget, of how much larger a document is once it is parsed.
 export const PARSED_BYTES_PER_BYTE = 16;
 
 /** Undefined for text that is not JSON. Numbers become floats, as in Go. */
 export function decodeJson(bytes: string, budget: Budget): Value | undefined {
   checkLimit("documentBytes", bytes.length);
-  // Counted before parsing, which takes many times the text's size for each tiny item.
+  // Count the items first: parsing a document of many tiny items takes many times its size in memory.
   let items = 0;
   for (const [token] of bytes.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"?|[,[{]/gs)) {
     if (token[0] !== '"') checkLimit("documentItems", ++items);

@@ -9,7 +9,7 @@ import { escapeCharacter } from "./json.ts";
 
 type Table = Map<string, Value>;
 
-/** As BurntSushi/toml writes it: plain keys first, then tables, indented by depth. Nulls are left out. */
+/** Writes what Go's BurntSushi/toml does: plain keys first, then tables, indented by depth. Nulls are left out. */
 export function encodeToml(value: Value): string {
   const data = dataOf(value);
   if (data === null || isTableList(data)) throw new BadCall("needs a map, to give each table a name");
@@ -68,7 +68,7 @@ function inline(data: Data, depth: number): string {
   const entries = entriesOf(data);
   const present = entries.filter(([, item]) => !isAbsent(item));
   const body = joinAll(present, ", ", ([key, item]) => `${keyName(key)} = ${inline(item, depth + 1)}`);
-  // The original leaves a comma where the last entry was null.
+  // BurntSushi/toml leaves a trailing comma when the last entry was null, and the output must match.
   return `{${body}${body && present.at(-1) !== entries.at(-1) ? ", " : ""}}`;
 }
 

@@ -12,7 +12,7 @@ const WORDS: [RegExp, Plain][] = [
   [/^-\.(?:[iI]nf|INF)$/, -Infinity],
 ];
 
-/** What an unquoted scalar means to go-yaml 2, which reads YAML 1.1 in its own way. */
+/** The value of an unquoted scalar in go-yaml 2, Vault Agent's YAML library, which departs from YAML 1.1. */
 export function resolvePlain(text: string): Plain {
   const word = WORDS.find(([pattern]) => pattern.test(text));
   if (word) return word[1];

@@ -15,14 +15,14 @@ export async function loadYaml(): Promise<void> {
   yaml = await import("yaml");
 }
 
-// The library is slow beside our own steps.
+// The budget's charge for each byte parsed, since the yaml package is slow compared with a template's steps.
 const STEPS_PER_BYTE = 8;
 
 function notYaml(): BadCall {
   return new BadCall("is given text that is not valid YAML", "Check the value in the store.");
 }
 
-/** The first document, with the types that go-yaml 2 gives. The library reads only the structure. */
+/** Parses the first document. The yaml package reads only the structure; scalars get the types of go-yaml 2. */
 export function decodeYaml(bytes: string, budget: Budget): Value {
   checkLimit("yamlBytes", bytes.length);
   budget.spend(bytes.length * STEPS_PER_BYTE);

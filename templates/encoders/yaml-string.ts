@@ -2,14 +2,14 @@ import { Builder, joinAll, replaceRunes } from "../values/builder.ts";
 import { codeOf, fromText, hex, runeCount, toBuffer, toText } from "../values/bytes.ts";
 import { looksLikeAnotherType } from "./yaml-plain.ts";
 
-/** Where a scalar starts, and where its further lines do. A key on one line has no indent: it never folds. */
+/** The column where a scalar starts, and the indent of its later lines. A key has no indent, and never folds. */
 export interface Margin {
   column: number;
   indent?: number;
 }
 
 const FOLD_AFTER_COLUMN = 80;
-// Tested on text. go-yaml takes everything beyond U+FFFF for unprintable, emoji included.
+// Matches decoded text, not bytes. go-yaml treats everything beyond U+FFFF as unprintable, emoji included.
 const UNPRINTABLE = /[^\n -~\xa0-\ud7ff\ue000-\ufefe\uff00-\ufffd]/;
 const SPACE_THEN_BREAK = / [\n\u2028\u2029]/;
 const NOT_PLAIN = /^(?:[ #,[\]{}&*!|>'"%@`]|---|\.\.\.|[?-](?: |$))|:(?: |$)| #| $|[\u2028\u2029]/;
@@ -80,7 +80,7 @@ function doubleQuoted(bytes: string, margin: Margin): string {
   return fold(`"${body}"`, margin, /(?<! |^") (?!"$)/g);
 }
 
-/** Starts a new line in place of each of the `spaces` that is reached beyond the last column. */
+/** Wraps a long scalar: each match of `spaces` that lies past the fold column becomes a line break. */
 function fold(written: string, { column: start, indent }: Margin, spaces: RegExp): string {
   if (indent === undefined || start + written.length <= FOLD_AFTER_COLUMN) return written;
   return joinAll(foldedParts(written, start, indent, spaces), "", (part) => part);

@@ -10,7 +10,7 @@ import { type Margin, spansLines, yamlString } from "./yaml-string.ts";
 
 const LONGEST_SIMPLE_KEY = 128;
 
-/** As go-yaml 2 writes it. No JavaScript library makes the same choices of quoting, folding and key order. */
+/** Writes what go-yaml 2 does. No JavaScript library makes the same choices of quoting, folding and key order. */
 export function encodeYaml(value: Value): string {
   const out = new Builder();
   writeNode(out, dataOf(value), 0);
@@ -86,7 +86,7 @@ function entriesOf(map: Map<string, Value>): [key: Value, item: Value][] {
 
 const isLetter = unicodeClass("\\p{L}");
 
-/** `a2` before `a10`, and anything before a letter. */
+/** go-yaml's order of keys: `a2` comes before `a10`, and any other character before a letter. */
 function naturalOrder(a: string, b: string): number {
   let at = 0;
   while (at < a.length && runeAt(a, at) === runeAt(b, at)) at += runeAt(a, at).length;
@@ -94,7 +94,7 @@ function naturalOrder(a: string, b: string): number {
   if (!left || !right) return a.length - b.length;
   const byCode = codeOf(left) - codeOf(right);
   if (isLetter(left) || isLetter(right)) return Number(isLetter(left)) - Number(isLetter(right)) || byCode;
-  // Zeros count once the number has begun: 100 is more than 19.
+  // A zero is significant if the shared prefix ends in a number, so that 100 sorts after 19.
   const begun = (left === "0" || right === "0") && /[1-9]0*$/.test(a.slice(Math.max(0, at - 20), at)) ? "1" : "";
   const [first, second] = [a, b].map((key) => /^\d*/.exec(key.slice(at))?.[0] ?? "") as [string, string];
   return Number(begun + first) - Number(begun + second) || first.length - second.length || byCode;

@@ -1,4 +1,4 @@
-// JavaScript rounds ties away from zero and stops at 100 digits; Go rounds the exact value to even.
+// Go's float formatting. JavaScript's rounds ties away from zero and stops at 100 digits; Go rounds ties to even.
 
 /** The value is 0.`digits` times ten to the `point`. Zero has no digits. */
 interface Decimal {

@@ -118,7 +118,7 @@ function complex({ real, imaginary }: Complex, directive: Directive): string | u
   return `(${formatReal(real, directive)}${formatReal(imaginary, { ...directive, plus: true })}i)`;
 }
 
-/** `%v` */
+/** Formats a value as Go's `%v` does. */
 export function show(value: Value): string {
   if (typeof value === "string") return value;
   if (typeof value === "bigint") return String(value);
@@ -127,7 +127,7 @@ export function show(value: Value): string {
   return out.toString();
 }
 
-/** `%v` of each. A list can name one large value many times, so what is newly made counts as one string. */
+/** `show` for each value. A list can repeat one large value, so the string limit applies to the new text in total. */
 export function showEach(values: readonly Value[], budget?: Budget): string[] {
   let made = 0;
   const all = values.map((value) => {
@@ -140,7 +140,7 @@ export function showEach(values: readonly Value[], budget?: Budget): string[] {
   return all;
 }
 
-/** What an action writes: as `%v`, but a pointer is followed. */
+/** Formats the result of a `{{ }}` action: like `%v`, but a pointer prints as what it points to. */
 export function showResult(value: Value): string {
   return value instanceof Struct ? show(value).replace(/^&/, "") : show(value);
 }

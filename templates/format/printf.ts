@@ -87,7 +87,7 @@ class Formatter {
     return { ...directive, goSyntax: sharp, fieldNames: plus, sharp: false, plus: false };
   }
 
-  /** Like `#precision`, true when it ends on an argument's number that is left for the verb. */
+  /** Reads the width. Like `#precision`, returns true if it also read an `[n]` index that belongs to the verb. */
   #width(directive: Directive): boolean {
     const indexed = this.#index();
     if (!this.#skip("*")) {
@@ -113,7 +113,7 @@ class Formatter {
     return false;
   }
 
-  /** Reads `[n]`. */
+  /** Reads an explicit argument index, as in `%[2]d`. Returns whether there was a well-formed one. */
   #index(): boolean {
     if (!this.#skip("[")) return false;
     this.#reordered = true;

@@ -5,7 +5,7 @@ import { isPrintable } from "../values/unicode.ts";
 export const ESCAPE_LETTERS = "abfnrtv\\";
 export const ESCAPED_BYTES = "\x07\b\f\n\r\t\v\\";
 
-/** A Go string or character literal. */
+/** Quotes as Go's strconv.Quote does, or as QuoteRune when `mark` is a single quote. */
 export function quote(bytes: string, mark = '"', asciiOnly = false): string {
   const special = mark === '"' ? /[^ -~]|["\\]/g : /[^ -~]|['\\]/g;
   return mark + replaceRunes(bytes, special, (rune) => escapeRune(rune, asciiOnly)) + mark;

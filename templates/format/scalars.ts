@@ -4,7 +4,7 @@ import { isPrintable } from "../values/unicode.ts";
 import { formatFloat } from "./float.ts";
 import { canBackquote, quote } from "./quote.ts";
 
-/** One `%` directive. Each function here gives undefined for a verb that does not suit its type. */
+/** One `%` directive of printf. Each `format` function below gives undefined for a verb that does not suit its type. */
 export interface Directive {
   verb: string;
   width?: number;

@@ -1,4 +1,4 @@
-// Go writes a time the way its layout writes the reference time, Mon Jan 2 15:04:05 MST 2006.
+// A Go time layout is an example: it shows how the reference time, Mon Jan 2 15:04:05 MST 2006, would be written.
 
 const ELEMENT =
   /January|Jan(?![a-z])|Monday|Mon(?![a-z])|MST|0[1-6]|002|15|2006|_2(?!006)|__2|[1-5]|PM|pm|[Z-]07(?:0000|:00:00|:?00)?|[.,](?:0+|9+)(?!\d)/g;

@@ -86,7 +86,7 @@ function escapeQuery(rune: string): string {
   return rune === " " ? "+" : joinAll(rune, "", (byte) => `%${hex(byte.charCodeAt(0), 2).toUpperCase()}`);
 }
 
-// The evaluator runs `and` and `or` itself, since they stop early; these give their signature.
+// The evaluator runs `and` and `or` itself, since they short-circuit. This definition only gives their signature.
 const shortCircuit = define(["optional", "...optional"], (first) => first);
 
 /** The functions of Go's text/template. */

@@ -10,7 +10,7 @@ import { secretFunctions } from "./secrets.ts";
 const SPRIG = "sprig_";
 const core: Library = { ...builtins, ...secretFunctions };
 
-// Most templates need only the core, so the two libraries are set up when a name is first sought in them.
+// Most templates need only the core, so Vault Agent's and Sprig's functions are loaded on first use.
 let vault: Library | undefined;
 let sprig: Library | undefined;
 
@@ -40,7 +40,7 @@ export async function functionNames(): Promise<string[]> {
   return [...new Set([...first, ...bare, ...bare.map((name) => SPRIG + name)])];
 }
 
-/** The functions that a template uses, ready to call. `extra` holds an engine's own. */
+/** Looks up and prepares the functions that a template uses. `extra` holds those that only Handlebars has. */
 export async function resolveFunctions(
   uses: ReadonlyMap<string, number>,
   extra: Library = {},

@@ -3,7 +3,7 @@ import type { Run } from "../run/run.ts";
 import type { Dict, List, Outcome, TemplateFunction, Value } from "../values/value.ts";
 import type { Parameter, Signature, Traits } from "./signature.ts";
 
-/** What each kind of parameter hands to a function. */
+/** For each kind of parameter in a signature, the JavaScript type that the function receives. */
 interface Parameters {
   string: string;
   bool: boolean;
@@ -24,7 +24,7 @@ interface Parameters {
 type Received<P> = P extends `...${infer Rest extends Parameter}` ? Parameters[Rest][] : Parameters[P & Parameter];
 type Arguments<S extends Signature> = { -readonly [Position in keyof S]: Received<S[Position]> };
 
-/** Follows a function's own arguments. */
+/** Passed to every function, after its own arguments. */
 export interface CallContext {
   run: Run;
   /** For each argument, whether it may be derived from a secret, and so may not be named in an error. */
@@ -41,13 +41,13 @@ export function define<const S extends Signature>(
   return { signature, call: call as TemplateFunction["call"], ...traits };
 }
 
-/** `first` as `mustFirst`, and so on. */
+/** Copies a library under prefixed names: with `must`, `first` becomes `mustFirst`. */
 export function withPrefix(prefix: string, library: Library): Library {
   const rename = (name: string) => prefix + name.charAt(0).toUpperCase() + name.slice(1);
   return Object.fromEntries(Object.entries(library).map(([name, definition]) => [rename(name), definition]));
 }
 
-/** The result of a parser. Its failure names what was expected, and never the text. */
+/** Fails the call if a parser gave undefined. The error says what was expected, never the text, which may be secret. */
 export function required<T>(parsed: T | undefined, expected: string): T {
   if (parsed === undefined)
     throw new BadCall(`is given text that is not ${expected}`, "Check the value at its source.");

@@ -14,7 +14,7 @@ export const usesPatterns = {
   },
 };
 
-// A loop uses the same few patterns again and again. They are kept for one render, since they may hold a secret.
+// Loops reuse a few patterns, so compiled ones are cached, but for one render only, since they may hold a secret.
 const PATTERNS_KEPT = 8;
 const recent = new WeakMap<Budget, Map<string, RE2JS>>();
 
@@ -40,7 +40,7 @@ function compile(source: string, budget: Budget): RE2JS | undefined {
   try {
     return kept.set(source, engine.compile(toText(source))).get(source);
   } catch {
-    // The library's message quotes the pattern.
+    // The library's error is dropped because it quotes the pattern, which may hold a secret.
     return undefined;
   }
 }
@@ -73,7 +73,7 @@ export class Pattern {
     return !this.matches(bytes).next().done;
   }
 
-  /** An empty match right after another match does not count. */
+  /** Yields each match. As in Go, an empty match right after another match is skipped. */
   *matches(bytes: string): Generator<Match> {
     const compiled = this.#compiled;
     this.#budget.spendBytes(bytes.length * compiled.programSize());

@@ -3,7 +3,7 @@ import type { Secret } from "../host.ts";
 import { fromText } from "../values/bytes.ts";
 import { Dict, fromJson, List, type Origin, Struct, stringDict, type Value } from "../values/value.ts";
 
-// A store's reply in the shapes, and under the Go type names, that Vault Agent gives it.
+// Converts a store's reply to the structs that Vault Agent gives templates, with the same Go type names.
 
 function text(object: JsonObject, key: string): string {
   return fromText(stringAt(object, key) ?? "");

@@ -46,14 +46,14 @@ function secretAccess([second, ...more]: StaticArgument[]): SecretAccess {
   return writes ? { kind: "write" } : { kind: "read", key: second.text, mayWrite: second.text === undefined };
 }
 
-/** The secret, or null for a missing one where that is `optional`. */
+/** Asks the host for a secret. Gives PENDING until it arrives, and null if it is missing and `optional`. */
 function ask(
   request: SecretRequest,
   { run, sensitive }: CallContext,
   optional = false,
 ): Secret | null | typeof PENDING {
   const identity = request.data ? `${request.path}\n${JSON.stringify(request.data)}` : request.path;
-  // The host keeps each request until it is answered.
+  // Requests count towards the memory limit, since the host keeps each one until it is answered.
   if (!run.requests.has(identity)) run.requestBytes += identity.length;
   checkLimit("requests", run.requests.add(identity).size);
   checkLimit("heldBytes", 4 * run.requestBytes);
@@ -67,7 +67,7 @@ function ask(
   throw withoutSecrets(answer.error, request, sensitive);
 }
 
-/** The host's error names the path, and the store's part of it may repeat a write's arguments. */
+/** Replaces the host's error if it could show a secret: it names the path, and may repeat a write's arguments. */
 function withoutSecrets(error: MimirError, { kind, path }: SecretRequest, sensitive: readonly boolean[]): Error {
   const remedy = "Check the value that it is built from, and the role's policy.";
   if (sensitive[0]) return failure(error.code, `${SENSITIVE_PATH} could not be read.`, remedy);

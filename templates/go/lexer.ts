@@ -42,7 +42,7 @@ export class Lexer {
     this.#right = right;
   }
 
-  /** Hands over the text up to the next action, and enters that action. False at the end of the template. */
+  /** Passes the text before the next `{{` to `onText`, and enters that action. False at the end of the template. */
   enterAction(onText: (text: string) => void): boolean {
     const source = this.#source;
     for (;;) {

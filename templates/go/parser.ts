@@ -17,7 +17,7 @@ import { Lexer } from "./lexer.ts";
 import { readString } from "./literals.ts";
 import { Declarations, PipelineParser, unexpected } from "./pipeline.ts";
 
-/** Go's text/template grammar. Throws a Failure that has a position. */
+/** Parses Go's text/template grammar. A syntax error is thrown as a Failure with its offset. */
 export function parseGo(text: string, [left, right]: readonly [string, string] = ["", ""]): Tree {
   const lexer = new Lexer(text, fromText(left || "{{"), fromText(right || "}}"));
   try {
@@ -27,7 +27,7 @@ export function parseGo(text: string, [left, right]: readonly [string, string] =
   }
 }
 
-/** Statements, and the keyword that ended them, if the template itself did not end. */
+/** A run of statements, and the keyword that ended it. There is none if it ran to the end of the template. */
 interface Block {
   body: Body;
   terminator?: "end" | "else";

@@ -20,14 +20,14 @@ export interface Frame {
 }
 
 const TAKE_NAMED_ARGUMENTS = ["secret", "pkiCert"];
-// Any other name that stands alone is a key, so that a key named `title` or `list` needs no `this.` before it.
+// Helpers that are called even with no arguments. Any other bare name is a key, so `{{title}}` needs no `this.`.
 const NEED_NO_ARGUMENTS = ["timestamp", "uuidv4", "sprig_uuidv4"];
 
 export function literal(value: Value): Expression {
   return { kind: "literal", value: typeof value === "string" ? fromText(value) : value };
 }
 
-/** Turns Handlebars' expressions into the shared tree's. */
+/** Translates Handlebars expressions into the syntax tree that both engines share. */
 export class Expressions {
   readonly functionUses = new Map<string, number>();
   readonly #offsetOf: Parsed["offsetOf"];

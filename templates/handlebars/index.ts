@@ -8,8 +8,8 @@ import { parse } from "./parser.ts";
 export { runtime } from "./runtime.ts";
 
 /**
- * Handlebars as the tree that Go templates have. Running that, and not Handlebars' generated JavaScript, gives both
- * engines the same reads, limits and errors, and leaves no way to a JavaScript object.
+ * Translates Handlebars into the syntax tree of Go templates. Running that tree, instead of Handlebars' generated
+ * JavaScript, gives both engines the same reads, limits and errors, and keeps JavaScript objects out of reach.
  */
 export function parseHandlebars(bytes: string, delimiters?: readonly [string, string]): Tree {
   const { program, offsetOf } = parse(bytes, delimiters);
@@ -101,7 +101,7 @@ class Translator {
     return { kind: "if", at, branches: [branch], otherwise: name === "if" ? no : yes };
   }
 
-  /** A variable for this depth, and the expression that declares it. */
+  /** Makes a variable that is unique to this nesting depth, and the expression that sets it to `value`. */
   #bind(value: Expression): [variable: Expression, binding: Expression] {
     const name = `$${this.#depth}`;
     return [
@@ -160,7 +160,7 @@ class Translator {
   }
 }
 
-/** `values` are what the block's parameters stand for; the first is also `this`. */
+/** The frame inside a block. `values` are bound to its `as |a b|` parameters, and the first is also `this`. */
 function inside(block: hbs.AST.BlockStatement, outer: Frame, values: Expression[], iteration?: Expression): Frame {
   const names = new Map(outer.names);
   values.forEach((value, index) => {

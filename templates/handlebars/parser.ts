@@ -11,7 +11,7 @@ interface Position {
 
 export interface Parsed {
   program: hbs.AST.Program;
-  /** The offset in the source's bytes. */
+  /** Converts a line and column from Handlebars into a byte offset in the source. */
   offsetOf(position: Position): number;
 }
 
@@ -27,7 +27,7 @@ const library = Handlebars as unknown as { Parser: { lexer: Lexer; terminals_: R
 const OPENERS = ["OPEN_BLOCK", "OPEN_INVERSE", "OPEN_PARTIAL_BLOCK", "OPEN_SEXPR"];
 const CLOSERS = ["OPEN_ENDBLOCK", "CLOSE_SEXPR"];
 
-/** Handlebars' own parser, so the grammar and the rules for white space are exactly its. */
+/** Uses Handlebars' own parser, so that the grammar and the rules for white space match it exactly. */
 export function parse(bytes: string, delimiters: readonly [string, string] | undefined): Parsed {
   const original = toText(bytes);
   const text = delimiters && delimiters.join("") !== "{{}}" ? withBraces(original, delimiters) : original;
@@ -54,7 +54,7 @@ function withBraces(text: string, [left, right]: readonly [string, string]): str
   }
 }
 
-/** The library is quadratic in nesting and in runs of white space, and it runs in the webhook. So these come first. */
+/** Checks limits before parsing: Handlebars is quadratic in nesting and in white space, and it runs in the webhook. */
 function checkCost(text: string): void {
   for (const [blanks] of text.matchAll(/\s+/g)) checkLimit("handlebarsBlanks", blanks.length);
   const { lexer } = library.Parser;
@@ -104,7 +104,7 @@ function explain(error: unknown, text: string, offsetOf: Parsed["offsetOf"]): Fa
     const reason = `This ${quoted(mismatch[1] as string)} block is closed as ${quoted(mismatch[2] as string)}.`;
     return syntaxFailure(at, reason, "Close each block with its own name.");
   }
-  // A syntax error carries no position, but the shared lexer still stands on the token.
+  // A syntax error carries no position, but Handlebars' global lexer is still at the offending token.
   const { yylloc } = library.Parser.lexer;
   const at = offsetOf({ line: yylloc.first_line, column: yylloc.first_column });
   if (message.endsWith("got 'EOF'")) {

@@ -10,10 +10,10 @@ import { toText } from "../values/bytes.ts";
 import { replaceAll } from "../values/strings.ts";
 import { Dict, isNil, isTrue, List, LoopChannel, Missing, Struct, type Value } from "../values/value.ts";
 
-/** The fields of each iteration of `each`, in order. */
+/** `each` ranges over one list for each iteration, which holds these fields in this order. */
 export const ITERATION_FIELDS = ["this", "key", "index", "first", "last"];
 
-/** Only a value's own keys: no JavaScript object is ever reached, so neither is a prototype. */
+/** Looks only at a template value's own keys, so that no JavaScript property or prototype can be reached. */
 function lookup(value: Value, name: Value, { run, sensitive }: CallContext): Value {
   const key = show(name);
   if (value instanceof Dict) return keyOf(run, value, key, sensitive[1] === true);
@@ -29,7 +29,7 @@ function lookup(value: Value, name: Value, { run, sensitive }: CallContext): Val
   }));
 }
 
-/** JavaScript's truth, except that an empty list is false. */
+/** Handlebars' truthiness: JavaScript's, except that an empty list is false. */
 function isTruthy(value: Value): boolean {
   if (value instanceof JsonNumber) return Number(value.text) !== 0;
   return value instanceof Dict || isTrue(value);
@@ -55,7 +55,7 @@ function iterations(value: Value): List {
   return new List(entries.map(iteration));
 }
 
-/** A block named after a value: once for each item of a list, else once if it is not false or null. */
+/** The iterations of `{{#name}}`: one for each item of a list, none for false or null, and otherwise one. */
 function section(value: Value, context: Value): List {
   if (value instanceof List) return iterations(value);
   return iterations(new List(isNil(value) || value === false ? [] : [value === true ? context : value]));
@@ -84,7 +84,7 @@ function indent(margin: string, bytes: string): string {
   return bytes ? margin + replaceAll(body, "\n", `\n${margin}`) + bytes.slice(body.length) : "";
 }
 
-/** What Handlebars' own constructs run on. Names with a space cannot be typed in a template. */
+/** The functions that Handlebars' syntax is translated into. A space in a name keeps templates from calling it. */
 export const runtime: Library = {
   lookup: define(["optional", "any"], lookup),
   "is truthy": define(["optional", "...optional"], (value, includeZero) =>

@@ -32,7 +32,7 @@ interface Site {
   strictTypes: boolean;
 }
 
-/** The values as the function's parameters take them. */
+/** Converts a call's values to the types in the function's signature, or throws a type error. */
 export function convertArguments({ signature }: TemplateFunction, values: readonly Value[], site: Site): unknown[] {
   return signature.map((parameter, position) => {
     if (parameter[0] !== ".") return convert(parameter as Parameter, values[position] as Value, position, site);
@@ -66,7 +66,7 @@ function typed(parameter: keyof typeof WANTED, value: Value, position: number, s
   );
 }
 
-/** As in Go, only a literal number adapts to its parameter. */
+/** Go's rules: the type must match exactly, except that a literal number adapts to its parameter. */
 function exactly(parameter: keyof typeof WANTED, value: Value, literal: boolean): unknown {
   const fits = typeName(value) === WANTED[parameter][0];
   const number = literal && (typeof value === "bigint" || typeof value === "number");

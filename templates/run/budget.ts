@@ -26,7 +26,7 @@ export class Budget {
   #nextClockCheck = STEPS_BETWEEN_CLOCK_CHECKS;
   #started: NodeJS.CpuUsage | undefined;
 
-  /** `roots` gives every value that the template can still reach. */
+  /** `roots` gives every value that the template can still reach, from which its memory use is measured. */
   constructor(roots: () => Iterable<unknown>) {
     this.#roots = roots;
   }
@@ -37,7 +37,7 @@ export class Budget {
     if (this.#steps >= this.#nextClockCheck) this.checkClock();
   }
 
-  /** For work that steps undercount. It is the processor's time, so a throttled or busy node fails no template. */
+  /** Enforces the time limit, for work that steps undercount. It uses CPU time, so a busy node fails no template. */
   checkClock(): void {
     this.#nextClockCheck = this.#steps + STEPS_BETWEEN_CLOCK_CHECKS;
     this.#started ??= process.cpuUsage();
@@ -49,18 +49,18 @@ export class Budget {
     this.spend(bytes / BYTES_PER_STEP);
   }
 
-  /** Accounts for a file beside the template's own output. */
+  /** Counts a file from `writeToFile` towards the output limit. */
   wrote(bytes: number): void {
     this.#written += bytes;
     checkLimit("outputBytes", this.#written);
   }
 
-  /** Accounts for a function's result. Only what is still held counts as memory: a loop may drop most of it. */
+  /** Charges for a function's result. Only values still held count towards the memory limit, as a loop drops most. */
   made(value: Value, argumentBytes: number): void {
     if (typeof value === "string") checkLimit("stringBytes", value.length);
     else if (value instanceof List) checkLimit("items", value.items.length);
     if (value instanceof List || value instanceof Dict) {
-      // Fetching a large map again and again costs nothing.
+      // A large collection is charged once, so that returning it again and again costs nothing.
       if (this.#counted.has(value)) return;
       if (sizeOf(value) > BYTES_COUNTED_ONCE) this.#counted.add(value);
     }
@@ -68,6 +68,7 @@ export class Budget {
     this.grew(sizeOf(value) + (typeof value === "object" ? argumentBytes : 0), value);
   }
 
+  /** Notes new bytes. Measuring what is still held walks every value, so it is done only every few MiB. */
   grew(bytes: number, newest?: Value): void {
     this.spendBytes(bytes);
     this.#unmeasured += bytes;

@@ -41,7 +41,7 @@ export function evaluate(run: Run, expression: Expression): Outcome {
   }
 }
 
-/** A value, and whether a secret went into it. */
+/** Evaluates an expression, and notes whether a secret went into its value. */
 export function evaluateSlot(run: Run, expression: Expression): Slot {
   const before = run.secretTouches;
   const value = evaluate(run, expression);
@@ -134,7 +134,7 @@ function invoke(run: Run, callee: TemplateFunction, site: Site): Outcome {
     sensitive.push(slot.sensitive);
   }
   followSecrets(run, callee, sensitive);
-  // A later argument may have passed over a change to a map that an earlier one gave.
+  // If skipped code may have changed a map, a call that takes a map or uses such state must wait for a later pass.
   const stale = run.stateUnknown && (callee.state !== undefined || values.some(canChange));
   const result =
     stale || values.includes(PENDING)

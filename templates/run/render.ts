@@ -10,7 +10,7 @@ export function render(program: Program, host: TemplateHost, { onMissingKey }: R
   try {
     runTemplate(run, "", { value: null, sensitive: false });
   } catch (error) {
-    // An error after a gap waits for a whole pass, which then reports the one that comes first.
+    // An error after skipped code is held back: an earlier one may be hiding there, and a complete pass will show it.
     if (run.gaps === 0) throw locate(program.source, asFailure(error), run.at);
   }
   if (run.gaps > 0) return undefined;

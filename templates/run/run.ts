@@ -10,11 +10,11 @@ export interface Program {
   source: Source;
   templates: ReadonlyMap<string, Body>;
   functions: ReadonlyMap<string, TemplateFunction>;
-  /** Go's rules for which values a parameter takes. Handlebars has no such types, so it converts. */
+  /** Whether arguments must have their parameters' types, as in Go. For Handlebars they are converted instead. */
   strictTypes: boolean;
 }
 
-// One warning for each place is enough, and finding a place's line takes a pass over the source.
+// Warnings are capped, since finding the line of each takes a pass over the source.
 const MOST_WARNINGS = 100;
 
 /** The state of one pass over a template. */
@@ -23,25 +23,25 @@ export class Run {
   readonly host: TemplateHost;
   readonly budget = new Budget(() => this.#reachable());
   readonly scratch = new Dict();
-  /** Converted once a pass: a template may change a secret's maps, but never the host's. */
+  /** Replies are converted afresh for each pass, so a template can change its own copy but never the host's. */
   readonly secrets = new Map<Secret, Struct>();
   readonly requests = new Set<string>();
-  /** By position. Undefined when a missing key is an error. */
+  /** Warnings of missing keys, by offset. Undefined when a missing key is an error. */
   readonly warnings: Map<number | undefined, Failure> | undefined;
   /** The scopes of the templates that called the current one. */
   readonly callers: Scope[] = [];
-  /** Arguments and ranged-over values in use, which no variable holds. */
+  /** Arguments and ranged-over values that no variable holds, listed so that the memory budget sees them. */
   readonly inUse: (readonly unknown[])[] = [];
   requestBytes = 0;
   scope: Scope;
   output = new Builder("outputBytes");
   /** The position of the action being run. */
   at = 0;
-  /** How often a pending answer has kept something from being evaluated or written. */
+  /** How often something was skipped because a secret is pending. Above zero, this pass's output is incomplete. */
   gaps = 0;
-  /** Code that may change a map, scratch or a file was passed over, so none of them can be trusted. */
+  /** Skipped code may have changed a map, scratch or a file, so this pass can trust none of them. */
   stateUnknown = false;
-  /** Rises whenever evaluation touches a secret: compared before and after an expression. */
+  /** Counts uses of secrets. If it rises while an expression is evaluated, the result may be derived from a secret. */
   secretTouches = 0;
   /** A secret may have been stored in a map that some variable already holds. */
   stateSensitive = false;
@@ -53,7 +53,7 @@ export class Run {
     this.scope = new Scope({ value: null, sensitive: false });
   }
 
-  /** The error, if it comes to one, names the action that looked the key up. */
+  /** Makes the value of a missing key. If using it fails later, the error points at the action that looked it up. */
   missing(explain: () => { reason: string; remedy: string }): Missing {
     const { at } = this;
     return new Missing(() => new Failure({ code: "MIMIR_KEY_MISSING", ...explain() }, at), this.#report);

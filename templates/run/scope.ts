@@ -7,7 +7,7 @@ export interface Slot {
   value: Outcome;
   /** May be derived from a secret. */
   sensitive: boolean;
-  /** Set by range. Go refuses a field of such a nil, and allows one of any other. */
+  /** Set on an item of a range. Go fails on a field of a nil item, but lets a field of any other nil be nil. */
   element?: boolean;
 }
 

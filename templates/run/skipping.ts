@@ -2,8 +2,8 @@ import { childrenOf, type Expression, type Node, type Statement } from "../tree.
 import { PENDING } from "../values/value.ts";
 import type { Program, Run } from "./run.ts";
 
-// Code that depends on a pending answer is passed over. Whatever it could have changed becomes pending too, so
-// that no later request rests on a guess.
+// Code that depends on a pending secret is skipped, so that the pass can go on and find more requests. Whatever that
+// code could have changed becomes pending too, so that no later request rests on a guess.
 
 type Code = readonly (Statement | Expression | undefined)[];
 
@@ -16,7 +16,7 @@ interface Effects {
   continues: boolean;
 }
 
-/** Thrown to end a pass at a point that the render may never get beyond. */
+/** Ends a pass early, where skipped code might stop the render: requests beyond that point may never be needed. */
 export class AbandonPass extends Error {}
 
 const WRITING_METHODS = new Set(["Set", "SetX", "MapSet", "MapSetX"]);
@@ -26,7 +26,7 @@ export function writesState(method: string | undefined): boolean {
   return WRITING_METHODS.has(method ?? "");
 }
 
-/** Passes over code that has a scope of its own. `key` identifies the code, which is studied once. */
+/** Skips code that has a scope of its own. Its effects are worked out once, and cached under `key`. */
 export function skip(run: Run, key: object, code: () => Code): Effects {
   const effects = effectsOf(run.program, key, code);
   run.gaps++;
@@ -39,13 +39,13 @@ export function skip(run: Run, key: object, code: () => Code): Effects {
   return effects;
 }
 
-/** Passes over arguments, whose declarations would outlive them. */
+/** Skips a call's arguments. Unlike a block's, variables declared in them stay in scope afterwards. */
 export function skipArguments(run: Run, args: readonly Expression[]): void {
-  // Whether such a variable hides another is unknown, and with it the meaning of each later use of the name.
+  // A skipped declaration may shadow another variable, so no later use of its name could be trusted.
   if (skip(run, args, () => args).declared.size > 0) throw new AbandonPass();
 }
 
-/** Passes over a call of a template whose name is not known. */
+/** Skips an `executeTemplate` whose arguments are pending, assuming that it may run any template. */
 export function skipAnyTemplate(run: Run): void {
   const { writes, stops } = effectsOfTemplates(run.program);
   if (stops) throw new AbandonPass();
@@ -60,7 +60,7 @@ function effectsOf(program: Program, key: object, code: () => Code): Effects {
   let effects = known.get(key);
   if (!effects) {
     effects = none();
-    // Stored first, so that a template that calls itself is studied once.
+    // Cached before it is filled in, so that a template that calls itself does not recurse for ever.
     known.set(key, effects);
     gather(program, code(), effects, false);
   }

@@ -98,7 +98,7 @@ export function printNil(run: Run, value: Missing | null): string {
 }
 
 function skipBlock(run: Run, block: Conditional | Range, mark: number): Exit {
-  // The block's own variables go first: they may hide one that an earlier branch's body would not have seen.
+  // Drop the block's own variables first: they may shadow an outer variable that the skipped code assigns.
   run.scope.unwind(mark);
   const { breaks, continues } = skip(run, block, () => (block.kind === "range" ? [block] : childrenOf(block)));
   return breaks || continues ? "unsure" : undefined;
@@ -120,7 +120,7 @@ function runConditional(run: Run, conditional: Conditional): Exit {
 function runRange(run: Run, range: Range): Exit {
   const mark = run.scope.mark();
   const { value, sensitive } = evaluateSlot(run, range.value);
-  // Ranging over a counter uses it up, so after a gap nobody knows what a stored one has left.
+  // Ranging over a `loop` result consumes it, so once code has been skipped, what a stored one has left is unknown.
   const usedUp = value instanceof LoopChannel && run.gaps > 0 && !callsLoop(range.value);
   if (value === PENDING || usedUp) return skipBlock(run, range, mark);
   run.inUse.push([value]);
@@ -151,7 +151,7 @@ function iterate(run: Run, range: Range, collection: Value, sensitive: boolean):
   return ran;
 }
 
-/** False when the loop is over, or may be. */
+/** Runs the loop's body once. Returns false after a break, including one that skipped code might have made. */
 function runIteration(run: Run, range: Range, dot: Slot): boolean {
   const mark = run.scope.mark();
   run.scope.declare(".", dot);
@@ -159,7 +159,7 @@ function runIteration(run: Run, range: Range, dot: Slot): boolean {
   run.scope.unwind(mark);
   run.at = range.at;
   if (exit !== "unsure") return exit !== "break";
-  // The loop's own variables would be assigned by the turns that may follow.
+  // Later iterations would assign the loop's own variables, so its header is skipped along with its body.
   const { breaks } = skip(run, range.body, () => [range.value, ...range.body]);
   return !breaks;
 }

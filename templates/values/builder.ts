@@ -7,7 +7,7 @@ const PIECES_PER_CHUNK = 1024;
 /** A string made piece by piece, which refuses to outgrow its limit. */
 export class Builder {
   length = 0;
-  /** How much of it the budget has been told about. */
+  /** How many of its bytes have been charged to the memory budget. */
   measured = 0;
   readonly #limit: Limit;
   readonly #chunks: string[] = [];

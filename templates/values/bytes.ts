@@ -24,12 +24,12 @@ export function toBuffer(bytes: string): Buffer {
   return Buffer.from(bytes, "latin1");
 }
 
-/** V8 makes a substring a view, which keeps the whole of a long string alive where no limit can see it. */
+/** Copies a string. In V8 a substring keeps its whole parent alive, which the memory budget could not see. */
 export function ownCopy(bytes: string): string {
   return toBuffer(bytes).toString("latin1");
 }
 
-/** `bytes.slice`, safe to keep. */
+/** Like `bytes.slice`, but copies the part if it would keep a long string alive. */
 export function partOf(bytes: string, start: number, end?: number): string {
   return bytes.length > LONG_STRING ? ownCopy(bytes.slice(start, end)) : bytes.slice(start, end);
 }

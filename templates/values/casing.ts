@@ -2,7 +2,7 @@ import { mapRunes } from "./builder.ts";
 import { characterOf, codeOf, fromText, isAscii, runeOf } from "./bytes.ts";
 import { unicodeClass } from "./unicode.ts";
 
-// Go maps one character to one, where JavaScript turns ß into SS.
+// Go changes case one character to one, whereas JavaScript may expand a character, as from ß to SS.
 
 export function upperRune(rune: string): string {
   const code = codeOf(rune);
@@ -42,7 +42,7 @@ const joinsWords = unicodeClass(
 const isWordPart = unicodeClass("\\p{Alphabetic}\\p{Nd}\\p{M}\\p{Pc}\\p{Cf}");
 const isWrittenWithoutSpaces = unicodeClass("\\p{Ideographic}\\p{sc=Hiragana}\\p{sc=Katakana}\\p{sc=Thai}\\u200b");
 
-/** Capitals at Unicode's word boundaries, where `it's`, `a.b` and `a_b` are one word each. */
+/** Capitalises each word. By Unicode's word boundaries, `it's`, `a.b` and `a_b` are one word each. */
 export function toTitle(bytes: string): string {
   let inWord = false;
   let afterJoiner = false;

@@ -3,10 +3,10 @@ import { checkLimit } from "../limits.ts";
 import { type Budget, sizeOf } from "../run/budget.ts";
 import { Complex, Dict, isNil, isTrue, List, SizedInt, typeName, type Value } from "./value.ts";
 
-// A few doublings make a value with billions of leaves, and `set` can make a cycle. So each walk here pays for
-// its steps and minds its depth.
+// A short template can build a value with billions of shared leaves, and `set` can make a cycle. So every walk in this
+// file is charged to the budget, and checks its depth.
 
-/** What identifies a value that has no parts; undefined for one that has. */
+/** A string that is the same for equal scalars. Undefined for a collection, and for NaN, which equals nothing. */
 export function scalarKey(value: Value): string | undefined {
   if (isNil(value)) return "nil";
   if (typeof value !== "object") return Number.isNaN(value) ? undefined : `${typeof value} ${value}`;

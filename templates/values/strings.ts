@@ -10,7 +10,7 @@ export function stringList(items: readonly string[] | null): List {
   return new List(items, "string");
 }
 
-/** At most `most` parts, the last holding the rest; a negative `most` is no bound. No separator splits into runes. */
+/** Go's SplitN: at most `most` parts, or any number if it is negative. An empty separator splits into runes. */
 export function split(bytes: string, separator: string, most = -1): string[] {
   const parts: string[] = [];
   let start = 0;

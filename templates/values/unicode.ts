@@ -1,6 +1,6 @@
 import { characterOf, runeAt } from "./bytes.ts";
 
-/** A test for a Unicode class, built on first use: V8 expands each `\p` class when it reads the pattern. */
+/** A test for a Unicode class. It is compiled on first use, since `\p` classes are slow to compile at start-up. */
 export function unicodeClass(members: string): (rune: string) => boolean {
   let pattern: RegExp | undefined;
   return (rune) => {

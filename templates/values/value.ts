@@ -65,11 +65,11 @@ export class List {
   }
 }
 
-/** The part of a store's reply that a map is, for errors. */
+/** Which part of a store's reply a map came from, so that an error about a missing key can say so. */
 export interface Origin {
-  /** Safe to show. */
+  /** The secret's path, or a stand-in if the path was itself computed from a secret. */
   path: string;
-  /** `envelope` is KV v2's wrapper around `data` and `metadata`. An `inner` map is part of a value, keys and all. */
+  /** `envelope` is KV v2's wrapper around `data` and `metadata`. `inner` is inside a value, so its keys are secret. */
   level: "values" | "envelope" | "metadata" | "inner";
 }
 
@@ -125,7 +125,7 @@ export class LoopChannel {
   }
 }
 
-/** The nil that stands for an absent key. It can be tested, but whatever would write it out calls `report`. */
+/** The value of a missing key. A template may test it like nil, but anything that would output it calls `report`. */
 export class Missing {
   readonly explain: () => Failure;
   readonly report: () => void;
@@ -149,7 +149,7 @@ export function integerOf(value: Value): bigint | undefined {
   return value instanceof SizedInt ? value.value : undefined;
 }
 
-/** To Go, a number from the store is a kind of string. */
+/** The text of a string, or of a number from the store, since Go's json.Number is a string type. */
 export function stringOf(value: Value): string | undefined {
   if (typeof value === "string") return value;
   return value instanceof JsonNumber ? value.text : undefined;

@@ -19,7 +19,7 @@ const LOOPBACK = ["127.0.0.1", "localhost", "[::1]"];
 /** Matches a shell command that has to see the app's processes. */
 export const SIGNALLING_COMMAND = /\b(kill|pkill|killall|pidof|pgrep)\b/;
 
-// Linux's limit for one argument is twice this.
+// A command is passed to the shell as one argument, and Linux caps an argument at 128 KiB.
 const LONGEST_COMMAND = 64 * 1024;
 
 export const parseAction: Parser<Action | "none"> = (typed, place) => {

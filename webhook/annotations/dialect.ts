@@ -3,7 +3,7 @@ import { annotationsOf } from "../pod/workloads.ts";
 import { optInOf, variantOf } from "../vault/variants.ts";
 import { PREFIX } from "./schema.ts";
 
-/** Whose annotations decide about the pod. Mimir's `inject`, on or off, comes before vault-k8s's `agent-inject`. */
+/** Which annotations govern the pod: Mimir's or vault-k8s's. Mimir's `inject`, on or off, wins over `agent-inject`. */
 export function dialectOf(pod: Pod): "mimir" | "vault" | undefined {
   const all = annotationsOf(pod);
   if (`${PREFIX}inject` in all) return "mimir";

@@ -26,7 +26,7 @@ export function fileSettings({ files }: Annotations): FileSettings[] {
     .filter((settings) => Object.values(settings).filter((value) => value !== undefined).length > 1);
 }
 
-/** Settings for a file that nothing renders are a slip. A ConfigMap's names are known only to the agent. */
+/** Refuses settings for a file that nothing renders. With a ConfigMap any name may exist: admission cannot read it. */
 export function checkFileNames({ files, pod }: Annotations, plan: Plan, findings: Findings): void {
   const known = [...plan.templates.map(({ name }) => name), ...(pod.secrets?.length ? [ENV_FILE] : [])];
   for (const [name, settings] of files) {

@@ -11,16 +11,16 @@ import { type KeyOf, mimirKey, type PodSettings, PREFIX } from "./schema.ts";
 import { readSecretList } from "./secret-list.ts";
 import type { VaultLayout } from "./vault-layout.ts";
 
-/** What a pod asked for: the agent's plan, and what only the patch needs. */
+/** What a pod's annotations ask for: the agent's plan, and the settings that shape only the patch. */
 export interface Injection {
   plan: Plan;
-  /** Absent for all. */
+  /** The containers that get the files. Absent for all of them. */
   containers?: string[];
   after?: string;
   templatesConfigMap?: string;
   volumeSize: string;
   resources: Resources;
-  /** Whether annotations set any of `resources`. */
+  /** Whether the pod's annotations override any of the administrator's default `resources`. */
   customResources: boolean;
   meshBypass: boolean;
   /** Whether the app gets every variable of the env file. */
@@ -47,7 +47,7 @@ interface ReadContext {
   keyOf: KeyOf;
 }
 
-/** From settings in Mimir's terms, whichever annotations gave them. */
+/** Shared by both dialects: vault-k8s's annotations are translated into Mimir's before they come here. */
 export function injectionOf(spec: PodSpec, annotations: Annotations, context: ReadContext): Injection {
   const { policy, findings, keyOf } = context;
   const settings = annotations.pod;
@@ -101,14 +101,14 @@ function planOf(spec: PodSpec, annotations: Annotations, context: ReadContext): 
     logLevel: settings["log-level"],
     metricsPort: settings["metrics-port"],
     mesh: meshOf(spec)?.name,
-    // Set once the containers have been looked at. Named here, so that every plan has one shape for V8.
+    // `fitToPod` fills these in. Listing them here gives every plan one hidden class, which keeps V8 fast.
     fileKeyRefs: undefined,
     launchers: undefined,
     restart: undefined,
   };
 }
 
-/** The one place where a store's address enters a plan. */
+/** No other code puts a store's address into a plan, so no pod can get round the allow list. */
 function storeOf(settings: PodSettings, { policy, findings, keyOf }: ReadContext): StoreSettings {
   const allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
   const address = settings["store-address"] ?? policy.storeAddress;

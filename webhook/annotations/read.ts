@@ -15,7 +15,7 @@ import { parseFilePath } from "./values.ts";
 export interface Annotations {
   pod: PodSettings;
   files: Map<string, FileAnnotations>;
-  /** The names, less the prefix, that the pod has. */
+  /** The names of the Mimir annotations that the pod has, without the prefix. */
   given: string[];
 }
 
@@ -78,7 +78,7 @@ function nearestByWord(name: string): string | undefined {
   return name.split("-").findLast((word) => POD_PARSERS.has(word));
 }
 
-/** A prefix that is almost ours would otherwise be passed over without a word. */
+/** Warns of annotations whose prefix is a misspelling of Mimir's, which would otherwise be ignored silently. */
 export function nearMisses(all: Record<string, unknown>): Fault[] {
   return Object.keys(all)
     .filter((key) => /^mimir\./i.test(key) && !key.startsWith(PREFIX))

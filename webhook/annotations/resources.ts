@@ -5,7 +5,7 @@ import type { AgentResources } from "../policy.ts";
 import { mimirKey } from "./schema.ts";
 import { amountOf } from "./values.ts";
 
-/** A default gives way to the value that the user set, since Kubernetes refuses a request above its limit. */
+/** The agent's resources. Kubernetes refuses a request above its limit, so a default moves to fit the pod's value. */
 export function resourcesOf(
   own: Partial<AgentResources>,
   defaults: AgentResources,
@@ -25,7 +25,7 @@ export function resourcesOf(
 
 const cachedDefaults = new WeakMap<AgentResources, Resources>();
 
-/** For a pod that sets none. They are the same for all such pods, so nobody may change the result. */
+/** The resources of a pod that overrides none. All such pods share the cached result, so it must not be changed. */
 export function defaultResources(defaults: AgentResources): Resources {
   const resources = cachedDefaults.get(defaults) ?? resourcesOf({}, defaults, new Findings());
   cachedDefaults.set(defaults, resources);

@@ -8,14 +8,14 @@ import * as values from "./values.ts";
 
 export const PREFIX = "mimir.norncorp.com/";
 
-/** The full key of the annotation that gives a setting, for a fault's place. */
+/** Maps a setting's name to the full key of the annotation that gave it, so that errors name what the user typed. */
 export type KeyOf = (name: string) => string;
 
 export const mimirKey: KeyOf = (name) => PREFIX + name;
 
 export const verbatim: Parser<string> = (text) => text;
 
-/** Annotations about the whole pod. `docs/annotations.md` is held to these tables by a test. */
+/** Annotations about the whole pod. A test checks that `docs/annotations.md` agrees with these tables. */
 export const POD_ANNOTATIONS = {
   inject: values.parseSwitch,
   status: verbatim,

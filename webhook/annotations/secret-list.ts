@@ -7,7 +7,7 @@ import type { Findings } from "../findings.ts";
 
 const MAX_SECRETS = 5000;
 
-/** Each entry is judged by itself, so that one refusal names all the bad ones. */
+/** Parses the `secrets` annotation. Each entry is checked by itself, so that one refusal names all the bad ones. */
 export function readSecretList(entries: string[], place: string, findings: Findings): SecretSpec[] {
   if (entries.length > MAX_SECRETS) {
     const reason = `It lists ${entries.length} paths, and the limit is ${MAX_SECRETS}.`;

@@ -50,14 +50,14 @@ export function amountOf(quantity: string): number {
   return Number(count) * (suffix ? SCALES[suffix as keyof typeof SCALES] : 10 ** Number(exponent ?? 0));
 }
 
-/** Empty means "leave it unset". */
+/** Parses a Kubernetes quantity. The empty string means that the request or limit is left unset. */
 export const parseCpu: Parser<string> = (text, place) => {
   if (text.trim() === "" || amountOf(text.trim()) >= 0) return text.trim();
   throw invalid(place, `${quoted(text)} is not a Kubernetes quantity.`, "Write one such as 50m or 0.5.");
 };
 
 export const parseBytes: Parser<string> = (text, place) => {
-  // "64m" is a valid quantity, of 0.064 bytes.
+  // The lower bound catches "64m", which Kubernetes would accept as 0.064 bytes.
   if (amountOf(text.trim()) >= SCALES.M) return text.trim();
   throw invalid(place, `${quoted(text)} is not a size of 1M or more.`, "Write one such as 64Mi.");
 };

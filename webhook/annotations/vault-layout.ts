@@ -1,14 +1,14 @@
 import type { Container, EnvVar, RunAs, Volume, VolumeMount } from "../pod/pod.ts";
 
-/** For a pod that was written for another injector, and relies on that one's volumes, paths and users. */
+/** The volumes, paths and users that vault-k8s would have given a pod, and that its app and scripts rely on. */
 export interface VaultLayout {
   /** The annotation that opted the pod in. */
   optIn: string;
-  /** Memory volumes for the files, writable in the readers. The first is at the plan's `mountPath`. */
+  /** Memory volumes for the files, which `readers` mount writable. The first is at the plan's `mountPath`. */
   folders: VolumeMount[];
-  /** The containers that mount them, also any that run before the agent. */
+  /** The containers that mount `folders`, including init containers that run before the agent. */
   readers: string[];
-  /** A memory volume that the agent alone mounts. */
+  /** The agent's home folder, which holds its token: a memory volume that no other container mounts. */
   home: VolumeMount;
   /** The agent's further volumes, mounts and variables. */
   volumes: Volume[];
@@ -20,6 +20,6 @@ export interface VaultLayout {
   shareProcesses: boolean;
   annotations: Record<string, string>;
   remedies: { unreadable: string; mountTaken: string };
-  /** The pod's last word on the injected containers. */
+  /** Applies the pod's JSON-patch annotations to the injected containers. */
   applyJsonPatches(containers: Container[]): Container[];
 }

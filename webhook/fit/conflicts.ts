@@ -7,7 +7,7 @@ import { VOLUMES } from "../patch/volumes.ts";
 import { sameFolder } from "../pod/mount-paths.ts";
 import { type Container, isInjected, type PodSpec, type Volume } from "../pod/pod.ts";
 
-/** What in the pod stands in the way of the additions that it needs. */
+/** Reasons why the pod cannot take the additions: a name, mount path or port is in use, or it runs on Windows. */
 export function conflictsOf(spec: PodSpec, additions: PodAdditions, vaultLayout?: VaultLayout): Fault[] {
   const own = [...(spec.initContainers ?? []).filter((container) => !isOurs(container)), ...spec.containers];
   return [

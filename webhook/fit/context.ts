@@ -5,7 +5,7 @@ import type { PodSpec } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import type { Placement } from "./placement.ts";
 
-/** What each step of fitting an injection to a pod reads, and where it leaves its results. */
+/** Shared by the steps of `fitToPod`. They record their results in `appEdits` and `findings`. */
 export interface FitContext {
   spec: PodSpec;
   injection: Injection;

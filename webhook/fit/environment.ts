@@ -8,17 +8,17 @@ import type { Container, EnvVar } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 import { type NamedReference, referencesOf } from "./references.ts";
 
-// Where `fileKeyRef` is on by default.
+// The first Kubernetes 1.x that has `fileKeyRef` on by default.
 const FILE_KEY_REF_MINOR = 35;
 
 const SCRIPT = `${IN_APP.launcher}/${LAUNCH_SCRIPT}`;
 
 export interface Environment extends Pick<Plan, "fileKeyRefs" | "launchers"> {
-  /** The containers that get a variable. */
+  /** The containers that get a secret as an environment variable. */
   readers: Container[];
 }
 
-/** Sets up real variables: through the kubelet where it can read a file, and else through the launcher. */
+/** Delivers secrets as environment variables: by `fileKeyRef` where the kubelet has it, else by a launcher script. */
 export function setUpEnvironment(context: FitContext): Environment {
   const { placement, injection, policy, findings } = context;
   const kubeletCan = policy.fileKeyRef && policy.kubernetesMinor >= FILE_KEY_REF_MINOR;
@@ -66,7 +66,7 @@ function wrapInLauncher(
     const problem = launchProblem(container, reference);
     if (problem)
       findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${reference.name}`, ...problem });
-    // Undoes an earlier call's `fileKeyRef`, where a later webhook has asked for the launcher.
+    // On reinvocation another webhook may have asked for the launcher, so undo the `fileKeyRef` of our first call.
     if (container.env?.[reference.index]?.valueFrom) {
       appEdits.edit(name, ["env", reference.index], {
         name: reference.name,

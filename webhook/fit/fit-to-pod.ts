@@ -18,7 +18,7 @@ import { placementIn } from "./placement.ts";
 import { setUpReload } from "./reload.ts";
 import { runAsFor } from "./run-as.ts";
 
-/** Fits what the annotations ask for to the pod's containers. The plan gains what only the containers can say. */
+/** Works out what to add to this pod, and completes the plan with the fields that depend on its containers. */
 export async function fitToPod(
   pod: Pod,
   asked: Injection,
@@ -81,7 +81,7 @@ function mountFiles({ injection: { plan, vaultLayout }, placement, appEdits, fin
 const overlap = (a: string, b: string): boolean =>
   [posix.relative(a, b), posix.relative(b, a)].some((way) => way.split("/")[0] !== "..");
 
-// Two containers carry the plan, and etcd takes 1.5 MiB for the whole pod. All that 256 KiB of annotations can say fits.
+// Both injected containers carry the plan, and etcd caps a pod at 1.5 MiB. The 256 KiB allowed for annotations fit.
 const MAX_PLAN_KIB = 512;
 
 function checkPlanSize(variables: PlanVariable[], findings: Findings): void {

@@ -6,20 +6,20 @@ import { isMeshContainer, meshOf } from "../pod/mesh.ts";
 import { type Container, isInjected, type PodSpec } from "../pod/pod.ts";
 
 export interface Placement {
-  /** The pod's own containers that run before ours. */
+  /** The pod's own init containers that run before the injected ones. */
   earlier: Container[];
-  /** Those that run after ours. */
+  /** The pod's own containers that run after the injected ones. */
   later: Container[];
-  /** Those that get the files. Only a vaultLayout names earlier ones. */
+  /** The containers that mount the files. Only under vault-k8s's annotations can these include `earlier` ones. */
   targets: Container[];
-  /** The targets whose commands and probes may be changed: a mesh's proxy is one only when it is named. */
+  /** The targets whose commands and probes may be changed. A mesh's proxy is left out unless the pod names it. */
   apps: Container[];
 }
 
 // The name that `kubectl debug` gives to the container that it adds to a copy of a pod.
 const DEBUG_CONTAINER = /^debugger-[a-z0-9]{5}$/;
 
-/** First, so that migrations have their secrets; but after a mesh proxy that runs as a native sidecar. */
+/** The injected containers go first, so that init containers have secrets, but after a mesh's native sidecar. */
 export function placementIn(
   spec: PodSpec,
   { containers: chosen, after, vaultLayout }: Injection,

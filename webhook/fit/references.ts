@@ -12,15 +12,15 @@ export interface NamedReference extends SecretReference {
   index: number;
 }
 
-// Not `mimir:9009` or `mimir://...`: Grafana's Mimir is a common host name.
+// Does not match `mimir:9009` or `mimir://...`, since `mimir` is a common host name for Grafana Mimir.
 const REFERENCE = /^mimir:(?!\d+(?:$|[/,;\s])|\/\/)(.*)$/s;
 
-/** `PATH#KEY` as the user wrote it, also where an earlier call has turned it into a `fileKeyRef`. */
+/** `PATH#KEY` as the user wrote it, even if an earlier admission of this pod has turned it into a `fileKeyRef`. */
 function referenceText({ value, valueFrom }: EnvVar): string | undefined {
   const earlier = valueFrom?.fileKeyRef;
   if (earlier?.volumeName === VOLUMES.runtime) return referenceIn(earlier.path);
   const text = typeof value === "string" ? REFERENCE.exec(value.trim())?.[1] : undefined;
-  // Without either it is something else, such as an image's name and tag.
+  // With neither `#` nor `/` the value is something else, such as the image name `mimir:latest`.
   return text !== undefined && /[#/]/.test(text) ? text : undefined;
 }
 
@@ -34,7 +34,7 @@ export function referencesOf({ name: container, env }: Container, findings: Find
   });
 }
 
-// The variable's file spells the reference out, and must stay within a path's length.
+// The reference is encoded into a file's path (see `variableFile`), which must stay within Linux's limit.
 const LONGEST_REFERENCE = 1000;
 
 function parseReference(text: string, place: string): SecretReference {

@@ -8,7 +8,7 @@ import { PROBE_DELAY, setUpRestart } from "./restart.ts";
 
 export interface Reload {
   restart?: Plan["restart"];
-  /** The longest from a swap until the app is told, in milliseconds. */
+  /** The longest time from a change of the files until the app is told, in milliseconds. */
   delay: number;
   /** The container whose processes the agent signals, and so whose user it runs as. */
   signalled?: Container;
@@ -16,11 +16,11 @@ export interface Reload {
 
 const PLACE = `${PREFIX}on-change`;
 
-/** Sets up what the pod's on-change actions need. `readers` are the containers that get real variables. */
+/** Sets up what the pod's on-change actions need. `readers` are the containers that get secrets as variables. */
 export function setUpReload(readers: Container[], context: FitContext): Reload {
   const { spec, placement, injection, findings } = context;
   const actions = actionsOf(injection.plan);
-  // A vaultLayout says for itself who the agent is, and whether it sees the app's processes.
+  // Under vault-k8s's annotations the pod itself chooses the agent's user, and whether processes are shared.
   if (actions.length === 0 || injection.vaultLayout) return { delay: 0 };
   if (injection.plan.mode === "init") {
     const reason = "In init mode no agent runs, so the files never change.";
@@ -47,7 +47,7 @@ export function setUpReload(readers: Container[], context: FitContext): Reload {
   return { restart, signalled, delay: spread + (restart ? PROBE_DELAY : 0) };
 }
 
-/** The containers that may hold the process: those that mention its name, else all. */
+/** Guesses where the process to signal runs: in containers whose name, image or command matches it, else in any. */
 function targetsOf(action: Action, apps: Container[]): Container[] {
   if (action.kind === "exec") return SIGNALLING_COMMAND.test(action.command) ? apps : [];
   if (action.kind !== "signal") return [];

@@ -5,15 +5,15 @@ import { PREFIX } from "../annotations/schema.ts";
 import { type Container, gracePeriodOf, type PodSpec, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 
-// Where the RestartAllContainers rule is on by default.
+// The first Kubernetes 1.x that has the RestartAllContainers rule on by default.
 const RESTART_ALL_MINOR = 36;
 
 const PROBE_SECONDS = 5;
 
-/** The longest that the probes take to notice a request. */
+/** The longest time, in milliseconds, from the agent's writing the restart markers until the kubelet acts. */
 export const PROBE_DELAY = RESTART_TOKENS.length * PROBE_SECONDS * 1000;
 
-// Shell built-ins alone, since the image may hold nothing else.
+// Fails once for each restart marker that is not empty. It uses only shell built-ins, as the image may have no tools.
 const PROBE = `for token in ${RESTART_TOKENS.map((token) => `${IN_APP.restart}/${token}`).join(" ")}; do
   if [ -s $token ]; then : >$token; echo "Mimir restarts this container: its secrets have changed."; exit 1; fi
 done`;
@@ -24,7 +24,7 @@ const restartPolicyOf = (container: Container, spec: PodSpec): string =>
 const hasOwnProbe = ({ livenessProbe }: Container): boolean =>
   Boolean(livenessProbe) && livenessProbe?.exec?.command?.[0] !== `${IN_APP.bin}/sh`;
 
-/** The most graceful way that the pod allows: a liveness probe of ours, else SIGTERM, else a restart of the whole pod. */
+/** Picks the gentlest restart that the pod allows: an added liveness probe, else SIGTERM, else the whole pod. */
 export function setUpRestart(containers: Container[], context: FitContext): Plan["restart"] {
   const { spec, appEdits } = context;
   const probed = containers.filter((each) => !hasOwnProbe(each) && restartPolicyOf(each, spec) !== "Never");
@@ -57,7 +57,7 @@ export function setUpRestart(containers: Container[], context: FitContext): Plan
   };
 }
 
-/** Only `Always` starts a container again that ends well on SIGTERM, and the agent can be only one user. */
+/** SIGTERM needs restartPolicy Always, or a clean exit is final, and one known user, which the agent then runs as. */
 function canSignal(containers: Container[], spec: PodSpec): boolean {
   if (containers.length === 0) return true;
   const users = new Set(containers.map(({ securityContext }) => userOf(securityContext, spec)));

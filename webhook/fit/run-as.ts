@@ -3,7 +3,7 @@ import { PREFIX } from "../annotations/schema.ts";
 import { type Container, type PodSpec, type RunAs, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 
-/** The user that Mimir's image names. */
+/** The USER of Mimir's image. */
 const IMAGE_USER = 65532;
 
 const GROUP_READ = 0o040;
@@ -13,8 +13,8 @@ const groupOf = (container: RunAs | undefined, spec: PodSpec): number | undefine
   container?.runAsGroup ?? spec.securityContext?.runAsGroup;
 
 /**
- * Who the injected containers run as. Nothing is fixed unless the pod forces it, because OpenShift assigns its own
- * range: a pod that runs as root forces it, and so do files that only their owner can read, and a signal.
+ * The user and group of the injected containers. They stay unset where possible, since OpenShift assigns its own. They
+ * are set if the pod runs as root, if a file's mode shuts others out, or if the agent must signal the app.
  */
 export function runAsFor(
   plan: Plan,
@@ -50,7 +50,7 @@ function forcedRunAs(spec: PodSpec, owners: Container[], signalled: Container | 
   return runAs;
 }
 
-/** The first app that names a user other than root decides; the main containers come before the init containers. */
+/** Copies the first container that has a user other than root, trying main containers before init containers. */
 function appRunAs(spec: PodSpec, targets: Container[]): RunAs {
   const apps = [...spec.containers.filter((container) => targets.includes(container)), ...targets];
   const { runAsUser, runAsGroup } = apps.find((app) => userOf(app.securityContext, spec))?.securityContext ?? {};

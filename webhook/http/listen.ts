@@ -2,7 +2,7 @@ import type { AddressInfo } from "node:net";
 import { MimirError, systemCode } from "../../base/errors.ts";
 
 export interface Address {
-  /** Empty for every address, of both IP families. */
+  /** Empty to listen on every address, IPv4 and IPv6. */
   host: string;
   port: number;
 }
@@ -12,7 +12,7 @@ interface App {
   server: { address(): unknown };
 }
 
-/** Gives the port. `flag` is what the user would change. */
+/** Listens, and gives the bound port. `flag` is the command-line flag that an error tells the user to change. */
 export async function listen(app: App, { host, port }: Address, flag: string): Promise<number> {
   try {
     await app.listen({ host: host || "::", port }).catch((error: unknown) => {

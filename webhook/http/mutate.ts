@@ -5,14 +5,14 @@ import { isObject, type Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { type AdmissionRequest, createsPod } from "./review.ts";
 
-/** Answers `POST /mutate`. A fault of our own refuses the pod, which is better than starting it without secrets. */
+/** Answers `POST /mutate`. An internal error refuses the pod, which is better than starting it without secrets. */
 export async function mutate(request: AdmissionRequest, policy: Policy, log: Log): Promise<Verdict> {
   if (!createsPod(request) || !isObject(request.object)) return { outcome: "skipped", warnings: [] };
   const pod = request.object as unknown as Pod;
   const verdict = await admit(pod, policy).catch(
     (error: unknown): Verdict => ({ outcome: "refused", warnings: [], problems: [asMimirError(error, "pod").fault] }),
   );
-  // Names and codes only: a pod's spec and annotations may hold passwords.
+  // Log only names and codes, since a pod's spec and annotations may hold passwords.
   const name = pod.metadata?.name || pod.metadata?.generateName;
   const fields = { uid: request.uid, namespace: request.namespace, pod: name };
   if (verdict.outcome === "refused") {

@@ -4,7 +4,7 @@ import { isObject } from "../pod/pod.ts";
 
 const API_VERSION = "admission.k8s.io/v1";
 
-// Enough for any real pod, and keeps the reply within what the API server reads.
+// The most problems or warnings in one reply: enough for any real pod, and within what the API server reads.
 const MOST_LISTED = 200;
 
 export interface AdmissionRequest {
@@ -37,7 +37,7 @@ export function createsPod({ kind, operation, subResource }: AdmissionRequest): 
   return operation === "CREATE" && !subResource && kind?.kind === "Pod" && !kind.group;
 }
 
-/** The reply, as JSON text. */
+/** The AdmissionReview that answers the request `uid`, as JSON text. */
 export function reviewOf(uid: string, { patch = [], problems = [], warnings = [] }: Decision): string {
   const response = JSON.stringify({
     uid,
@@ -45,7 +45,7 @@ export function reviewOf(uid: string, { patch = [], problems = [], warnings = []
     status: problems.length > 0 ? { code: 400, reason: "BadRequest", message: refusal(problems) } : undefined,
     warnings: warnings.length > 0 ? warnings.slice(0, MOST_LISTED).map(warningText) : undefined,
   });
-  // Base64 needs no escaping, and scanning it for some would be a tenth of a review's cost.
+  // The patch is spliced in as text: JSON.stringify would spend a tenth of the review's time scanning the base64.
   const patched = patch.length > 0 ? `"patchType":"JSONPatch","patch":"${base64Json(patch)}",` : "";
   return `{"apiVersion":"${API_VERSION}","kind":"AdmissionReview","response":{${patched}${response.slice(1)}}`;
 }

@@ -17,7 +17,7 @@ const BODY_LIMIT = 7 * 1024 * 1024;
 // The longest that the API server waits for a webhook.
 const REQUEST_TIMEOUT = 30_000;
 
-// The API server drops an idle connection after 90 seconds. If we did so first, a review could be on its way.
+// The API server closes idle connections after 90 seconds. Closing one sooner could cut off a review in flight.
 const KEEP_ALIVE_TIMEOUT = 120_000;
 
 export interface WebhookOptions extends Address {
@@ -33,7 +33,7 @@ export interface Webhook {
   port: number;
   metricsPort?: number;
   metrics: WebhookMetrics;
-  /** Goes on reviewHandler, but is no longer ready, and has each client reconnect, so that it finds another replica. */
+  /** Keeps answering, but fails readiness and closes each connection, so that clients move to other replicas. */
   drain(): void;
   /** Finishes the reviews under way, then stops. */
   close(): Promise<void>;
@@ -120,7 +120,7 @@ function tlsApp(certificates: CertificateSource): FastifyInstance {
     keepAliveTimeout: KEEP_ALIVE_TIMEOUT,
     // A review that arrives during shutdown is still answered: a 503 would fail the pod's creation.
     return503OnClosing: false,
-    // A pod may have a key of any name. Nothing here merges objects.
+    // A label or annotation may be named `__proto__` or `constructor`. That is safe, as nothing here merges objects.
     onProtoPoisoning: "ignore",
     onConstructorPoisoning: "ignore",
   });
@@ -134,7 +134,7 @@ function certificateFlaw(certificates: CertificateSource): string | undefined {
   return isValidAt(validityOf(pair.cert), Date.now()) ? undefined : "the certificate has expired or is not valid yet";
 }
 
-/** Fastify's own messages can quote the body. */
+/** Replaces Fastify's own error messages, which can quote the request's body. */
 function errorHandler(metrics: WebhookMetrics, log: Log) {
   return (error: FastifyError, _: FastifyRequest, reply: FastifyReply): FastifyReply => {
     const status = error.statusCode ?? 500;

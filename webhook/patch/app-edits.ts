@@ -3,12 +3,12 @@ import type { VolumeMount } from "../pod/pod.ts";
 import { VOLUMES } from "./volumes.ts";
 
 export interface Edit {
-  /** Below the container. */
+  /** Relative to the container, such as `["env", 2]`. */
   path: (string | number)[];
   value: unknown;
 }
 
-/** What the pod's own containers get, by container name. */
+/** The mounts and field changes for the pod's own containers, by container name. */
 export class AppEdits {
   readonly mounts = new Map<string, VolumeMount[]>();
   readonly edits = new Map<string, Edit[]>();
@@ -18,12 +18,12 @@ export class AppEdits {
     if (!mounts.some(({ mountPath }) => mountPath === mount.mountPath)) this.mounts.set(container, [...mounts, mount]);
   }
 
-  /** Mounts one part of the withRuntimeVolume volume, and never all of it: it holds other containers' variables too. */
+  /** Mounts one part of the runtime volume, and never all of it, since it holds other containers' variables too. */
   mountFromRuntimeVolume(container: string, subPath: string, mountPath: string, { writable = false } = {}): void {
     this.mount(container, { name: VOLUMES.runtime, mountPath, subPath, ...(!writable && { readOnly: true }) });
   }
 
-  /** Gives the path of a static shell in the container, whatever its image holds. */
+  /** Mounts a static shell in the container, whose image may have none, and gives its path. */
   shell(container: string): string {
     this.mountFromRuntimeVolume(container, RUNTIME_VOLUME.bin, IN_APP.bin);
     return `${IN_APP.bin}/sh`;

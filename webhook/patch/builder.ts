@@ -10,7 +10,7 @@ function pointer(path: Path): string {
   return text;
 }
 
-/** Whether `actual` says all that `wanted` does. The API server and other webhooks add fields of their own. */
+/** Whether `actual` contains `wanted`. It may have more fields, which the API server or other webhooks added. */
 function covers(actual: unknown, wanted: unknown): boolean {
   if (Array.isArray(wanted)) {
     return (
@@ -22,20 +22,20 @@ function covers(actual: unknown, wanted: unknown): boolean {
 }
 
 /**
- * Edits a draft of the raw object and records each edit as one narrow operation. A diff of the two objects would
- * rewrite every init container that ours are put in front of.
+ * Edits a draft of the object, and records each edit as one JSON Patch operation. Diffing the two objects instead would
+ * rewrite every init container that moves down the list to make room for the injected ones.
  */
 export class PatchBuilder<Document extends object> {
   readonly operations: Operation[] = [];
   readonly draft: Document;
-  // The draft shares all else with the original and with the operations' values, so a large pod is never copied.
+  // Copy on write: only these objects belong to the draft. It shares the rest, so a large pod is never copied.
   readonly #own = new Set<unknown>();
 
   constructor(original: Document) {
     this.draft = { ...original };
   }
 
-  /** Sets a field, unless it already says as much. Its parent is made if need be. */
+  /** Sets a field, unless its value already contains `value`. Missing parents are created. */
   ensure(path: Path, value: unknown): void {
     const had = this.#at(path);
     if (covers(had, value)) return;

@@ -36,7 +36,7 @@ const waitForFileHook = (file: string): object => ({
 
 const RESTART_RULE = { action: "RestartAllContainers", exitCodes: { operator: "In", values: [RESTART_EXIT_CODE] } };
 
-/** `mimir-init`, then `mimir-agent`: one definition, run in two phases. */
+/** The injected containers that the plan's mode calls for. Both run the same program, `mimir-init` with `--once`. */
 export function containersFor({ spec, injection, policy, runAs, planVariables }: Input): Container[] {
   const { plan } = injection;
   const { pathFlags, volumeMounts } = pathsAndMounts(injection);
@@ -49,7 +49,7 @@ export function containersFor({ spec, injection, policy, runAs, planVariables }:
     terminationMessagePolicy: "FallbackToLogsOnError",
     volumeMounts,
   };
-  // Where the kubelet will not try again, a failure is the pod's end, and its token should not outlive it.
+  // With restartPolicy Never a failed init container ends the pod, so its token must be revoked then.
   const revokeFlag = spec.restartPolicy === "Never" ? ["--revoke-on-failure"] : [];
   const init = { name: INIT_CONTAINER, args: ["agent", "--once", ...revokeFlag, ...pathFlags], ...shared };
   const agent = { name: AGENT_CONTAINER, args: ["agent", ...pathFlags], ...sidecarFields(plan), ...shared };
@@ -94,7 +94,7 @@ function pathsAndMounts({ plan, templatesConfigMap, vaultLayout }: Injection): {
   return { pathFlags, volumeMounts: [...volumeMounts, ...(vaultLayout?.mounts ?? mountsForCommands(plan))] };
 }
 
-/** A command names the files as the app does, where that path hides nothing that the agent needs. */
+/** Also mounts the secrets at the app's path, for exec actions, unless that would cover something the agent needs. */
 function mountsForCommands(plan: Plan): VolumeMount[] {
   if (!actionsOf(plan).some(({ kind }) => kind === "exec")) return [];
   const taken = hidesAgent(plan.mountPath) || /^\/mnt$|^\/mnt\/(secrets|templates)(\/|$)/.test(plan.mountPath);
@@ -114,7 +114,7 @@ function securityContextFor(runAs: RunAs, spec: PodSpec): SecurityContext {
   };
 }
 
-/** The agent sees each folder where the app does, so that commands can name the files, unless that would hide it. */
+/** Mounts each folder at the app's path, so that commands can name the files, unless that would cover the agent. */
 function foldersInAgent({ folders, home }: VaultLayout): VolumeMount[] {
   return [...folders, home].map(({ name, mountPath }) => ({
     name,

@@ -5,14 +5,14 @@ import { type Container, isInjected, type Pod, type Volume, type VolumeMount } f
 import type { AppEdits } from "./app-edits.ts";
 import { PatchBuilder } from "./builder.ts";
 
-/** All that an injected pod has. */
+/** Everything that injection adds to a pod, whether or not an earlier admission has added some of it already. */
 export interface PodAdditions {
   annotations: Record<string, string>;
   volumes: Volume[];
   pullSecrets: string[];
   appEdits: AppEdits;
   injected: Container[];
-  /** How many of the pod's own init containers come first. */
+  /** How many of the pod's own init containers come before the injected ones. */
   index: number;
   customResources: boolean;
   shareProcesses: boolean;
@@ -79,7 +79,7 @@ function ensureInjected(patch: Patch, { injected, index, customResources }: PodA
   }
 }
 
-/** Follows annotations that a later webhook changed, and keeps what that webhook did to the container itself. */
+/** Updates a container injected earlier to match the current annotations, keeping other webhooks' changes to it. */
 function update(patch: Patch, index: number, wanted: Container, customResources: boolean): void {
   const path = [...INIT_CONTAINERS, index];
   const env = patch.draft.spec.initContainers?.[index]?.env ?? [];

@@ -47,7 +47,7 @@ function excludedBy(pod: Pod, mesh: Mesh): string[] {
   return ports.map((port) => port.trim()).filter(Boolean);
 }
 
-/** Annotations that keep the store's port out of the mesh. For every mesh, since its webhook may run after ours. */
+/** Annotations that keep the store's port out of the mesh. All meshes get one, as their webhooks may run after ours. */
 export function bypassAnnotations(pod: Pod, address: string): Record<string, string> {
   const port = portOf(address);
   return Object.fromEntries(
@@ -55,7 +55,7 @@ export function bypassAnnotations(pod: Pod, address: string): Record<string, str
   );
 }
 
-/** With a CNI plugin and a proxy that starts after the init containers, no place in the order has a way out. */
+/** Warns if a CNI plugin sends traffic to a proxy that starts only after the init containers, which cuts them off. */
 export function blockedByMesh(pod: Pod, address: string): Fault | undefined {
   const mesh = meshOf(pod.spec);
   const early = (pod.spec.initContainers ?? []).map(({ name }) => name);

@@ -7,5 +7,5 @@ export const sameFolder = (a: string, b: string): boolean => normalised(a) === n
 const AGENTS_OWN_PATHS =
   /^\/(|etc|opt|usr|usr\/local|var|var\/run|(bin|dev|lib|lib64|proc|sys|usr\/lib|usr\/local\/bin|opt\/mimir|var\/run\/mimir)(\/.*)?)$/;
 
-/** Whether a mount there would cover the agent's program or its state. */
+/** Whether a mount at `path` in the agent's container would cover its program or its state. */
 export const hidesAgent = (path: string): boolean => AGENTS_OWN_PATHS.test(posix.resolve("/", path));

@@ -96,7 +96,7 @@ export const AGENT_CONTAINER = "mimir-agent";
 
 export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAINER || name === AGENT_CONTAINER;
 
-/** Safe on a pod of any shape. */
+/** Does not assume that the pod is well formed, so it can be called before `shapeProblems`. */
 export function hasContainer(pod: Pod, matches: (container: Container) => boolean): boolean {
   const lists = [pod.spec?.initContainers, pod.spec?.containers];
   return lists.some((list) => Array.isArray(list) && list.some((each) => isObject(each) && matches(each)));
@@ -104,7 +104,7 @@ export function hasContainer(pod: Pod, matches: (container: Container) => boolea
 
 export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);
 
-/** The kubelet would expand `$(NAME)` and halve `$$` in an argument or a variable's value. */
+/** Escapes text for an argument or a variable's value, where the kubelet expands `$(NAME)` and turns `$$` into `$`. */
 export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$$");
 
 /** In milliseconds. */
@@ -117,7 +117,7 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** Mutation comes before the API server's validation, and manifests on disk have had none. */
+/** Checks the types of the lists that admission walks. The API server validates a pod only after it is mutated. */
 export function shapeProblems(pod: Pod): Fault[] {
   const { spec } = pod;
   if (!isObject(spec)) return [misshapen("spec", "an object")];

@@ -21,7 +21,7 @@ export interface Workload {
   outer: { path: string; annotations: Record<string, unknown> }[];
 }
 
-/** Undefined for another kind, or when there is no template. */
+/** Finds an object's pod template. Undefined if the kind makes no pods, or the template is missing. */
 export function workloadOf(kind: string, object: unknown): Workload | undefined {
   const path = TEMPLATE_PATHS.get(kind);
   if (!path) return undefined;

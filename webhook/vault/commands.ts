@@ -7,7 +7,7 @@ import type { Settings } from "./settings.ts";
 const IN_THE_APP = "Run it in a container of the app's.";
 const IN_A_TEMPLATE = "Read or write the secret in a template.";
 
-/** What commands call that the agent's image, which holds BusyBox and Node, does not have. */
+/** Programs that commands often call and that the agent's image lacks (it has BusyBox and Node), with the remedy. */
 const MISSING_TOOLS = new Map([
   ["curl", "Use wget, as in wget -q -O- --post-data= http://127.0.0.1:8080/reload."],
   ["bash", "Use sh."],
@@ -17,20 +17,20 @@ const MISSING_TOOLS = new Map([
   ...["openssl", "keytool", "kubectl", "python", "python3", "apk"].map((tool) => [tool, IN_THE_APP] as const),
 ]);
 
-// The first word of each simple command, also inside `sh -c '...'`. It is a hint, and no shell parser.
+// Matches the first word of each simple command, also inside `sh -c '...'`. It is a heuristic, used only for warnings.
 const PROGRAM =
   /(?:^|[;&|(`\n]|\s-c\s+["']|\b(?:then|do|else|if|exec)\s)[ \t]*(?:\/(?:usr\/)?(?:local\/)?s?bin\/)?([\w.-]+)(?![\w./=-])/g;
 
-/** `mv`, `cp -a` and `tar` would take a link where their authors meant the file. */
+/** Whether a command names a secrets folder. Files are then not symlinks, which `mv` or `tar` would not follow. */
 export function handlesFiles({ files, folders }: Files): boolean {
   const commands = files.flatMap(({ onChange }) =>
     typeof onChange === "object" && onChange.kind === "exec" ? onChange.command : [],
   );
-  // Commands start in the root, so they may leave the first slash out.
+  // Commands run in `/`, so they may name a folder without its leading slash.
   return commands.some((command) => folders.some((folder) => command.includes(folder.slice(1))));
 }
 
-/** Warns of commands that cannot do here what their authors meant. */
+/** Warns of commands that worked in vault-k8s's agent container and are likely to fail in Mimir's. */
 export function checkCommands(
   { files, folders }: Files,
   settings: Settings,

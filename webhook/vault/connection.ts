@@ -20,7 +20,7 @@ export function tlsOf({ pod, keyOf }: Settings, policy: Policy, findings: Findin
     findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(given), ...fault });
   }
   const tls = {
-    // Despite its name, vault-k8s hands `ca-key` on as the path of further CA certificates, which comes last.
+    // Despite its name, vault-k8s uses `ca-key` as a path to CA certificates, and only when no other CA is given.
     caPath: pod["ca-cert"] ?? (policy.storeCaCert ? undefined : pod["ca-key"]),
     certFile: pod["client-cert"],
     keyFile: pod["client-key"],
@@ -30,7 +30,7 @@ export function tlsOf({ pod, keyOf }: Settings, policy: Policy, findings: Findin
   return Object.values(tls).some(Boolean) ? tls : undefined;
 }
 
-/** With a CA of the pod's own, a proxy of its own could stand in for any store that the administrator allows. */
+/** Proxies have an allow list: with its own CA and its own proxy, a pod could impersonate any allowed store. */
 export function proxyVariables({ pod, keyOf }: Settings, policy: Policy, findings: Findings): EnvVar[] {
   const [address, place] = [pod["proxy-address"], keyOf("proxy-address")];
   const origin = address && findings.attempt(() => parseProxy(address, place));
@@ -45,17 +45,17 @@ export function proxyVariables({ pod, keyOf }: Settings, policy: Policy, finding
   return [];
 }
 
-/** Both methods post a role and a JWT. They differ in the setting that names the JWT's file. */
+/** The role and token file for kubernetes or jwt auth, which differ only in the annotation that names the file. */
 export function loginOf({ pod, keyOf, has }: Settings, findings: Findings): { role?: string; file: [string, string?] } {
   const jwt = pod["auth-type"] === "jwt";
   const setting = jwt ? "auth-config-path" : "auth-config-token-path";
   const role = pod.role ?? pod["auth-config-role"];
   const refuseMissing = (name: string, remedy: string): void => {
-    // One that is there and could not be read has been refused already.
+    // An annotation that is present but invalid has been reported already.
     if (findings.problems.some(({ place }) => place === keyOf(name))) return;
     findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(name), reason: "It is missing.", remedy });
   };
-  // A role in the ConfigMap, or another method's lack of one, is no second problem.
+  // `agent-configmap` and unsupported auth types are refused already, so a missing role is not reported as well.
   const foreign = has("agent-configmap") || (has("auth-type") && !pod["auth-type"]);
   if (role === undefined && !foreign) refuseMissing("role", "Name the store's role for this pod.");
   if (jwt && !pod[setting] && !foreign) refuseMissing(setting, "Name the file that holds the JWT.");

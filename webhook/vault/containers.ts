@@ -7,9 +7,9 @@ import type { Settings } from "./settings.ts";
 const DEFAULT_USER = 100;
 const DEFAULT_GROUP = 1000;
 
-/** Undefined where the pod, or OpenShift, is left to decide. */
+/** The user and group that vault-k8s would give the agent. Undefined leaves the choice to the pod, or OpenShift. */
 export function runAsOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: Findings): RunAs | undefined {
-  // A pod that names a user means it, even where the administrator's default is to set none.
+  // A user named by the pod's annotations wins over an administrator's default of setting no security context.
   const named = ["agent-run-as-user", "agent-run-as-group", "agent-run-as-same-user"].some(has);
   if (pod["agent-set-security-context"] === false && (has("agent-set-security-context") || !named)) return undefined;
   const runAsGroup = pod["agent-run-as-group"] ?? DEFAULT_GROUP;
@@ -25,14 +25,14 @@ export function runAsOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: 
   return undefined;
 }
 
-/** The init container that ours follow: the last, unless a later webhook has added more since. */
+/** The init container that the injected ones follow: the last one, not counting any added since they were injected. */
 export function precedingInitContainer({ initContainers }: PodSpec, { pod }: Settings): string | undefined {
   if (pod["agent-init-first"]) return undefined;
   const ours = initContainers?.findIndex(isInjected) ?? -1;
   return (ours < 0 ? initContainers : initContainers?.slice(0, ours))?.at(-1)?.name;
 }
 
-/** `agent-inject-containers` is about the main containers. Every init container gets the files, if they are there. */
+/** The containers that mount the files. As in vault-k8s, `agent-inject-containers` filters only the main ones. */
 export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): string[] {
   const main = spec.containers.map(({ name }) => name);
   const early = pod["agent-pre-populate"] === false ? [] : (spec.initContainers ?? []).map(({ name }) => name);

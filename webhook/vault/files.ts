@@ -7,7 +7,7 @@ import type { FileValues, Settings } from "./settings.ts";
 import { GO_TRUE } from "./values.ts";
 
 export interface Files {
-  /** The folders that the app mounts, the pod's own first. */
+  /** The folders that the app mounts. The first is the pod-wide `secret-volume-path`. */
   folders: string[];
   templates: InlineTemplate[];
   files: FileSettings[];
@@ -19,7 +19,7 @@ const SOURCES = ["agent-inject-template", "agent-inject-template-file", "agent-i
 
 const sourceOf = (values: FileValues | undefined): string | undefined => SOURCES.find((kind) => values?.[kind]?.trim());
 
-/** The annotation that NAME's content comes from. */
+/** The key of the annotation that gives the content of the file `name`. */
 export const sourceKey = ({ files, keyOf }: Settings, name: string): string =>
   keyOf(`${sourceOf(files.get(name))}-${name}`);
 
@@ -28,7 +28,7 @@ export function readFiles(settings: Settings, findings: Findings): Files {
   const named = [...settings.files].filter(([, values]) => sourceOf(values));
   const main = pod["secret-volume-path"] ?? `${variant.root}/secrets`;
   const paths = [...new Set([main, ...named.flatMap(([, values]) => values["secret-volume-path"] ?? [])])];
-  // A folder inside another needs no volume of its own, and so changes in the same swap.
+  // A folder inside another shares its volume, so that the files of both change together.
   const folders = paths.filter(
     (path) => path === main || !paths.some((other) => other !== path && isWithin(other, path)),
   );
@@ -62,7 +62,7 @@ function templateOf(name: string, values: FileValues, { pod }: Settings): Inline
   };
 }
 
-/** On KV v2 `.Data` holds `data` and `metadata`, and apps have come to parse that. */
+/** The same output as vault-k8s's default templates. On KV v2 it includes `data` and `metadata`, which apps parse. */
 const DEFAULT_BODIES = {
   map: "{{range $key, $value := .Data}}{{$key}}: {{$value}}\n{{end}}",
   json: "{{toJSON .Data}}\n",
@@ -70,7 +70,7 @@ const DEFAULT_BODIES = {
 
 function pathOf(name: string, folders: string[], { pod, files, keyOf }: Settings, findings: Findings): string {
   const values = files.get(name) as FileValues;
-  // vault-k8s takes a value that it cannot parse for false here.
+  // Like vault-k8s, treat a value that is not a boolean as false.
   const keepsCase = GO_TRUE.test(values["preserve-secret-case"] ?? pod["preserve-secret-case"] ?? "");
   const file = values["agent-inject-file"] ?? (keepsCase ? name : name.toLowerCase());
   const absolute = posix.join(values["secret-volume-path"] ?? (folders[0] as string), file);
@@ -97,7 +97,7 @@ function checkClashes(files: FileSettings[], settings: Settings, findings: Findi
   }
 }
 
-/** vault-k8s passes over these without a word. */
+/** Warns of per-file annotations that look like mistakes, which vault-k8s accepts silently. */
 function warnOfTypos(settings: Settings, findings: Findings): void {
   const { files, keyOf } = settings;
   const known = [...files.keys()].filter((name) => sourceOf(files.get(name)));

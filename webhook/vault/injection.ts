@@ -22,7 +22,7 @@ const POD_FIELDS: EnvVar[] = Object.entries({
   POD_IP: "status.podIP",
 }).map(([name, fieldPath]) => ({ name, valueFrom: { fieldRef: { fieldPath } } }));
 
-/** What vault-k8s would have made of the pod's annotations, as a plan and a vaultLayout. */
+/** Reads vault-k8s's annotations into an injection that gives the app the same files, paths and users. */
 export async function readVaultInjection(pod: Pod, policy: Policy, findings: Findings): Promise<Injection> {
   const { spec } = pod;
   const settings = readSettings(annotationsOf(pod), policy.vaultDefaults, findings);
@@ -53,7 +53,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),
     ],
     actAtStart: true,
-    // A command may finish the file, so the app should not wait for it.
+    // No random delay: a command may post-process the file, and the app needs the result at once.
     onChangeSpread: 0,
     keepTokens: !settings.pod["agent-revoke-on-shutdown"],
     apiProxy: apiProxyOf(settings),
@@ -73,7 +73,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     tokenFile: login.file[1] ?? tokenFile,
     runAs: runAsOf(spec, settings, findings),
     shareProcesses: sharesProcesses(spec, settings, findings),
-    // An injector that is still installed then leaves the pod alone.
+    // Makes a vault-k8s that is still installed leave the pod alone.
     annotations: { [keyOf("agent-inject-status")]: "injected" },
     remedies: {
       unreadable: `Set the pod's fsGroup, or ${keyOf("agent-run-as-user")} to the app's user.`,
@@ -90,12 +90,12 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
 
 const seesProcesses = (spec: PodSpec): boolean => Boolean(spec.shareProcessNamespace || spec.hostPID);
 
-/** Under vault-k8s's names, since manifests mount these volumes by name too. */
+/** The volumes keep vault-k8s's names, since some manifests mount them by name. */
 function volumeFor(mountPath: string, index: number, { variant }: Settings): VolumeMount {
   return { name: `${variant.product}-secrets${index === 0 ? "" : `-custom-${index - 1}`}`, mountPath };
 }
 
-/** It holds the token, so it is never one of the folders that the app mounts. */
+/** The agent's home folder holds its token, so it must never be one of the folders that the app mounts. */
 function homeOf({ variant }: Settings, folders: string[]): string {
   const usual = `/home/${variant.product}`;
   return folders.includes(usual) ? "/home/mimir-agent" : usual;

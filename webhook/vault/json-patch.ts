@@ -6,7 +6,7 @@ import type { Findings } from "../findings.ts";
 import { hidesAgent } from "../pod/mount-paths.ts";
 import { type Container, isObject, shapeProblems } from "../pod/pod.ts";
 
-/** Any other field would let a pod run something else than the administrator's agent with the administrator's plan. */
+/** The fields that a pod may patch. Any other would let it replace the administrator's agent or its plan. */
 const PATCHABLE_FIELDS = [
   "resources",
   "securityContext",
@@ -21,13 +21,13 @@ const PATCHABLE_FIELDS = [
   "startupProbe",
 ];
 
-/** Patched under vault-k8s to make its agent outlast the app or end with it, which a native sidecar does anyway. */
+/** Users patch these to tie Vault Agent's lifetime to the app's. A native sidecar does that, so they are dropped. */
 const IGNORED_FIELDS = ["name", "lifecycle", "restartPolicy"];
 
-// These replace the plan, load code into the agent, or change where it connects and whom it trusts.
+// Variables that would replace the plan, load code into the agent, or change where it connects and whom it trusts.
 const RESERVED_VARIABLE = /^(MIMIR_|NODE_|LD_|SSL_|OPENSSL_|GCONV_|GLIBC_)|^https?_proxy$/i;
 
-// Far more than any real patch has. `copy` is left out, since each could double the container.
+// Far more than any real patch has. The `copy` operation is refused too, since each could double the container's size.
 const MOST_OPERATIONS = 100;
 
 const fieldOf = ({ path }: Operation): string => path.split("/")[1] ?? "";
@@ -55,7 +55,7 @@ function isOperation(value: unknown): boolean {
   return value.op === "remove" || (["add", "replace", "test"].includes(value.op as string) && "value" in value);
 }
 
-/** Where the patches mount volumes. */
+/** The paths at which the patches add volume mounts. */
 export function mountPathsIn(patches: (Operation[] | undefined)[]): string[] {
   return patches
     .flatMap((patch) => patch ?? [])

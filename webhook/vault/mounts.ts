@@ -14,7 +14,7 @@ export interface Mounts {
   mounts: VolumeMount[];
   /** The token in the volume that `agent-service-account-token-volume-name` names. */
   tokenFile?: string;
-  /** Where those mounts are, with any that a JSON patch or the API server adds. */
+  /** The paths of `mounts`, and of any mounts that a JSON patch or the API server adds. */
   readable: string[];
 }
 
@@ -33,7 +33,7 @@ export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMou
     ...(account ? [{ name: account.name, mountPath: account.mountPath, readOnly: true }] : []),
     ...copiedMounts(spec, settings, findings),
   ];
-  // On a second call the app's mounts include the folders.
+  // Keep one mount for each path. On reinvocation the copied mounts include the secrets folders themselves.
   const mounts = wanted.filter(
     (mount) => [...folders, ...wanted].find(({ mountPath }) => sameFolder(mountPath, mount.mountPath)) === mount,
   );
@@ -100,7 +100,7 @@ function copiedMounts(spec: PodSpec, { pod, keyOf }: Settings, findings: Finding
   return mounts.filter(({ mountPath }) => !hidesAgent(mountPath));
 }
 
-/** A file that no mount holds was in the old agent's image, if anywhere. */
+/** Refuses paths outside the agent's mounts. Such a file could only have come from a custom Vault Agent image. */
 export function checkReachable(files: [place: string, path?: string][], folders: string[], findings: Findings): void {
   for (const [place, path] of files) {
     if (path === undefined || folders.some((folder) => isWithin(folder, path))) continue;

@@ -8,7 +8,7 @@ import { optInOf, VARIANTS, variantOf } from "./variants.ts";
 
 const THEIR_AGENT = /^(vault|openbao|bao)-agent(-init)?$/;
 
-/** Whether vault-k8s would inject the pod, or Mimir has begun to. */
+/** Whether vault-k8s would inject the pod. A pod that Mimir has already injected counts too, for reinvocation. */
 export function wantsInjection(pod: Pod, findings: Findings): boolean {
   const all = annotationsOf(pod);
   const key = optInOf(all)?.key;
@@ -25,7 +25,7 @@ export function wantsInjection(pod: Pod, findings: Findings): boolean {
   return false;
 }
 
-/** For a pod that opted in with Mimir's own `inject`. Serving one dialect would leave files missing without a word. */
+/** Refuses a pod that opts in with both Mimir's and vault-k8s's annotations: one set would be ignored silently. */
 export function checkOneDialect(pod: Pod, findings: Findings): void {
   const place = optInOf(annotationsOf(pod))?.key;
   if (place === undefined || !wantsInjection(pod, new Findings())) return;

@@ -6,7 +6,7 @@ import { parseJsonPatch } from "./json-patch.ts";
 import * as values from "./values.ts";
 import { bound, optional, parseAgentFile, parseBoolean } from "./values.ts";
 
-// Every annotation of vault-k8s 1.7 is in one of these tables. `docs/vault-k8s.md` is held to them by a test.
+// Every annotation of vault-k8s 1.7 is in one of these tables. A test checks that `docs/vault-k8s.md` agrees.
 
 export const POD_ANNOTATIONS = {
   "agent-inject": parseBoolean,
@@ -61,7 +61,7 @@ export const POD_ANNOTATIONS = {
   "log-level": optional(values.parseLogLevel),
 } satisfies Record<string, Parser<unknown>>;
 
-/** Written `KIND-NAME`. Where one kind starts with another, the longer comes first. */
+/** Annotations about one file, written `KIND-NAME`. Where one kind starts with another, the longer comes first. */
 export const FILE_ANNOTATIONS = {
   "agent-inject-secret": verbatim,
   "agent-inject-template-file": optional(parseAgentFile),
@@ -76,7 +76,7 @@ export const FILE_ANNOTATIONS = {
   "error-on-missing-key": parseBoolean,
 } satisfies Record<string, Parser<unknown>>;
 
-/** They tune Vault Agent for what Mimir does by itself, so they pass without a word. */
+/** Accepted with no warning: they tune things in Vault Agent that Mimir handles by itself. */
 export const NEEDLESS = [
   "agent-revoke-grace",
   "agent-request-namespace",
@@ -97,11 +97,11 @@ export const NEEDLESS = [
 interface Difference {
   reason: string;
   remedy: string;
-  /** The value that asks for what Mimir does anyway. */
+  /** A value that matches what Mimir does anyway, and so is not reported. */
   agrees?: string;
 }
 
-/** The pod runs, with a difference that its owner should hear of. A final hyphen stands for any ending. */
+/** Ignored with a warning, since the pod will behave differently. A name that ends in a hyphen is a prefix. */
 export const IGNORED: Record<string, Difference> = {
   "agent-image": {
     reason: "The agent runs from the image that the administrator chose.",
@@ -133,7 +133,7 @@ export const REFUSED: Record<string, Difference> = {
   },
 };
 
-/** Mimir's own annotations that have no counterpart, and so may stand beside these. */
+/** Mimir's annotations that vault-k8s has no equivalent of, and that a pod may therefore mix with vault-k8s's. */
 export const MIMIR_ONLY_ANNOTATIONS = [
   "startup-timeout",
   "volume-size",

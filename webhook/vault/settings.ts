@@ -14,7 +14,7 @@ export interface Settings {
   variant: Variant;
   /** The pod's own values, over the administrator's defaults. */
   pod: PodValues;
-  /** By NAME as it was typed. */
+  /** The per-file annotations, by the NAME in `KIND-NAME` as it was typed. */
   files: Map<string, FileValues>;
   /** Whether the pod itself has the annotation. */
   has(name: string): boolean;
@@ -25,7 +25,7 @@ export interface Settings {
 const POD_PARSERS = new Map<string, Parser<unknown>>(Object.entries(POD_ANNOTATIONS));
 const FILE_KINDS = Object.keys(FILE_ANNOTATIONS) as (keyof typeof FILE_ANNOTATIONS)[];
 
-/** `all` has an `agent-inject`. */
+/** Parses vault-k8s's annotations. The caller has checked that `all` has an `agent-inject`. */
 export function readSettings(
   all: Record<string, unknown>,
   defaults: Record<string, string>,
@@ -48,7 +48,7 @@ function keysByName(all: Record<string, unknown>): Map<string, string> {
   for (const { prefix } of VARIANTS.toReversed()) {
     for (const key of Object.keys(all).filter((each) => each.startsWith(prefix))) {
       const name = key.slice(prefix.length);
-      // vault-k8s hands these on with underscores, so both spellings work.
+      // vault-k8s turns the hyphens in these names into underscores, so pods use both spellings.
       keys.set(name.startsWith("auth-config-") ? name.replaceAll("_", "-") : name, key);
     }
   }
@@ -102,7 +102,7 @@ function suggestion(name: string): string {
 
 const NO_DEFAULT = ["agent-inject", "agent-inject-status"];
 
-/** Stands for the injector-wide flags of vault-k8s, such as `-default-template` and `-run-as-user`. */
+/** Parses `--vault-default`, which replaces vault-k8s's injector flags such as `-default-template`. */
 export const parseVaultDefault: Parser<[name: string, value: string]> = (text, place) => {
   const [, name = "", value = ""] = /^([^=]*)=(.*)$/s.exec(text) ?? [];
   const parser = NO_DEFAULT.includes(name) ? undefined : POD_PARSERS.get(name);

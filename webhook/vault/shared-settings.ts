@@ -4,7 +4,7 @@ import type { Findings } from "../findings.ts";
 import { MIMIR_ONLY_ANNOTATIONS } from "./schema.ts";
 import type { PodValues, Settings } from "./settings.ts";
 
-/** Mimir's settings, and the annotation of vault-k8s that says the same. */
+/** For each of Mimir's annotations that has one, the equivalent annotation of vault-k8s. */
 const COUNTERPARTS: Record<string, keyof PodValues> = {
   "store-address": "service",
   "store-namespace": "namespace",
@@ -18,10 +18,10 @@ const COUNTERPARTS: Record<string, keyof PodValues> = {
   "memory-limit": "agent-limits-mem",
 };
 
-// Vault Agent's. Roles expect the audience of the service account's usual token, which is the API server's.
+// Vault Agent's defaults. The empty audience means the API server's, which roles made for vault-k8s expect.
 const DEFAULTS = { perms: "0644", refresh: "5m", "token-audience": "" };
 
-/** The settings that the two dialects share, as Mimir's own annotations would have given them. */
+/** Translates the settings that both dialects have into Mimir's annotations. */
 export function sharedSettings(all: Record<string, unknown>, settings: Settings, findings: Findings): Annotations {
   const own: Record<string, unknown> = Object.fromEntries(
     Object.entries(DEFAULTS).map(([name, value]) => [PREFIX + name, value]),

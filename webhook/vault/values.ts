@@ -14,7 +14,7 @@ export const optional =
 
 export const GO_TRUE = /^(1|t|T|true|True|TRUE)$/;
 
-/** Go's spellings and no others, so that a pod that works here still works after a switch back. */
+/** Accepts only the spellings that Go does, so that a pod that works here still works if it returns to vault-k8s. */
 export const parseBoolean: Parser<boolean> = (text, place) => {
   if (GO_TRUE.test(text) || /^(|0|f|F|false|False|FALSE)$/.test(text)) return GO_TRUE.test(text);
   throw invalid(place, `${quoted(text)} is neither true nor false.`, 'Write "true" or "false".');
@@ -36,7 +36,7 @@ export const parseListenerPort = wholeNumber(1, 65535, "a port");
 export const parseInterval: Parser<number | undefined> = (text, place) =>
   /^0+[smh]?$/.test(text.trim()) ? undefined : parseDuration(text.trim().replace(/^\d+$/, "$&s"), place);
 
-/** Kept within the range that leaves time for retries. */
+/** The share of a lease after which it is renewed, clamped to leave time for retries. Zero means the default. */
 export const parseThreshold: Parser<number | undefined> = (text, place) => {
   const share = Number(text);
   if (share >= 0 && share <= 1) return share === 0 ? undefined : Math.min(0.9, Math.max(0.1, share));
@@ -57,7 +57,7 @@ const LEVELS = {
 export const parseLogLevel: Parser<LogLevel> = (text, place) =>
   LEVELS[oneOf(Object.keys(LEVELS) as (keyof typeof LEVELS)[])(text, place)];
 
-/** Zero, like an empty value, is no bound. */
+/** Parses a resource request or limit. As in vault-k8s, zero or an empty value leaves it unset. */
 export const bound =
   (parser: Parser<string>): Parser<string> =>
   (text, place) =>
@@ -66,7 +66,7 @@ export const bound =
 export const parsePerms: Parser<number | undefined> = (text, place) =>
   /^0+$/.test(text.trim()) ? undefined : parseMode(text, place);
 
-/** Both the kubelet and Vault Agent take a relative path from the root. */
+/** Both the kubelet and Vault Agent resolve a relative path against `/`. */
 export const parseFolder: Parser<string> = (text, place) =>
   parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
 
@@ -78,7 +78,7 @@ export const parseServerName: Parser<string> = (text, place) => {
   throw invalid(place, `${quoted(text)} is not a host's name.`, "Give a name that the store's certificate has.");
 };
 
-/** Gives the origin, by which proxies are allowed. The text is not repeated: it may hold a password. */
+/** Gives the proxy's origin, for the allow list. The error does not quote the text, which may hold a password. */
 export const parseProxy: Parser<string> = (text, place) => {
   const address = text.includes("://") ? text.trim() : `http://${text.trim()}`;
   if (/^https?:/i.test(address) && URL.canParse(address)) return new URL(address).origin;

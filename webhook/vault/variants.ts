@@ -1,9 +1,9 @@
-/** vault-k8s and its forks read the same annotations, under prefixes and with paths of their own. */
+/** vault-k8s or one of its forks. All read the same annotations, each under its own prefix and with its own paths. */
 export interface Variant {
   prefix: string;
   /** Starts the names of its volumes and containers. */
   product: "vault" | "openbao" | "bao";
-  /** Holds `secrets`, `custom` and `tls`. */
+  /** The parent of the default folders `secrets`, `custom` and `tls`. */
   root: string;
 }
 
@@ -20,6 +20,6 @@ export const variantOf = (key: string): Variant | undefined => VARIANTS.find(({ 
 
 const OPT_INS = VARIANTS.map((variant) => ({ variant, key: `${variant.prefix}agent-inject` }));
 
-/** The pod's `agent-inject`, whatever its value. Its prefix decides the default paths. */
+/** Finds the pod's `agent-inject` annotation, whatever its value. Its prefix decides the default paths. */
 export const optInOf = (all: Record<string, unknown>): { variant: Variant; key: string } | undefined =>
   OPT_INS.find(({ key }) => key in all);

@@ -35,7 +35,7 @@ function isConnector(rune: string): boolean {
   return rune === "-" || rune === "_" || isSpace(rune);
 }
 
-/** Drops the one connector before each word but the first, and raises the word's first letter. */
+/** Drops one `-`, `_` or space before each word but the first, and capitalises each word. */
 function camelcase(bytes: string): string {
   let held = "";
   let begun = false;
@@ -73,7 +73,7 @@ function isMark(kind: Kind | undefined): boolean {
   return kind === undefined || kind === "connector" || kind === "punctuation";
 }
 
-/** A number keeps the small letters after it, as in `2xx`; one without any stays with the word before, as in `http2`. */
+/** Snake or kebab case. A number keeps the letters after it, as in `2xx`, or else joins the word before: `http2`. */
 function separated(bytes: string, separator: string): string {
   const out = new Builder();
   const words = wordsOf(bytes);

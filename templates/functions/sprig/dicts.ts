@@ -61,7 +61,7 @@ function merger(overwrite: boolean): TemplateFunction {
   return define(["dict", "...dict"], mergeAll, WRITES);
 }
 
-/** Each of these also has a `must` twin. */
+/** Each of these is also offered with a `must` prefix, as in `mustMerge`. */
 export const dictsWithMust: Library = {
   merge: merger(false),
   mergeOverwrite: merger(true),

@@ -13,7 +13,7 @@ function adler32(bytes: string): string {
   return String(high * 65536 + low);
 }
 
-/** Each of these also has a `must` twin. */
+/** Each of these is also offered with a `must` prefix, as in `mustToJson`. */
 export const encodingWithMust: Library = {
   toJson: define(["any"], (value) => encodeJson(value)),
   toPrettyJson: define(["any"], (value) => encodeJson(value, { pretty: true })),
@@ -25,7 +25,7 @@ export const encoding: Library = {
   mustFromJson: define(["string"], (bytes, { run }) => required(decodeJson(bytes, run.budget), "valid JSON")),
   b64enc: define(["string"], encodeBase64),
   b32enc: define(["string"], encodeBase32),
-  // Sprig would put the decoder's error message in the file, as if it were the secret.
+  // These two fail on bad input. Sprig's put the decoder's error message in the file, as if it were the secret.
   b64dec: define(["string"], (bytes) => required(decodeBase64(bytes), "padded base64")),
   b32dec: define(["string"], (bytes) => required(decodeBase32(bytes), "padded base32")),
   sha1sum: define(["string"], (bytes) => hashHex("sha1", bytes)),

@@ -10,7 +10,7 @@ import { random } from "./random.ts";
 import { regex, regexWithMust } from "./regex.ts";
 import { text } from "./text.ts";
 
-// In Sprig `first` panics where `mustFirst` returns an error. Either way the render fails, so they are one here.
+// In Sprig `first` panics where `mustFirst` returns an error. Both fail the render, so here they share one definition.
 const withMust = { ...dictsWithMust, ...encodingWithMust, ...listsWithMust, ...regexWithMust };
 
 /** Sprig's functions, by their bare names. */

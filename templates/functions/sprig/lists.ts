@@ -58,7 +58,7 @@ function concat(lists: Value[]): List {
 const list = define(["...optional"], (items) => new List(items));
 const append = define(["optional", "optional"], (items, item) => new List([...itemsOf(items), item]));
 
-/** Each of these also has a `must` twin. */
+/** Each of these is also offered with a `must` prefix, as in `mustFirst`. */
 export const listsWithMust: Library = {
   append,
   push: append,

@@ -16,7 +16,7 @@ function kindOf(value: Value): string {
 }
 
 function coalesce(values: Value[]): Value {
-  // When all are empty, a missing key among them explains the result better than a bare nil.
+  // If all are empty, pass on a missing key among them, so that a later error can name that key.
   return values.find(isTrue) ?? values.find((value) => value instanceof Missing) ?? null;
 }
 

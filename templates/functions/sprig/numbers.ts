@@ -93,7 +93,7 @@ function over(a: Decimal, b: Decimal): Decimal {
 }
 
 function fold(combine: (a: Decimal, b: Decimal) => Decimal, first: Value, rest: Value[]): number {
-  // Each product is longer than the last.
+  // Limit the operands, since each multiplication makes the exact product longer and the next one slower.
   checkLimit("nesting", rest.length);
   return Number(rest.map(toDecimal).reduce(combine, toDecimal(first)).join("e"));
 }

@@ -4,7 +4,7 @@ import { Builder } from "../../values/builder.ts";
 import { type CallContext, define, type Library, withPrefix } from "../define.ts";
 import { env } from "../vault/host-access.ts";
 
-// Node's normalize is quadratic in the number of `..` parts. Linux's own bound on a path is a sixteenth of this.
+// Node's normalize is quadratic in the number of `..` parts, so length is capped, at 16 times Linux's longest path.
 const LONGEST_PATH = 65_536;
 
 function clean(path: string): string {
@@ -23,7 +23,7 @@ function expandenv(bytes: string, context: CallContext): string {
   const out = new Builder();
   let done = 0;
   for (const { 0: reference, 1: braced, 2: bare, index } of bytes.matchAll(VARIABLE)) {
-    // An unclosed brace makes the pattern read to the end.
+    // An unclosed brace makes the pattern scan to the end of the text, so the budget is charged for all of it.
     context.run.budget.spendBytes(reference === "${" ? bytes.length : 128);
     out.add(bytes.slice(done, index) + (env(braced ?? bare ?? "", context) ?? ""));
     done = index + reference.length;

@@ -22,7 +22,7 @@ function draw(run: Run, count: number): Buffer {
   return stream.update(Buffer.alloc(count));
 }
 
-/** From 128 bits, so that the remainder has no bias worth the name. */
+/** A random integer below `bound`. It draws 128 bits, which makes the modulo bias negligible. */
 function below(run: Run, bound: number): number {
   return Number(BigInt(`0x${draw(run, 16).toString("hex")}`) % BigInt(bound));
 }

@@ -41,7 +41,7 @@ function match(source: string, bytes: string, { run }: CallContext): boolean {
   return new Pattern(source, run.budget).test(bytes);
 }
 
-/** Each of these also has a `must` twin. */
+/** Each of these is also offered with a `must` prefix, as in `mustRegexFind`. */
 export const regexWithMust: Library = {
   regexFind: define(
     ["string", "string"],

@@ -63,7 +63,7 @@ function wrap(bytes: string, width: number, lineEnd: string, breaksWords: boolea
   return out.toString();
 }
 
-// Sprig reads each byte as a character in the next two, which spoils text beyond ASCII. Files depend on it as it is.
+// Sprig's `nospace` and `initials` treat each byte as a character, which garbles non-ASCII text. These match them.
 const SPACE_BYTE = /[\t-\r \x85\xa0]/;
 
 function bytesAsCharacters(bytes: string): string {

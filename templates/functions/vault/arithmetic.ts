@@ -18,7 +18,7 @@ function asFloat(value: Operand): number {
   return typeof value === "number" ? value : Number(value.value);
 }
 
-/** Two integers in the type that they share: unsigned only if both are. */
+/** Converts two integers to a common type, which is unsigned only if both are. */
 function together(a: SizedInt, b: SizedInt): [bigint, bigint, SizedInt["type"]] {
   return a.type === b.type ? [a.value, b.value, a.type] : [int64(a.value).value, int64(b.value).value, "int64"];
 }

@@ -63,7 +63,7 @@ function innerMap(parent: Dict, key: string, budget: Budget): Dict {
 
 function explodeMap(flat: Dict, { run }: CallContext): Dict {
   const root = new Dict();
-  // Held while it grows, so that it is measured.
+  // Registered as in use, so that the memory budget counts it while it grows.
   run.inUse.push([root]);
   for (const path of flat.sortedKeys()) {
     const folders = split(path, "/");

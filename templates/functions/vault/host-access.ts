@@ -30,7 +30,7 @@ function timestamp([layout = "2006-01-02T15:04:05Z07:00", ...more]: string[], { 
   return layout === "unix" ? String(Math.floor(run.host.now() / 1000)) : formatTime(run.host.now(), layout);
 }
 
-/** The host's errors name the path, which is the first argument. */
+/** Runs a file access. The host's errors name the path, so they are replaced if it was computed from a secret. */
 function onFile<T>({ sensitive }: CallContext, access: () => T): T {
   try {
     return access();

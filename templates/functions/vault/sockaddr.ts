@@ -7,9 +7,9 @@ import { List, Struct, type TemplateFunction, type Value } from "../../values/va
 import { type CallContext, define, type Library } from "../define.ts";
 import { Pattern, usesPatterns } from "../patterns.ts";
 
-// go-sockaddr's argument is itself a Go template, over the pod's addresses. This is the part of it that picks one.
+// The argument of `sockaddr` is itself a Go template. This is the subset of go-sockaddr that selects a pod's address.
 
-// RFC 6890's special-purpose blocks: those that routers forward are "private", and the others are of no use.
+// RFC 6890's special-purpose blocks. Those that routers forward count as private; the rest are never public or private.
 const PRIVATE =
   "10.0.0.0/8 100.64.0.0/10 172.16.0.0/12 192.0.0.0/29 192.88.99.0/24 192.168.0.0/16 198.18.0.0/15 fc00::/7";
 const UNROUTED =
@@ -60,7 +60,7 @@ function filter(keeps: boolean): TemplateFunction {
   );
 }
 
-/** IPv4 first. */
+/** The items' addresses, with IPv4 before IPv6. */
 function ips(items: Value[]): string[] {
   return items.map((item) => attribute(item, "address")).sort((a, b) => isIP(a) - isIP(b));
 }

@@ -54,7 +54,7 @@ function sprintf(format: string, values: Value[]): string {
 export const spew: Library = {
   spew_sdump: define(["...any"], (values) => joinAll(values, "", (value) => `${dump(value, 0)}\n`)),
   spew_sprintf: define(["string", "...any"], sprintf),
-  // Vault Agent prints these two to its log, which is no place for a secret. The file gets nothing from either.
+  // In Vault Agent these two write only to the log. Here they do nothing, to keep secrets out of logs.
   spew_dump: define(["...optional"], () => ""),
   spew_printf: define(["string", "...optional"], () => ""),
 };
