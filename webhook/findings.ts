@@ -9,6 +9,10 @@ export class Findings {
     this.problems.push(problem);
   }
 
+  refuseValue(place: string, reason: string, remedy: string): void {
+    this.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy });
+  }
+
   warn(warning: Fault): void {
     this.warnings.push(warning);
   }

@@ -67,10 +67,8 @@ function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flag
   const all = policiesFor(podAccess, kvMounts);
   const chosen = all.filter((policy) => role === undefined || policy.role === role);
   if (chosen.length > 0) return chosen;
-  const roles = listOf(
-    all.map((policy) => quoted(policy.role)),
-    "or",
-  );
+  const names = all.map((policy) => quoted(policy.role));
+  const roles = listOf(names, "or");
   throw new MimirError({
     code: "MIMIR_NOT_OPTED_IN",
     place: roles ? "--role" : "--policy",

@@ -32,7 +32,11 @@ function scalar(
 }
 
 const isNumber = (value: unknown): boolean => typeof value === "number";
-const isBoolean = (value: unknown): boolean => typeof value === "boolean";
+
+function keyword(type: string, test: RegExp, meaning: boolean | null): ScalarTag {
+  const identify = (value: unknown): boolean => value === meaning;
+  return scalar(type, test, identify, () => meaning);
+}
 
 const BINARY: ScalarTag = {
   tag: "tag:yaml.org,2002:binary",
@@ -50,19 +54,9 @@ export const KUBECTL_YAML: YamlOptions = {
   resolveKnownTags: false,
   customTags: [
     BINARY,
-    scalar(
-      "null",
-      /^(?:~|null|Null|NULL)?$/,
-      (value) => value === null,
-      () => null,
-    ),
-    scalar(
-      "bool",
-      /^(?:[yY]|[yY]es|YES|[tT]rue|TRUE|[oO]n|ON)$/,
-      (value) => value === true,
-      () => true,
-    ),
-    scalar("bool", /^(?:[nN]|[nN]o|NO|[fF]alse|FALSE|[oO]ff|OFF)$/, isBoolean, () => false),
+    keyword("null", /^(?:~|null|Null|NULL)?$/, null),
+    keyword("bool", /^(?:[yY]|[yY]es|YES|[tT]rue|TRUE|[oO]n|ON)$/, true),
+    keyword("bool", /^(?:[nN]|[nN]o|NO|[fF]alse|FALSE|[oO]ff|OFF)$/, false),
     scalar("int", INTEGER, Number.isInteger, (text) => Number(integerOf(text))),
     scalar("float", FLOAT, isNumber, (text) => Number(text.replaceAll("_", ""))),
   ],

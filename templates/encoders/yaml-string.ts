@@ -61,11 +61,8 @@ function literal(bytes: string, margin: Margin): string {
 }
 
 function singleQuoted(bytes: string, margin: Margin): string {
-  const body = indentAfterBreaks(
-    replaceRunes(bytes, /'/g, () => "''"),
-    margin,
-  );
-  return fold(`'${body}'`, margin, /(?<! |^') (?! |'$)/g);
+  const escaped = replaceRunes(bytes, /'/g, () => "''");
+  return fold(`'${indentAfterBreaks(escaped, margin)}'`, margin, /(?<! |^') (?! |'$)/g);
 }
 
 function doubleQuoted(bytes: string, margin: Margin): string {

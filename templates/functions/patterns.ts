@@ -4,6 +4,7 @@ import { checkLimit } from "../limits.ts";
 import type { Budget } from "../run/budget.ts";
 import { Builder } from "../values/builder.ts";
 import { fromText, runeAt, toBuffer, toText } from "../values/bytes.ts";
+import type { CallContext } from "./define.ts";
 
 let engine: typeof RE2JS;
 
@@ -128,4 +129,8 @@ function expand(out: Builder, replacement: string, match: Match, budget: Budget)
 
 function referenceAt(replacement: string, at: number): string[] {
   return /^(?:\$|\{([\p{L}\p{Nd}_]+)\}|([\p{L}\p{Nd}_]+))/u.exec(toText(replacement.slice(at, at + 256))) ?? [];
+}
+
+export function matchesPattern(source: string, bytes: string, { run }: CallContext): boolean {
+  return new Pattern(source, run.budget).test(bytes);
 }

@@ -1,16 +1,7 @@
 import { quoted } from "../../base/words.ts";
 import { Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
-import {
-  type Body,
-  type Branch,
-  type Conditional,
-  compact,
-  NOTHING,
-  type Range,
-  type Statement,
-  type Tree,
-} from "../tree.ts";
+import { type Body, type Branch, type Conditional, compact, NOTHING, type Statement, type Tree } from "../tree.ts";
 import { fromText, toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
 import { Lexer } from "./lexer.ts";
@@ -123,7 +114,7 @@ class Parser {
     }
   }
 
-  #range(at: number): Range {
+  #range(at: number): Statement {
     this.#lexer.next();
     const value = this.#pipelines.action(2);
     this.#loops++;

@@ -8,7 +8,7 @@ import { checkLimit } from "../limits.ts";
 import { fieldOf, keyOf, noValue } from "../run/fields.ts";
 import { toText } from "../values/bytes.ts";
 import { replaceAll } from "../values/strings.ts";
-import { Dict, isNil, isTrue, List, LoopChannel, Missing, Struct, type Value } from "../values/value.ts";
+import { Channel, Dict, isNil, isTrue, List, Missing, Struct, type Value } from "../values/value.ts";
 
 /** `each` ranges over one list for each iteration, which holds these fields in this order. */
 export const ITERATION_FIELDS = ["this", "key", "index", "first", "last"];
@@ -42,7 +42,7 @@ function isPresent(value: Value): boolean {
 function entriesOf(value: Value): [key: Value, item: Value][] {
   if (value instanceof List) return value.items.map((item, index) => [BigInt(index), item]);
   if (value instanceof Dict) return value.sortedKeys().map((key) => [value.keyAt(key), value.at(key)]);
-  if (!(value instanceof LoopChannel)) return value instanceof Struct ? [...(value.fields ?? [])] : [];
+  if (!(value instanceof Channel)) return value instanceof Struct ? [...(value.fields ?? [])] : [];
   const length = Number(value.stop - value.next);
   checkLimit("items", length);
   return Array.from({ length }, (_, index) => [BigInt(index), value.next + BigInt(index)]);

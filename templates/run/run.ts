@@ -33,7 +33,7 @@ export class Run {
   /** Arguments and ranged-over values that no variable holds, listed so that the memory budget sees them. */
   readonly inUse: (readonly unknown[])[] = [];
   requestBytes = 0;
-  scope: Scope;
+  scope = new Scope({ value: null, sensitive: false });
   output = new Builder("outputBytes");
   /** The position of the action being run. */
   at = 0;
@@ -50,7 +50,6 @@ export class Run {
     this.program = program;
     this.host = host;
     this.warnings = tolerateMissing ? new Map() : undefined;
-    this.scope = new Scope({ value: null, sensitive: false });
   }
 
   /** Makes the value of a missing key. If using it fails later, the error points at the action that looked it up. */

@@ -13,13 +13,13 @@ import {
 } from "../tree.ts";
 import { toText } from "../values/bytes.ts";
 import {
+  Channel,
   Dict,
   int64,
   integerOf,
   isNil,
   isTrue,
   List,
-  LoopChannel,
   type Missing,
   PENDING,
   SizedInt,
@@ -121,7 +121,7 @@ function runRange(run: Run, range: Range): Exit {
   const mark = run.scope.mark();
   const { value, sensitive } = evaluateSlot(run, range.value);
   // Ranging over a `loop` result consumes it, so once code has been skipped, what a stored one has left is unknown.
-  const usedUp = value instanceof LoopChannel && run.gaps > 0 && !callsLoop(range.value);
+  const usedUp = value instanceof Channel && run.gaps > 0 && !callsLoop(range.value);
   if (value === PENDING || usedUp) return skipBlock(run, range, mark);
   run.inUse.push([value]);
   const ran = iterate(run, range, value, sensitive);
@@ -170,7 +170,7 @@ function* entriesOf(collection: Value, variables: number): Generator<[key: Value
   } else if (collection instanceof Dict) {
     // Go copies the entries before the first turn, so the body may change the map.
     yield* collection.sortedKeys().map((key): [Value, Value] => [collection.keyAt(key), collection.at(key)]);
-  } else if (collection instanceof LoopChannel) {
+  } else if (collection instanceof Channel) {
     for (let index = 0n; collection.next < collection.stop; index++) yield [index, int64(collection.next++)];
   } else if (!isNil(collection)) yield* countTo(collection, variables);
 }

@@ -38,14 +38,14 @@ export class Builder {
 }
 
 /** Replaces each rune whose first byte matches `starts`, a global pattern. */
-export function replaceRunes(bytes: string, starts: RegExp, replace: (rune: string, at: number) => string): string {
+export function replaceRunes(bytes: string, starts: RegExp, replace: (rune: string) => string): string {
   const out = new Builder();
   let done = 0;
   for (starts.lastIndex = 0; starts.test(bytes); starts.lastIndex = done) {
     const at = starts.lastIndex - 1;
     const rune = runeAt(bytes, at);
     if (at > done) out.add(bytes.slice(done, at));
-    out.add(replace(rune, at));
+    out.add(replace(rune));
     done = at + rune.length;
   }
   if (done === 0) return bytes;
@@ -53,7 +53,7 @@ export function replaceRunes(bytes: string, starts: RegExp, replace: (rune: stri
   return out.toString();
 }
 
-export function mapRunes(bytes: string, replace: (rune: string, at: number) => string): string {
+export function mapRunes(bytes: string, replace: (rune: string) => string): string {
   return replaceRunes(bytes, /./gs, replace);
 }
 

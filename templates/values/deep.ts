@@ -42,12 +42,7 @@ export function deepCopy(original: Value, budget: Budget): Value {
     copied += sizeOf(value);
     checkLimit("heldBytes", copied);
     if (value instanceof List) {
-      return value.isNil
-        ? value
-        : new List(
-            value.items.map((item) => copy(item, depth + 1)),
-            value.itemType,
-          );
+      return new List(value.isNil ? null : value.items.map((item) => copy(item, depth + 1)), value.itemType);
     }
     const { keyType, itemType, typedKeys } = value;
     const dict = Object.assign(new Dict(), { keyType, itemType, typedKeys });

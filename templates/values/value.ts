@@ -16,7 +16,7 @@ export type Value =
   | List
   | Dict
   | Struct
-  | LoopChannel
+  | Channel
   | Missing;
 
 /** Takes the place of any value that depends on a secret which the store has not sent yet. */
@@ -115,7 +115,7 @@ export class Struct {
 }
 
 /** The channel that `loop` gives: it yields each number once. */
-export class LoopChannel {
+export class Channel {
   next: bigint;
   readonly stop: bigint;
 
@@ -178,7 +178,7 @@ export function typeName(value: Value): string {
   if (value instanceof List) return `[]${value.itemType}`;
   if (value instanceof Dict) return `map[${value.keyType}]${value.itemType}`;
   if (value instanceof Complex) return "complex128";
-  return value instanceof LoopChannel ? "<-chan int64" : value.type;
+  return value instanceof Channel ? "<-chan int64" : value.type;
 }
 
 export function fromJson(json: Json, number: (source: JsonNumber) => Value = (source) => source): Value {

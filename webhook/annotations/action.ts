@@ -51,9 +51,6 @@ function httpAction(text: string, place: string): Action {
   if (url?.protocol === "http:" && LOOPBACK.includes(url.hostname) && !url.username && !url.password) {
     return { kind: "http", url: url.href };
   }
-  throw invalid(
-    place,
-    "It is not a plain HTTP address inside the pod.",
-    "Write it as http://127.0.0.1:PORT/path, with no user.",
-  );
+  const remedy = "Write it as http://127.0.0.1:PORT/path, with no user.";
+  throw invalid(place, "It is not a plain HTTP address inside the pod.", remedy);
 }

@@ -1,4 +1,3 @@
-import type { Fault } from "../../base/errors.ts";
 import { Findings } from "../findings.ts";
 import type { Resources } from "../pod/pod.ts";
 import type { AgentResources } from "../policy.ts";
@@ -15,8 +14,10 @@ export function resourcesOf(
   const resources: Resources = {};
   for (const kind of ["cpu", "memory"] as const) {
     const [request, limit] = rangeOf(kind, own, defaults);
-    if (amountOf(request) > amountOf(limit))
-      findings.refuse(aboveLimit(keyOf(`${kind}-request`), kind, request, limit));
+    if (amountOf(request) > amountOf(limit)) {
+      const reason = `${request} is above the ${kind}-limit of ${limit}.`;
+      findings.refuseValue(keyOf(`${kind}-request`), reason, "Lower the request or raise the limit.");
+    }
     if (request) resources.requests = { ...resources.requests, [kind]: request };
     if (limit) resources.limits = { ...resources.limits, [kind]: limit };
   }
@@ -37,13 +38,4 @@ function rangeOf(kind: "cpu" | "memory", own: Partial<AgentResources>, defaults:
   const [request, limit] = [ownRequest ?? defaults[`${kind}-request`], ownLimit ?? defaults[`${kind}-limit`]];
   if (!(amountOf(request) > amountOf(limit)) || (ownRequest && ownLimit)) return [request, limit];
   return ownRequest ? [request, request] : [limit, limit];
-}
-
-function aboveLimit(place: string, kind: string, request: string, limit: string): Fault {
-  return {
-    code: "MIMIR_VALUE_INVALID",
-    place,
-    reason: `${request} is above the ${kind}-limit of ${limit}.`,
-    remedy: "Lower the request or raise the limit.",
-  };
 }

@@ -14,11 +14,7 @@ export function conflictsOf(spec: PodSpec, additions: PodAdditions, vaultLayout?
     ...windowsProblems(spec, vaultLayout?.optIn ?? `${PREFIX}inject`),
     ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
     ...additions.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
-    ...own.flatMap((container) => [
-      ...privateMounts(container),
-      ...takenMounts(container, additions, vaultLayout),
-      ...takenPorts(container, additions),
-    ]),
+    ...own.flatMap((each) => [...mountConflicts(each, additions, vaultLayout), ...takenPorts(each, additions)]),
   ];
 }
 
@@ -51,28 +47,20 @@ function windowsProblems(spec: PodSpec, inject: string): Fault[] {
 
 const PRIVATE_VOLUMES: string[] = [VOLUMES.state, VOLUMES.identity, VOLUMES.home];
 
-function privateMounts({ name, volumeMounts }: Container): Fault[] {
-  return (volumeMounts ?? [])
-    .filter((mount) => PRIVATE_VOLUMES.includes(mount.name))
-    .map((mount) => ({
-      code: "MIMIR_MOUNT_CONFLICT",
-      place: `container ${name}`,
-      reason: `It mounts ${mount.name}, which holds the agent's credentials.`,
-      remedy: "Remove that mount.",
-    }));
-}
-
-function takenMounts({ name, volumeMounts }: Container, additions: PodAdditions, vaultLayout?: VaultLayout): Fault[] {
-  return (additions.appEdits.mounts.get(name) ?? []).flatMap((wanted) => {
-    const conflicting = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
-    if (!conflicting || conflicting.name === wanted.name) return [];
-    return {
-      code: "MIMIR_MOUNT_CONFLICT",
-      place: `container ${name}`,
-      reason: `It already mounts the volume ${conflicting.name} at ${wanted.mountPath}.`,
-      remedy: vaultLayout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`,
-    };
-  });
+function mountConflicts({ name, volumeMounts }: Container, { appEdits }: PodAdditions, layout?: VaultLayout): Fault[] {
+  const fault = { code: "MIMIR_MOUNT_CONFLICT", place: `container ${name}` } as const;
+  const faults: Fault[] = [];
+  for (const mount of (volumeMounts ?? []).filter((each) => PRIVATE_VOLUMES.includes(each.name))) {
+    const reason = `It mounts ${mount.name}, which holds the agent's credentials.`;
+    faults.push({ ...fault, reason, remedy: "Remove that mount." });
+  }
+  for (const wanted of appEdits.mounts.get(name) ?? []) {
+    const other = volumeMounts?.find(({ mountPath }) => sameFolder(mountPath, wanted.mountPath));
+    if (!other || other.name === wanted.name) continue;
+    const remedy = layout?.remedies.mountTaken ?? `Move that mount, or Mimir's with ${PREFIX}mount-path or mount-NAME.`;
+    faults.push({ ...fault, reason: `It already mounts the volume ${other.name} at ${wanted.mountPath}.`, remedy });
+  }
+  return faults;
 }
 
 function takenPorts({ name, ports }: Container, { injected }: PodAdditions): Fault[] {

@@ -62,10 +62,11 @@ function wrapInLauncher(
   const { name, command } = container;
   const own = Array.isArray(command) ? command.slice(command[1] === SCRIPT ? 2 : 0) : [];
   if (own.length === 0) findings.refuse(noCommand(container, all));
+  const refuse = (variable: string, problem: Pick<Fault, "reason" | "remedy">): void =>
+    findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${variable}`, ...problem });
   for (const reference of references) {
     const problem = launchProblem(container, reference);
-    if (problem)
-      findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${reference.name}`, ...problem });
+    if (problem) refuse(reference.name, problem);
     // On reinvocation another webhook may have asked for the launcher, so undo the `fileKeyRef` of our first call.
     if (container.env?.[reference.index]?.valueFrom) {
       appEdits.edit(name, ["env", reference.index], {
@@ -75,9 +76,7 @@ function wrapInLauncher(
     }
   }
   for (const variable of (container.env ?? []).filter(isOddlyNamedSecret)) {
-    findings.refuse({
-      code: "MIMIR_VARIABLE",
-      place: `container ${name}: env ${variable.name}`,
+    refuse(variable.name, {
       reason: "The launcher may have to pass a variable of this name on as an argument, and this one is a Secret's.",
       remedy: "Name it with letters, digits and _.",
     });

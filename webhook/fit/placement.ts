@@ -43,9 +43,7 @@ export function placementIn(
 
 function checkChosen(chosen: string[], { early, able }: { early: string[]; able: string[] }, findings: Findings): void {
   const place = `${PREFIX}containers`;
-  if (chosen.length === 0) {
-    findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason: "It is empty.", remedy: "Remove it to mean all." });
-  }
+  if (chosen.length === 0) findings.refuseValue(place, "It is empty.", "Remove it to mean all.");
   for (const name of chosen.filter((name) => !able.includes(name))) {
     if (!early.includes(name)) {
       refuseUnknown("containers", name, able, findings);

@@ -43,12 +43,8 @@ function parseReference(text: string, place: string): SecretReference {
     throw invalid(place, "It names no key.", "Write it as mimir:PATH#KEY.");
   }
   if (Buffer.byteLength(text) > LONGEST_REFERENCE) {
-    throw invalid(
-      place,
-      `It is over ${LONGEST_REFERENCE} bytes long.`,
-      "Read the secret in a template.",
-      "MIMIR_LIMIT",
-    );
+    const reason = `It is over ${LONGEST_REFERENCE} bytes long.`;
+    throw invalid(place, reason, "Read the secret in a template.", "MIMIR_LIMIT");
   }
   if (/\$\(.*\)/.test(text)) {
     throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { type Action, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
 import { SIGNALLING_COMMAND } from "../annotations/action.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import { type Container, userOf } from "../pod/pod.ts";
+import { type Container, processSharingBlocker, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 import { PROBE_DELAY, setUpRestart } from "./restart.ts";
 
@@ -14,7 +14,7 @@ export interface Reload {
   signalled?: Container;
 }
 
-const PLACE = `${PREFIX}on-change`;
+const IMPOSSIBLE = { code: "MIMIR_ACTION_IMPOSSIBLE", place: `${PREFIX}on-change` } as const;
 
 /** Sets up what the pod's on-change actions need. `readers` are the containers that get secrets as variables. */
 export function setUpReload(readers: Container[], context: FitContext): Reload {
@@ -24,12 +24,7 @@ export function setUpReload(readers: Container[], context: FitContext): Reload {
   if (actions.length === 0 || injection.vaultLayout) return { delay: 0 };
   if (injection.plan.mode === "init") {
     const reason = "In init mode no agent runs, so the files never change.";
-    findings.refuse({
-      code: "MIMIR_ACTION_IMPOSSIBLE",
-      place: PLACE,
-      reason,
-      remedy: "Remove the action, or the mode.",
-    });
+    findings.refuse({ ...IMPOSSIBLE, reason, remedy: "Remove the action, or the mode." });
   }
   const longRunning = [
     ...spec.containers,
@@ -62,15 +57,10 @@ function targetsOf(action: Action, apps: Container[]): Container[] {
 }
 
 function checkSignalling(targets: Container[], { spec, findings }: FitContext): void {
-  if (spec.hostPID || spec.shareProcessNamespace === false) {
-    const field = spec.hostPID ? "hostPID" : "shareProcessNamespace: false";
+  const field = processSharingBlocker(spec);
+  if (field) {
     const reason = `A signal needs a process namespace of the pod's own, which ${field} rules out.`;
-    findings.refuse({
-      code: "MIMIR_ACTION_IMPOSSIBLE",
-      place: PLACE,
-      reason,
-      remedy: `Remove ${field}, or use an HTTP action.`,
-    });
+    findings.refuse({ ...IMPOSSIBLE, reason, remedy: `Remove ${field}, or use an HTTP action.` });
   }
   const users = targets.map(({ securityContext }) => userOf(securityContext, spec));
   const user = users.find((each) => each !== undefined);

@@ -2,7 +2,7 @@ import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import { type Container, gracePeriodOf, type PodSpec, userOf } from "../pod/pod.ts";
+import { type Container, gracePeriodOf, type PodSpec, processSharingBlocker, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 
 // The first Kubernetes 1.x that has the RestartAllContainers rule on by default.
@@ -62,9 +62,7 @@ function canSignal(containers: Container[], spec: PodSpec): boolean {
   if (containers.length === 0) return true;
   const users = new Set(containers.map(({ securityContext }) => userOf(securityContext, spec)));
   const comesBack = containers.every((container) => restartPolicyOf(container, spec) === "Always");
-  return (
-    comesBack && users.size === 1 && !users.has(undefined) && !spec.hostPID && spec.shareProcessNamespace !== false
-  );
+  return comesBack && users.size === 1 && !users.has(undefined) && !processSharingBlocker(spec);
 }
 
 function restartWholePod(containers: Container[], { policy, findings }: FitContext): "pod" {

@@ -113,6 +113,10 @@ export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePe
 export const userOf = (container: RunAs | undefined, spec: PodSpec): number | undefined =>
   container?.runAsUser ?? spec.securityContext?.runAsUser;
 
+/** The field, if any, that keeps the pod's containers from sharing a process namespace of their own. */
+export const processSharingBlocker = ({ hostPID, shareProcessNamespace }: PodSpec): string | false =>
+  hostPID ? "hostPID" : shareProcessNamespace === false && "shareProcessNamespace: false";
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }

@@ -16,8 +16,7 @@ export function tlsOf({ pod, keyOf }: Settings, policy: Policy, findings: Findin
   }
   if ((pod["client-cert"] === undefined) !== (pod["client-key"] === undefined)) {
     const [given, missing] = pod["client-cert"] ? ["client-cert", "client-key"] : ["client-key", "client-cert"];
-    const fault = { reason: `It has no ${missing} beside it.`, remedy: "Give both, or neither." };
-    findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(given), ...fault });
+    findings.refuseValue(keyOf(given), `It has no ${missing} beside it.`, "Give both, or neither.");
   }
   const tls = {
     // Despite its name, vault-k8s uses `ca-key` as a path to CA certificates, and only when no other CA is given.
@@ -53,7 +52,7 @@ export function loginOf({ pod, keyOf, has }: Settings, findings: Findings): { ro
   const refuseMissing = (name: string, remedy: string): void => {
     // An annotation that is present but invalid has been reported already.
     if (findings.problems.some(({ place }) => place === keyOf(name))) return;
-    findings.refuse({ code: "MIMIR_VALUE_INVALID", place: keyOf(name), reason: "It is missing.", remedy });
+    findings.refuseValue(keyOf(name), "It is missing.", remedy);
   };
   // `agent-configmap` and unsupported auth types are refused already, so a missing role is not reported as well.
   const foreign = has("agent-configmap") || (has("auth-type") && !pod["auth-type"]);

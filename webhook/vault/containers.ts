@@ -1,6 +1,14 @@
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
-import { type Container, INIT_CONTAINER, isInjected, type PodSpec, type RunAs, userOf } from "../pod/pod.ts";
+import {
+  type Container,
+  INIT_CONTAINER,
+  isInjected,
+  type PodSpec,
+  processSharingBlocker,
+  type RunAs,
+  userOf,
+} from "../pod/pod.ts";
 import { patched } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 
@@ -16,12 +24,9 @@ export function runAsOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: 
   if (!pod["agent-run-as-same-user"]) return { runAsUser: pod["agent-run-as-user"] ?? DEFAULT_USER, runAsGroup };
   const runAsUser = userOf(spec.containers[0]?.securityContext, spec);
   if (runAsUser) return { runAsUser, runAsGroup };
-  findings.refuse({
-    code: "MIMIR_VALUE_INVALID",
-    place: keyOf("agent-run-as-same-user"),
-    reason: `The first container ${runAsUser === 0 ? "runs as root" : "names no runAsUser"}.`,
-    remedy: "Give it another user in securityContext.runAsUser, or use agent-run-as-user.",
-  });
+  const reason = `The first container ${runAsUser === 0 ? "runs as root" : "names no runAsUser"}.`;
+  const remedy = "Give it another user in securityContext.runAsUser, or use agent-run-as-user.";
+  findings.refuseValue(keyOf("agent-run-as-same-user"), reason, remedy);
   return undefined;
 }
 
@@ -50,10 +55,10 @@ export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Fin
 
 export function sharesProcesses(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): boolean {
   if (!pod["agent-share-process-namespace"]) return false;
-  if (spec.shareProcessNamespace !== false && !spec.hostPID) return true;
-  const reason = `The pod rules it out with ${spec.hostPID ? "hostPID" : "shareProcessNamespace: false"}.`;
-  const place = keyOf("agent-share-process-namespace");
-  findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+  const field = processSharingBlocker(spec);
+  if (!field) return true;
+  const reason = `The pod rules it out with ${field}.`;
+  findings.refuseValue(keyOf("agent-share-process-namespace"), reason, "Remove one of the two.");
   return false;
 }
 

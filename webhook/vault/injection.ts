@@ -105,8 +105,7 @@ function modeOf({ pod, keyOf }: Settings, findings: Findings): Plan["mode"] {
   if (pod["agent-pre-populate"] !== false) return pod["agent-pre-populate-only"] ? "init" : "sidecar";
   if (pod["agent-pre-populate-only"]) {
     const reason = "With agent-pre-populate off as well, no agent would run.";
-    const place = keyOf("agent-pre-populate-only");
-    findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+    findings.refuseValue(keyOf("agent-pre-populate-only"), reason, "Remove one of the two.");
   }
   return "background";
 }

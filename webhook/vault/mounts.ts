@@ -62,12 +62,9 @@ function namedToken(
   const sources = [spec.volumes?.find((volume) => volume.name === name)?.projected?.sources ?? []].flat();
   const path = sources.map((source) => source?.serviceAccountToken?.path).find((each) => typeof each === "string");
   if (path === undefined) {
-    findings.refuse({
-      code: "MIMIR_VALUE_INVALID",
-      place: keyOf("agent-service-account-token-volume-name"),
-      reason: `The pod has no projected volume ${name} with a serviceAccountToken.`,
-      remedy: "Add it, or remove the annotation: Mimir brings a token of its own.",
-    });
+    const reason = `The pod has no projected volume ${name} with a serviceAccountToken.`;
+    const remedy = "Add it, or remove the annotation: Mimir brings a token of its own.";
+    findings.refuseValue(keyOf("agent-service-account-token-volume-name"), reason, remedy);
     return undefined;
   }
   const host = variant.product === "vault" ? "vault.hashicorp.com" : "openbao.openbao.org";

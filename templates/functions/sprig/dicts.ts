@@ -32,10 +32,8 @@ function dig(args: Value[]): Value {
 }
 
 function keys(dicts: Dict[]): List {
-  checkLimit(
-    "items",
-    dicts.reduce((sum, { size }) => sum + size, 0),
-  );
+  const count = dicts.reduce((sum, { size }) => sum + size, 0);
+  checkLimit("items", count);
   return stringList(dicts.flatMap((map) => map.sortedKeys()));
 }
 

@@ -3,7 +3,7 @@ import { quoted } from "../../../base/words.ts";
 import { failure } from "../../failure.ts";
 import { toText } from "../../values/bytes.ts";
 import { deepEqual } from "../../values/deep.ts";
-import { Dict, isNil, isTrue, List, LoopChannel, Missing, Struct, typeName, type Value } from "../../values/value.ts";
+import { Channel, Dict, isNil, isTrue, List, Missing, Struct, typeName, type Value } from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
 
 function kindOf(value: Value): string {
@@ -12,7 +12,7 @@ function kindOf(value: Value): string {
   if (value instanceof List) return "slice";
   if (value instanceof Dict) return "map";
   if (value instanceof Struct) return value.type[0] === "*" ? "ptr" : "struct";
-  return value instanceof LoopChannel ? "chan" : typeName(value);
+  return value instanceof Channel ? "chan" : typeName(value);
 }
 
 function coalesce(values: Value[]): Value {

@@ -4,7 +4,7 @@ import { partOf } from "../../values/bytes.ts";
 import { stringList } from "../../values/strings.ts";
 import type { List, TemplateFunction } from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
-import { Pattern, usesPatterns } from "../patterns.ts";
+import { matchesPattern, Pattern, usesPatterns } from "../patterns.ts";
 
 function findAll(source: string, bytes: string, most: number, { run }: CallContext): List {
   const found: string[] = [];
@@ -37,10 +37,6 @@ function replacer(literally: boolean): TemplateFunction {
   return define(["string", "string", "string"], replace, usesPatterns);
 }
 
-function match(source: string, bytes: string, { run }: CallContext): boolean {
-  return new Pattern(source, run.budget).test(bytes);
-}
-
 /** Each of these is also offered with a `must` prefix, as in `mustRegexFind`. */
 export const regexWithMust: Library = {
   regexFind: define(
@@ -57,9 +53,9 @@ export const regexWithMust: Library = {
 export const regex: Library = {
   regexMatch: define(
     ["string", "string"],
-    (source, bytes, context) => Pattern.isValid(source, context.run.budget) && match(source, bytes, context),
+    (source, bytes, context) => Pattern.isValid(source, context.run.budget) && matchesPattern(source, bytes, context),
     usesPatterns,
   ),
-  mustRegexMatch: define(["string", "string"], match, usesPatterns),
+  mustRegexMatch: define(["string", "string"], matchesPattern, usesPatterns),
   regexQuoteMeta: define(["string"], (bytes) => replaceRunes(bytes, /[\\.+*?()|[\]{}^$]/g, (mark) => `\\${mark}`)),
 };

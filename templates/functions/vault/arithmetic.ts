@@ -5,6 +5,7 @@ import { define, type Library, nonZero } from "../define.ts";
 // The piped value comes last, so `subtract 2 5` is 5 - 2.
 
 type Operand = number | SizedInt;
+type Operation<Type> = (a: Type, b: Type) => Type;
 
 function operand(value: Value): Operand {
   if (typeof value === "number") return value;
@@ -23,10 +24,8 @@ function together(a: SizedInt, b: SizedInt): [bigint, bigint, SizedInt["type"]] 
   return a.type === b.type ? [a.value, b.value, a.type] : [int64(a.value).value, int64(b.value).value, "int64"];
 }
 
-function operator(
-  integers: (a: bigint, b: bigint) => bigint,
-  floats: (a: number, b: number) => number,
-): TemplateFunction {
+/** JavaScript's operators take two bigints or two numbers alike, so most need no separate `floats`. */
+function operator(integers: Operation<bigint>, floats = integers as unknown as Operation<number>): TemplateFunction {
   return define(["any", "any"], (second, first) => {
     const [a, b] = [operand(first), operand(second)];
     if (typeof a === "number" || typeof b === "number") return floats(asFloat(a), asFloat(b));
@@ -44,18 +43,9 @@ function chooser(prefersFirst: (a: bigint | number, b: bigint | number) => boole
 }
 
 export const arithmetic: Library = {
-  add: operator(
-    (a, b) => a + b,
-    (a, b) => a + b,
-  ),
-  subtract: operator(
-    (a, b) => a - b,
-    (a, b) => a - b,
-  ),
-  multiply: operator(
-    (a, b) => a * b,
-    (a, b) => a * b,
-  ),
+  add: operator((a, b) => a + b),
+  subtract: operator((a, b) => a - b),
+  multiply: operator((a, b) => a * b),
   divide: operator(
     (a, b) => a / nonZero(b),
     (a, b) => a / b,

@@ -4,11 +4,11 @@ import type { Budget } from "../../run/budget.ts";
 import { deepEqual, merge, setKey } from "../../values/deep.ts";
 import { split } from "../../values/strings.ts";
 import {
+  Channel,
   Dict,
   int64,
   integerOf,
   List,
-  LoopChannel,
   SizedInt,
   Struct,
   stringOf,
@@ -42,7 +42,7 @@ function quantifier(decide: (found: boolean[]) => boolean): TemplateFunction {
   );
 }
 
-function loop(bounds: Value[]): LoopChannel {
+function loop(bounds: Value[]): Channel {
   if (bounds.length < 1 || bounds.length > 2) throw new BadCall("takes a count, or a start and a stop");
   const [stop, start = 0n] = bounds.toReversed().map((bound) => {
     const text = stringOf(bound);
@@ -50,7 +50,7 @@ function loop(bounds: Value[]): LoopChannel {
     if (integer === undefined) throw new BadCall(`cannot count to a value of type ${typeName(bound)}`);
     return int64(integer).value;
   });
-  return new LoopChannel(start, stop as bigint);
+  return new Channel(start, stop as bigint);
 }
 
 /** The map under `key`, made if there is none. */

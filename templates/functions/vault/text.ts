@@ -9,7 +9,7 @@ import { replaceAll, split, stringList, trimAll, trimPrefix, trimSuffix } from "
 import { trimSpace } from "../../values/unicode.ts";
 import { Dict, List, stringDict, type Value } from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
-import { Pattern, usesPatterns } from "../patterns.ts";
+import { matchesPattern, Pattern, usesPatterns } from "../patterns.ts";
 
 function indent(spaces: number, bytes: string): string {
   if (spaces < 0) throw new BadCall("is given a negative width");
@@ -53,11 +53,7 @@ export const text: Library = {
   toUpper: define(["string"], toUpper),
   toTitle: define(["string"], toTitle),
   shellQuote: define(["any"], shellQuote),
-  regexMatch: define(
-    ["string", "string"],
-    (source, bytes, { run }) => new Pattern(source, run.budget).test(bytes),
-    usesPatterns,
-  ),
+  regexMatch: define(["string", "string"], matchesPattern, usesPatterns),
   regexReplaceAll: define(
     ["string", "string", "string"],
     (source, replacement, bytes, { run }) => new Pattern(source, run.budget).replace(bytes, replacement),
