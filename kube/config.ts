@@ -1,6 +1,5 @@
-import type { ConfigurationOptions, KubeConfig, RequestContext } from "@kubernetes/client-node";
+import type { KubeConfig } from "@kubernetes/client-node";
 import { type Fault, MimirError } from "../base/errors.ts";
-import { KubernetesError } from "./errors.ts";
 
 /** The client library, which is loaded on demand, and a kubeconfig that has a current cluster. */
 export interface Connection {
@@ -38,24 +37,4 @@ export function connectToKubernetes(): Promise<Connection> {
     reason: KUBECONFIG ? "It is not a readable kubeconfig with a current cluster." : "It is unset, and this is no pod.",
     remedy: "Name a kubeconfig. The webhook needs none if it is given --tls-cert, --tls-key and --kubernetes-version.",
   });
-}
-
-export type Kubernetes = ReturnType<typeof withGeneratedApis>;
-
-/** For the pod audit: `call` runs one of the library's generated methods, with a timeout and a safe error. */
-export function withGeneratedApis({ client, config }: Connection) {
-  const post = <Value>(value: Value) => new client.Observable(Promise.resolve(value));
-  const pre = (context: RequestContext) => {
-    context.setSignal(AbortSignal.timeout(10_000));
-    return post(context);
-  };
-  const call = <Reply>(
-    what: { verb: string; place: string },
-    send: (options: ConfigurationOptions) => Promise<Reply>,
-  ) =>
-    send({ middleware: [{ pre, post }], middlewareMergeStrategy: "append" }).catch((cause) => {
-      const status = typeof cause.code === "number" ? cause.code : undefined;
-      throw new KubernetesError({ verb: what.verb, label: what.place, status, cause });
-    });
-  return { client, config, call };
 }

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { asMimirError, type ErrorCode } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import type { Kubernetes } from "../kube/config.ts";
+import { type Log, logError } from "../base/log.ts";
+import { pause } from "../base/retry.ts";
+import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
 import { dialectOf } from "./annotations/dialect.ts";
 import { readAnnotations } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
@@ -25,27 +25,19 @@ export function lacksAgent(pod: Pod, vaultAnnotations = false): boolean {
 }
 
 /** The names, by namespace, of unfinished pods that lack their agent: they predate Mimir, or are exempt. */
-async function podsWithoutAgent({ kubernetes, vaultAnnotations }: Audit): Promise<Map<string, string[]>> {
-  const { client, config, call } = kubernetes;
-  const core = config.makeApiClient(client.CoreV1Api);
+async function podsWithoutAgent({ api, vaultAnnotations }: Audit): Promise<Map<string, string[]>> {
   const query = { fieldSelector: "status.phase!=Succeeded,status.phase!=Failed", limit: PAGE_SIZE };
   const found = new Map<string, string[]>();
-  let _continue: string | undefined;
-  do {
-    const page = await call({ verb: "list", place: "pods in all namespaces" }, (options) =>
-      core.listPodForAllNamespaces({ ...query, _continue }, options),
-    );
-    for (const { metadata } of page.items.filter((pod) => lacksAgent(pod as Pod, vaultAnnotations))) {
-      const { namespace = "", name = "" } = metadata ?? {};
-      found.set(namespace, [...(found.get(namespace) ?? []), name]);
-    }
-    _continue = page.metadata?._continue;
-  } while (_continue);
+  const visit = (pod: Pod & Resource): void => {
+    const { namespace, name } = pod.metadata;
+    if (lacksAgent(pod, vaultAnnotations)) found.set(namespace, [...(found.get(namespace) ?? []), name]);
+  };
+  await api.list(pathOf("api/v1", "pods"), query, visit, "pods in all namespaces");
   return found;
 }
 
 interface Audit {
-  kubernetes: Kubernetes;
+  api: KubeClient;
   interval: number;
   vaultAnnotations?: boolean;
   metrics: WebhookMetrics;
@@ -65,9 +57,8 @@ export async function auditPods(audit: Audit, stop: AbortSignal): Promise<void> 
         log.warn(fields, "These pods opted in and have no agent. Recreate them, in a namespace that is not exempt.");
       }
     } catch (error) {
-      const { code, message } = asMimirError(error, "pod audit");
-      log.error({ code }, message);
+      logError(log, asMimirError(error, "pod audit"));
     }
-    await sleep(interval, undefined, { signal: stop }).catch(() => {});
+    await pause(interval, stop);
   }
 }

@@ -5,7 +5,7 @@ import { terminationSignal, whenAborted } from "../../base/signals.ts";
 import { invalid, oneOf, type Parser, parseDuration, parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import { KubeClient } from "../../kube/client.ts";
-import { connectToKubernetes, withGeneratedApis } from "../../kube/config.ts";
+import { connectToKubernetes } from "../../kube/config.ts";
 import type { Address } from "../../webhook/http/listen.ts";
 import { addCertificateFlags, type CertificateFlags, certificatesFrom } from "../flags/certificate-flags.ts";
 import { flag, repeatedFlag } from "../flags/options.ts";
@@ -71,7 +71,7 @@ async function serve(flags: Flags): Promise<void> {
   try {
     const policy = policyFrom(flags, flags.kubernetesVersion ?? (await versionOf(await cluster())));
     const interval = flags.podAuditInterval;
-    const audit = interval && { interval, kubernetes: withGeneratedApis((await cluster()).connection) };
+    const audit = interval && { interval, api: await cluster() };
     const extras = { exemptNamespaces: flags.exemptNamespace, metricsAddress: flags.metricsListen };
     const webhook = await startWebhook({ ...flags.listen, ...extras, certificates, policy, log });
     log.info({ host: flags.listen.host, port: webhook.port, metricsPort: webhook.metricsPort }, "listening");
