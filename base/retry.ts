@@ -1,13 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Backoff } from "./backoff.ts";
-import { systemClock } from "./clock.ts";
+import { Alarm, type Clock, systemClock } from "./clock.ts";
 import { asMimirError } from "./errors.ts";
 import type { Log } from "./log.ts";
 import { logError } from "./log.ts";
 
-/** Ends early, and quietly, on `stop`. */
-export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
-  return sleep(Math.max(0, milliseconds), undefined, { signal: stop }).catch(() => {});
+/** Ends early, and quietly, on `stop`. Without a `clock` it uses Node's timers. */
+export async function pause(milliseconds: number, stop: AbortSignal, clock?: Clock): Promise<void> {
+  if (!clock) return sleep(Math.max(0, milliseconds), undefined, { signal: stop }).catch(() => {});
+  const alarm = new Alarm(clock);
+  const wake = (): void => alarm.ringBy(0);
+  stop.addEventListener("abort", wake);
+  if (!stop.aborted) await alarm.sleepUntil(clock.now() + milliseconds);
+  stop.removeEventListener("abort", wake);
 }
 
 /** Tries until it works, and logs each failure. False if it was stopped first. */

@@ -1,3 +1,4 @@
+import { systemClock } from "../base/clock.ts";
 import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
@@ -49,7 +50,7 @@ export class Operator {
       ...settings,
       logins: new Logins({ ...settings, records: this.#loginRecords }),
       records: new Records(api, namespace, "secret"),
-      restarter: new Restarter(api, restartSpacing),
+      restarter: new Restarter(api, restartSpacing, systemClock),
       queue: new WorkQueue(RECONCILIATIONS),
     };
   }

@@ -1,3 +1,4 @@
+import type { Clock } from "../base/clock.ts";
 import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
 import { pause } from "../base/retry.ts";
@@ -5,7 +6,7 @@ import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import type { Owner, Workload } from "./resource.ts";
 
-interface Live extends Resource {
+interface LiveWorkload extends Resource {
   spec: { paused?: boolean; updateStrategy?: { type?: string } };
   status?: { observedGeneration?: number };
 }
@@ -23,20 +24,22 @@ const annotationOf = ({ name }: Owner): string =>
 export class Restarter {
   readonly #api: KubeClient;
   readonly #spacing: number;
+  readonly #clock: Clock;
   readonly #coolDownEnds = new Map<string, number>();
   #nextAt = 0;
 
-  constructor(api: KubeClient, spacing: number) {
+  constructor(api: KubeClient, spacing: number, clock: Clock) {
     this.#api = api;
     this.#spacing = spacing;
+    this.#clock = clock;
   }
 
   async awaitTurn({ namespace }: Owner, workload: Workload, stop: AbortSignal): Promise<void> {
     const key = `${namespace}/${labelOf(workload)}`;
-    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - Date.now();
-    while (!stop.aborted && wait() > 0) await pause(Math.min(wait(), 60_000), stop);
+    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - this.#clock.now();
+    while (!stop.aborted && wait() > 0) await pause(wait(), stop, this.#clock);
     if (stop.aborted) return;
-    const now = Date.now();
+    const now = this.#clock.now();
     for (const [other, until] of this.#coolDownEnds) if (until <= now) this.#coolDownEnds.delete(other);
     this.#nextAt = now + this.#spacing;
     this.#coolDownEnds.set(key, now + COOL_DOWN);
@@ -50,18 +53,18 @@ export class Restarter {
     const path = pathOf("apis/apps/v1", `${workload.kind.toLowerCase()}s`, owner.namespace, workload.name);
     const annotations = { [annotationOf(owner)]: new Date(revision).toISOString() };
     const patch = { spec: { template: { metadata: { annotations } } } };
-    let live = await this.#api.send<Live>("patch", path, patch).catch(onStatus([404], undefined));
+    let live = await this.#api.send<LiveWorkload>("patch", path, patch).catch(onStatus([404], undefined));
     const generation = live?.metadata.generation ?? 0;
     for (let wait = 250; live && (live.status?.observedGeneration ?? 0) < generation && !stop.aborted; wait *= 2) {
-      await pause(Math.min(wait, 30_000), stop);
-      live = await this.#api.find<Live>(path);
+      await pause(Math.min(wait, 30_000), stop, this.#clock);
+      live = await this.#api.find<LiveWorkload>(path);
     }
     const obstacle = obstacleIn(live);
     return obstacle && new MimirError({ code: "MIMIR_RESTART_SKIPPED", place: labelOf(workload), ...obstacle });
   }
 }
 
-function obstacleIn(live: Live | undefined): { reason: string; remedy: string } | undefined {
+function obstacleIn(live: LiveWorkload | undefined): { reason: string; remedy: string } | undefined {
   if (!live) return { reason: "There is no such workload to restart.", remedy: "Correct spec.restart." };
   if (live.spec.paused) return { reason: "It is paused, so its pods keep the old Secret.", remedy: "Resume it." };
   if (live.spec.updateStrategy?.type !== "OnDelete") return undefined;

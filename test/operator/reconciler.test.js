@@ -5,11 +5,11 @@ import { NAMESPACE, operatorOn } from "./running-operator.js";
 const store = useStore();
 
 /** An operator, and a spec for a secret that holds `password: canary-1`. */
-async function setUp() {
+async function setUp(options) {
   const mimirPath = unique("secret/app");
   const rotate = (password) => store.put(mimirPath, { password });
   await rotate("canary-1");
-  return { ...(await operatorOn(store)), rotate, spec: { mimirPath, refreshInterval: "1s" } };
+  return { ...(await operatorOn(store, options)), rotate, spec: { mimirPath, refreshInterval: "1s" } };
 }
 
 test("a MimirSecret gets a Secret that it owns, a Ready status and an Event", async () => {
@@ -124,4 +124,15 @@ test("a workload restarts once for each change, and not for the first fill, a re
   await untilRestarted(2);
   expect(restarts()).toBe(2);
   expect(cluster.requests.filter((request) => request === "PATCH deployments")).toHaveLength(2);
+});
+
+test("with an hour between restarts, one of two workloads is restarted and the other stays pending", async () => {
+  const { apply, spec, rotate, resource, cluster, stopFirstReplica } = await setUp({ restartSpacing: 3_600_000 });
+  const names = ["web", "worker"];
+  for (const name of names) cluster.put("deployments", NAMESPACE, { metadata: { name }, spec: { template: {} } });
+  await apply({ ...spec, restart: names.map((name) => ({ kind: "Deployment", name })) });
+  await rotate("canary-2");
+  await expect.poll(() => resource().status.pendingRestarts).toEqual(["Deployment/worker"]);
+  await stopFirstReplica();
+  expect(names.map((name) => cluster.get("deployments", NAMESPACE, name).metadata.generation - 1)).toEqual([1, 0]);
 });

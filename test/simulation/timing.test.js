@@ -1,6 +1,4 @@
-import { syncBuiltinESMExports } from "node:module";
-import timers from "node:timers/promises";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { operatorCommand } from "../../cli/servers/operator.ts";
 import { Restarter } from "../../operator/restarter.ts";
 import { injected, planIn, podWith } from "../support/admission.js";
@@ -53,21 +51,9 @@ test.each(SEEDS)(
   },
 );
 
-/** For code that takes no Clock: it reads Date.now() and sleeps with node:timers/promises. */
-function useAsSystemTime(clock) {
-  vi.spyOn(Date, "now").mockImplementation(() => clock.now());
-  vi.spyOn(timers, "setTimeout").mockImplementation((duration) => clock.sleep(duration));
-  syncBuiltinESMExports();
-  onTestFinished(() => {
-    vi.restoreAllMocks();
-    syncBuiltinESMExports();
-  });
-}
-
 test("twenty workloads that are due together are restarted a second apart", async () => {
   const clock = new VirtualClock();
-  useAsSystemTime(clock);
-  const restarter = new Restarter(undefined, operatorCommand().opts().restartSpacing);
+  const restarter = new Restarter(undefined, operatorCommand().opts().restartSpacing, clock);
   const names = Array.from({ length: 20 }, (_, index) => `web-${index}`);
   const turns = names.map(async (name) => {
     await restarter.awaitTurn({ namespace: "shop" }, { kind: "Deployment", name }, new AbortController().signal);
