@@ -18,7 +18,7 @@ import { OWN_TOKEN_PATH } from "./renderers/token-files.ts";
 import { statusWriter } from "./status.ts";
 
 /** Aborts on termination, or when the agent ends itself. The abort's reason is the exit code. */
-function endingWith(terminated: AbortSignal): AbortController {
+function exitControllerFor(terminated: AbortSignal): AbortController {
   const ending = new AbortController();
   void whenAborted(terminated).then(() => ending.abort(0));
   return ending;
@@ -82,7 +82,9 @@ export class PodAgent {
 
   async #actAtStart(first: boolean, stop: AbortSignal): Promise<void> {
     const { publisher, engine } = this.#components;
-    await this.#notifier(endingWith(stop))?.actAtStart(publisher.current ?? new Map(), engine.published, { first });
+    await this.#notifier(exitControllerFor(stop))?.actAtStart(publisher.current ?? new Map(), engine.published, {
+      first,
+    });
   }
 
   async #serveApi(settings: ApiProxySettings): Promise<void> {
@@ -94,7 +96,7 @@ export class PodAgent {
 
   async #keepCurrent(terminated: AbortSignal): Promise<number> {
     const { metricsPort } = this.#plan;
-    const ending = endingWith(terminated);
+    const ending = exitControllerFor(terminated);
     const writeStatus = statusWriter(this.#args["state-dir"]);
     let health: FileHealth[] = [];
     if (metricsPort) this.#services.push(serveMetrics(metricsPort, () => health, this.#log));

@@ -40,8 +40,8 @@ export function describeStatus(files: FileHealth[], now: number): string {
   const rows = files.map((health) => [
     health.file,
     isHealthy(health, now) ? "ok" : "failing",
-    health.lastSuccess === undefined ? "never" : `${span(now - health.lastSuccess)} ago`,
-    expiry(health.expiresAt, now),
+    health.lastSuccess === undefined ? "never" : `${describeDuration(now - health.lastSuccess)} ago`,
+    describeExpiry(health.expiresAt, now),
   ]);
   const table = [["FILE", "STATE", "LAST SUCCESS", "EXPIRES"], ...rows];
   const widths = [0, 1, 2].map((column) => Math.max(...table.map((row) => row[column]?.length ?? 0)));
@@ -50,12 +50,12 @@ export function describeStatus(files: FileHealth[], now: number): string {
   return [lines.join("\n"), ...errors].join("\n\n");
 }
 
-function expiry(expiresAt: number | undefined, now: number): string {
+function describeExpiry(expiresAt: number | undefined, now: number): string {
   if (expiresAt === undefined) return "-";
-  return expiresAt > now ? `in ${span(expiresAt - now)}` : "expired";
+  return expiresAt > now ? `in ${describeDuration(expiresAt - now)}` : "expired";
 }
 
-function span(milliseconds: number): string {
+function describeDuration(milliseconds: number): string {
   const seconds = Math.max(0, Math.floor(milliseconds / 1000));
   if (seconds < 120) return `${seconds}s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)}m`;

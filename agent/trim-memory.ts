@@ -1,11 +1,11 @@
-const FIRST_LOOK = 3000;
+const FIRST_CHECK = 3000;
 const INTERVAL = 20_000;
 
 // About a few minutes' garbage. Growth is counted in minor page faults, which can be read without /proc.
 const GROWTH_PAGES = 384;
 
 // The collector touches pages for this long after it returns. Those do not count as growth.
-const SWEEPING = 1000;
+const SWEEP_TIME = 1000;
 
 const pagesTouched = (): number => process.resourceUsage().minorPageFault;
 
@@ -17,13 +17,13 @@ export function keepMemoryTrimmed(): void {
   const collect = globalThis.gc as ((options: object) => void) | undefined;
   if (!collect) return;
   let trimmedAt = 0;
-  const look = (): void => {
+  const trimIfGrown = (): void => {
     if (pagesTouched() < trimmedAt + GROWTH_PAGES) return;
     collect({ type: "major", flavor: "last-resort" });
     setTimeout(() => {
       trimmedAt = pagesTouched();
-    }, SWEEPING).unref();
+    }, SWEEP_TIME).unref();
   };
-  setTimeout(look, FIRST_LOOK).unref();
-  setInterval(look, INTERVAL).unref();
+  setTimeout(trimIfGrown, FIRST_CHECK).unref();
+  setInterval(trimIfGrown, INTERVAL).unref();
 }

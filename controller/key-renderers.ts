@@ -20,7 +20,7 @@ export function readRenderer(request: SecretRequest, take: (secret: Secret) => [
   };
 }
 
-/** `field` is where the manifest names the key. */
+/** The bytes of one key of a secret. `field` is where the manifest names the key, for the error. */
 export function valueAt({ values }: Secret, key: string, request: SecretRequest, field: string): Buffer {
   const value = values.get(key);
   if (value !== undefined) return Buffer.from(textOf(value));
@@ -29,7 +29,7 @@ export function valueAt({ values }: Secret, key: string, request: SecretRequest,
   throw new MimirError({ code: "MIMIR_KEY_MISSING", place: field, reason, remedy: "Name one that it has." });
 }
 
-/** `adapt` may change what the template asks for. */
+/** Renders a template into the key `name`. `adapt` may replace each request that the template makes. */
 export async function templateKeyRenderer(
   name: string,
   source: TemplateSource,
@@ -59,7 +59,7 @@ interface RendererSettings {
   interval: number;
 }
 
-/** Joins them in one renderer, so that they change together or not at all. */
+/** Joins key renderers into one renderer, so that their keys change together or not at all. */
 export function rendererOf(keyRenderers: KeyRenderer[], { label, definition, interval }: RendererSettings): Renderer {
   return {
     id: digestOf(definition),

@@ -47,8 +47,8 @@ export class SecretSnapshot implements Publisher, StateStore {
 
   /** When the last of its leases runs out unless renewed, or 0. Until then, revoking the token would break an app. */
   get leasesEnd(): number {
-    const tied = this.credentials.filter(({ loginSerial }) => loginSerial !== undefined);
-    return Math.max(0, ...tied.map(({ lifetime }) => lifetime?.endsAt ?? Number.MAX_SAFE_INTEGER));
+    const leases = this.credentials.filter(({ loginSerial }) => loginSerial !== undefined);
+    return Math.max(0, ...leases.map(({ lifetime }) => lifetime?.endsAt ?? Number.MAX_SAFE_INTEGER));
   }
 
   revisionOf(path: string): number {
@@ -75,9 +75,9 @@ export class SecretSnapshot implements Publisher, StateStore {
   /** The login is left out. Many snapshots may share one, so its owner saves it separately. */
   save({ holdings, outputs }: StoredState): void {
     // An engine saves once after it resumes, with new times alone. That must not count as a change.
-    const essence = (state: StoredState): string =>
+    const withoutTimes = (state: StoredState): string =>
       JSON.stringify([state.holdings.map(({ request, version, upkeep }) => [request, version, upkeep]), state.outputs]);
-    if (essence({ holdings, outputs }) !== essence(this.state)) this.changes++;
+    if (withoutTimes({ holdings, outputs }) !== withoutTimes(this.state)) this.changes++;
     this.state = { holdings, outputs };
   }
 }

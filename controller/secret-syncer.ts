@@ -20,7 +20,7 @@ export interface SyncerSettings {
 }
 
 // How long `stop` waits for requests under way. One may be creating an account, whose lease would otherwise be lost.
-const LAST_REPLIES = 5000;
+const DRAIN_TIMEOUT = 5000;
 
 function noFiles(): never {
   const reason = "Only a template of an injected pod has files to read or write.";
@@ -70,7 +70,7 @@ export class SecretSyncer {
     this.cache.stop();
     if (this.cache.busy) {
       await new Promise<void>((done) => {
-        const cancel = clock.at(clock.now() + LAST_REPLIES, done);
+        const cancel = clock.at(clock.now() + DRAIN_TIMEOUT, done);
         this.cache.listeners.add(() => {
           if (this.cache.busy) return;
           cancel();

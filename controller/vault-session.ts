@@ -5,7 +5,7 @@ import type { Source } from "../sources/source.ts";
 import { ServiceAccountLogin, vaultSource } from "../sources/vault/index.ts";
 import type { Identity, Stores } from "./stores.ts";
 
-// The overlap covers the driver's or the kubelet's own polling, which is two minutes at most, and then a rollout.
+// An app may use a replaced credential until the CSI driver or kubelet polls (two minutes at most) and a rollout ends.
 export const RENEWAL: Timing["renewal"] = { fraction: 2 / 3, overlap: 5 * 60_000 };
 
 /** One identity's login, and the source that reads with it. Any number of engines may share them. */

@@ -25,7 +25,7 @@ export type PodTokens = Map<string, { token: string; expirationTimestamp: string
 
 type Attributes = Map<string, string>;
 
-const KUBELET = "csi.storage.k8s.io/";
+const KUBELET_PREFIX = "csi.storage.k8s.io/";
 
 // Ours first, then those of OpenBao's provider and of Vault's.
 const prefixed = (...names: string[]): string[] =>
@@ -45,7 +45,7 @@ const IGNORED = prefixed(
   ...["CACertPath", "CADirectory", "TLSClientCertPath", "TLSClientKeyPath", "TLSServerName", "SkipTLSVerify"],
 );
 
-/** `text` is the request's `attributes`: the class's parameters, with the pod's and the kubelet's laid over them. */
+/** `text` is the request's `attributes`: the SecretProviderClass's parameters, and facts about the pod. */
 export function readAttributes(
   text: string,
   stores: Stores,
@@ -62,7 +62,7 @@ export function readAttributes(
     "pod.name",
     "pod.uid",
     "serviceAccount.name",
-  ].map((field) => read([KUBELET + field], parseObjectName) ?? missing(KUBELET + field));
+  ].map((field) => read([KUBELET_PREFIX + field], parseObjectName) ?? missing(KUBELET_PREFIX + field));
   const choices = {
     address: read(NAMES.address, parseStoreAddress),
     storeNamespace: read(NAMES.storeNamespace, parseStoreNamespace),
@@ -78,7 +78,7 @@ export function readAttributes(
       objects: attributes.get("objects") ?? "",
       interval: interval < Infinity ? interval : undefined,
     },
-    tokens: new Map(entriesOf(attributes.get(`${KUBELET}serviceAccount.tokens`) ?? "{}")),
+    tokens: new Map(entriesOf(attributes.get(`${KUBELET_PREFIX}serviceAccount.tokens`) ?? "{}")),
     ignored: IGNORED.filter((each) => attributes.has(each)),
   };
 }

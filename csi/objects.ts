@@ -57,7 +57,7 @@ async function readObject(item: unknown, place: string, claims: PathClaims): Pro
   const name = fileNameOf(item, place, claims);
   const mode = modeOf(textAt(item, "filePermission", place), `${place}.filePermission`);
   const text = textAt(item, "template", place);
-  if (text === undefined) return { name, mode, keyRenderer: storeRenderer(name, item, place) };
+  if (text === undefined) return { name, mode, keyRenderer: secretPathRenderer(name, item, place) };
   const stray = READ_FIELDS.find((field) => item.has(field));
   if (stray) throw invalid(place, `It has both template and ${stray}.`, "A template names its own secrets.");
   const engine = oneOf(["go", "handlebars"])(textAt(item, "engine", place) ?? "go", `${place}.engine`);
@@ -72,8 +72,8 @@ function textAt(fields: Fields, field: string, place: string): string | undefine
 
 function fileNameOf(fields: Fields, place: string, claims: PathClaims): string {
   const name = textAt(fields, "objectName", place) ?? "";
-  const rival = filePathFlaw(name) ? undefined : claims.claimFile(name, place);
-  const flaw = filePathFlaw(name) ?? (rival && `clashes with that of ${rival}`);
+  const conflicting = filePathFlaw(name) ? undefined : claims.claimFile(name, place);
+  const flaw = filePathFlaw(name) ?? (conflicting && `clashes with that of ${conflicting}`);
   if (!flaw) return name;
   const remedy = "Give each object a relative path of its own, such as db/password.";
   throw invalid(`${place}.objectName`, `The file name ${quoted(name)} ${flaw}.`, remedy, "MIMIR_PATH_INVALID");
@@ -88,7 +88,7 @@ function modeOf(text: string | undefined, place: string): number | undefined {
   throw invalid(place, `${quoted(text)} is not a file mode.`, "Write it in octal with a leading zero, such as 0440.");
 }
 
-function storeRenderer(name: string, fields: Fields, place: string): KeyRenderer {
+function secretPathRenderer(name: string, fields: Fields, place: string): KeyRenderer {
   const path = textAt(fields, "secretPath", place)?.replace(/^\/?v1\//, "");
   if (path === undefined) throw invalid(place, "It has neither secretPath nor template.", EXAMPLE);
   parseStorePath(path, `${place}.secretPath`);

@@ -19,8 +19,8 @@ import { loadMountSpec, storeMountSpec, type VolumeRecord } from "./stored-recor
 export interface VolumeSettings {
   stores: Stores;
   records: VolumeRecords;
-  /** For a pod whose token the driver does not syncer. */
-  requestToken(desired: TokenRequest): Promise<string>;
+  /** For a pod whose token the driver does not supply. */
+  requestToken(request: TokenRequest): Promise<string>;
   clock: Clock;
   log: Log;
 }
@@ -46,6 +46,7 @@ export class Volume {
   #objects: VolumeObject[] = [];
   #syncer?: SecretSyncer;
   #tokens: PodTokens = new Map();
+  /** The spec, the login and the count of changes, as they were last saved. */
   #saved: unknown[] = [];
   readonly #oneAtATime = new Semaphore(1);
   #stopped = false;
@@ -75,12 +76,12 @@ export class Volume {
     return this.#oneAtATime.run(() => this.#follow(this.spec));
   }
 
-  /** Once it has files it asks the store for nothing: they are kept current between mounts. */
+  /** Gives the files. Only the first mount waits for the store, since they are kept current between mounts. */
   mount(spec: MountSpec, tokens: PodTokens): Promise<MountedFile[]> {
     this.#tokens = tokens;
     return this.#oneAtATime.run(async () => {
       await this.#follow(spec);
-      await this.#firstFiles();
+      await this.#waitForFirstFiles();
       // A lease is saved before the pod can see it, or a restarted provider would issue a second one.
       this.#save();
       return this.#objects.map(({ name: path, mode }) => ({
@@ -97,7 +98,7 @@ export class Volume {
     this.#stopped = true;
     this.#wakeMounts();
     await this.#oneAtATime.run(async () => this.#syncer?.stop());
-    this.#progress();
+    this.#saveAndWakeMount();
   }
 
   async revoke(): Promise<void> {
@@ -106,7 +107,7 @@ export class Volume {
     this.#settings.records.remove(this.#id);
   }
 
-  /** An edited class keeps the leases of the paths that it still names. */
+  /** Starts syncing `spec`. After an edit of the SecretProviderClass, paths that it still names keep their leases. */
   async #follow(spec: MountSpec): Promise<void> {
     const { objects: text, interval = Infinity } = spec;
     if (this.#stopped || (this.#syncer && text === this.spec.objects && spec.interval === this.spec.interval)) return;
@@ -119,13 +120,13 @@ export class Volume {
       renderer: rendererOf(keyRenderers, { label: "objects", definition: text, interval }),
       snapshot: this.#snapshot,
       sources: asDefault(this.#session.source),
-      onProgress: () => this.#progress(),
+      onProgress: () => this.#saveAndWakeMount(),
       clock: this.#settings.clock,
       log: this.log,
     });
   }
 
-  async #firstFiles(): Promise<void> {
+  async #waitForFirstFiles(): Promise<void> {
     const { clock } = this.#settings;
     const deadline = clock.now() + MOUNT_TIMEOUT;
     const cancel = clock.at(deadline, () => this.#wakeMounts());
@@ -133,7 +134,7 @@ export class Volume {
       while (this.#stopped || !this.#syncer?.rendered) {
         const error = this.#syncer?.health?.error;
         if (error && !this.#stopped) throw new ReportedError(error);
-        if (this.#stopped || clock.now() >= deadline) throw this.#notYet();
+        if (this.#stopped || clock.now() >= deadline) throw this.#notReadyError();
         await new Promise<void>((wake) => this.#waiting.add(wake));
       }
     } finally {
@@ -141,7 +142,7 @@ export class Volume {
     }
   }
 
-  #notYet(): MimirError {
+  #notReadyError(): MimirError {
     return new MimirError({
       code: "MIMIR_STORE_UNAVAILABLE",
       place: this.spec.identity.address,
@@ -150,7 +151,7 @@ export class Volume {
     });
   }
 
-  #progress(): void {
+  #saveAndWakeMount(): void {
     try {
       if (this.#syncer) this.#save();
     } catch (error) {

@@ -47,7 +47,7 @@ export interface Observer {
 // Replies that were asked for together are published together, unless one keeps the others waiting this long.
 const STRAGGLER_WAIT = 500;
 
-/** The loop under every front door: read secrets, render files, publish them, and sleep until the next thing is due. */
+/** The loop of the agent, operator, CSI provider and CLI: read secrets, render, publish, and sleep until more is due. */
 export class Engine {
   readonly #options: EngineOptions;
   readonly #alarm: Alarm;
@@ -55,7 +55,7 @@ export class Engine {
   readonly #outputs: Outputs;
   readonly #delivery: Delivery;
   readonly #health: HealthMonitor;
-  #reloadAsked = true;
+  #reloadRequested = true;
   readonly cache: SecretCache;
 
   constructor(options: EngineOptions) {
@@ -130,7 +130,7 @@ export class Engine {
 
   refreshNow(): void {
     this.cache.refreshNow();
-    this.#reloadAsked = true;
+    this.#reloadRequested = true;
     this.#alarm.ringBy(0);
   }
 
@@ -146,7 +146,7 @@ export class Engine {
     stop.addEventListener("abort", wake);
     try {
       while (!stop.aborted) {
-        if (this.#reloadAsked || this.#renderers.dueAt <= this.#options.clock.now()) await this.#reloadRenderers();
+        if (this.#reloadRequested || this.#renderers.dueAt <= this.#options.clock.now()) await this.#reloadRenderers();
         this.#outputs.update({ allKnown: !this.#renderers.error });
         this.#adjustCache();
         this.cache.startDue();
@@ -170,7 +170,7 @@ export class Engine {
   }
 
   async #reloadRenderers(): Promise<void> {
-    this.#reloadAsked = false;
+    this.#reloadRequested = false;
     const renderers = await this.#renderers.reload();
     if (renderers) this.#outputs.setRenderers(renderers);
   }

@@ -16,6 +16,7 @@ export interface SharedLogin extends VaultSession {
   readonly identity: Identity;
   /** The uids of the resources that use it. */
   readonly members: Set<string>;
+  /** The token is not revoked before this time, since an app may still use a lease that it issued. */
   sparedUntil: number;
   /** What its record is known to hold. */
   saved: Pick<LoginRecord, "session" | "sparedUntil">;
@@ -29,7 +30,7 @@ interface Settings {
   log: Log;
 }
 
-export const keyOf = (identity: Identity): string => JSON.stringify(storeIdentity(identity));
+export const identityKey = (identity: Identity): string => JSON.stringify(storeIdentity(identity));
 
 /** One login for each identity, however many resources use it. */
 export class Logins {
@@ -59,7 +60,7 @@ export class Logins {
 
   join(identity: Identity, uid: string): SharedLogin {
     const shared =
-      this.#byIdentity.get(keyOf(identity)) ??
+      this.#byIdentity.get(identityKey(identity)) ??
       this.#add({ id: randomUUID(), identity: storeIdentity(identity), sparedUntil: 0 });
     shared.members.add(uid);
     return shared;
@@ -98,7 +99,7 @@ export class Logins {
   }
 
   async #end(shared: SharedLogin, revoke: boolean): Promise<boolean> {
-    const key = keyOf(shared.identity);
+    const key = identityKey(shared.identity);
     this.#byId.delete(shared.id);
     if (this.#byIdentity.get(key) === shared) this.#byIdentity.delete(key);
     if (revoke) await shared.login.revoke([]);
@@ -122,7 +123,7 @@ export class Logins {
     const saved = { session, sparedUntil };
     const shared = { id, identity, login, source: pacedSource(source), members: new Set<string>(), sparedUntil, saved };
     this.#byId.set(id, shared);
-    this.#byIdentity.set(keyOf(identity), shared);
+    this.#byIdentity.set(identityKey(identity), shared);
     return shared;
   }
 }

@@ -39,7 +39,7 @@ export class ManagedSecret {
   #followedGeneration?: number;
   #target?: Target;
   #rolledOutRevision?: number;
-  #savedStamp: string;
+  #savedFingerprint: string;
   /** What the Secret is known to hold. Absent when it has to be looked at. */
   #written?: { key: string; resourceVersion: string };
   /** The Secret's resourceVersion as the watch last gave it, since we last read it. Empty for a deletion. */
@@ -62,7 +62,7 @@ export class ManagedSecret {
     this.#target = record.target;
     this.#rolledOutRevision = record.settled;
     this.#everWritten = record.target !== undefined;
-    this.#savedStamp = this.#stamp();
+    this.#savedFingerprint = this.#fingerprint();
   }
 
   observe({ metadata, spec, status }: MimirSecret): void {
@@ -87,8 +87,8 @@ export class ManagedSecret {
   async save(): Promise<void> {
     const { logins, records } = this.#services;
     const { shared, snapshot } = this.#supplier;
-    const stamp = this.#stamp();
-    const worthSaving = stamp !== this.#savedStamp && (snapshot.revision > 0 || snapshot.leasesEnd > 0);
+    const fingerprint = this.#fingerprint();
+    const worthSaving = fingerprint !== this.#savedFingerprint && (snapshot.revision > 0 || snapshot.leasesEnd > 0);
     const { namespace, name, uid } = this.owner;
     const record: SecretRecord | false = worthSaving && {
       ...this.#supplier.stored,
@@ -99,7 +99,7 @@ export class ManagedSecret {
     if (shared) await logins.save(shared);
     if (!record) return;
     await records.save(this.owner.uid, record);
-    this.#savedStamp = stamp;
+    this.#savedFingerprint = fingerprint;
   }
 
   /** For a resource that is gone. Call `stop` first. */
@@ -108,8 +108,8 @@ export class ManagedSecret {
     return new DeletionCleanup({ ...this.#services, ...parts, owner: this.owner, log: this.#log });
   }
 
-  #stamp(): string {
-    return JSON.stringify([this.#supplier.stamp, this.#target, this.#rolledOutRevision]);
+  #fingerprint(): string {
+    return JSON.stringify([this.#supplier.fingerprint, this.#target, this.#rolledOutRevision]);
   }
 
   async #reconcile(): Promise<number | undefined> {

@@ -14,7 +14,7 @@ interface Settings {
   log: Log;
 }
 
-/** Brings one resource's workloads to the revision that its Secret has. Changes that come meanwhile share a restart. */
+/** Brings one resource's workloads to the revision that its Secret has. Changes during a wait share one restart. */
 export class Rollouts {
   readonly #settings: Settings;
   readonly #running = new Map<string, AbortController>();

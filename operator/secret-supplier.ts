@@ -7,7 +7,7 @@ import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
 import { asDefault } from "../sources/source.ts";
 import { reissueOlderThan, withCommonName } from "./certificates.ts";
-import { keyOf, type Logins, type SharedLogin } from "./logins.ts";
+import { identityKey, type Logins, type SharedLogin } from "./logins.ts";
 import type { Owner, Spec } from "./resource.ts";
 import { type DesiredSecret, readSpec, type SpecRules } from "./spec.ts";
 import type { SecretRecord } from "./stored-records.ts";
@@ -24,7 +24,7 @@ interface Settings extends SpecRules {
 /** Supplies one MimirSecret's data: it follows the spec, and holds the login, the leases and the rendered keys. */
 export class SecretSupplier {
   readonly #settings: Settings;
-  #lastValid?: Spec;
+  #lastValidSpec?: Spec;
   #specError?: MimirError;
   #syncer?: SecretSyncer;
   readonly snapshot: SecretSnapshot;
@@ -33,18 +33,18 @@ export class SecretSupplier {
 
   constructor({ spec, loginId, stock }: SupplierState, settings: Settings) {
     this.#settings = settings;
-    this.#lastValid = spec;
+    this.#lastValidSpec = spec;
     this.snapshot = new SecretSnapshot(stock);
     this.shared = settings.logins.rejoin(loginId, settings.owner.uid);
   }
 
   get stored(): SupplierState {
-    return { spec: this.#lastValid, loginId: this.shared?.id, stock: this.snapshot.stored };
+    return { spec: this.#lastValidSpec, loginId: this.shared?.id, stock: this.snapshot.stored };
   }
 
   /** Changes whenever `stored` does. */
-  get stamp(): string {
-    return JSON.stringify([this.#lastValid, this.shared?.id, this.snapshot.changes]);
+  get fingerprint(): string {
+    return JSON.stringify([this.#lastValidSpec, this.shared?.id, this.snapshot.changes]);
   }
 
   /** Whether the snapshot has what `desired` asks for. */
@@ -69,7 +69,7 @@ export class SecretSupplier {
     const desired = await read(spec).catch((error: unknown) => {
       this.#specError = asMimirError(error, "spec");
       logError(log, this.#specError, "warn");
-      return this.desired || !this.#lastValid ? undefined : read(this.#lastValid).catch(() => undefined);
+      return this.desired || !this.#lastValidSpec ? undefined : read(this.#lastValidSpec).catch(() => undefined);
     });
     if (desired) await this.#start(desired);
   }
@@ -87,7 +87,7 @@ export class SecretSupplier {
   async #start(desired: DesiredSecret): Promise<void> {
     const { owner, logins, onProgress, log } = this.#settings;
     await this.stop();
-    if (!this.shared || keyOf(this.shared.identity) !== keyOf(desired.identity)) {
+    if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
       const leaving = this.shared && logins.leave(this.shared, owner.uid, this.snapshot.leasesEnd);
       leaving?.catch((error: unknown) => logError(log, asMimirError(error, "login"), "warn"));
@@ -97,7 +97,7 @@ export class SecretSupplier {
     const sources = asDefault(withCommonName(this.shared.source, `${owner.name}.${owner.namespace}.svc`));
     const { snapshot } = this;
     this.desired = desired;
-    this.#lastValid = desired.spec;
+    this.#lastValidSpec = desired.spec;
     this.#syncer = new SecretSyncer({ renderer: desired.renderer, snapshot, sources, onProgress, clock, log });
   }
 }

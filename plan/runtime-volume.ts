@@ -17,7 +17,7 @@ export const RUNTIME_VOLUME = {
 export const LAUNCH_SCRIPT = "launch.sh";
 
 /** Each marker file fails one probe. failureThreshold is 2, so one timeout cannot restart the app. */
-export const RESTART_TOKENS = ["1", "2"];
+export const RESTART_MARKERS = ["1", "2"];
 
 /** Where the app's containers mount their parts of the runtime volume. */
 export const IN_APP = { bin: "/.mimir/bin", launcher: "/.mimir/launcher", restart: "/.mimir/restart" };

@@ -31,7 +31,10 @@ export async function validate(request: AdmissionRequest, validation: Validation
     if (createsPod(request)) return podWarnings(request.object as unknown as Pod, request, validation);
     const workload = workloadOf(request.kind?.kind ?? "", request.object);
     if (!workload) return [];
-    return [...misplaced(workload, validation.policy), ...(await templateWarnings(workload, request, validation))];
+    return [
+      ...misplacedAnnotations(workload, validation.policy),
+      ...(await templateWarnings(workload, request, validation)),
+    ];
   } catch (error) {
     const { fault, message } = asMimirError(error, "workload");
     validation.log.error({ uid: request.uid, code: fault.code }, message);
@@ -68,7 +71,7 @@ async function templateWarnings(workload: Workload, request: AdmissionRequest, g
 }
 
 /** Finds annotations on a workload that belong on its pod template. A copy of one that is there too is harmless. */
-export function misplaced(
+export function misplacedAnnotations(
   { template, templatePath, outer }: Workload,
   policy?: Pick<Policy, "vaultAnnotations">,
 ): Fault[] {

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { rewriteFile, writeError } from "../../engine/files/write-file.ts";
 import type { ContainerRestarts } from "../../plan/plan.ts";
-import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { IN_APP, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { actionError } from "./action-error.ts";
 import { otherProcesses, type Process, readProc, signal, startedBefore } from "./processes.ts";
 
@@ -20,8 +20,8 @@ export async function restartContainers(restart: Restart): Promise<void> {
 
 /** The kubelet then stops the container as it would for a rollout: preStop hook, stop signal, grace period. */
 function failProbe(container: string, runtimeFolder: string): void {
-  for (const token of RESTART_TOKENS) {
-    const path = join(runtimeFolder, RUNTIME_VOLUME.restart(container), token);
+  for (const marker of RESTART_MARKERS) {
+    const path = join(runtimeFolder, RUNTIME_VOLUME.restart(container), marker);
     try {
       rewriteFile(path, { bytes: Buffer.from("restart\n"), mode: 0o666 });
     } catch (error) {

@@ -11,7 +11,7 @@ import {
 import { readTree } from "../../engine/files/folder-publisher.ts";
 import { makeFolder, replaceFile, rewriteFile, TEMPORARY, writeError } from "../../engine/files/write-file.ts";
 import { type Plan, settingsOf, usesShell } from "../../plan/plan.ts";
-import { RESTART_TOKENS, RUNTIME_PREFIX, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { RESTART_MARKERS, RUNTIME_PREFIX, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 
 const BUSYBOX = "/bin/busybox";
 
@@ -68,9 +68,9 @@ export class RuntimeVolumePublisher implements Publisher {
     const shell = join(this.#folder, RUNTIME_VOLUME.bin, "sh");
     if (usesShell(this.#plan) && !fs.existsSync(shell)) this.#write(shell, { bytes: readBusybox(), mode: 0o555 });
     for (const container of restart === "pod" ? [] : [...(restart?.probed ?? []), ...(restart?.signalled ?? [])]) {
-      const tokens = RESTART_TOKENS.map((token) => join(this.#folder, RUNTIME_VOLUME.restart(container), token));
-      for (const token of tokens.filter((path) => !fs.existsSync(path)))
-        this.#write(token, { bytes: Buffer.alloc(0), mode: 0o666 });
+      const markers = RESTART_MARKERS.map((marker) => join(this.#folder, RUNTIME_VOLUME.restart(container), marker));
+      for (const marker of markers.filter((path) => !fs.existsSync(path)))
+        this.#write(marker, { bytes: Buffer.alloc(0), mode: 0o666 });
     }
   }
 

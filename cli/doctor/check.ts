@@ -11,7 +11,7 @@ export interface Check {
   remedy?: string;
 }
 
-/** What a check found. `Examination.add` gives it its name. */
+/** What a check found. `CheckRunner.add` gives it its name. */
 export type Result = Omit<Check, "name">;
 
 export const ok = (message: string): Result => ({ status: "ok", message });
@@ -38,7 +38,7 @@ export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result 
 const WIDTH = { status: 9, name: 14 };
 
 /** One run of `mimir doctor`. It collects the checks, and passes each to `onCheck` as soon as it is made. */
-export class Examination {
+export class CheckRunner {
   readonly checks: Check[] = [];
   readonly #onCheck: (check: Check) => void;
 

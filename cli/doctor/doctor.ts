@@ -1,6 +1,6 @@
 import { MimirError } from "../../base/errors.ts";
 import { pathOf } from "../../kube/client.ts";
-import type { Examination } from "./check.ts";
+import type { CheckRunner } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { checkCaBundle, checkRegistration, checkReplicas, findRegistrations, NOT_REGISTERED } from "./installation.ts";
 import type { LivePod } from "./live-objects.ts";
@@ -15,15 +15,15 @@ export interface Target {
   pod?: string;
 }
 
-export async function examine(exam: Examination, cluster: Cluster, target: Target, trust: StoreTrust): Promise<void> {
+export async function examine(runner: CheckRunner, cluster: Cluster, target: Target, trust: StoreTrust): Promise<void> {
   const namespace = target.namespace ?? cluster.namespace;
   const pod = target.pod === undefined ? undefined : await findPod(cluster, namespace, target.pod);
-  const probe = await examineInstallation(exam, cluster, pod ? namespace : target.namespace);
-  if (pod) return examinePod(exam, cluster, pod, { ...trust, administrator: probe?.stores });
+  const probe = await examineInstallation(runner, cluster, pod ? namespace : target.namespace);
+  if (pod) return examinePod(runner, cluster, pod, { ...trust, administrator: probe?.stores });
   const vaultAnnotations = probe?.stores !== undefined && (await injectsVaultPods(cluster, probe.namespace));
   const scope = { namespace: target.namespace, vaultAnnotations };
-  await exam.run("pods", () => surveyPermittedScope(surveyPods, cluster, scope));
-  await exam.run("workloads", () => surveyPermittedScope(surveyWorkloads, cluster, scope));
+  await runner.run("pods", () => surveyPermittedScope(surveyPods, cluster, scope));
+  await runner.run("workloads", () => surveyPermittedScope(surveyWorkloads, cluster, scope));
 }
 
 async function findPod(cluster: Cluster, namespace: string, name: string): Promise<LivePod> {
@@ -38,21 +38,21 @@ async function findPod(cluster: Cluster, namespace: string, name: string): Promi
 }
 
 async function examineInstallation(
-  exam: Examination,
+  runner: CheckRunner,
   cluster: Cluster,
   namespace?: string,
 ): Promise<Probe | undefined> {
-  const registrations = await exam.attempt("registration", () => findRegistrations(cluster));
-  if (registrations?.length === 0) return void exam.add("registration", NOT_REGISTERED);
+  const registrations = await runner.attempt("registration", () => findRegistrations(cluster));
+  if (registrations?.length === 0) return void runner.add("registration", NOT_REGISTERED);
   for (const registration of registrations ?? []) {
-    exam.add("registration", checkRegistration(registration));
-    await exam.run("replicas", () => checkReplicas(cluster, registration));
+    runner.add("registration", checkRegistration(registration));
+    await runner.run("replicas", () => checkReplicas(cluster, registration));
   }
-  const probe = await exam.attempt("admission", () => probeAdmission(cluster, namespace));
+  const probe = await runner.attempt("admission", () => probeAdmission(cluster, namespace));
   const bundles = (registrations ?? []).map((registration) => checkCaBundle(registration, Date.now()));
   // A caBundle that has not expired may still hold the wrong CA, which only the dry run's TLS handshake reveals.
   const bundlesValid = bundles.every(({ status }) => status !== "failed");
-  exam.add("certificate", ...(bundlesValid && probe?.certificate ? [probe.certificate] : bundles));
-  if (probe) exam.add("admission", probe.result);
+  runner.add("certificate", ...(bundlesValid && probe?.certificate ? [probe.certificate] : bundles));
+  if (probe) runner.add("admission", probe.result);
   return probe;
 }

@@ -10,7 +10,7 @@ import { type Call, VaultClient } from "../../sources/vault/client.ts";
 import { logIn, revokeToken } from "../../sources/vault/tokens.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import { type Examination, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
+import { type CheckRunner, failedWithFault, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import type { LivePod } from "./live-objects.ts";
 import { SecretChecker } from "./secrets.ts";
@@ -25,7 +25,7 @@ export interface StoreTrust {
 }
 
 interface LoginCheck {
-  exam: Examination;
+  runner: CheckRunner;
   cluster: Cluster;
   pod: LivePod;
   plan: Plan;
@@ -44,11 +44,11 @@ const SKIPPED_FOR_TOKEN_FILE = skipped(
 
 /** Logs in as the pod, tries each secret, and revokes the token. */
 export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): Promise<void> {
-  const { exam, pod, plan } = subject;
+  const { runner, pod, plan } = subject;
   const settings = trustedStore(subject);
-  if ("status" in settings) return exam.add("login", settings);
+  if ("status" in settings) return runner.add("login", settings);
   if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity))
-    return exam.add("login", SKIPPED_FOR_TOKEN_FILE);
+    return runner.add("login", SKIPPED_FOR_TOKEN_FILE);
   const auth = { ...plan.auth, path: parseAuthPath(plan.auth.path, "auth-path") };
   const identity = await serviceAccountTokenOf(subject);
   const transport = new HttpTransport(settings.caCert, process.env);
@@ -59,17 +59,17 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
     const { token } = await logIn(client, auth, identity, TIMEOUT);
     const call = { token, timeout: TIMEOUT };
     try {
-      exam.add("login", ok(`${settings.address} takes the pod's service account as the role ${quoted(auth.role)}.`));
-      await new SecretChecker(client, call, plan).checkAll(needs, exam, interrupted);
+      runner.add("login", ok(`${settings.address} takes the pod's service account as the role ${quoted(auth.role)}.`));
+      await new SecretChecker(client, call, plan).checkAll(needs, runner, interrupted);
     } finally {
-      await logOut(client, call, exam);
+      await logOut(client, call, runner);
     }
   } catch (error) {
     if (!failedWith(error, "unavailable", "rejected", "denied", "missing")) throw error;
     const networkCodes: ErrorCode[] = ["MIMIR_STORE_UNREACHABLE", "MIMIR_STORE_TLS", "MIMIR_STORE_REPLY"];
     const isLocalProblem = networkCodes.includes(error.code);
     const message = `Neither login nor secrets could be tried from this machine. ${error.fault.reason}`;
-    exam.add("login", isLocalProblem ? skipped(message, PORT_FORWARD_REMEDY) : failedWithFault(error.fault));
+    runner.add("login", isLocalProblem ? skipped(message, PORT_FORWARD_REMEDY) : failedWithFault(error.fault));
   } finally {
     transport.close();
   }
@@ -96,9 +96,9 @@ function serviceAccountTokenOf({ cluster, pod: { metadata, spec }, plan: { auth 
   return createToken(cluster, { account, audience: auth.audience, pod: metadata }, label);
 }
 
-async function logOut(client: VaultClient, call: Call, exam: Examination): Promise<void> {
+async function logOut(client: VaultClient, call: Call, runner: CheckRunner): Promise<void> {
   await revokeToken(client, call).catch(() => {
     const message = "The token of this check could not be revoked. Nobody holds it, and it lasts until its TTL ends.";
-    exam.add("login", warning("MIMIR_NOT_REVOKED", message, "Give the role service tokens and the default policy."));
+    runner.add("login", warning("MIMIR_NOT_REVOKED", message, "Give the role service tokens and the default policy."));
   });
 }

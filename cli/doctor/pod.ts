@@ -11,26 +11,31 @@ import { inlineSources, listedAccess } from "../lint/required-access.ts";
 import type { Resource } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
 import { checkAgent } from "./agent-status.ts";
-import { type Examination, failed, failedWithFault, ok, type Result } from "./check.ts";
+import { type CheckRunner, failed, failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { fullName, type LivePod, planIn } from "./live-objects.ts";
 import { checkStore, type StoreTrust } from "./login.ts";
 import { misplacedOnOwners } from "./survey.ts";
 
-export async function examinePod(exam: Examination, cluster: Cluster, pod: LivePod, trust: StoreTrust): Promise<void> {
-  const misplaced = (await exam.attempt("annotations", () => misplacedOnOwners(cluster, pod))) ?? [];
-  exam.add("annotations", ...misplaced);
-  if (!hasOurAgent(pod)) return exam.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
-  const plan = await exam.attempt("injection", () => planIn(pod));
+export async function examinePod(
+  runner: CheckRunner,
+  cluster: Cluster,
+  pod: LivePod,
+  trust: StoreTrust,
+): Promise<void> {
+  const misplaced = (await runner.attempt("annotations", () => misplacedOnOwners(cluster, pod))) ?? [];
+  runner.add("annotations", ...misplaced);
+  if (!hasOurAgent(pod)) return runner.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
+  const plan = await runner.attempt("injection", () => planIn(pod));
   if (!plan) return;
-  exam.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
-  await exam.run("agent", () => checkAgent(cluster, pod));
+  runner.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
+  await runner.run("agent", () => checkAgent(cluster, pod));
   const needs = listedAccess(plan);
   for (const source of inlineSources(plan)) {
-    await exam.attempt("templates", async () => needs.push(...(await inspectTemplate(source)).requiredAccess()));
+    await runner.attempt("templates", async () => needs.push(...(await inspectTemplate(source)).requiredAccess()));
   }
-  await exam.run("templates", () => checkMountedTemplates(cluster, pod, plan, needs));
-  await exam.attempt("login", () => checkStore({ exam, cluster, pod, plan, trust }, needs));
+  await runner.run("templates", () => checkMountedTemplates(cluster, pod, plan, needs));
+  await runner.attempt("login", () => checkStore({ runner, cluster, pod, plan, trust }, needs));
 }
 
 async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[]> {

@@ -9,7 +9,7 @@ import { SecretReader } from "../../sources/vault/secret-reader.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { engineGrant, type Grant, grantsFor, kvGrant } from "../lint/grants.ts";
 import { cleanPath } from "../lint/required-access.ts";
-import { type Examination, failed, ok, type Result, skipped } from "./check.ts";
+import { type CheckRunner, failed, ok, type Result, skipped } from "./check.ts";
 
 interface Request {
   kind: RequiredAccess["kind"];
@@ -34,14 +34,14 @@ export class SecretChecker {
     this.#mounts = new Mounts(client);
   }
 
-  async checkAll(needs: RequiredAccess[], exam: Examination, stop: AbortSignal): Promise<void> {
+  async checkAll(needs: RequiredAccess[], runner: CheckRunner, stop: AbortSignal): Promise<void> {
     for (const request of requestsOf(needs)) {
       if (stop.aborted)
-        return exam.add("secret", failed("MIMIR_INTERRUPTED", "The rest were not tried.", "Run this again."));
-      await exam.run("secret", () => this.#check(request));
+        return runner.add("secret", failed("MIMIR_INTERRUPTED", "The rest were not tried.", "Run this again."));
+      await runner.run("secret", () => this.#check(request));
     }
     for (const { place } of needs.filter(({ path }) => path === undefined)) {
-      exam.add("secret", skipped(`${place} computes a path.`, "Try the template with `mimir run`."));
+      runner.add("secret", skipped(`${place} computes a path.`, "Try the template with `mimir run`."));
     }
   }
 

@@ -1,7 +1,7 @@
 import { listOf } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
-import { misplaced } from "../../webhook/validate.ts";
+import { misplacedAnnotations } from "../../webhook/validate.ts";
 import { anyWorkloadOf } from "../manifests/objects.ts";
 import { isAgentFailing } from "./agent-status.ts";
 import { failed, ok, type Result, skipped } from "./check.ts";
@@ -88,7 +88,7 @@ export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotat
 
 function misplacedOn(kind: string, object: LiveWorkload, vaultAnnotations: boolean): Result[] {
   const workload = anyWorkloadOf(kind, object);
-  const faults = workload ? misplaced(workload, { vaultAnnotations }) : [];
+  const faults = workload ? misplacedAnnotations(workload, { vaultAnnotations }) : [];
   if (!workload || faults.length === 0) return [];
   const names = listOf(faults.map(({ place }) => place));
   const message = `The ${kind} ${fullName(object)} has ${names} outside its pod template, where pods do not get them.`;

@@ -3,7 +3,7 @@ import type { Fault } from "../../base/errors.ts";
 import type { Verdict } from "../../webhook/admit.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { Policy } from "../../webhook/policy.ts";
-import { misplaced } from "../../webhook/validate.ts";
+import { misplacedAnnotations } from "../../webhook/validate.ts";
 import { outputOption } from "../flags/options.ts";
 import { describeFinding, type Finding, podFinding } from "../manifests/findings.ts";
 import type { Manifest } from "../manifests/manifest.ts";
@@ -66,7 +66,11 @@ const VAULT_LEFT_ALONE: Fault = {
 
 function findingsOf(pod: ManifestPod, verdict: Verdict, policy: Policy): Finding[] {
   const passedOver = !policy.vaultAnnotations && dialectOf(pod.workload.template) === "vault";
-  const warnings = [...misplaced(pod.workload, policy), ...verdict.warnings, ...(passedOver ? [VAULT_LEFT_ALONE] : [])];
+  const warnings = [
+    ...misplacedAnnotations(pod.workload, policy),
+    ...verdict.warnings,
+    ...(passedOver ? [VAULT_LEFT_ALONE] : []),
+  ];
   return [
     ...(verdict.outcome === "refused" ? verdict.problems : []).map((fault) => podFinding(pod, "error", fault)),
     ...warnings.map((fault) => podFinding(pod, "warning", fault)),

@@ -10,8 +10,8 @@ import { Findings } from "../../webhook/findings.ts";
 import { isObject } from "../../webhook/pod/pod.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
-import { misplaced } from "../../webhook/validate.ts";
-import { TOKEN_NAME } from "../../webhook/vault/files.ts";
+import { misplacedAnnotations } from "../../webhook/validate.ts";
+import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
 import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import { type ManifestObject, type ManifestPod, nameOf, objectsIn, podsIn } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
@@ -73,7 +73,7 @@ class Linter {
     const { template } = pod.workload;
     const verdict = await admitOffline(template, this.#policy);
     // Admission only warns of misplaced annotations. Here they are errors, since the pods would lack their secrets.
-    this.#add(pod, "error", misplaced(pod.workload, this.#policy));
+    this.#add(pod, "error", misplacedAnnotations(pod.workload, this.#policy));
     this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
@@ -175,7 +175,7 @@ async function accessOf(pod: ManifestPod, plan: Plan): Promise<PodAccess> {
 
 /** Why a pod with vault-k8s's annotations may need access that no manifest shows. */
 function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
-  const lendsToken = tokenFiles.includes(TOKEN_NAME) || (apiProxy && apiProxy.lendToken !== "never");
+  const lendsToken = tokenFiles.includes(TOKEN_FILE_NAME) || (apiProxy && apiProxy.lendToken !== "never");
   return [
     ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),
     ...(lendsToken ? ["The app can use the agent's token, for paths that no manifest names."] : []),

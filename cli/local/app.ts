@@ -12,7 +12,7 @@ export class App {
   readonly #command: string[];
   readonly #variables: () => Variable[];
   #child?: ChildProcess;
-  #again = false;
+  #restartRequested = false;
   #lastGood?: Variable[];
 
   constructor(command: string[], variables: () => Variable[]) {
@@ -24,14 +24,14 @@ export class App {
   async run(): Promise<number> {
     for (const signal of FORWARDED) {
       process.on(signal, () => {
-        this.#again = false;
+        this.#restartRequested = false;
         this.signal(signal);
       });
     }
     for (;;) {
       const exitCode = await this.#runOnce();
-      if (!this.#again) return exitCode;
-      this.#again = false;
+      if (!this.#restartRequested) return exitCode;
+      this.#restartRequested = false;
     }
   }
 
@@ -40,7 +40,7 @@ export class App {
   }
 
   restart(): void {
-    this.#again = true;
+    this.#restartRequested = true;
     this.signal("SIGTERM");
   }
 

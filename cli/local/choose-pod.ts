@@ -5,7 +5,7 @@ import type { Injection } from "../../webhook/annotations/injection.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
 import type { Policy } from "../../webhook/policy.ts";
-import { misplaced } from "../../webhook/validate.ts";
+import { misplacedAnnotations } from "../../webhook/validate.ts";
 import { type ManifestPod, nameOf } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
 
@@ -22,7 +22,7 @@ export function choosePod(pods: ManifestPod[], name: string | undefined, place: 
     const reason = `It has ${listOf(annotated.map(nameOf))}.`;
     throw new MimirError({ code: "MIMIR_POD_AMBIGUOUS", place, reason, remedy: "Choose one with --name." });
   }
-  const owner = pods.find(({ workload }) => misplaced(workload, { vaultAnnotations: true }).length > 0);
+  const owner = pods.find(({ workload }) => misplacedAnnotations(workload, { vaultAnnotations: true }).length > 0);
   throw new MimirError({
     code: "MIMIR_NOT_OPTED_IN",
     place,

@@ -53,7 +53,7 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const policy = localPolicy(flags);
   const objects = objectsIn(await readAllManifests([flags.filename]));
   const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
-  const { plan: podPlan, templatesConfigMap } = await injectionFor(asRunHere(pod, flags), policy);
+  const { plan: podPlan, templatesConfigMap } = await injectionFor(withLocalTemplates(pod, flags), policy);
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
@@ -84,8 +84,8 @@ async function run(command: string[], flags: Flags): Promise<void> {
   }
 }
 
-/** `--templates` stands for a ConfigMap. */
-function asRunHere(pod: Pod, { templates }: Flags): Pod {
+/** `--templates` stands for a ConfigMap, so a pod that names none is given the annotation. */
+function withLocalTemplates(pod: Pod, { templates }: Flags): Pod {
   const annotations: Record<string, unknown> = {
     ...(templates && dialectOf(pod) !== "vault" && { [`${PREFIX}templates`]: "local" }),
     ...pod.metadata?.annotations,

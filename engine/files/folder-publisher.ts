@@ -39,7 +39,7 @@ export class FolderPublisher implements Publisher {
     try {
       fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
       const generation = this.#linkTarget(DATA);
-      if (generation !== undefined && !GENERATION.test(generation)) throw this.#inTheWay(DATA);
+      if (generation !== undefined && !GENERATION.test(generation)) throw this.#clashError(DATA);
       this.#generation = generation && fs.existsSync(join(folder, generation)) ? generation : undefined;
       this.current = this.#generation === undefined ? undefined : readTree(join(folder, this.#generation));
       if (!hardLinks) this.#link(this.current ?? new Map());
@@ -98,7 +98,7 @@ export class FolderPublisher implements Publisher {
   #link(files: FileSet): void {
     for (const name of new Set([...files.keys()].map(topName))) {
       if (this.#isOurLink(name)) continue;
-      if (fs.lstatSync(join(this.#folder, name), { throwIfNoEntry: false })) throw this.#inTheWay(name);
+      if (fs.lstatSync(join(this.#folder, name), { throwIfNoEntry: false })) throw this.#clashError(name);
       fs.symlinkSync(`${DATA}/${name}`, join(this.#folder, name));
     }
   }
@@ -150,7 +150,7 @@ export class FolderPublisher implements Publisher {
     }
   }
 
-  #inTheWay(name: string): MimirError {
+  #clashError(name: string): MimirError {
     return new MimirError({
       code: "MIMIR_FILE_CLASH",
       place: join(this.#folder, name),

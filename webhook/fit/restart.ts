@@ -1,6 +1,6 @@
 import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { IN_APP, RESTART_TOKENS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { IN_APP, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { type Container, gracePeriodOf, type PodSpec, processSharingBlocker, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
@@ -11,10 +11,10 @@ const RESTART_ALL_MINOR = 36;
 const PROBE_SECONDS = 5;
 
 /** The longest time, in milliseconds, from the agent's writing the restart markers until the kubelet acts. */
-export const PROBE_DELAY = RESTART_TOKENS.length * PROBE_SECONDS * 1000;
+export const PROBE_DELAY = RESTART_MARKERS.length * PROBE_SECONDS * 1000;
 
 // Fails once for each restart marker that is not empty. It uses only shell built-ins, as the image may have no tools.
-const PROBE = `for token in ${RESTART_TOKENS.map((token) => `${IN_APP.restart}/${token}`).join(" ")}; do
+const PROBE = `for token in ${RESTART_MARKERS.map((marker) => `${IN_APP.restart}/${marker}`).join(" ")}; do
   if [ -s $token ]; then : >$token; echo "Mimir restarts this container: its secrets have changed."; exit 1; fi
 done`;
 
@@ -39,7 +39,7 @@ export function setUpRestart(containers: Container[], context: FitContext): Plan
       exec,
       periodSeconds: PROBE_SECONDS,
       timeoutSeconds: 60,
-      failureThreshold: RESTART_TOKENS.length,
+      failureThreshold: RESTART_MARKERS.length,
     });
   }
   for (const { name } of others.filter(({ lifecycle }) => lifecycle?.preStop)) {

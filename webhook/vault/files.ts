@@ -13,7 +13,7 @@ export interface Files {
   files: FileSettings[];
 }
 
-export const TOKEN_NAME = "token";
+export const TOKEN_FILE_NAME = "token";
 
 const SOURCES = ["agent-inject-template", "agent-inject-template-file", "agent-inject-secret"] as const;
 
@@ -87,7 +87,7 @@ function pathOf(name: string, folders: string[], { pod, files, keyOf }: Settings
 
 function checkClashes(files: FileSettings[], settings: Settings, findings: Findings): void {
   const claims = new PathClaims();
-  if (settings.pod["agent-inject-token"]) claims.claimFile(TOKEN_NAME, settings.keyOf("agent-inject-token"));
+  if (settings.pod["agent-inject-token"]) claims.claimFile(TOKEN_FILE_NAME, settings.keyOf("agent-inject-token"));
   for (const { name, path = name } of files) {
     const place = sourceKey(settings, name);
     const conflicting = claims.claimFile(path, place);

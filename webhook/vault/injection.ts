@@ -11,7 +11,7 @@ import type { Policy } from "../policy.ts";
 import { checkCommands, handlesFiles } from "./commands.ts";
 import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
 import { applyPatches, precedingInitContainer, readersOf, runAsOf, sharesProcesses } from "./containers.ts";
-import { readFiles, sourceKey, TOKEN_NAME } from "./files.ts";
+import { readFiles, sourceKey, TOKEN_FILE_NAME } from "./files.ts";
 import { checkReachable, readMounts } from "./mounts.ts";
 import { readSettings, type Settings } from "./settings.ts";
 import { counterpartKeys, sharedSettings } from "./shared-settings.ts";
@@ -50,7 +50,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     },
     tokenFiles: [
       `${home.mountPath}/.${variant.product}-token`,
-      ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),
+      ...(settings.pod["agent-inject-token"] ? [TOKEN_FILE_NAME] : []),
     ],
     actAtStart: true,
     // No random delay: a command may post-process the file, and the app needs the result at once.
