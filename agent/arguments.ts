@@ -20,40 +20,25 @@ Options:
 Example:
   kubectl exec POD -c mimir-agent -- mimir agent status`;
 
-export interface Arguments {
-  command?: string;
-  once?: boolean;
-  json?: boolean;
-  help?: boolean;
-  "revoke-on-failure"?: boolean;
-  "secrets-dir": string;
-  "shared-dir"?: string[];
-  "state-dir": string;
-  "token-file": string;
-  "templates-dir"?: string;
-  "support-dir": string;
-  "termination-log"?: string;
-}
+const OPTIONS = {
+  once: { type: "boolean" },
+  json: { type: "boolean" },
+  help: { type: "boolean", short: "h" },
+  "revoke-on-failure": { type: "boolean" },
+  "secrets-dir": { type: "string", default: POD_LAYOUT.secrets },
+  "shared-dir": { type: "string", multiple: true },
+  "state-dir": { type: "string", default: POD_LAYOUT.state },
+  "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
+  "templates-dir": { type: "string" },
+  "support-dir": { type: "string", default: POD_LAYOUT.runtime },
+  "termination-log": { type: "string" },
+} as const;
+
+export type Arguments = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>["values"] & { command?: string };
 
 /** Node's own parser, since a library for this would be loaded in every pod. Throws on wrong usage. */
 export function readArguments(args: string[]): Arguments {
-  const { values, positionals } = parseArgs({
-    args,
-    allowPositionals: true,
-    options: {
-      once: { type: "boolean" },
-      json: { type: "boolean" },
-      help: { type: "boolean", short: "h" },
-      "revoke-on-failure": { type: "boolean" },
-      "secrets-dir": { type: "string", default: POD_LAYOUT.secrets },
-      "shared-dir": { type: "string", multiple: true },
-      "state-dir": { type: "string", default: POD_LAYOUT.state },
-      "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
-      "templates-dir": { type: "string" },
-      "support-dir": { type: "string", default: POD_LAYOUT.runtime },
-      "termination-log": { type: "string" },
-    },
-  });
+  const { values, positionals } = parseArgs({ args, allowPositionals: true, options: OPTIONS });
   const command = positionals.join(" ") || undefined;
   if (command !== undefined && command !== "status") throw new Error(`Unknown command '${command}'`);
   return { ...values, command };

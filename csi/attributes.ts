@@ -4,12 +4,9 @@ import { nearest } from "../base/words.ts";
 import { DEFAULT_REFRESH } from "../controller/key-renderers.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
 import { intervalOf } from "../engine/render/renderer.ts";
+import type { Metadata } from "../kube/client.ts";
 
-export interface PodName {
-  namespace: string;
-  name: string;
-  uid: string;
-}
+export type PodName = Pick<Metadata, "namespace" | "name" | "uid">;
 
 /** What a mount asks for. It holds no token, so it may be saved. */
 export interface MountSpec {

@@ -2,15 +2,11 @@ import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import { pause } from "../base/retry.ts";
-import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
-import { hasEnded, type PodStatus } from "../kube/pods.ts";
+import { type KubeClient, pathOf } from "../kube/client.ts";
+import { hasEnded, type Pod } from "../kube/pods.ts";
 import { Watcher } from "../kube/watch.ts";
 import type { PodName } from "./attributes.ts";
 import type { Provider } from "./provider.ts";
-
-interface Pod extends Resource, PodStatus {
-  spec: { terminationGracePeriodSeconds?: number };
-}
 
 interface PodObservation {
   ended: boolean;

@@ -1,4 +1,4 @@
-import { pathOf, type Resource } from "../kube/client.ts";
+import { type Metadata, pathOf, type Resource } from "../kube/client.ts";
 
 export const API_VERSION = "mimir.norncorp.com/v1alpha1";
 export const KIND = "MimirSecret";
@@ -49,11 +49,7 @@ export interface MimirSecret extends Resource {
   status?: Status;
 }
 
-export interface Owner {
-  namespace: string;
-  name: string;
-  uid: string;
-}
+export type Owner = Pick<Metadata, "namespace" | "name" | "uid">;
 
 export const mimirSecretPath = (namespace?: string, name?: string): string =>
   pathOf(`apis/${API_VERSION}`, "mimirsecrets", namespace, name);

@@ -1,21 +1,8 @@
-import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
+import { type KubeClient, pathOf } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
-import { hasEnded, type PodStatus } from "../kube/pods.ts";
+import { hasEnded, type Pod } from "../kube/pods.ts";
 
 type Reference = { name?: string } | undefined;
-
-interface Container {
-  env?: { valueFrom?: { secretKeyRef?: Reference } }[];
-  envFrom?: { secretRef?: Reference }[];
-}
-
-interface Pod extends Resource, PodStatus {
-  spec: {
-    containers: Container[];
-    initContainers?: Container[];
-    volumes?: { secret?: { secretName?: string }; projected?: { sources?: { secret?: Reference }[] } }[];
-  };
-}
 
 function secretsOf({ spec: { containers, initContainers = [], volumes = [] } }: Pod): Reference[] {
   return [

@@ -1,12 +1,14 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { replaceFile } from "../../engine/files/write-file.ts";
-import type { NotifiedRecord } from "./notifier.ts";
 
 const VERSION = 1;
 
-/** Without this file the agent takes the published files as known to the app, so losing it costs one action at most. */
-export class NotifiedFile implements NotifiedRecord {
+/**
+ * For each action, a digest of the files that the app was last told of, so that a restarted agent misses no action.
+ * Without this file the agent takes the published files as known to the app, so losing it costs one action at most.
+ */
+export class NotifiedFile {
   readonly #path: string;
 
   constructor(stateFolder: string) {

@@ -8,20 +8,15 @@ import type { FileContent, FileSet } from "../../engine/files/file-set.ts";
 import type { Rendering } from "../../engine/render/output.ts";
 import type { Renderer } from "../../engine/render/renderer.ts";
 import { type Action, actionOf, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
+import type { NotifiedFile } from "./notified-file.ts";
 
 /** Rejects with a MimirError. `changedAt` is when the files were swapped. */
 export type Perform = (action: Action, changedAt: number) => Promise<void>;
 
-/** For each action, a digest of the files that the app was last told of, so that a restarted agent misses no action. */
-export interface NotifiedRecord {
-  load(): Record<string, string>;
-  save(digests: Record<string, string>): void;
-}
-
 interface Options {
   plan: Plan;
   perform: Perform;
-  record?: NotifiedRecord;
+  record?: NotifiedFile;
   clock: Clock;
   log: Log;
 }

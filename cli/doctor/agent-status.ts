@@ -1,3 +1,4 @@
+import type { V1ContainerStatus } from "@kubernetes/client-node";
 import { isHealthy } from "../../agent/status.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import { listOf } from "../../base/words.ts";
@@ -7,11 +8,11 @@ import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import { type Cluster, stringField } from "./cluster.ts";
-import type { ContainerStatus, LivePod } from "./live-objects.ts";
+import type { LivePod } from "./live-objects.ts";
 
 const NORMAL_WAITING_REASONS = [undefined, "PodInitializing", "ContainerCreating"];
 
-const agentsOf = ({ status }: LivePod): ContainerStatus[] => (status?.initContainerStatuses ?? []).filter(isInjected);
+const agentsOf = ({ status }: LivePod): V1ContainerStatus[] => (status?.initContainerStatuses ?? []).filter(isInjected);
 
 export const isAgentFailing = (pod: LivePod): boolean =>
   agentsOf(pod).some((agent) => failureOf(agent, pod).length > 0);
@@ -34,7 +35,7 @@ export async function checkAgent(cluster: Cluster, pod: LivePod): Promise<Result
 const kubectl = ({ metadata }: LivePod, verb: string): string =>
   `kubectl -n ${metadata.namespace} ${verb} ${metadata.name}`;
 
-function failureOf({ name, state = {}, lastState }: ContainerStatus, pod: LivePod): Result[] {
+function failureOf({ name, state = {}, lastState }: V1ContainerStatus, pod: LivePod): Result[] {
   // A restarted sidecar has recovered, so its last exit is ignored. A restarted init container will likely fail again.
   const ended = state.terminated ?? (state.running && name !== INIT_CONTAINER ? undefined : lastState?.terminated);
   if (ended?.reason === "OOMKilled") {
@@ -90,7 +91,7 @@ function filesIn(json: string): FileHealth[] | undefined {
   }
 }
 
-async function checkRecentLog(cluster: Cluster, pod: LivePod, { name }: ContainerStatus): Promise<Result> {
+async function checkRecentLog(cluster: Cluster, pod: LivePod, { name }: V1ContainerStatus): Promise<Result> {
   const { namespace } = pod.metadata;
   const path = `${pathOf("api/v1", "pods", namespace, pod.metadata.name)}/log?container=${name}&tailLines=20&limitBytes=65536`;
   const lastError = mimirErrorsIn(await cluster.getText(path, `read the logs of pods in ${namespace}`)).at(-1);

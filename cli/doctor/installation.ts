@@ -1,3 +1,4 @@
+import type { V1MutatingWebhook } from "@kubernetes/client-node";
 import { authoritiesIn } from "../../certs/secret-format.ts";
 import { isValidAt, validityOf } from "../../certs/validity.ts";
 import { pathOf } from "../../kube/client.ts";
@@ -7,13 +8,7 @@ import { isTrue, type LivePod } from "./live-objects.ts";
 
 const WEBHOOK_NAME = "inject.mimir.norncorp.com";
 
-interface Webhook {
-  name: string;
-  failurePolicy?: string;
-  clientConfig: { caBundle?: string; service?: { namespace: string; name: string } };
-}
-
-export interface Registration extends Webhook {
+export interface Registration extends V1MutatingWebhook {
   /** The name of the MutatingWebhookConfiguration. */
   configuration: string;
 }
@@ -21,7 +16,7 @@ export interface Registration extends Webhook {
 export async function findRegistrations(cluster: Cluster): Promise<Registration[]> {
   const path = pathOf("apis/admissionregistration.k8s.io/v1", "mutatingwebhookconfigurations");
   const found: Registration[] = [];
-  const visit = ({ metadata, webhooks = [] }: { metadata: { name: string }; webhooks?: Webhook[] }): void => {
+  const visit = ({ metadata, webhooks = [] }: { metadata: { name: string }; webhooks?: V1MutatingWebhook[] }): void => {
     const webhook = webhooks.find(({ name }) => name === WEBHOOK_NAME);
     if (webhook) found.push({ ...webhook, configuration: metadata.name });
   };

@@ -1,36 +1,16 @@
+import type { V1PodCondition, V1PodStatus } from "@kubernetes/client-node";
 import type { Metadata } from "../../kube/client.ts";
 import { decodePlan } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
-// Kubernetes objects as the API server returns them, with only the fields that the checks read.
+// Kubernetes objects as the API server returns them.
 
-export interface Condition {
-  type: string;
-  status: string;
-  message?: string;
-}
-
-interface ContainerState {
-  running?: object;
-  waiting?: { reason?: string; message?: string };
-  terminated?: { exitCode: number; reason?: string; message?: string };
-}
-
-export interface ContainerStatus {
-  name: string;
-  state?: ContainerState;
-  lastState?: ContainerState;
-}
+export type Condition = Pick<V1PodCondition, "type" | "status" | "message">;
 
 export interface LivePod extends Pod {
   metadata: Metadata;
-  status?: {
-    phase?: string;
-    conditions?: Condition[];
-    initContainerStatuses?: ContainerStatus[];
-    containerStatuses?: ContainerStatus[];
-  };
+  status?: V1PodStatus;
 }
 
 export type LiveWorkload = { metadata: Metadata; status?: { conditions?: Condition[] } };

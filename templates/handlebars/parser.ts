@@ -4,15 +4,10 @@ import { type Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
 import { toText } from "../values/bytes.ts";
 
-interface Position {
-  line: number;
-  column: number;
-}
-
 export interface Parsed {
   program: hbs.AST.Program;
   /** Converts a line and column from Handlebars into a byte offset in the source. */
-  offsetOf(position: Position): number;
+  offsetOf(position: hbs.AST.Position): number;
 }
 
 /** The generated lexer, which Handlebars exports but does not declare. */
@@ -81,7 +76,7 @@ function nextToken(lexer: Lexer): string | undefined {
   }
 }
 
-function locator(text: string): (position: Position) => number {
+function locator(text: string): (position: hbs.AST.Position) => number {
   const starts = [0];
   for (const { 0: end, index } of text.matchAll(/\r\n?|\n/g)) starts.push(index + end.length);
   // Positions are asked for nearly in order, so each is measured from the last.

@@ -1,4 +1,5 @@
 import type { AddressInfo } from "node:net";
+import type { FastifyInstance } from "fastify";
 import { MimirError, systemCode } from "../../base/errors.ts";
 
 export interface Address {
@@ -7,13 +8,8 @@ export interface Address {
   port: number;
 }
 
-interface App {
-  listen(address: Address): Promise<unknown>;
-  server: { address(): unknown };
-}
-
 /** Listens, and gives the bound port. `flag` is the command-line flag that an error tells the user to change. */
-export async function listen(app: App, { host, port }: Address, flag: string): Promise<number> {
+export async function listen(app: FastifyInstance, { host, port }: Address, flag: string): Promise<number> {
   try {
     await app.listen({ host: host || "::", port }).catch((error: unknown) => {
       const noIpv6 = !host && ["EAFNOSUPPORT", "EADDRNOTAVAIL"].includes(systemCode(error) ?? "");

@@ -1,90 +1,15 @@
+import type * as Kubernetes from "@kubernetes/client-node";
 import type { Fault } from "../../base/errors.ts";
 
-// Only the fields that Mimir reads. The pod is never rebuilt from these types, so every other field survives.
-
-export interface SecurityContext {
-  runAsUser?: number;
-  runAsGroup?: number;
-  runAsNonRoot?: boolean;
-  fsGroup?: number;
-  seccompProfile?: { type?: string };
-  allowPrivilegeEscalation?: boolean;
-  readOnlyRootFilesystem?: boolean;
-  capabilities?: { drop?: string[] };
-}
-
+// These are types only. The pod is never rebuilt from them, so fields that they do not know survive.
+export type SecurityContext = Kubernetes.V1SecurityContext;
 export type RunAs = Pick<SecurityContext, "runAsUser" | "runAsGroup">;
-
-export interface VolumeMount {
-  name: string;
-  mountPath: string;
-  readOnly?: boolean;
-  subPath?: string;
-}
-
-export interface EnvVar {
-  name: string;
-  value?: string;
-  valueFrom?: {
-    secretKeyRef?: object;
-    fieldRef?: { fieldPath: string };
-    fileKeyRef?: { volumeName: string; path: string; key: string };
-  };
-}
-
-export interface Resources {
-  requests?: Record<string, string>;
-  limits?: Record<string, string>;
-}
-
-export interface Container {
-  name: string;
-  image?: string;
-  imagePullPolicy?: string;
-  command?: string[];
-  args?: string[];
-  env?: EnvVar[];
-  lifecycle?: { preStop?: object; postStart?: object };
-  livenessProbe?: { exec?: { command?: string[] } };
-  restartPolicyRules?: object[];
-  ports?: { name?: string; containerPort: number; protocol?: string }[];
-  resources?: Resources;
-  restartPolicy?: string;
-  securityContext?: SecurityContext;
-  terminationMessagePolicy?: string;
-  volumeMounts?: VolumeMount[];
-}
-
-export interface Volume {
-  name: string;
-  emptyDir?: { medium?: string; sizeLimit?: string };
-  configMap?: { name?: string };
-  secret?: { secretName?: string };
-  projected?: { defaultMode?: number; sources?: { serviceAccountToken?: TokenProjection }[] };
-}
-
-export interface TokenProjection {
-  path: string;
-  audience?: string;
-  expirationSeconds?: number;
-}
-
-export interface PodSpec {
-  containers: Container[];
-  initContainers?: Container[];
-  volumes?: Volume[];
-  imagePullSecrets?: { name: string }[];
-  serviceAccountName?: string;
-  serviceAccount?: string;
-  automountServiceAccountToken?: boolean;
-  securityContext?: SecurityContext;
-  restartPolicy?: string;
-  terminationGracePeriodSeconds?: number;
-  shareProcessNamespace?: boolean;
-  hostPID?: boolean;
-  nodeSelector?: Record<string, string>;
-  os?: { name?: string };
-}
+export type VolumeMount = Kubernetes.V1VolumeMount;
+export type EnvVar = Kubernetes.V1EnvVar;
+export type Resources = Kubernetes.V1ResourceRequirements;
+export type Container = Kubernetes.V1Container;
+export type Volume = Kubernetes.V1Volume;
+export type PodSpec = Kubernetes.V1PodSpec;
 
 export interface Pod {
   metadata?: { name?: string; generateName?: string; namespace?: string; annotations?: Record<string, unknown> };
