@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { type Opened, openEnvelope, sealEnvelope } from "../base/envelope.ts";
 import { MimirError, systemCode } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
-import { replaceFile, writeError } from "../engine/files/write-file.ts";
+import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { StateStore } from "../engine/state/checkpoint.ts";
 import type { StoredState } from "../engine/state/stored-state.ts";
 import type { Plan } from "../plan/plan.ts";
@@ -32,12 +32,10 @@ export class StateFile implements StateStore {
   }
 
   save(state: StoredState): void {
-    try {
+    writingTo(this.#path, () => {
       mkdirSync(dirname(this.#path), { recursive: true, mode: 0o700 });
       replaceFile(this.#path, { bytes: sealEnvelope(FORMAT, state, { identity: this.#identity }), mode: 0o600 });
-    } catch (error) {
-      throw writeError(error, this.#path);
-    }
+    });
   }
 
   #open(): Opened<StoredState> | undefined {

@@ -4,7 +4,7 @@ import { asMimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { logError } from "../base/log.ts";
 import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
-import { replaceFile, writeError } from "../engine/files/write-file.ts";
+import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { VolumeRecord } from "./stored-record.ts";
 
 const ENDING = ".json";
@@ -15,13 +15,11 @@ export class VolumeRecords {
 
   constructor(folder: string) {
     this.#folder = folder;
-    try {
+    writingTo(folder, () => {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       // The kubelet makes a hostPath with mode 0755.
       chmodSync(folder, 0o700);
-    } catch (error) {
-      throw writeError(error, folder);
-    }
+    });
   }
 
   /** A record that cannot be read is logged and removed: its pod is unknown, so nothing else would ever remove it. */
@@ -41,11 +39,9 @@ export class VolumeRecords {
   }
 
   save(id: string, record: VolumeRecord): void {
-    try {
-      replaceFile(join(this.#folder, id + ENDING), { bytes: encodeRecord(record), mode: 0o600 });
-    } catch (error) {
-      throw writeError(error, this.#folder);
-    }
+    writingTo(this.#folder, () =>
+      replaceFile(join(this.#folder, id + ENDING), { bytes: encodeRecord(record), mode: 0o600 }),
+    );
   }
 
   remove(id: string): void {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { rewriteFile, writeError } from "../../engine/files/write-file.ts";
+import { rewriteFile, writingTo } from "../../engine/files/write-file.ts";
 import type { ContainerRestarts } from "../../plan/plan.ts";
 import { IN_APP, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { actionError } from "./action-error.ts";
@@ -22,11 +22,7 @@ export async function restartContainers(restart: Restart): Promise<void> {
 function failProbe(container: string, runtimeFolder: string): void {
   for (const marker of RESTART_MARKERS) {
     const path = join(runtimeFolder, RUNTIME_VOLUME.restart(container), marker);
-    try {
-      rewriteFile(path, { bytes: Buffer.from("restart\n"), mode: 0o666 });
-    } catch (error) {
-      throw writeError(error, path);
-    }
+    writingTo(path, () => rewriteFile(path, { bytes: Buffer.from("restart\n"), mode: 0o666 }));
   }
 }
 

@@ -9,7 +9,7 @@ import {
   sameContent,
 } from "../../engine/files/file-set.ts";
 import { readTree } from "../../engine/files/folder-publisher.ts";
-import { makeFolder, replaceFile, rewriteFile, TEMPORARY, writeError } from "../../engine/files/write-file.ts";
+import { makeFolder, replaceFile, rewriteFile, TEMPORARY, writingTo } from "../../engine/files/write-file.ts";
 import { type Plan, settingsOf, usesShell } from "../../plan/plan.ts";
 import { RESTART_MARKERS, RUNTIME_PREFIX, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 
@@ -30,12 +30,10 @@ export class RuntimeVolumePublisher implements Publisher {
     this.#secrets = secrets;
     this.#folder = folder;
     this.#plan = plan;
-    try {
+    writingTo(folder, () => {
       this.#prepare();
       this.current = secrets.current && new Map([...secrets.current, ...this.#readRendered()]);
-    } catch (error) {
-      throw writeError(error, folder);
-    }
+    });
     try {
       // An earlier process may have been killed between the swap and the rewrite.
       if (this.current) this.#rewriteMounts(this.current);
@@ -49,12 +47,10 @@ export class RuntimeVolumePublisher implements Publisher {
     const secrets = new Map([...files].filter(([path]) => !isRuntimeFile(path)));
     if (!this.current) this.#checkMountsExist(secrets);
     publishIfChanged(this.#secrets, secrets);
-    try {
+    writingTo(this.#folder, () => {
       for (const [path, content] of files) if (isRuntimeFile(path)) this.#replace(path, content);
       this.#rewriteMounts(secrets);
-    } catch (error) {
-      throw writeError(error, this.#folder);
-    }
+    });
     this.current = files;
   }
 

@@ -6,12 +6,14 @@ import {
   DATA,
   GENERATION,
   generationAfter,
+  isLeftOver,
   linksAreBarred,
-  NEXT_DATA,
+  linkTarget,
+  removeEntries,
   replaceWith,
   swapTo,
 } from "../../engine/files/generations.ts";
-import { createFile, makeFolder, writeError } from "../../engine/files/write-file.ts";
+import { createFile, makeFolder, writingTo } from "../../engine/files/write-file.ts";
 
 /**
  * A folder that apps and commands write to as well. Its subfolders are real, and each file is a link of its own into
@@ -29,13 +31,13 @@ export class SharedFolder {
 
   /** The mode that the app finds, which a command may have set. */
   modeOf(name: string): number | undefined {
-    const stats = this.#guarded(() => fs.statSync(join(this.#path, name), { throwIfNoEntry: false }));
+    const stats = writingTo(this.#path, () => fs.statSync(join(this.#path, name), { throwIfNoEntry: false }));
     return stats?.isFile() ? stats.mode & 0o777 : undefined;
   }
 
   /** Writes the changed files where the app does not see them yet, so that `commit` is quick and needs no room. */
   stage(changed: FileSet): void {
-    this.#guarded(() => {
+    writingTo(this.#path, () => {
       this.sweep();
       const last = this.#generation();
       const generation = generationAfter(last);
@@ -54,13 +56,13 @@ export class SharedFolder {
     if (!this.#staged) return;
     const { generation, changed } = this.#staged;
     this.#staged = undefined;
-    this.#guarded(() => {
+    writingTo(this.#path, () => {
       if (!this.#plain) swapTo(this.#path, generation);
       for (const name of changed.keys()) {
         const target = relative(join("/", dirname(name)), join("/", DATA, name));
         const staged = join(this.#path, generation, name);
         if (this.#plain) replaceWith(this.#path, name, (next) => fs.renameSync(staged, next));
-        else if (this.#linkTarget(name) !== target)
+        else if (linkTarget(this.#path, name) !== target)
           replaceWith(this.#path, name, (next) => fs.symlinkSync(target, next));
       }
       if (this.#plain) this.sweep();
@@ -71,12 +73,7 @@ export class SharedFolder {
     this.#staged = undefined;
     try {
       const current = this.#generation();
-      const isLeftOver = (name: string): boolean => name === NEXT_DATA || (GENERATION.test(name) && name !== current);
-      for (const name of fs.readdirSync(this.#path).filter(isLeftOver)) {
-        const path = join(this.#path, name);
-        if (fs.lstatSync(path).isDirectory()) fs.rmSync(path, { recursive: true });
-        else fs.unlinkSync(path);
-      }
+      removeEntries(this.#path, (name) => isLeftOver(name, current));
     } catch {
       // The next `stage` reports a folder that cannot be written.
     }
@@ -84,27 +81,11 @@ export class SharedFolder {
 
   /** The app can write here too, so a link that leads anywhere else is not followed. */
   #generation(): string | undefined {
-    const target = this.#linkTarget(DATA) ?? "";
+    const target = linkTarget(this.#path, DATA) ?? "";
     const stats = GENERATION.test(target)
       ? fs.lstatSync(join(this.#path, target), { throwIfNoEntry: false })
       : undefined;
     return stats?.isDirectory() ? target : undefined;
-  }
-
-  #linkTarget(name: string): string | undefined {
-    try {
-      return fs.readlinkSync(join(this.#path, name));
-    } catch {
-      return undefined;
-    }
-  }
-
-  #guarded<Result>(step: () => Result): Result {
-    try {
-      return step();
-    } catch (error) {
-      throw writeError(error, this.#path);
-    }
   }
 }
 

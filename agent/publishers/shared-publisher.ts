@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { folderHolding } from "../../base/paths.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "../../engine/files/file-set.ts";
-import { replaceFile, writeError } from "../../engine/files/write-file.ts";
+import { replaceFile, writingTo } from "../../engine/files/write-file.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { SharedFolder } from "./shared-folder.ts";
 
@@ -39,11 +39,9 @@ export class SharedPublisher implements Publisher {
       throw error;
     }
     const recorded: Recorded = [...files].map(([path, { bytes, mode }]) => [path, bytes.toString("base64"), mode]);
-    try {
-      replaceFile(this.#record, { bytes: Buffer.from(JSON.stringify(recorded)), mode: 0o600 });
-    } catch (error) {
-      throw writeError(error, this.#record);
-    }
+    writingTo(this.#record, () =>
+      replaceFile(this.#record, { bytes: Buffer.from(JSON.stringify(recorded)), mode: 0o600 }),
+    );
     this.current = files;
   }
 

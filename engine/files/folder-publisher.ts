@@ -1,18 +1,20 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { MimirError, systemCode } from "../../base/errors.ts";
+import { MimirError } from "../../base/errors.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "./file-set.ts";
 import {
   DATA,
   GENERATION,
   generationAfter,
+  isLeftOver,
   linksAreBarred,
-  NEXT_DATA,
+  linkTarget,
+  removeEntries,
   removeWithFolders,
   replaceWith,
   swapTo,
 } from "./generations.ts";
-import { createFile, makeFolder, writeError } from "./write-file.ts";
+import { createFile, makeFolder, writeError, writingTo } from "./write-file.ts";
 
 const unknownContent = ([path]: [string, FileContent]): [string, FileContent] => [
   path,
@@ -36,18 +38,16 @@ export class FolderPublisher implements Publisher {
   constructor(folder: string, { hardLinks = linksAreBarred(folder) } = {}) {
     this.#folder = folder;
     this.#hardLinks = hardLinks;
-    try {
+    writingTo(folder, () => {
       fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-      const generation = this.#linkTarget(DATA);
+      const generation = linkTarget(this.#folder, DATA);
       if (generation !== undefined && !GENERATION.test(generation)) throw this.#clashError(DATA);
       this.#generation = generation && fs.existsSync(join(folder, generation)) ? generation : undefined;
       this.current = this.#generation === undefined ? undefined : readTree(join(folder, this.#generation));
       if (!hardLinks) this.#link(this.current ?? new Map());
       else if (this.current) this.#mirror(this.current, this.current);
       this.sweep();
-    } catch (error) {
-      throw writeError(error, folder);
-    }
+    });
   }
 
   publish(files: FileSet): void {
@@ -68,12 +68,12 @@ export class FolderPublisher implements Publisher {
     }
     this.current = files;
     // The old generation stays until `sweep`: a reader may be between following `..data` and opening its file.
-    this.#remove((name) => this.#isStaleLink(name));
+    removeEntries(this.#folder, (name) => this.#isStaleLink(name));
   }
 
   sweep(): void {
-    this.#remove((name) => name === NEXT_DATA || (GENERATION.test(name) && name !== this.#generation));
-    this.#remove((name) => this.#isStaleLink(name));
+    removeEntries(this.#folder, (name) => isLeftOver(name, this.#generation));
+    removeEntries(this.#folder, (name) => this.#isStaleLink(name));
   }
 
   #fill(generation: string, files: FileSet): void {
@@ -116,38 +116,17 @@ export class FolderPublisher implements Publisher {
       const target = `../${DATA}/${entry}`;
       if (!entry.includes("/"))
         replaceWith(this.#folder, entry, (next) => fs.linkSync(join(this.#folder, DATA, entry), next));
-      else if (this.#linkTarget(entry) !== target)
+      else if (linkTarget(this.#folder, entry) !== target)
         replaceWith(this.#folder, entry, (next) => fs.symlinkSync(target, next));
     }
   }
 
   #isOurLink(name: string): boolean {
-    return this.#linkTarget(name) === `${DATA}/${name}`;
+    return linkTarget(this.#folder, name) === `${DATA}/${name}`;
   }
 
   #isStaleLink(name: string): boolean {
     return !fs.existsSync(join(this.#folder, name)) && this.#isOurLink(name);
-  }
-
-  /** Undefined if there is no such name, and empty if it is not a link. */
-  #linkTarget(name: string): string | undefined {
-    try {
-      return fs.readlinkSync(join(this.#folder, name));
-    } catch (error) {
-      return systemCode(error) === "EINVAL" ? "" : undefined;
-    }
-  }
-
-  #remove(unwanted: (name: string) => boolean): void {
-    try {
-      for (const name of fs.readdirSync(this.#folder).filter(unwanted)) {
-        const path = join(this.#folder, name);
-        if (fs.lstatSync(path).isDirectory()) fs.rmSync(path, { recursive: true });
-        else fs.unlinkSync(path);
-      }
-    } catch {
-      // Leftovers harm no reader. If the folder cannot be written, the next publish reports it.
-    }
   }
 
   #clashError(name: string): MimirError {

@@ -1,5 +1,6 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import { systemCode } from "../../base/errors.ts";
 import { foldersOf } from "../../base/paths.ts";
 import { makeFolder } from "./write-file.ts";
 
@@ -25,6 +26,31 @@ export function replaceWith(folder: string, path: string, make: (next: string) =
 
 export function swapTo(folder: string, generation: string): void {
   replaceWith(folder, DATA, (next) => fs.symlinkSync(generation, next));
+}
+
+/** Undefined if there is no such name, and empty if it is not a link. */
+export function linkTarget(folder: string, name: string): string | undefined {
+  try {
+    return fs.readlinkSync(join(folder, name));
+  } catch (error) {
+    return systemCode(error) === "EINVAL" ? "" : undefined;
+  }
+}
+
+/** Whether `name` is a generation other than `current`, or what an interrupted swap left. */
+export const isLeftOver = (name: string, current: string | undefined): boolean =>
+  name === NEXT_DATA || (GENERATION.test(name) && name !== current);
+
+export function removeEntries(folder: string, unwanted: (name: string) => boolean): void {
+  try {
+    for (const name of fs.readdirSync(folder).filter(unwanted)) {
+      const path = join(folder, name);
+      if (fs.lstatSync(path).isDirectory()) fs.rmSync(path, { recursive: true });
+      else fs.unlinkSync(path);
+    }
+  } catch {
+    // Leftovers harm no reader. If the folder cannot be written, the next publish reports it.
+  }
 }
 
 /** Also removes the folders that this leaves empty. */

@@ -74,6 +74,15 @@ export function makeFolder(path: string): void {
   }
 }
 
+/** Runs `step`, and reports a system error from it as a failure to write at `place`. */
+export function writingTo<Result>(place: string, step: () => Result): Result {
+  try {
+    return step();
+  } catch (error) {
+    throw writeError(error, place);
+  }
+}
+
 export function writeError(error: unknown, place: string): MimirError {
   if (error instanceof MimirError) return error;
   const code = systemCode(error);
