@@ -1,5 +1,5 @@
 import { writeSync } from "node:fs";
-import type { MimirError } from "./errors.ts";
+import { asMimirError, type MimirError } from "./errors.ts";
 
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
@@ -18,13 +18,13 @@ export function createLog(threshold: LogLevel, format: Format = jsonLine): Log {
   const writer = (level: LogLevel): Log["info"] =>
     LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(threshold)
       ? () => {}
-      : (fields, message) => writeLine(format(level, fields, message));
+      : (fields, message) => writeToStderr(`${format(level, fields, message)}\n`);
   return { debug: writer("debug"), info: writer("info"), warn: writer("warn"), error: writer("error") };
 }
 
-function writeLine(line: string): void {
+export function writeToStderr(line: string): void {
   try {
-    writeSync(2, `${line}\n`);
+    writeSync(2, line);
   } catch {
     // A closed or full log pipe must not stop renewals.
   }
@@ -32,6 +32,11 @@ function writeLine(line: string): void {
 
 export function logError(log: Log, error: MimirError, level: "warn" | "error" = "error"): void {
   log[level]({ code: error.code }, error.message);
+}
+
+/** Logs a caught error after which the work goes on. `place` names that work, in case the error is not a MimirError. */
+export function logWarning(log: Log, error: unknown, place: string): void {
+  logError(log, asMimirError(error, place), "warn");
 }
 
 /** Adds `tags` to each line, since one process works for many resources. */

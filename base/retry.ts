@@ -1,9 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Backoff } from "./backoff.ts";
 import { Alarm, type Clock, systemClock } from "./clock.ts";
-import { asMimirError } from "./errors.ts";
-import type { Log } from "./log.ts";
-import { logError } from "./log.ts";
+import { type Log, logWarning } from "./log.ts";
 
 /** Ends early, and quietly, on `stop`. Without a `clock` it uses Node's timers. */
 export async function pause(milliseconds: number, stop: AbortSignal, clock?: Clock): Promise<void> {
@@ -23,7 +21,7 @@ export async function retryUntilStopped(task: () => Promise<void>, log: Log, sto
       await task();
       return true;
     } catch (error) {
-      logError(log, asMimirError(error, "Kubernetes"), "warn");
+      logWarning(log, error, "Kubernetes");
       backoff.fail({ cap: 15_000 });
       await pause(backoff.retryAt - Date.now(), stop);
     }

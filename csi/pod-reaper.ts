@@ -1,6 +1,4 @@
-import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logWarning } from "../base/log.ts";
 import { pause } from "../base/retry.ts";
 import { type KubeClient, pathOf } from "../kube/client.ts";
 import { hasEnded, type Pod } from "../kube/pods.ts";
@@ -44,7 +42,8 @@ export class PodReaper {
     await new Watcher(this.#api, watched, this.#log).start(stop);
     while (!stop.aborted) {
       const pods = this.#provider.pods;
-      for (const pod of pods) await this.#releaseIfEnded(pod).catch((error: unknown) => this.#warn(error));
+      for (const pod of pods)
+        await this.#releaseIfEnded(pod).catch((error: unknown) => logWarning(this.#log, error, "pods"));
       for (const [uid, { goneAt }] of this.#observed) {
         if (goneAt && !this.#provider.pods.some((pod) => pod.uid === uid)) this.#observed.delete(uid);
       }
@@ -70,10 +69,7 @@ export class PodReaper {
     }
     const { ended, grace, goneAt = Infinity } = this.#observed.get(uid) as PodObservation;
     // A pod that is deleted by force leaves the API at once, while its containers may still be draining.
-    if (ended || goneAt + grace <= Date.now()) this.#provider.release(uid).catch((error: unknown) => this.#warn(error));
-  }
-
-  #warn(error: unknown): void {
-    logError(this.#log, asMimirError(error, "pods"), "warn");
+    if (ended || goneAt + grace <= Date.now())
+      this.#provider.release(uid).catch((error: unknown) => logWarning(this.#log, error, "pods"));
   }
 }

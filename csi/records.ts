@@ -1,8 +1,6 @@
 import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logWarning } from "../base/log.ts";
 import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { VolumeRecord } from "./stored-record.ts";
@@ -31,7 +29,7 @@ export class VolumeRecords {
         if (name.endsWith(ENDING)) records.set(name.slice(0, -ENDING.length), decodeRecord(readFileSync(path), path));
         else rmSync(path);
       } catch (error) {
-        logError(log, asMimirError(error, path), "warn");
+        logWarning(log, error, path);
         rmSync(path, { force: true });
       }
     }

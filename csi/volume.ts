@@ -1,7 +1,6 @@
 import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError, taggedLog } from "../base/log.ts";
+import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
 import { rendererOf } from "../controller/key-renderers.ts";
 import { ReportedError } from "../controller/reported-error.ts";

@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
-import { asMimirError } from "../base/errors.ts";
-import { type Log, logError } from "../base/log.ts";
+import { type Log, logWarning } from "../base/log.ts";
 import { pause } from "../base/retry.ts";
 import { type KubeClient, pathOf, type Resource } from "./client.ts";
 import { onStatus } from "./errors.ts";
@@ -50,7 +49,8 @@ export class LeaderElection {
     } finally {
       term.abort();
       await renewing;
-      if (stop.aborted) await this.#release().catch((error: unknown) => this.#warn(error));
+      if (stop.aborted)
+        await this.#release().catch((error: unknown) => logWarning(this.#log, error, "leader election"));
     }
   }
 
@@ -85,7 +85,7 @@ export class LeaderElection {
         : this.#api.send("create", pathOf(LEASES, "leases", this.#lease.namespace), body);
       return await write.then(() => askedAt, onStatus([409], undefined));
     } catch (error) {
-      this.#warn(error);
+      logWarning(this.#log, error, "leader election");
       return undefined;
     }
   }
@@ -105,9 +105,5 @@ export class LeaderElection {
 
   get #path(): string {
     return pathOf(LEASES, "leases", this.#lease.namespace, this.#lease.name);
-  }
-
-  #warn(error: unknown): void {
-    logError(this.#log, asMimirError(error, "leader election"), "warn");
   }
 }

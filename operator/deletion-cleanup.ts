@@ -1,6 +1,5 @@
-import { asMimirError, MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { MimirError } from "../base/errors.ts";
+import { type Log, logError, logWarning } from "../base/log.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { Logins } from "./logins.ts";
 import type { Owner } from "./resource.ts";
@@ -38,7 +37,7 @@ export class DeletionCleanup {
     try {
       return await this.#cleanUp();
     } catch (error) {
-      logError(this.#settings.log, asMimirError(error, "deletion"), "warn");
+      logWarning(this.#settings.log, error, "deletion");
       throw error;
     }
   }

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { systemClock } from "../base/clock.ts";
-import { asMimirError } from "../base/errors.ts";
-import { type Log, logError, taggedLog } from "../base/log.ts";
+import { type Log, logWarning, taggedLog } from "../base/log.ts";
 import { loadIdentity, storeIdentity } from "../controller/stored-record.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
 import { openSession, type VaultSession } from "../controller/vault-session.ts";
@@ -47,7 +46,7 @@ export class Logins {
       try {
         this.#add(record);
       } catch (error) {
-        logError(this.#settings.log, asMimirError(error, "saved login"), "warn");
+        logWarning(this.#settings.log, error, "saved login");
       }
     }
   }

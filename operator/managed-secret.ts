@@ -1,6 +1,5 @@
 import { asMimirError, type MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError, taggedLog } from "../base/log.ts";
+import { type Log, logError, logWarning, taggedLog } from "../base/log.ts";
 import type { FileSet } from "../engine/files/file-set.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { Trigger, WorkQueue } from "../kube/work-queue.ts";
@@ -179,7 +178,7 @@ export class ManagedSecret {
     await this.reporter
       .report({ generation, error, secretName, changedAt: secretName ? snapshot.revision : 0, pendingRestarts })
       .catch((cause: unknown) => {
-        logError(this.#log, asMimirError(cause, "status"), "warn");
+        logWarning(this.#log, cause, "status");
         throw cause;
       });
   }

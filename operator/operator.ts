@@ -1,7 +1,5 @@
 import { systemClock } from "../base/clock.ts";
-import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logWarning } from "../base/log.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { KubeClient, Resource } from "../kube/client.ts";
@@ -77,7 +75,11 @@ export class Operator {
 
   /** Saves the replies that arrived while it was stopping. Only a process that is still the leader may call it. */
   async handOver(): Promise<void> {
-    await Promise.all(this.resources.map((managed) => managed.save().catch((error: unknown) => this.#warn(error))));
+    await Promise.all(
+      this.resources.map((managed) =>
+        managed.save().catch((error: unknown) => logWarning(this.#settings.log, error, "state")),
+      ),
+    );
   }
 
   /** Loads the records. Gives their resources by uid: any that the cluster's list then lacks was deleted meanwhile. */
@@ -89,7 +91,8 @@ export class Operator {
       logins.resume(savedLogins);
       for (const record of saved) unseen.set(record.owner.uid, new ManagedSecret(record, this.#services));
     };
-    if (await retryUntilStopped(load, log, stop)) logins.forgetUnused().catch((error: unknown) => this.#warn(error));
+    if (await retryUntilStopped(load, log, stop))
+      logins.forgetUnused().catch((error: unknown) => logWarning(this.#settings.log, error, "state"));
     return unseen;
   }
 
@@ -146,9 +149,5 @@ export class Operator {
     });
     this.#cleanups.add(trigger);
     trigger.run();
-  }
-
-  #warn(error: unknown): void {
-    logError(this.#settings.log, asMimirError(error, "state"), "warn");
   }
 }

@@ -1,6 +1,5 @@
-import { asMimirError, MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { MimirError } from "../base/errors.ts";
+import { type Log, logWarning } from "../base/log.ts";
 import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
@@ -37,7 +36,7 @@ export class Records<Content extends object> {
       try {
         records.push(decodeRecord(Buffer.from(data?.[KEY] ?? "", "base64"), `Secret ${this.#namespace}/${name}`));
       } catch (error) {
-        logError(log, asMimirError(error, name), "warn");
+        logWarning(log, error, name);
       }
     });
     return records;

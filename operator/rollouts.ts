@@ -1,6 +1,5 @@
 import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import type { Owner, Workload } from "./resource.ts";
 import { labelOf, type Restarter } from "./restarter.ts";

@@ -1,7 +1,6 @@
 import { systemClock as clock } from "../base/clock.ts";
 import { asMimirError, type MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError, logWarning } from "../base/log.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
@@ -90,7 +89,7 @@ export class SecretSupplier {
     if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
       const leaving = this.shared && logins.leave(this.shared, owner.uid, this.snapshot.leasesEnd);
-      leaving?.catch((error: unknown) => logError(log, asMimirError(error, "login"), "warn"));
+      leaving?.catch((error: unknown) => logWarning(log, error, "login"));
       this.snapshot.forgetReplies();
       this.shared = logins.join(desired.identity, owner.uid);
     }

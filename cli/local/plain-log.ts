@@ -1,5 +1,4 @@
-import type { Log, LogLevel } from "../../base/log.ts";
-import { createLog } from "../../base/log.ts";
+import { createLog, type Log, type LogLevel } from "../../base/log.ts";
 
 /** The agent's log, for a person at a terminal. */
 export function plainLog(level: LogLevel): Log {
