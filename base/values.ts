@@ -22,7 +22,7 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[]): 
   };
 }
 
-function matching(pattern: RegExp, what: string, remedy: string): Parser<string> {
+export function matching(pattern: RegExp, what: string, remedy: string): Parser<string> {
   return (text, place) => {
     if (pattern.test(text.trim())) return text.trim();
     throw invalid(place, `${quoted(text)} is not ${what}.`, remedy);

@@ -41,11 +41,7 @@ export function watchCertificateFiles(options: CertificateFiles): CertificateSou
   }
 
   const timer = setInterval(reload, pollMs).unref();
-  return {
-    current: () => holder.current(),
-    onChange: (listener) => holder.onChange(listener),
-    close: () => clearInterval(timer),
-  };
+  return Object.assign(holder, { close: () => clearInterval(timer) });
 }
 
 function readPair(certFile: string, keyFile: string): KeyPair {

@@ -26,11 +26,8 @@ export class PairHolder {
     this.#listeners.push(listener);
   }
 
-  /** False, and no listener is called, if this pair is already being served. */
-  replace({ cert, key }: KeyPair): boolean {
-    if (this.#pair?.cert === cert && this.#pair.key === key) return false;
+  replace({ cert, key }: KeyPair): void {
     this.#pair = { cert, key };
     for (const listener of this.#listeners) listener();
-    return true;
   }
 }

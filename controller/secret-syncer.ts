@@ -1,4 +1,4 @@
-import type { Clock } from "../base/clock.ts";
+import { Alarm, type Clock } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { SecretCache } from "../engine/cache/secret-cache.ts";
@@ -69,14 +69,9 @@ export class SecretSyncer {
     await this.#running;
     this.cache.stop();
     if (this.cache.busy) {
-      await new Promise<void>((done) => {
-        const cancel = clock.at(clock.now() + DRAIN_TIMEOUT, done);
-        this.cache.listeners.add(() => {
-          if (this.cache.busy) return;
-          cancel();
-          done();
-        });
-      });
+      const alarm = new Alarm(clock);
+      this.cache.listeners.add(() => alarm.ringBy(this.cache.busy ? Infinity : 0));
+      await alarm.sleepUntil(clock.now() + DRAIN_TIMEOUT);
     }
     this.#engine.close();
   }

@@ -2,7 +2,6 @@ import { systemClock } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { type Gauge, serveMetricsAndHealth } from "../base/metrics-server.ts";
-import { whenAborted } from "../base/signals.ts";
 import type { Stores } from "../controller/stores.ts";
 import { requestToken, type TokenRequest } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
@@ -39,7 +38,7 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
     closers.push(await serveProvider(socket, provider, log));
     if (metricsPort) closers.push(await serveMetricsAndHealth(metricsPort, () => gaugesOf(provider)));
     log.info({ socket, resumed: provider.volumes.length }, "listening");
-    await Promise.all([new PodReaper(api, provider, log).run(options.nodeName, stop), whenAborted(stop)]);
+    await new PodReaper(api, provider, log).run(options.nodeName, stop);
   } finally {
     for (const close of closers) close();
     await provider.stop();

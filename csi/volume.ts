@@ -1,4 +1,4 @@
-import type { Clock } from "../base/clock.ts";
+import { Alarm, type Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
@@ -40,7 +40,8 @@ export class Volume {
   readonly #settings: VolumeSettings;
   readonly #session: VaultSession;
   readonly #snapshot: SecretSnapshot;
-  readonly #waiting = new Set<() => void>();
+  /** Wakes the mount that waits for its first files. Mounts run one at a time, so at most one does. */
+  readonly #mountAlarm: Alarm;
   readonly log: Log;
   #objects: VolumeObject[] = [];
   #syncer?: SecretSyncer;
@@ -60,6 +61,7 @@ export class Volume {
       suppliedToken(this.#tokens, audience, clock.now()) ?? requestToken({ account: identity.account, audience, pod });
     this.#id = id;
     this.#settings = settings;
+    this.#mountAlarm = new Alarm(clock);
     this.spec = spec;
     this.log = taggedLog(settings.log, { pod: `${pod.namespace}/${pod.name}` });
     this.#session = openSession(identity, { stores, serviceAccountToken, stored: session, clock, log: this.log });
@@ -95,7 +97,7 @@ export class Volume {
   /** Leaves the leases to the next process. */
   async stop(): Promise<void> {
     this.#stopped = true;
-    this.#wakeMounts();
+    this.#mountAlarm.ringBy(0);
     await this.#oneAtATime.run(async () => this.#syncer?.stop());
     this.#saveAndWakeMount();
   }
@@ -128,16 +130,11 @@ export class Volume {
   async #waitForFirstFiles(): Promise<void> {
     const { clock } = this.#settings;
     const deadline = clock.now() + MOUNT_TIMEOUT;
-    const cancel = clock.at(deadline, () => this.#wakeMounts());
-    try {
-      while (this.#stopped || !this.#syncer?.rendered) {
-        const error = this.#syncer?.health?.error;
-        if (error && !this.#stopped) throw new ReportedError(error);
-        if (this.#stopped || clock.now() >= deadline) throw this.#notReadyError();
-        await new Promise<void>((wake) => this.#waiting.add(wake));
-      }
-    } finally {
-      cancel();
+    while (this.#stopped || !this.#syncer?.rendered) {
+      const error = this.#syncer?.health?.error;
+      if (error && !this.#stopped) throw new ReportedError(error);
+      if (this.#stopped || clock.now() >= deadline) throw this.#notReadyError();
+      await this.#mountAlarm.sleepUntil(deadline);
     }
   }
 
@@ -156,12 +153,7 @@ export class Volume {
     } catch (error) {
       logError(this.log, asMimirError(error, "state"));
     }
-    this.#wakeMounts();
-  }
-
-  #wakeMounts(): void {
-    for (const wake of this.#waiting) wake();
-    this.#waiting.clear();
+    this.#mountAlarm.ringBy(0);
   }
 
   #save(): void {

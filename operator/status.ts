@@ -86,14 +86,12 @@ export class Reporter {
       metadata: { generateName: `${name.slice(0, 50).replace(/[.-]+$/, "")}-` },
       involvedObject: { apiVersion: API_VERSION, kind: KIND, ...this.#owner },
       source: { component: "mimir-operator" },
-      ...{
-        type,
-        reason,
-        message: message.slice(0, MOST_CHARACTERS),
-        count: 1,
-        firstTimestamp: now,
-        lastTimestamp: now,
-      },
+      type,
+      reason,
+      message: message.slice(0, MOST_CHARACTERS),
+      count: 1,
+      firstTimestamp: now,
+      lastTimestamp: now,
     };
     await this.#api
       .send("create", pathOf("api/v1", "events", namespace), event)

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { MimirError } from "../base/errors.ts";
 import { quoted } from "../base/words.ts";
 import type { FileSet } from "../engine/files/file-set.ts";
@@ -53,7 +54,7 @@ export class TargetSecrets {
     const live = await this.#api.find<KubernetesSecret>(this.#pathOf(target.name));
     if (!live) return written("created", await this.#create(target, data));
     if (!this.#owns(live)) throw notOwned(target);
-    const sameContent = live.type === target.type && sameData(live.data ?? {}, data);
+    const sameContent = live.type === target.type && isDeepStrictEqual(live.data ?? {}, data);
     if (sameContent && live.metadata.labels?.[MANAGED_LABEL] === "true") return written("unchanged", live);
     if (live.type !== target.type || live.immutable) {
       // It cannot be edited, so it is replaced. A dry run comes first, so that an invalid Secret never displaces a good one.
@@ -103,11 +104,6 @@ const written = (outcome: Written["outcome"], { metadata }: Resource): Written =
   outcome,
   resourceVersion: metadata.resourceVersion,
 });
-
-function sameData(live: Record<string, string>, wanted: Record<string, string>): boolean {
-  const keys = Object.keys(wanted);
-  return keys.length === Object.keys(live).length && keys.every((key) => live[key] === wanted[key]);
-}
 
 /** Explains a refusal without the API server's own message, which can quote a value. */
 async function accepted(request: Promise<KubernetesSecret>, { name, type }: Target): Promise<KubernetesSecret> {

@@ -16,20 +16,11 @@ export type Result = Omit<Check, "name">;
 
 export const ok = (message: string): Result => ({ status: "ok", message });
 
-export const failed = (code: ErrorCode, message: string, remedy: string): Result => ({
-  status: "failed",
-  code,
-  message,
-  remedy,
-});
-
-export const warning = (code: ErrorCode, message: string, remedy: string): Result => ({
-  status: "warning",
-  code,
-  message,
-  remedy,
-});
-
+const problem =
+  (status: "failed" | "warning") =>
+  (code: ErrorCode, message: string, remedy: string): Result => ({ status, code, message, remedy });
+export const failed = problem("failed");
+export const warning = problem("warning");
 export const skipped = (message: string, remedy: string): Result => ({ status: "skipped", message, remedy });
 
 export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>

@@ -13,19 +13,10 @@ export interface JsonStyle {
   unescaped?: boolean;
 }
 
-const SHORT_ESCAPES: Record<string, string> = {
-  '"': '"',
-  "\\": "\\",
-  "\b": "b",
-  "\f": "f",
-  "\n": "n",
-  "\r": "r",
-  "\t": "t",
-};
-
 /** The escapes that JSON and TOML share. */
 export function escapeCharacter(rune: string): string {
-  return `\\${SHORT_ESCAPES[rune] ?? `u${hex(codeOf(rune), 4)}`}`;
+  const escaped = JSON.stringify(rune).slice(1, -1);
+  return escaped === rune ? `\\u${hex(codeOf(rune), 4)}` : escaped;
 }
 
 function jsonString(bytes: string, { unescaped }: JsonStyle): string {

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import type { LogLevel } from "../../base/log.ts";
 import { inVarRun } from "../../base/paths.ts";
-import { invalid, oneOf, type Parser, parseDuration } from "../../base/values.ts";
+import { invalid, matching, oneOf, type Parser, parseDuration } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import type { ApiProxySettings } from "../../plan/plan.ts";
 import { amountOf, parseAbsolutePath, parseMode } from "../annotations/values.ts";
@@ -73,10 +73,11 @@ export const parseFolder: Parser<string> = (text, place) =>
 export const parseAgentFile: Parser<string> = (text, place) =>
   inVarRun(parseFolder(posix.normalize(text.trim()), place));
 
-export const parseServerName: Parser<string> = (text, place) => {
-  if (/^[\w.:*-]{1,253}$/.test(text.trim())) return text.trim();
-  throw invalid(place, `${quoted(text)} is not a host's name.`, "Give a name that the store's certificate has.");
-};
+export const parseServerName = matching(
+  /^[\w.:*-]{1,253}$/,
+  "a host's name",
+  "Give a name that the store's certificate has.",
+);
 
 /** Gives the proxy's origin, for the allow list. The error does not quote the text, which may hold a password. */
 export const parseProxy: Parser<string> = (text, place) => {
