@@ -1,8 +1,6 @@
 import type { LogLevel } from "../base/log.ts";
 import type { Refresh } from "../base/values.ts";
 
-export type { Refresh };
-
 /** `stored-plan.ts` has the format that this number stands for, and says when a change needs a new version. */
 export const PLAN_VERSION = 1;
 

@@ -4,19 +4,14 @@ import { createServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import { json } from "node:stream/consumers";
 import { selfSignedServer } from "../../certs/issue.ts";
+import type { Account } from "../../kube/account-token.ts";
 import type { DevStore } from "../openbao/server.ts";
 
 const API_AUDIENCE = "https://kubernetes.default.svc";
 
-export interface Account {
-  namespace: string;
-  name: string;
-  audience?: string;
-}
-
 /** Stands in for the API server: it issues service account tokens, and its TokenReview accepts only those. */
 export interface TokenReviewer {
-  issue(account: Account): string;
+  issue(account: Account & { audience?: string }): string;
   /** Ends a token, as its pod's deletion or its expiry would. */
   invalidate(token: string): void;
   /** Enables Kubernetes auth in the store, and points it at this reviewer. */

@@ -1,4 +1,4 @@
-import type { V1PodCondition, V1PodStatus } from "@kubernetes/client-node";
+import type { V1PodCondition } from "@kubernetes/client-node";
 import type { Metadata } from "../../kube/client.ts";
 import { decodePlan } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
@@ -8,11 +8,7 @@ import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
 export type Condition = Pick<V1PodCondition, "type" | "status" | "message">;
 
-export interface LivePod extends Pod {
-  metadata: Metadata;
-  status?: V1PodStatus;
-}
-
+export type { Pod as LivePod } from "../../kube/pods.ts";
 export type LiveWorkload = { metadata: Metadata; status?: { conditions?: Condition[] } };
 
 export const fullName = ({ metadata }: { metadata: Metadata }): string => `${metadata.namespace}/${metadata.name}`;

@@ -14,7 +14,7 @@ import {
   replaceWith,
   swapTo,
 } from "./generations.ts";
-import { createFile, makeFolder, writeError, writingTo } from "./write-file.ts";
+import { createFile, makeFolder, writeError } from "./write-file.ts";
 
 const unknownContent = ([path]: [string, FileContent]): [string, FileContent] => [
   path,
@@ -38,7 +38,7 @@ export class FolderPublisher implements Publisher {
   constructor(folder: string, { hardLinks = linksAreBarred(folder) } = {}) {
     this.#folder = folder;
     this.#hardLinks = hardLinks;
-    writingTo(folder, () => {
+    try {
       fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
       const generation = linkTarget(this.#folder, DATA);
       if (generation !== undefined && !GENERATION.test(generation)) throw this.#clashError(DATA);
@@ -47,7 +47,9 @@ export class FolderPublisher implements Publisher {
       if (!hardLinks) this.#link(this.current ?? new Map());
       else if (this.current) this.#mirror(this.current, this.current);
       this.sweep();
-    });
+    } catch (error) {
+      throw writeError(error, folder);
+    }
   }
 
   publish(files: FileSet): void {
