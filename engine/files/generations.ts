@@ -6,7 +6,7 @@ import { makeFolder } from "./write-file.ts";
 
 /** A link to the current generation of the files. */
 export const DATA = "..data";
-export const NEXT_DATA = "..data_new";
+const NEXT_DATA = "..data_new";
 export const GENERATION = /^\.\.mimir_(\d+)$/;
 
 export const generationAfter = (last = ""): string => `..mimir_${Number(GENERATION.exec(last)?.[1] ?? 0) + 1}`;
