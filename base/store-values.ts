@@ -27,7 +27,7 @@ function addressFlaw(text: string): string | undefined {
   return /^\/v1\/(sys|auth|secret|kv)\/./.test(pathname) ? "it goes on into a path of the API" : undefined;
 }
 
-/** Empty is the root namespace. */
+/** Parses a Vault namespace. The empty string means the root namespace. */
 export const parseStoreNamespace: Parser<string> = (text, place) => {
   if (/^[\s/]*$/.test(text)) return "";
   if (/^[!->@-~]+$/.test(text.trim())) return parseStorePath(text, place).path;

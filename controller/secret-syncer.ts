@@ -1,3 +1,4 @@
+import { Alarm } from "../base/alarm.ts";
 import type { Clock } from "../base/clock.ts";
 import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
@@ -20,7 +21,7 @@ export interface SyncerSettings {
 }
 
 // How long `stop` waits for requests under way. One may be creating an account, whose lease would otherwise be lost.
-const LAST_REPLIES = 5000;
+const DRAIN_TIMEOUT = 5000;
 
 function noFiles(): never {
   const reason = "Only a template of an injected pod has files to read or write.";
@@ -69,14 +70,9 @@ export class SecretSyncer {
     await this.#running;
     this.cache.stop();
     if (this.cache.busy) {
-      await new Promise<void>((done) => {
-        const cancel = clock.at(clock.now() + LAST_REPLIES, done);
-        this.cache.listeners.add(() => {
-          if (this.cache.busy) return;
-          cancel();
-          done();
-        });
-      });
+      const alarm = new Alarm(clock);
+      this.cache.listeners.add(() => alarm.ringBy(this.cache.busy ? Infinity : 0));
+      await alarm.sleepUntil(clock.now() + DRAIN_TIMEOUT);
     }
     this.#engine.close();
   }

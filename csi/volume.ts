@@ -1,7 +1,7 @@
+import { Alarm } from "../base/alarm.ts";
 import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError, taggedLog } from "../base/log.ts";
+import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
 import { rendererOf } from "../controller/key-renderers.ts";
 import { ReportedError } from "../controller/reported-error.ts";
@@ -19,8 +19,8 @@ import { loadMountSpec, storeMountSpec, type VolumeRecord } from "./stored-recor
 export interface VolumeSettings {
   stores: Stores;
   records: VolumeRecords;
-  /** For a pod whose token the driver does not syncer. */
-  requestToken(desired: TokenRequest): Promise<string>;
+  /** For a pod whose token the driver does not supply. */
+  requestToken(request: TokenRequest): Promise<string>;
   clock: Clock;
   log: Log;
 }
@@ -41,11 +41,13 @@ export class Volume {
   readonly #settings: VolumeSettings;
   readonly #session: VaultSession;
   readonly #snapshot: SecretSnapshot;
-  readonly #waiting = new Set<() => void>();
+  /** Wakes the mount that waits for its first files. Mounts run one at a time, so at most one does. */
+  readonly #mountAlarm: Alarm;
   readonly log: Log;
   #objects: VolumeObject[] = [];
   #syncer?: SecretSyncer;
   #tokens: PodTokens = new Map();
+  /** The spec, the login and the count of changes, as they were last saved. */
   #saved: unknown[] = [];
   readonly #oneAtATime = new Semaphore(1);
   #stopped = false;
@@ -61,6 +63,7 @@ export class Volume {
       requestToken({ account: identity.account, audience, pod });
     this.#id = id;
     this.#settings = settings;
+    this.#mountAlarm = new Alarm(clock);
     this.spec = spec;
     this.log = taggedLog(settings.log, { pod: `${pod.namespace}/${pod.name}` });
     this.#session = openSession(identity, { stores, serviceAccountToken, stored: session, clock, log: this.log });
@@ -76,12 +79,12 @@ export class Volume {
     return this.#oneAtATime.run(() => this.#follow(this.spec));
   }
 
-  /** Once it has files it asks the store for nothing: they are kept current between mounts. */
+  /** Gives the files. Only the first mount waits for the store, since they are kept current between mounts. */
   mount(spec: MountSpec, tokens: PodTokens): Promise<MountedFile[]> {
     this.#tokens = tokens;
     return this.#oneAtATime.run(async () => {
       await this.#follow(spec);
-      await this.#firstFiles();
+      await this.#waitForFirstFiles();
       // A lease is saved before the pod can see it, or a restarted provider would issue a second one.
       this.#save();
       return this.#objects.map(({ name: path, mode }) => ({
@@ -96,9 +99,9 @@ export class Volume {
   /** Leaves the leases to the next process. */
   async stop(): Promise<void> {
     this.#stopped = true;
-    this.#wakeMounts();
+    this.#mountAlarm.ringBy(0);
     await this.#oneAtATime.run(async () => this.#syncer?.stop());
-    this.#progress();
+    this.#saveAndWakeMount();
   }
 
   async revoke(): Promise<void> {
@@ -107,7 +110,7 @@ export class Volume {
     this.#settings.records.remove(this.#id);
   }
 
-  /** An edited class keeps the leases of the paths that it still names. */
+  /** Starts syncing `spec`. After an edit of the SecretProviderClass, paths that it still names keep their leases. */
   async #follow(spec: MountSpec): Promise<void> {
     const { objects: text, interval = Infinity } = spec;
     if (this.#stopped || (this.#syncer && text === this.spec.objects && spec.interval === this.spec.interval)) return;
@@ -120,29 +123,24 @@ export class Volume {
       renderer: rendererOf(keyRenderers, { label: "objects", definition: text, interval }),
       snapshot: this.#snapshot,
       sources: asDefault(this.#session.source),
-      onProgress: () => this.#progress(),
+      onProgress: () => this.#saveAndWakeMount(),
       clock: this.#settings.clock,
       log: this.log,
     });
   }
 
-  async #firstFiles(): Promise<void> {
+  async #waitForFirstFiles(): Promise<void> {
     const { clock } = this.#settings;
     const deadline = clock.now() + MOUNT_TIMEOUT;
-    const cancel = clock.at(deadline, () => this.#wakeMounts());
-    try {
-      while (this.#stopped || !this.#syncer?.rendered) {
-        const error = this.#syncer?.health?.error;
-        if (error && !this.#stopped) throw new ReportedError(error);
-        if (this.#stopped || clock.now() >= deadline) throw this.#notYet();
-        await new Promise<void>((wake) => this.#waiting.add(wake));
-      }
-    } finally {
-      cancel();
+    while (this.#stopped || !this.#syncer?.rendered) {
+      const error = this.#syncer?.health?.error;
+      if (error && !this.#stopped) throw new ReportedError(error);
+      if (this.#stopped || clock.now() >= deadline) throw this.#notReadyError();
+      await this.#mountAlarm.sleepUntil(deadline);
     }
   }
 
-  #notYet(): MimirError {
+  #notReadyError(): MimirError {
     return new MimirError({
       code: "MIMIR_STORE_UNAVAILABLE",
       place: this.spec.identity.address,
@@ -151,18 +149,13 @@ export class Volume {
     });
   }
 
-  #progress(): void {
+  #saveAndWakeMount(): void {
     try {
       if (this.#syncer) this.#save();
     } catch (error) {
       logError(this.log, asMimirError(error, "state"));
     }
-    this.#wakeMounts();
-  }
-
-  #wakeMounts(): void {
-    for (const wake of this.#waiting) wake();
-    this.#waiting.clear();
+    this.#mountAlarm.ringBy(0);
   }
 
   #save(): void {

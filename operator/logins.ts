@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { systemClock } from "../base/clock.ts";
-import { asMimirError } from "../base/errors.ts";
-import { type Log, logError, taggedLog } from "../base/log.ts";
+import { type Log, logWarning, taggedLog } from "../base/log.ts";
 import { loadIdentity, storeIdentity } from "../controller/stored-record.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
 import { openSession, type VaultSession } from "../controller/vault-session.ts";
@@ -16,6 +15,7 @@ export interface SharedLogin extends VaultSession {
   readonly identity: Identity;
   /** The uids of the resources that use it. */
   readonly members: Set<string>;
+  /** The token is not revoked before this time, since an app may still use a lease that it issued. */
   sparedUntil: number;
   /** What its record is known to hold. */
   saved: Pick<LoginRecord, "session" | "sparedUntil">;
@@ -29,7 +29,7 @@ interface Settings {
   log: Log;
 }
 
-export const keyOf = (identity: Identity): string => JSON.stringify(storeIdentity(identity));
+export const identityKey = (identity: Identity): string => JSON.stringify(storeIdentity(identity));
 
 /** One login for each identity, however many resources use it. */
 export class Logins {
@@ -46,7 +46,7 @@ export class Logins {
       try {
         this.#add(record);
       } catch (error) {
-        logError(this.#settings.log, asMimirError(error, "saved login"), "warn");
+        logWarning(this.#settings.log, error, "saved login");
       }
     }
   }
@@ -59,7 +59,7 @@ export class Logins {
 
   join(identity: Identity, uid: string): SharedLogin {
     const shared =
-      this.#byIdentity.get(keyOf(identity)) ??
+      this.#byIdentity.get(identityKey(identity)) ??
       this.#add({ id: randomUUID(), identity: storeIdentity(identity), sparedUntil: 0 });
     shared.members.add(uid);
     return shared;
@@ -98,7 +98,7 @@ export class Logins {
   }
 
   async #end(shared: SharedLogin, revoke: boolean): Promise<boolean> {
-    const key = keyOf(shared.identity);
+    const key = identityKey(shared.identity);
     this.#byId.delete(shared.id);
     if (this.#byIdentity.get(key) === shared) this.#byIdentity.delete(key);
     if (revoke) await shared.login.revoke([]);
@@ -122,7 +122,7 @@ export class Logins {
     const saved = { session, sparedUntil };
     const shared = { id, identity, login, source: pacedSource(source), members: new Set<string>(), sparedUntil, saved };
     this.#byId.set(id, shared);
-    this.#byIdentity.set(keyOf(identity), shared);
+    this.#byIdentity.set(identityKey(identity), shared);
     return shared;
   }
 }

@@ -1,6 +1,5 @@
 import { asMimirError, type MimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError, taggedLog } from "../base/log.ts";
+import { type Log, logError, logWarning, taggedLog } from "../base/log.ts";
 import type { FileSet } from "../engine/files/file-set.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { Trigger, WorkQueue } from "../kube/work-queue.ts";
@@ -39,7 +38,7 @@ export class ManagedSecret {
   #followedGeneration?: number;
   #target?: Target;
   #rolledOutRevision?: number;
-  #savedStamp: string;
+  #savedFingerprint: string;
   /** What the Secret is known to hold. Absent when it has to be looked at. */
   #written?: { key: string; resourceVersion: string };
   /** The Secret's resourceVersion as the watch last gave it, since we last read it. Empty for a deletion. */
@@ -62,7 +61,7 @@ export class ManagedSecret {
     this.#target = record.target;
     this.#rolledOutRevision = record.settled;
     this.#everWritten = record.target !== undefined;
-    this.#savedStamp = this.#stamp();
+    this.#savedFingerprint = this.#fingerprint();
   }
 
   observe({ metadata, spec, status }: MimirSecret): void {
@@ -87,8 +86,8 @@ export class ManagedSecret {
   async save(): Promise<void> {
     const { logins, records } = this.#services;
     const { shared, snapshot } = this.#supplier;
-    const stamp = this.#stamp();
-    const worthSaving = stamp !== this.#savedStamp && (snapshot.revision > 0 || snapshot.leasesEnd > 0);
+    const fingerprint = this.#fingerprint();
+    const worthSaving = fingerprint !== this.#savedFingerprint && (snapshot.revision > 0 || snapshot.leasesEnd > 0);
     const { namespace, name, uid } = this.owner;
     const record: SecretRecord | false = worthSaving && {
       ...this.#supplier.stored,
@@ -99,7 +98,7 @@ export class ManagedSecret {
     if (shared) await logins.save(shared);
     if (!record) return;
     await records.save(this.owner.uid, record);
-    this.#savedStamp = stamp;
+    this.#savedFingerprint = fingerprint;
   }
 
   /** For a resource that is gone. Call `stop` first. */
@@ -108,8 +107,8 @@ export class ManagedSecret {
     return new DeletionCleanup({ ...this.#services, ...parts, owner: this.owner, log: this.#log });
   }
 
-  #stamp(): string {
-    return JSON.stringify([this.#supplier.stamp, this.#target, this.#rolledOutRevision]);
+  #fingerprint(): string {
+    return JSON.stringify([this.#supplier.fingerprint, this.#target, this.#rolledOutRevision]);
   }
 
   async #reconcile(): Promise<number | undefined> {
@@ -179,7 +178,7 @@ export class ManagedSecret {
     await this.reporter
       .report({ generation, error, secretName, changedAt: secretName ? snapshot.revision : 0, pendingRestarts })
       .catch((cause: unknown) => {
-        logError(this.#log, asMimirError(cause, "status"), "warn");
+        logWarning(this.#log, cause, "status");
         throw cause;
       });
   }

@@ -1,6 +1,5 @@
 import { asMimirError } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import { logError } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import type { Owner, Workload } from "./resource.ts";
 import { labelOf, type Restarter } from "./restarter.ts";
@@ -14,7 +13,7 @@ interface Settings {
   log: Log;
 }
 
-/** Brings one resource's workloads to the revision that its Secret has. Changes that come meanwhile share a restart. */
+/** Brings one resource's workloads to the revision that its Secret has. Changes during a wait share one restart. */
 export class Rollouts {
   readonly #settings: Settings;
   readonly #running = new Map<string, AbortController>();

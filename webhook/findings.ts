@@ -9,11 +9,15 @@ export class Findings {
     this.problems.push(problem);
   }
 
+  refuseValue(place: string, reason: string, remedy: string): void {
+    this.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy });
+  }
+
   warn(warning: Fault): void {
     this.warnings.push(warning);
   }
 
-  /** The step's result, or undefined once its error is recorded. */
+  /** Runs `step`. If it throws a MimirError, records that as a problem and gives undefined. */
   attempt<Result>(step: () => Result): Result | undefined {
     try {
       return step();

@@ -11,25 +11,16 @@ export interface Check {
   remedy?: string;
 }
 
-/** What a check found. `Examination.add` gives it its name. */
+/** What a check found. `CheckRunner.add` gives it its name. */
 export type Result = Omit<Check, "name">;
 
 export const ok = (message: string): Result => ({ status: "ok", message });
 
-export const failed = (code: ErrorCode, message: string, remedy: string): Result => ({
-  status: "failed",
-  code,
-  message,
-  remedy,
-});
-
-export const warning = (code: ErrorCode, message: string, remedy: string): Result => ({
-  status: "warning",
-  code,
-  message,
-  remedy,
-});
-
+const problem =
+  (status: "failed" | "warning") =>
+  (code: ErrorCode, message: string, remedy: string): Result => ({ status, code, message, remedy });
+export const failed = problem("failed");
+export const warning = problem("warning");
 export const skipped = (message: string, remedy: string): Result => ({ status: "skipped", message, remedy });
 
 export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>
@@ -38,7 +29,7 @@ export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result 
 const WIDTH = { status: 9, name: 14 };
 
 /** One run of `mimir doctor`. It collects the checks, and passes each to `onCheck` as soon as it is made. */
-export class Examination {
+export class CheckRunner {
   readonly checks: Check[] = [];
   readonly #onCheck: (check: Check) => void;
 

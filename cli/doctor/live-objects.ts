@@ -1,38 +1,14 @@
+import type { V1PodCondition } from "@kubernetes/client-node";
 import type { Metadata } from "../../kube/client.ts";
 import { decodePlan } from "../../plan/encoding.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 
-// Kubernetes objects as the API server returns them, with only the fields that the checks read.
+// Kubernetes objects as the API server returns them.
 
-export interface Condition {
-  type: string;
-  status: string;
-  message?: string;
-}
+export type Condition = Pick<V1PodCondition, "type" | "status" | "message">;
 
-interface ContainerState {
-  running?: object;
-  waiting?: { reason?: string; message?: string };
-  terminated?: { exitCode: number; reason?: string; message?: string };
-}
-
-export interface ContainerStatus {
-  name: string;
-  state?: ContainerState;
-  lastState?: ContainerState;
-}
-
-export interface LivePod extends Pod {
-  metadata: Metadata;
-  status?: {
-    phase?: string;
-    conditions?: Condition[];
-    initContainerStatuses?: ContainerStatus[];
-    containerStatuses?: ContainerStatus[];
-  };
-}
-
+export type { Pod as LivePod } from "../../kube/pods.ts";
 export type LiveWorkload = { metadata: Metadata; status?: { conditions?: Condition[] } };
 
 export const fullName = ({ metadata }: { metadata: Metadata }): string => `${metadata.namespace}/${metadata.name}`;

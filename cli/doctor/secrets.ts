@@ -13,7 +13,7 @@ import { StandbyLag } from "../../sources/vault/standby-lag.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { childLeaseGrants, engineGrant, type Grant, grantsIn, kvGrant } from "../lint/grants.ts";
 import { cleanPath } from "../lint/required-access.ts";
-import { type Examination, failed, ok, type Result, skipped, warning } from "./check.ts";
+import { type CheckRunner, failed, ok, type Result, skipped, warning } from "./check.ts";
 
 interface Request {
   kind: RequiredAccess["kind"];
@@ -25,7 +25,7 @@ interface Request {
 
 const versioned = ({ path, kv2 }: Mount): [string, 1 | 2] => [path, kv2 ? 2 : 1];
 
-/** Reads only from mounts that the store itself calls KV. Elsewhere a read may make an account, so it asks instead. */
+/** Checks a role's access. Only KV is really read; elsewhere a read may create an account, so it checks the policy. */
 export class SecretChecker {
   readonly #client: VaultClient;
   readonly #call: Call;
@@ -43,14 +43,14 @@ export class SecretChecker {
     this.#loginNamespace = loginNamespaceOf(plan.auth);
   }
 
-  async checkAll(needs: RequiredAccess[], exam: Examination, stop: AbortSignal): Promise<void> {
+  async checkAll(needs: RequiredAccess[], runner: CheckRunner, stop: AbortSignal): Promise<void> {
     for (const request of requestsOf(needs)) {
       if (stop.aborted)
-        return exam.add("secret", failed("MIMIR_INTERRUPTED", "The rest were not tried.", "Run this again."));
-      await exam.run("secret", () => this.#check(request));
+        return runner.add("secret", failed("MIMIR_INTERRUPTED", "The rest were not tried.", "Run this again."));
+      await runner.run("secret", () => this.#check(request));
     }
     for (const { place } of needs.filter(({ path }) => path === undefined)) {
-      exam.add("secret", skipped(`${place} computes a path.`, "Try the template with `mimir run`."));
+      runner.add("secret", skipped(`${place} computes a path.`, "Try the template with `mimir run`."));
     }
   }
 
@@ -119,7 +119,7 @@ export class SecretChecker {
     return failed("MIMIR_KEY_MISSING", message, "Correct the key's name, or add it to the secret.");
   }
 
-  /** Any one of `grants` will do. */
+  /** Asks the store whether the role has any one of `grants`, without touching the secret. */
   async #ask(name: string, grants: Grant[]): Promise<Result> {
     const held = await this.#capabilities(grants.map(({ path }) => path));
     if (!held) return skipped(`${name}: the role may not ask what it is allowed.`, "Give it the default policy.");
@@ -145,7 +145,7 @@ function unlessBehind(error: unknown): undefined {
   if (!failedWith(error, "unavailable") || error.status !== 412) throw error;
 }
 
-/** One for each path, with every key that is asked of it. */
+/** Merges the accesses into one request for each path, with every key that is asked of it. */
 function requestsOf(needs: RequiredAccess[]): Request[] {
   const requests = new Map<string, Request>();
   for (const { kind, path, escaped, key, optional = false } of needs) {

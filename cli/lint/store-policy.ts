@@ -14,7 +14,7 @@ export interface RolePolicy {
   /** Where the policy must be written, from the root. Empty for the root, and where the pods do not say. */
   namespaces: string[];
   rules: Grant[];
-  /** What the role needs beyond `rules`, and that cannot be known or written down. */
+  /** Warnings of access that the role needs beyond `rules`, and that cannot be known or written as a rule. */
   gaps: Finding[];
 }
 
@@ -38,7 +38,7 @@ export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePol
 const namespaceOf = ({ store, auth }: Plan): string =>
   [store.namespace, loginNamespaceOf(auth)].filter(Boolean).join("/");
 
-// A policy has no way to escape these, and would read them as a wildcard or a template.
+// Path syntax that a policy would read as a wildcard or a template, and that it has no way to escape.
 const NOT_LITERAL = /\*$|\+\*|(^|\/)\+(\/|$)|\{\{|\$\{/;
 
 function grantsOf({ kind, path: typed, escaped }: RequiredAccess, { auth }: Plan, kvMounts: KvMounts): Grant[] {

@@ -54,7 +54,11 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const store = localStore(flags);
   const objects = objectsIn(await readAllManifests([flags.filename]));
   const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
-  const { plan: podPlan, templatesConfigMap, allVariables } = await injectionFor(asRunHere(pod, flags), store.policy);
+  const {
+    plan: podPlan,
+    templatesConfigMap,
+    allVariables,
+  } = await injectionFor(withLocalTemplates(pod, flags), store.policy);
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
@@ -86,8 +90,8 @@ async function run(command: string[], flags: Flags): Promise<void> {
   }
 }
 
-/** `--templates` stands for a ConfigMap. */
-function asRunHere(pod: Pod, { templates }: Flags): Pod {
+/** `--templates` stands for a ConfigMap, so a pod that names none is given the annotation. */
+function withLocalTemplates(pod: Pod, { templates }: Flags): Pod {
   const annotations: Record<string, unknown> = {
     ...(templates && dialectOf(pod) !== "vault" && { [`${PREFIX}templates`]: "local" }),
     ...pod.metadata?.annotations,

@@ -1,28 +1,18 @@
 import type { JsonNumber } from "../../base/json.ts";
 import { BadCall } from "../failure.ts";
 import { fitsInt64, readDecimal, readFloat } from "../values/numbers.ts";
-import {
-  Complex,
-  Dict,
-  type List,
-  LoopChannel,
-  Missing,
-  SizedInt,
-  Struct,
-  typeName,
-  type Value,
-} from "../values/value.ts";
+import { Channel, Complex, Dict, type List, Missing, SizedInt, Struct, typeName, type Value } from "../values/value.ts";
 
 /** What JSON, YAML and TOML can hold. */
 export type Data = null | boolean | string | bigint | number | JsonNumber | List | Dict | Map<string, Value>;
 
-/** One level of a value as data: a struct becomes its fields, in their own order. */
+/** Converts the top level of a value for encoding. A struct becomes a map of its fields, in declaration order. */
 export function dataOf(value: Value): Data {
   if (value instanceof Missing) {
     value.report();
     return null;
   }
-  if (value instanceof Complex || value instanceof LoopChannel) throw new BadCall(`cannot encode a ${typeName(value)}`);
+  if (value instanceof Complex || value instanceof Channel) throw new BadCall(`cannot encode a ${typeName(value)}`);
   if (value instanceof SizedInt) return value.value;
   return value instanceof Struct ? value.fields : value;
 }

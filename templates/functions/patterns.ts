@@ -4,6 +4,7 @@ import { checkLimit } from "../limits.ts";
 import type { Budget } from "../run/budget.ts";
 import { Builder } from "../values/builder.ts";
 import { fromText, runeAt, toBuffer, toText } from "../values/bytes.ts";
+import type { CallContext } from "./define.ts";
 
 let engine: typeof RE2JS;
 
@@ -14,7 +15,7 @@ export const usesPatterns = {
   },
 };
 
-// A loop uses the same few patterns again and again. They are kept for one render, since they may hold a secret.
+// Loops reuse a few patterns, so compiled ones are cached, but for one render only, since they may hold a secret.
 const PATTERNS_KEPT = 8;
 const recent = new WeakMap<Budget, Map<string, RE2JS>>();
 
@@ -40,7 +41,7 @@ function compile(source: string, budget: Budget): RE2JS | undefined {
   try {
     return kept.set(source, engine.compile(toText(source))).get(source);
   } catch {
-    // The library's message quotes the pattern.
+    // The library's error is dropped because it quotes the pattern, which may hold a secret.
     return undefined;
   }
 }
@@ -73,7 +74,7 @@ export class Pattern {
     return !this.matches(bytes).next().done;
   }
 
-  /** An empty match right after another match does not count. */
+  /** Yields each match. As in Go, an empty match right after another match is skipped. */
   *matches(bytes: string): Generator<Match> {
     const compiled = this.#compiled;
     this.#budget.spendBytes(bytes.length * compiled.programSize());
@@ -128,4 +129,8 @@ function expand(out: Builder, replacement: string, match: Match, budget: Budget)
 
 function referenceAt(replacement: string, at: number): string[] {
   return /^(?:\$|\{([\p{L}\p{Nd}_]+)\}|([\p{L}\p{Nd}_]+))/u.exec(toText(replacement.slice(at, at + 256))) ?? [];
+}
+
+export function matchesPattern(source: string, bytes: string, { run }: CallContext): boolean {
+  return new Pattern(source, run.budget).test(bytes);
 }

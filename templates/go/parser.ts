@@ -1,23 +1,14 @@
 import { quoted } from "../../base/words.ts";
 import { Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
-import {
-  type Body,
-  type Branch,
-  type Conditional,
-  compact,
-  NOTHING,
-  type Range,
-  type Statement,
-  type Tree,
-} from "../tree.ts";
+import { type Body, type Branch, type Conditional, compact, NOTHING, type Statement, type Tree } from "../tree.ts";
 import { fromText, toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
 import { Lexer } from "./lexer.ts";
 import { readString } from "./literals.ts";
 import { Declarations, PipelineParser, unexpected } from "./pipeline.ts";
 
-/** Go's text/template grammar. Throws a Failure that has a position. */
+/** Parses Go's text/template grammar. A syntax error is thrown as a Failure with its offset. */
 export function parseGo(text: string, [left, right]: readonly [string, string] = ["", ""]): Tree {
   const lexer = new Lexer(text, fromText(left || "{{"), fromText(right || "}}"));
   try {
@@ -27,7 +18,7 @@ export function parseGo(text: string, [left, right]: readonly [string, string] =
   }
 }
 
-/** Statements, and the keyword that ended them, if the template itself did not end. */
+/** A run of statements, and the keyword that ended it. There is none if it ran to the end of the template. */
 interface Block {
   body: Body;
   terminator?: "end" | "else";
@@ -123,7 +114,7 @@ class Parser {
     }
   }
 
-  #range(at: number): Range {
+  #range(at: number): Statement {
     this.#lexer.next();
     const value = this.#pipelines.action(2);
     this.#loops++;

@@ -4,15 +4,10 @@ import { type Failure, syntaxFailure } from "../failure.ts";
 import { checkLimit } from "../limits.ts";
 import { toText } from "../values/bytes.ts";
 
-interface Position {
-  line: number;
-  column: number;
-}
-
 export interface Parsed {
   program: hbs.AST.Program;
-  /** The offset in the source's bytes. */
-  offsetOf(position: Position): number;
+  /** Converts a line and column from Handlebars into a byte offset in the source. */
+  offsetOf(position: hbs.AST.Position): number;
 }
 
 /** The generated lexer, which Handlebars exports but does not declare. */
@@ -27,7 +22,7 @@ const library = Handlebars as unknown as { Parser: { lexer: Lexer; terminals_: R
 const OPENERS = ["OPEN_BLOCK", "OPEN_INVERSE", "OPEN_PARTIAL_BLOCK", "OPEN_SEXPR"];
 const CLOSERS = ["OPEN_ENDBLOCK", "CLOSE_SEXPR"];
 
-/** Handlebars' own parser, so the grammar and the rules for white space are exactly its. */
+/** Uses Handlebars' own parser, so that the grammar and the rules for white space match it exactly. */
 export function parse(bytes: string, delimiters: readonly [string, string] | undefined): Parsed {
   const original = toText(bytes);
   const text = delimiters && delimiters.join("") !== "{{}}" ? withBraces(original, delimiters) : original;
@@ -54,7 +49,7 @@ function withBraces(text: string, [left, right]: readonly [string, string]): str
   }
 }
 
-/** The library is quadratic in nesting and in runs of white space, and it runs in the webhook. So these come first. */
+/** Checks limits before parsing: Handlebars is quadratic in nesting and in white space, and it runs in the webhook. */
 function checkCost(text: string): void {
   for (const [blanks] of text.matchAll(/\s+/g)) checkLimit("handlebarsBlanks", blanks.length);
   const { lexer } = library.Parser;
@@ -81,7 +76,7 @@ function nextToken(lexer: Lexer): string | undefined {
   }
 }
 
-function locator(text: string): (position: Position) => number {
+function locator(text: string): (position: hbs.AST.Position) => number {
   const starts = [0];
   for (const { 0: end, index } of text.matchAll(/\r\n?|\n/g)) starts.push(index + end.length);
   // Positions are asked for nearly in order, so each is measured from the last.
@@ -104,7 +99,7 @@ function explain(error: unknown, text: string, offsetOf: Parsed["offsetOf"]): Fa
     const reason = `This ${quoted(mismatch[1] as string)} block is closed as ${quoted(mismatch[2] as string)}.`;
     return syntaxFailure(at, reason, "Close each block with its own name.");
   }
-  // A syntax error carries no position, but the shared lexer still stands on the token.
+  // A syntax error carries no position, but Handlebars' global lexer is still at the offending token.
   const { yylloc } = library.Parser.lexer;
   const at = offsetOf({ line: yylloc.first_line, column: yylloc.first_column });
   if (message.endsWith("got 'EOF'")) {

@@ -2,34 +2,29 @@ import { basename } from "node:path";
 import { type Action, actionsOf, type Plan, spreadOf } from "../../plan/plan.ts";
 import { SIGNALLING_COMMAND } from "../annotations/action.ts";
 import { PREFIX } from "../annotations/schema.ts";
-import { type Container, userOf } from "../pod/pod.ts";
+import { type Container, processSharingBlocker, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
 import { PROBE_DELAY, setUpRestart } from "./restart.ts";
 
 export interface Reload {
   restart?: Plan["restart"];
-  /** The longest from a swap until the app is told, in milliseconds. */
+  /** The longest time from a change of the files until the app is told, in milliseconds. */
   delay: number;
   /** The container whose processes the agent signals, and so whose user it runs as. */
   signalled?: Container;
 }
 
-const PLACE = `${PREFIX}on-change`;
+const IMPOSSIBLE = { code: "MIMIR_ACTION_IMPOSSIBLE", place: `${PREFIX}on-change` } as const;
 
-/** Sets up what the pod's on-change actions need. `readers` are the containers that get real variables. */
+/** Sets up what the pod's on-change actions need. `readers` are the containers that get secrets as variables. */
 export function setUpReload(readers: Container[], context: FitContext): Reload {
   const { spec, placement, injection, findings } = context;
   const actions = actionsOf(injection.plan);
-  // A vaultLayout says for itself who the agent is, and whether it sees the app's processes.
+  // Under vault-k8s's annotations the pod itself chooses the agent's user, and whether processes are shared.
   if (actions.length === 0 || injection.vaultLayout) return { delay: 0 };
   if (injection.plan.mode === "init") {
     const reason = "In init mode no agent runs, so the files never change.";
-    findings.refuse({
-      code: "MIMIR_ACTION_IMPOSSIBLE",
-      place: PLACE,
-      reason,
-      remedy: "Remove the action, or the mode.",
-    });
+    findings.refuse({ ...IMPOSSIBLE, reason, remedy: "Remove the action, or the mode." });
   }
   const longRunning = [
     ...spec.containers,
@@ -47,7 +42,7 @@ export function setUpReload(readers: Container[], context: FitContext): Reload {
   return { restart, signalled, delay: spread + (restart ? PROBE_DELAY : 0) };
 }
 
-/** The containers that may hold the process: those that mention its name, else all. */
+/** Guesses where the process to signal runs: in containers whose name, image or command matches it, else in any. */
 function targetsOf(action: Action, apps: Container[]): Container[] {
   if (action.kind === "exec") return SIGNALLING_COMMAND.test(action.command) ? apps : [];
   if (action.kind !== "signal") return [];
@@ -62,15 +57,10 @@ function targetsOf(action: Action, apps: Container[]): Container[] {
 }
 
 function checkSignalling(targets: Container[], { spec, findings }: FitContext): void {
-  if (spec.hostPID || spec.shareProcessNamespace === false) {
-    const field = spec.hostPID ? "hostPID" : "shareProcessNamespace: false";
+  const field = processSharingBlocker(spec);
+  if (field) {
     const reason = `A signal needs a process namespace of the pod's own, which ${field} rules out.`;
-    findings.refuse({
-      code: "MIMIR_ACTION_IMPOSSIBLE",
-      place: PLACE,
-      reason,
-      remedy: `Remove ${field}, or use an HTTP action.`,
-    });
+    findings.refuse({ ...IMPOSSIBLE, reason, remedy: `Remove ${field}, or use an HTTP action.` });
   }
   const users = targets.map(({ securityContext }) => userOf(securityContext, spec));
   const user = users.find((each) => each !== undefined);

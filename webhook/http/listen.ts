@@ -1,19 +1,15 @@
 import type { AddressInfo } from "node:net";
+import type { FastifyInstance } from "fastify";
 import { MimirError, systemCode } from "../../base/errors.ts";
 
 export interface Address {
-  /** Empty for every address, of both IP families. */
+  /** Empty to listen on every address, IPv4 and IPv6. */
   host: string;
   port: number;
 }
 
-interface App {
-  listen(address: Address): Promise<unknown>;
-  server: { address(): unknown };
-}
-
-/** Gives the port. `flag` is what the user would change. */
-export async function listen(app: App, { host, port }: Address, flag: string): Promise<number> {
+/** Listens, and gives the bound port. `flag` is the command-line flag that an error tells the user to change. */
+export async function listen(app: FastifyInstance, { host, port }: Address, flag: string): Promise<number> {
   try {
     await app.listen({ host: host || "::", port }).catch((error: unknown) => {
       const noIpv6 = !host && ["EAFNOSUPPORT", "EADDRNOTAVAIL"].includes(systemCode(error) ?? "");

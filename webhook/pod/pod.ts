@@ -1,90 +1,15 @@
+import type * as Kubernetes from "@kubernetes/client-node";
 import type { Fault } from "../../base/errors.ts";
 
-// Only the fields that Mimir reads. The pod is never rebuilt from these types, so every other field survives.
-
-export interface SecurityContext {
-  runAsUser?: number;
-  runAsGroup?: number;
-  runAsNonRoot?: boolean;
-  fsGroup?: number;
-  seccompProfile?: { type?: string };
-  allowPrivilegeEscalation?: boolean;
-  readOnlyRootFilesystem?: boolean;
-  capabilities?: { drop?: string[] };
-}
-
+// These are types only. The pod is never rebuilt from them, so fields that they do not know survive.
+export type SecurityContext = Kubernetes.V1SecurityContext;
 export type RunAs = Pick<SecurityContext, "runAsUser" | "runAsGroup">;
-
-export interface VolumeMount {
-  name: string;
-  mountPath: string;
-  readOnly?: boolean;
-  subPath?: string;
-}
-
-export interface EnvVar {
-  name: string;
-  value?: string;
-  valueFrom?: {
-    secretKeyRef?: object;
-    fieldRef?: { fieldPath: string };
-    fileKeyRef?: { volumeName: string; path: string; key: string };
-  };
-}
-
-export interface Resources {
-  requests?: Record<string, string>;
-  limits?: Record<string, string>;
-}
-
-export interface Container {
-  name: string;
-  image?: string;
-  imagePullPolicy?: string;
-  command?: string[];
-  args?: string[];
-  env?: EnvVar[];
-  lifecycle?: { preStop?: object; postStart?: object };
-  livenessProbe?: { exec?: { command?: string[] } };
-  restartPolicyRules?: object[];
-  ports?: { name?: string; containerPort: number; protocol?: string }[];
-  resources?: Resources;
-  restartPolicy?: string;
-  securityContext?: SecurityContext;
-  terminationMessagePolicy?: string;
-  volumeMounts?: VolumeMount[];
-}
-
-export interface Volume {
-  name: string;
-  emptyDir?: { medium?: string; sizeLimit?: string };
-  configMap?: { name?: string };
-  secret?: { secretName?: string };
-  projected?: { defaultMode?: number; sources?: { serviceAccountToken?: TokenProjection }[] };
-}
-
-export interface TokenProjection {
-  path: string;
-  audience?: string;
-  expirationSeconds?: number;
-}
-
-export interface PodSpec {
-  containers: Container[];
-  initContainers?: Container[];
-  volumes?: Volume[];
-  imagePullSecrets?: { name: string }[];
-  serviceAccountName?: string;
-  serviceAccount?: string;
-  automountServiceAccountToken?: boolean;
-  securityContext?: SecurityContext;
-  restartPolicy?: string;
-  terminationGracePeriodSeconds?: number;
-  shareProcessNamespace?: boolean;
-  hostPID?: boolean;
-  nodeSelector?: Record<string, string>;
-  os?: { name?: string };
-}
+export type VolumeMount = Kubernetes.V1VolumeMount;
+export type EnvVar = Kubernetes.V1EnvVar;
+export type Resources = Kubernetes.V1ResourceRequirements;
+export type Container = Kubernetes.V1Container;
+export type Volume = Kubernetes.V1Volume;
+export type PodSpec = Kubernetes.V1PodSpec;
 
 export interface Pod {
   metadata?: { name?: string; generateName?: string; namespace?: string; annotations?: Record<string, unknown> };
@@ -96,7 +21,7 @@ export const AGENT_CONTAINER = "mimir-agent";
 
 export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAINER || name === AGENT_CONTAINER;
 
-/** Safe on a pod of any shape. */
+/** Does not assume that the pod is well formed, so it can be called before `shapeProblems`. */
 export function hasContainer(pod: Pod, matches: (container: Container) => boolean): boolean {
   const lists = [pod.spec?.initContainers, pod.spec?.containers];
   return lists.some((list) => Array.isArray(list) && list.some((each) => isObject(each) && matches(each)));
@@ -104,7 +29,7 @@ export function hasContainer(pod: Pod, matches: (container: Container) => boolea
 
 export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);
 
-/** The kubelet would expand `$(NAME)` and halve `$$` in an argument or a variable's value. */
+/** Escapes text for an argument or a variable's value, where the kubelet expands `$(NAME)` and turns `$$` into `$`. */
 export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$$");
 
 /** In milliseconds. */
@@ -113,11 +38,15 @@ export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePe
 export const userOf = (container: RunAs | undefined, spec: PodSpec): number | undefined =>
   container?.runAsUser ?? spec.securityContext?.runAsUser;
 
+/** The field, if any, that keeps the pod's containers from sharing a process namespace of their own. */
+export const processSharingBlocker = ({ hostPID, shareProcessNamespace }: PodSpec): string | false =>
+  hostPID ? "hostPID" : shareProcessNamespace === false && "shareProcessNamespace: false";
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** Mutation comes before the API server's validation, and manifests on disk have had none. */
+/** Checks the types of the lists that admission walks. The API server validates a pod only after it is mutated. */
 export function shapeProblems(pod: Pod): Fault[] {
   const { spec } = pod;
   if (!isObject(spec)) return [misshapen("spec", "an object")];

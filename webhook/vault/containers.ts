@@ -1,38 +1,43 @@
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
-import { type Container, INIT_CONTAINER, isInjected, type PodSpec, type RunAs, userOf } from "../pod/pod.ts";
+import {
+  type Container,
+  INIT_CONTAINER,
+  isInjected,
+  type PodSpec,
+  processSharingBlocker,
+  type RunAs,
+  userOf,
+} from "../pod/pod.ts";
 import { patched } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 
 const DEFAULT_USER = 100;
 const DEFAULT_GROUP = 1000;
 
-/** Undefined where the pod, or OpenShift, is left to decide. */
+/** The user and group that vault-k8s would give the agent. Undefined leaves the choice to the pod, or OpenShift. */
 export function runAsOf(spec: PodSpec, { pod, has, keyOf }: Settings, findings: Findings): RunAs | undefined {
-  // A pod that names a user means it, even where the administrator's default is to set none.
+  // A user named by the pod's annotations wins over an administrator's default of setting no security context.
   const named = ["agent-run-as-user", "agent-run-as-group", "agent-run-as-same-user"].some(has);
   if (pod["agent-set-security-context"] === false && (has("agent-set-security-context") || !named)) return undefined;
   const runAsGroup = pod["agent-run-as-group"] ?? DEFAULT_GROUP;
   if (!pod["agent-run-as-same-user"]) return { runAsUser: pod["agent-run-as-user"] ?? DEFAULT_USER, runAsGroup };
   const runAsUser = userOf(spec.containers[0]?.securityContext, spec);
   if (runAsUser) return { runAsUser, runAsGroup };
-  findings.refuse({
-    code: "MIMIR_VALUE_INVALID",
-    place: keyOf("agent-run-as-same-user"),
-    reason: `The first container ${runAsUser === 0 ? "runs as root" : "names no runAsUser"}.`,
-    remedy: "Give it another user in securityContext.runAsUser, or use agent-run-as-user.",
-  });
+  const reason = `The first container ${runAsUser === 0 ? "runs as root" : "names no runAsUser"}.`;
+  const remedy = "Give it another user in securityContext.runAsUser, or use agent-run-as-user.";
+  findings.refuseValue(keyOf("agent-run-as-same-user"), reason, remedy);
   return undefined;
 }
 
-/** The init container that ours follow: the last, unless a later webhook has added more since. */
+/** The init container that the injected ones follow: the last one, not counting any added since they were injected. */
 export function precedingInitContainer({ initContainers }: PodSpec, { pod }: Settings): string | undefined {
   if (pod["agent-init-first"]) return undefined;
   const ours = initContainers?.findIndex(isInjected) ?? -1;
   return (ours < 0 ? initContainers : initContainers?.slice(0, ours))?.at(-1)?.name;
 }
 
-/** `agent-inject-containers` is about the main containers. Every init container gets the files, if they are there. */
+/** The containers that mount the files. As in vault-k8s, `agent-inject-containers` filters only the main ones. */
 export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): string[] {
   const main = spec.containers.map(({ name }) => name);
   const early = pod["agent-pre-populate"] === false ? [] : (spec.initContainers ?? []).map(({ name }) => name);
@@ -50,10 +55,10 @@ export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Fin
 
 export function sharesProcesses(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): boolean {
   if (!pod["agent-share-process-namespace"]) return false;
-  if (spec.shareProcessNamespace !== false && !spec.hostPID) return true;
-  const reason = `The pod rules it out with ${spec.hostPID ? "hostPID" : "shareProcessNamespace: false"}.`;
-  const place = keyOf("agent-share-process-namespace");
-  findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+  const field = processSharingBlocker(spec);
+  if (!field) return true;
+  const reason = `The pod rules it out with ${field}.`;
+  findings.refuseValue(keyOf("agent-share-process-namespace"), reason, "Remove one of the two.");
   return false;
 }
 

@@ -11,7 +11,7 @@ import type { Policy } from "../policy.ts";
 import { checkCommands, handlesFiles } from "./commands.ts";
 import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
 import { applyPatches, precedingInitContainer, readersOf, runAsOf, sharesProcesses } from "./containers.ts";
-import { readFiles, sourceKey, TOKEN_NAME } from "./files.ts";
+import { readFiles, sourceKey, TOKEN_FILE_NAME } from "./files.ts";
 import { checkReachable, readMounts } from "./mounts.ts";
 import { readSettings, type Settings } from "./settings.ts";
 import { counterpartKeys, sharedSettings } from "./shared-settings.ts";
@@ -22,7 +22,7 @@ const POD_FIELDS: EnvVar[] = Object.entries({
   POD_IP: "status.podIP",
 }).map(([name, fieldPath]) => ({ name, valueFrom: { fieldRef: { fieldPath } } }));
 
-/** What vault-k8s would have made of the pod's annotations, as a plan and a vaultLayout. */
+/** Reads vault-k8s's annotations into an injection that gives the app the same files, paths and users. */
 export async function readVaultInjection(pod: Pod, policy: Policy, findings: Findings): Promise<Injection> {
   const { spec } = pod;
   const settings = readSettings(annotationsOf(pod), policy.vaultDefaults, findings);
@@ -50,10 +50,10 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     },
     tokenFiles: [
       `${home.mountPath}/.${variant.product}-token`,
-      ...(settings.pod["agent-inject-token"] ? [TOKEN_NAME] : []),
+      ...(settings.pod["agent-inject-token"] ? [TOKEN_FILE_NAME] : []),
     ],
     actAtStart: true,
-    // A command may finish the file, so the app should not wait for it.
+    // No random delay: a command may post-process the file, and the app needs the result at once.
     onChangeSpread: 0,
     keepTokens: !settings.pod["agent-revoke-on-shutdown"],
     apiProxy: apiProxyOf(settings),
@@ -73,7 +73,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     tokenFile: login.file[1] ?? tokenFile,
     runAs: runAsOf(spec, settings, findings),
     shareProcesses: sharesProcesses(spec, settings, findings),
-    // An injector that is still installed then leaves the pod alone.
+    // Makes a vault-k8s that is still installed leave the pod alone.
     annotations: { [keyOf("agent-inject-status")]: "injected" },
     remedies: {
       unreadable: `Set the pod's fsGroup, or ${keyOf("agent-run-as-user")} to the app's user.`,
@@ -90,12 +90,12 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
 
 const seesProcesses = (spec: PodSpec): boolean => Boolean(spec.shareProcessNamespace || spec.hostPID);
 
-/** Under vault-k8s's names, since manifests mount these volumes by name too. */
+/** The volumes keep vault-k8s's names, since some manifests mount them by name. */
 function volumeFor(mountPath: string, index: number, { variant }: Settings): VolumeMount {
   return { name: `${variant.product}-secrets${index === 0 ? "" : `-custom-${index - 1}`}`, mountPath };
 }
 
-/** It holds the token, so it is never one of the folders that the app mounts. */
+/** The agent's home folder holds its token, so it must never be one of the folders that the app mounts. */
 function homeOf({ variant }: Settings, folders: string[]): string {
   const usual = `/home/${variant.product}`;
   return folders.includes(usual) ? "/home/mimir-agent" : usual;
@@ -105,8 +105,7 @@ function modeOf({ pod, keyOf }: Settings, findings: Findings): Plan["mode"] {
   if (pod["agent-pre-populate"] !== false) return pod["agent-pre-populate-only"] ? "init" : "sidecar";
   if (pod["agent-pre-populate-only"]) {
     const reason = "With agent-pre-populate off as well, no agent would run.";
-    const place = keyOf("agent-pre-populate-only");
-    findings.refuse({ code: "MIMIR_VALUE_INVALID", place, reason, remedy: "Remove one of the two." });
+    findings.refuseValue(keyOf("agent-pre-populate-only"), reason, "Remove one of the two.");
   }
   return "background";
 }

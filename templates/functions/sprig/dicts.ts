@@ -32,10 +32,8 @@ function dig(args: Value[]): Value {
 }
 
 function keys(dicts: Dict[]): List {
-  checkLimit(
-    "items",
-    dicts.reduce((sum, { size }) => sum + size, 0),
-  );
+  const count = dicts.reduce((sum, { size }) => sum + size, 0);
+  checkLimit("items", count);
   return stringList(dicts.flatMap((map) => map.sortedKeys()));
 }
 
@@ -61,7 +59,7 @@ function merger(overwrite: boolean): TemplateFunction {
   return define(["dict", "...dict"], mergeAll, WRITES);
 }
 
-/** Each of these also has a `must` twin. */
+/** Each of these is also offered with a `must` prefix, as in `mustMerge`. */
 export const dictsWithMust: Library = {
   merge: merger(false),
   mergeOverwrite: merger(true),
