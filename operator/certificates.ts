@@ -2,7 +2,7 @@ import { systemClock } from "../base/clock.ts";
 import type { SecretCache } from "../engine/cache/secret-cache.ts";
 import type { Source } from "../sources/source.ts";
 import { failedWith, SourceError } from "../sources/source-error.ts";
-import { looksLikeIssue } from "../sources/vault/index.ts";
+import { hasCause, looksLikeIssue } from "../sources/vault/index.ts";
 
 /** A PKI role demands a common name unless it has require_cn=false. If the resource gives none, `commonName` is tried. */
 export function withCommonName(source: Source, commonName: string): Source {
@@ -13,8 +13,7 @@ export function withCommonName(source: Source, commonName: string): Source {
         return await source.read(request, timeout);
       } catch (error) {
         const nameless = looksLikeIssue(request.path) && !request.args.some(([name]) => name === "common_name");
-        if (!nameless || !failedWith(error, "rejected") || error.status !== 400 || error === source.login?.error)
-          throw error;
+        if (!nameless || !hasCause(error, "noCommonName", "rejected") || error === source.login?.error) throw error;
         const remedy = `It refuses ${commonName} too. Set spec.parameters.common_name to a name that the role allows.`;
         return source
           .read({ ...request, args: [...request.args, ["common_name", commonName]] }, timeout)

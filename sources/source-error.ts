@@ -12,15 +12,12 @@ export type Failure = "unavailable" | "missing" | "denied" | "rejected" | "revok
 
 export class SourceError extends MimirError {
   readonly kind: Failure;
-  /** The HTTP status, if the source answered at all. */
-  readonly status?: number;
   /** The milliseconds that the source asked us to wait. */
   readonly retryAfter?: number;
 
-  constructor(kind: Failure, fault: Fault, reply: { status?: number; retryAfter?: number } = {}) {
+  constructor(kind: Failure, fault: Fault, reply: { retryAfter?: number } = {}) {
     super(fault);
     this.kind = kind;
-    this.status = reply.status;
     this.retryAfter = reply.retryAfter;
   }
 }

@@ -101,6 +101,8 @@ export class LeaseCache {
   async #isValid(entry: Entry): Promise<boolean> {
     const revocations = this.#revocations;
     const exists = await entry.handle.check(CHECK_TIMEOUT).catch(() => undefined);
+    // The store is up, but will not renew it. An app that asks again gets a new one before this one ends.
+    if (exists && entry.lease.overdue) return false;
     if (exists) entry.revocationsSeen = revocations;
     const valid = exists ?? (entry.revocationsSeen === this.#revocations && this.#keepsParentAlive(entry));
     return valid && entry.lease.endsAt > this.#options.clock.now();

@@ -94,7 +94,8 @@ const comment = (text: string): string => `# ${text.replace(/\p{Cc}/gu, " ")}`;
 export function asHcl({ role, namespaces, rules, gaps }: RolePolicy): string {
   const guessed = rules.some(({ onlyIf }) => onlyIf?.startsWith("KV"));
   const header = [
-    `For the role ${quoted(role)}, beside the store's default policy, which lets it renew and revoke its own token.`,
+    `For the role ${quoted(role)}, beside the store's default policy, which lets it renew its token and leases, and revoke the token.`,
+    'If the role gives batch tokens, its leases are revoked only with "update" on sys/leases/revoke/PATH/*.',
     ...(namespaces.length > 0 ? [`Write it in the namespace ${listOf(namespaces.map(quoted))}.`] : []),
     ...(guessed
       ? ["Give --kv-mounts, such as secret=2, to keep one of each pair, or if a mount's name has a slash."]

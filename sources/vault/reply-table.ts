@@ -61,12 +61,12 @@ const ERRORS = [
   { cause: "uninitialized", ...nodeOutage, status: [501] },
   { cause: "removed", ...nodeOutage, status: [530] },
   // sdk/helper/consts/error.go, in both; vault/request_handling.go.
-  { cause: "sealed", ...nodeOutage, text: /^(error performing token check: )?(Vault|OpenBao|core) is sealed/ },
+  { cause: "sealed", ...nodeOutage, text: /^(error performing token check: )?(Vault|core) is sealed/ },
   { cause: "namespaceSealed", ...nodeOutage, text: /^namespace is sealed/ },
   { cause: "namespaceLocked", ...outage, text: /^API access to this namespace has been locked/ },
   // sdk/helper/consts/error.go, http/handler.go and vault/request_handling.go.
   { cause: "standby", ...nodeOutage, text: /^(Vault is in standby mode|(local )?node (is )?not active|no active \w+ instance found|active context canceled)/ },
-  // vault/cluster.go and sdk/logical/error.go, in both.
+  // vault/cluster.go, and OpenBao's sdk/logical/error.go.
   { cause: "standby", ...nodeOutage, text: /^(cannot forward request|please forward to the active node|node is not the leader)/ },
   // sdk/logical/storage.go and vault/logical_system.go.
   { cause: "readOnly", ...nodeOutage, text: /^(cannot write to (readonly storage|storage during setup)|operation could not be completed as storage is read-only)/ },
@@ -86,7 +86,7 @@ const ERRORS = [
 
   // Leases and tokens. vault/expiration.go (Renew, RenewToken, renewable), vault/logical_system.go (handleLeaseLookup)
   // and vault/token_store.go (handleRenew).
-  { cause: "ended", kind: "revoked", on: GRANTS, status: [400], text: /^(invalid lease( ID)?|lease not found( or lease is not renewable)?|lease expired|lease is expired and has failed previous revocation attempts|token not found)$/ },
+  { cause: "ended", kind: "revoked", on: GRANTS, status: [400], text: /^(invalid lease( ID)?|lease not found|lease expired|lease is expired and has failed previous revocation attempts|token not found)$/ },
   // vault/expiration.go, vault/token_store.go and sdk/framework/lease.go.
   { cause: "unrenewable", kind: "unrenewable", on: GRANTS, text: /^(lease is not renewable|batch tokens cannot be renewed|past the max TTL, cannot renew)$/ },
   { cause: "batchToken", ...rejection, on: GRANTS, text: /^batch tokens cannot be revoked$/ },
@@ -100,7 +100,7 @@ const ERRORS = [
   // Sentinel's text is Enterprise's, as its users have published it.
   { cause: "sentinel", kind: "denied", status: [403], text: /^[er]gp \w+ policy .*evaluation resulted in denial/ },
 
-  // Logins: kubernetes's path_login.go. The second wording of "no such role" and of "audience" is the JWT method's.
+  // Logins: kubernetes's path_login.go. The other wordings are those of OpenBao's internal/builtin/credential/jwt.
   { cause: "noLoginRole", ...loginRefusal, text: /^(invalid role name|role .*could not be found)/ },
   { cause: "accountNotBound", ...loginRefusal, text: /^service account name not authorized/ },
   { cause: "namespaceNotBound", ...loginRefusal, text: /^namespace not authorized/ },
@@ -116,7 +116,8 @@ const ERRORS = [
 
   // The request itself is wrong. vault/request_handling.go.
   { cause: "lastUse", ...rejection, text: /^Secret cannot be returned; token had one use left/ },
-  // OpenBao's internal/builtin/logical/database/path_creds_create.go. The second has status 500.
+  // OpenBao's internal/builtin/logical/database/path_creds_create.go, and builtin/logical/aws. The second
+  // has status 500.
   { cause: "noEngineRole", ...rejection, on: SECRETS, text: /^(unknown role|role \S+ (was )?not found)/i },
   { cause: "roleNotAllowed", ...rejection, on: SECRETS, text: /^"[^"]*" is not an allowed role$/ },
   // builtin/logical/pki/issuing/issue_common.go.

@@ -125,3 +125,12 @@ test("a lease that the app revoked is not served in an outage", async () => {
   gateway.intercept = down;
   expect(await lease()).toBe(503);
 });
+
+test("an app that asks again for a lease that the store fails to renew gets a new one before the old one ends", async () => {
+  const { lease } = await leasing({ role }, { ttl: "12s" });
+  const first = await lease();
+  await store.call("POST", `database/roles/${first.split("/")[2]}`, { renew_statements: "select no_such_function()" });
+  await expect.poll(lease, { interval: 200 }).not.toBe(first);
+  expect((await store.call("POST", "sys/leases/lookup", { lease_id: first })).data.renewable).toBe(true);
+  expect(await lease()).toMatch(/^database/);
+});
