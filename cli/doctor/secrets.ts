@@ -8,6 +8,7 @@ import { loginNamespaceOf } from "../../sources/vault/auth-path.ts";
 import type { Call, VaultClient } from "../../sources/vault/client.ts";
 import { type Mount, Mounts } from "../../sources/vault/mounts.ts";
 import { outsideLoginNamespace, policyPathOf } from "../../sources/vault/path-remedies.ts";
+import { hasCause } from "../../sources/vault/reply-errors.ts";
 import { SecretReader } from "../../sources/vault/secret-reader.ts";
 import { StandbyLag } from "../../sources/vault/standby-lag.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
@@ -142,7 +143,7 @@ function ruleOf({ path, capabilities, onlyIf }: Grant): string {
 
 /** A standby answers 412 when it knows that it is behind. */
 function unlessBehind(error: unknown): undefined {
-  if (!failedWith(error, "unavailable") || error.status !== 412) throw error;
+  if (!hasCause(error, "behind")) throw error;
 }
 
 /** One for each path, with every key that is asked of it. */
