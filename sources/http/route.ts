@@ -1,7 +1,8 @@
+import { lookup as systemLookup } from "node:dns";
 import * as http from "node:http";
-import { isIP } from "node:net";
+import { isIP, type LookupFunction } from "node:net";
 import type { ConnectionOptions } from "node:tls";
-import { ConnectionPool, POOLING } from "./connection-pool.ts";
+import { type ConnectionLimits, ConnectionPool, type Peer, POOLING } from "./connection-pool.ts";
 import { unbracketed } from "./proxy.ts";
 
 /** How to reach one server. */
@@ -12,7 +13,8 @@ export interface RouteSettings {
   env: NodeJS.ProcessEnv;
   proxy?: URL;
   socketPath?: string;
-  maxAge?: number;
+  limits?: Partial<ConnectionLimits>;
+  lookup?: LookupFunction;
 }
 
 interface RequestHead {
@@ -37,13 +39,19 @@ export interface Route {
 
 export function routeTo(origin: URL, settings: RouteSettings): Promise<Route> {
   if (origin.protocol === "https:") return tlsRoute(origin, settings);
-  return settings.proxy ? forwardedRoute(settings.proxy, settings) : Promise.resolve(plainRoute(settings));
+  return settings.proxy ? forwardedRoute(settings.proxy, settings) : Promise.resolve(plainRoute(origin, settings));
 }
 
-function plainRoute({ socketPath, maxAge }: RouteSettings): Route {
-  const agent = new http.Agent(POOLING);
+/** Undefined where we look no name up: for an IP address, a Unix socket, or behind a proxy. */
+function peerOf({ hostname }: URL, { proxy, socketPath, lookup = systemLookup }: RouteSettings): Peer | undefined {
+  return proxy || socketPath || isIP(unbracketed(hostname)) ? undefined : { hostname, lookup };
+}
+
+function plainRoute(origin: URL, settings: RouteSettings): Route {
+  const { socketPath, limits, lookup } = settings;
+  const agent = new http.Agent({ ...POOLING, lookup });
   return {
-    pool: new ConnectionPool(agent, maxAge),
+    pool: new ConnectionPool(agent, limits, peerOf(origin, settings)),
     request: (head) => http.request(head.url, { ...optionsOf(head), agent, socketPath }),
   };
 }
@@ -55,7 +63,7 @@ async function forwardedRoute(proxy: URL, settings: RouteSettings): Promise<Rout
   const user = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString("base64");
   const login = proxy.username || proxy.password ? { "Proxy-Authorization": `Basic ${user}` } : undefined;
   return {
-    pool: new ConnectionPool(agent, settings.maxAge),
+    pool: new ConnectionPool(agent, settings.limits),
     request: (head) =>
       client.request(proxy.origin, {
         agent,
@@ -67,16 +75,16 @@ async function forwardedRoute(proxy: URL, settings: RouteSettings): Promise<Rout
 }
 
 async function tlsRoute(origin: URL, settings: RouteSettings): Promise<Route> {
-  const { proxy, authorities, maxAge } = settings;
+  const { proxy, authorities, limits, lookup } = settings;
   const https = await import("node:https");
   const agent = proxy
     ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, {
         ...POOLING,
         ...(await trustInProxy(proxy, settings)),
       })
-    : new https.Agent(POOLING);
+    : new https.Agent({ ...POOLING, lookup });
   const trust = await trustIn(settings.tls.servername ?? origin.hostname, { ...settings.tls, ca: authorities });
-  const pool = new ConnectionPool(agent, maxAge);
+  const pool = new ConnectionPool(agent, limits, peerOf(origin, settings));
   return {
     pool,
     request: (head) => {

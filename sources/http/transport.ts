@@ -1,8 +1,9 @@
 import type * as http from "node:http";
-import type { Socket } from "node:net";
+import type { LookupFunction, Socket } from "node:net";
 import { Readable } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
 import { systemCode } from "../../base/errors.ts";
+import type { ConnectionLimits } from "./connection-pool.ts";
 import { certificatesIn } from "./pem.ts";
 import { proxyFor } from "./proxy.ts";
 import { type Route, routeTo } from "./route.ts";
@@ -60,8 +61,9 @@ export interface TransportOptions {
   proxyFor?: (url: URL) => URL | undefined;
   /** By origin, a Unix socket to connect to in its place. */
   sockets?: Record<string, string>;
-  /** Milliseconds after which a connection is not used again. */
-  maxAge?: number;
+  limits?: Partial<ConnectionLimits>;
+  /** In place of the system's resolver. */
+  lookup?: LookupFunction;
 }
 
 export class HttpTransport implements Transport {
@@ -115,7 +117,7 @@ export class HttpTransport implements Transport {
   }
 
   #routeTo(url: URL): Promise<Route> {
-    const { proxyFor: ownChoice, sockets, maxAge } = this.#options;
+    const { proxyFor: ownChoice, sockets, limits, lookup } = this.#options;
     const route =
       this.#routes.get(url.origin) ??
       routeTo(url, {
@@ -124,7 +126,8 @@ export class HttpTransport implements Transport {
         env: this.#env,
         proxy: ownChoice ? ownChoice(url) : proxyFor(url, this.#env),
         socketPath: sockets?.[url.origin],
-        maxAge,
+        limits,
+        lookup,
       });
     this.#routes.set(url.origin, route);
     return route;

@@ -7,15 +7,15 @@ import { createServer as createTlsServer } from "node:tls";
 import { onTestFinished } from "vitest";
 import { pinnedOpenBao } from "../../cli/openbao/install.ts";
 
-async function listening(server, path) {
+async function listening(server, { path, host = "127.0.0.1", port = 0 } = {}) {
   const sockets = new Set();
   server.on("connection", (socket) => sockets.add(socket.on("error", () => {})));
-  await once(path ? server.listen(path) : server.listen(0, "127.0.0.1"), "listening");
+  await once(path ? server.listen(path) : server.listen(port, host), "listening");
   onTestFinished(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
   });
-  return `127.0.0.1:${server.address().port}`;
+  return `${host}:${server.address().port}`;
 }
 
 function join(client, { address }) {
@@ -29,7 +29,7 @@ function join(client, { address }) {
  * A balancer that passes each new connection on to `target`. With `tls` it ends TLS itself, and with `path` it listens
  * on a Unix socket. `forget` drops the open connections without telling either end.
  */
-export async function startBalancer(target, { tls, path } = {}) {
+export async function startBalancer(target, { tls, ...where } = {}) {
   const balancer = { target, connections: [] };
   const accept = (client) => {
     balancer.connections.push({ client, resumed: client.isSessionReused?.(), upstream: join(client, balancer.target) });
@@ -37,9 +37,9 @@ export async function startBalancer(target, { tls, path } = {}) {
   balancer.forget = () => {
     for (const { client } of balancer.connections) client.unpipe().resume();
   };
-  const host = await listening(tls ? createTlsServer(tls, accept) : createServer(accept), path);
+  const host = await listening(tls ? createTlsServer(tls, accept) : createServer(accept), where);
   const scheme = tls ? "https" : new URL(target.address).protocol.slice(0, -1);
-  return Object.assign(balancer, { address: path ? `unix://${path}` : `${scheme}://${host}` });
+  return Object.assign(balancer, { address: where.path ? `unix://${where.path}` : `${scheme}://${host}` });
 }
 
 /** An HTTP proxy that sends everything to `target`, whatever host is asked for, and records what was asked for. */

@@ -18,8 +18,8 @@ beforeAll(async () => {
 // Longer than a connection may be idle before it is in doubt.
 const rest = () => sleep(700);
 
-function clientOf({ address }, { caCert, env = {}, maxAge } = {}) {
-  const transport = new HttpTransport(caCert, env, {}, { maxAge });
+function clientOf({ address }, { caCert, env = {}, ...options } = {}) {
+  const transport = new HttpTransport(caCert, env, {}, options);
   onTestFinished(() => transport.close());
   const client = new VaultClient({ address, allowed: [] }, transport);
   const tokens = personalToken(client, store.rootToken, "token");
@@ -38,13 +38,31 @@ function clientOf({ address }, { caCert, env = {}, maxAge } = {}) {
   return { transport, client, call, read, cluster };
 }
 
-test("a connection in constant use is left at its age limit, so a name that leads elsewhere is followed", async () => {
-  const balancer = await startBalancer(store);
-  const { cluster } = clientOf(balancer, { maxAge: 1000 });
-  await cluster();
-  balancer.target = successor;
-  await expect.poll(cluster).toBe((await successor.call("GET", "sys/health")).cluster_id);
-  await expect.poll(() => balancer.connections.every(({ client }) => client.destroyed)).toBe(true);
+test.each(["age", "use"])(
+  "a connection is left at its limit of %s, so a balancer's new backend is reached",
+  async (limit) => {
+    const balancer = await startBalancer(store);
+    const { cluster } = clientOf(balancer, { limits: { [limit]: 1000 } });
+    await cluster();
+    balancer.target = successor;
+    await expect.poll(cluster).toBe((await successor.call("GET", "sys/health")).cluster_id);
+    await expect.poll(() => balancer.connections[0].client.destroyed).toBe(true);
+  },
+);
+
+test("a name that now leads elsewhere is followed, and a name server that is down changes nothing", async () => {
+  const first = await startBalancer(store);
+  const { port } = new URL(first.address);
+  await startBalancer(successor, { host: "127.0.0.2", port });
+  // A stand-in for DNS.
+  let answer = (give) => give(null, [{ address: "127.0.0.1", family: 4 }]);
+  const lookup = (_name, _options, give) => setImmediate(answer, give);
+  const { cluster } = clientOf({ address: `http://store.invalid:${port}` }, { lookup, limits: { name: 0 } });
+  const old = await cluster();
+  for (answer of [answer, (give) => give(new Error("no name server")), () => {}]) expect(await cluster()).toBe(old);
+  expect(first.connections).toHaveLength(1);
+  answer = (give) => give(null, [{ address: "127.0.0.2", family: 4 }]);
+  expect(await cluster()).toBe((await successor.call("GET", "sys/health")).cluster_id);
 });
 
 test("abandoning a server lets the request under way finish, and sends the next on a new connection", async () => {
@@ -117,7 +135,7 @@ test.each([false, true])("a new connection resumes the TLS session (through a pr
   const own = await certificate("store", { names: ["127.0.0.1"] });
   const balancer = await startBalancer(store, { tls: serving(own) });
   const env = proxied ? { HTTPS_PROXY: (await startProxy(balancer)).address } : {};
-  const { cluster } = clientOf(balancer, { caCert: own.cert, env, maxAge: 300 });
+  const { cluster } = clientOf(balancer, { caCert: own.cert, env, limits: { age: 300 } });
   await cluster();
   await rest();
   await cluster();
