@@ -1,14 +1,15 @@
 import type { MimirError } from "../../base/errors.ts";
-import { objectAt, stringAt } from "../../base/json.ts";
+import { objectAt } from "../../base/json.ts";
 import { quoted } from "../../base/words.ts";
 import { BadCall, failure } from "../failure.ts";
 import type { Secret, SecretAccess, SecretRequest } from "../host.ts";
 import { checkLimit } from "../limits.ts";
 import { keyOf } from "../run/fields.ts";
-import { fromText, toText } from "../values/bytes.ts";
+import { toText } from "../values/bytes.ts";
 import { trimSpace } from "../values/unicode.ts";
-import { List, type Outcome, PENDING, Struct, type Value } from "../values/value.ts";
+import { List, type Outcome, PENDING, type Struct, type Value } from "../values/value.ts";
 import { type CallContext, define, type Library } from "./define.ts";
+import { pemsOf } from "./pems.ts";
 import { replyOf, stringsIn, valuesOf } from "./reply.ts";
 import type { StaticArgument } from "./signature.ts";
 
@@ -125,14 +126,7 @@ function pkiCert(args: string[], context: CallContext): Outcome {
   const request = certificateRequest(args);
   const answer = request ? ask(request, context) : null;
   if (answer === null || answer === PENDING) return answer;
-  const pem = (text: string | undefined) => (text ? `${fromText(text).trim()}\n` : "");
-  const [Cert, Key, CA] = ["certificate", "private_key", "issuing_ca"].map((key) => pem(stringAt(answer.values, key)));
-  if (!Cert) throw new BadCall("got a reply with no certificate", "Give it a PKI mount's issue/ or sign/ path.");
-  const chain = stringsIn(answer.values.get("ca_chain")).items.map((item) => pem(item as string));
-  const CAChain = new List([...new Set([CA as string, ...chain])].filter(Boolean), "string");
-  const fields = { Cert, Key: Key as string, CA: CA as string, CAChain };
-  const pems: Struct = new Struct("dependency.PemEncoded", fields, { Data: define([], () => pems) });
-  return pems;
+  return pemsOf(answer.values);
 }
 
 export const secretFunctions: Library = {
