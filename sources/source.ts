@@ -16,6 +16,8 @@ export interface Source {
   versionOf(reading: Reading): string;
   /** Gives one form to requests that mean the same, so that they share one reply. */
   canonical?(request: SourceRequest): SourceRequest;
+  /** The refresh policy for a reading that was saved, perhaps by a release that made less of the same reply. */
+  resumedPolicy?(request: SourceRequest, saved: Reading, readAt: number): RefreshPolicy;
   /** Undefined for a credential that can be neither renewed nor checked. */
   leaseOf?(credential: Credential): LeaseHandle | undefined;
   /** Ends the login and the `credentials` that it issued. Never rejects: what cannot be revoked is logged. */
@@ -44,8 +46,8 @@ export function secretOf(reply: JsonObject, kv2 = false): Secret {
 
 /** How a secret is kept current. */
 export type RefreshPolicy =
-  /** Read again at each refresh interval. */
-  | { kind: "poll" }
+  /** Read again at each refresh interval, or after `maxAge` if that is shorter. An interval of "never" overrides it. */
+  | { kind: "poll"; maxAge?: number }
   /** Never read again: it came from a write with a lasting result, such as a decryption. */
   | { kind: "once" }
   /** Polled, and read again just after `rotatesAt`, when the source changes the password and the old one dies. */
@@ -58,6 +60,8 @@ export interface Credential {
   /** Absent if it never ends by itself. */
   lifetime?: Lifetime;
   leaseId?: string;
+  /** For a credential that is a token, with which it renews and checks itself. Null if it cannot be used from here. */
+  token?: string | null;
   /** The serial number of the login that it ends with. Absent if it outlives logins, as a certificate does. */
   loginSerial?: number;
 }

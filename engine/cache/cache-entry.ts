@@ -37,6 +37,8 @@ const SLOWEST_CHECK = 5 * 60_000;
 // Making an account can take this long, and a request that is abandoned sooner may leave one behind.
 const LEAST_READ_TIMEOUT = 10_000;
 
+const endsWhenReplaced = ({ kind }: RefreshPolicy): boolean => kind === "credential" || kind === "rotation";
+
 /** One request to a source, its latest reply, and what has to happen next to keep that current. */
 export class CacheEntry implements Scheduled {
   readonly key: string;
@@ -106,7 +108,10 @@ export class CacheEntry implements Scheduled {
 
   resume({ version, refreshPolicy, confirmedAt }: CachedSecret, verify: boolean): void {
     const now = this.#dependencies.clock.now();
-    this.#set(version, refreshPolicy);
+    const { answer, revision } = version;
+    const saved = answer.status === "found" && { secret: answer, refreshPolicy };
+    const policy = (saved && this.source.resumedPolicy?.(this.request, saved, revision)) || refreshPolicy;
+    this.#set({ ...version, credential: version.credential || endsWhenReplaced(policy) }, policy);
     this.confirmedAt = confirmedAt;
     this.#unverified = verify || this.endsAt <= now;
     // A lease stays due, and so is checked at once: it may have been revoked while no process ran.
@@ -161,10 +166,7 @@ export class CacheEntry implements Scheduled {
     const same = old && !issued && versionOf(old.answer) === versionOf(answer);
     // From the clock and not a counter, so that no revision is used twice even if the saved state was lost.
     const revision = Math.max(clock.now(), (old?.revision ?? 0) + 1);
-    this.#set(
-      same ? old : { revision, answer, credential: issued || refreshPolicy.kind === "rotation" },
-      refreshPolicy,
-    );
+    this.#set(same ? old : { revision, answer, credential: endsWhenReplaced(refreshPolicy) }, refreshPolicy);
   }
 
   #set(version: Version, policy: RefreshPolicy): void {
@@ -190,7 +192,8 @@ export class CacheEntry implements Scheduled {
         : Infinity;
       return;
     }
-    this.#pollAt = policy.kind === "once" || this.#interval === Infinity ? Infinity : polls.next(this.#interval);
+    const interval = Math.min(this.#interval, (policy.kind === "poll" && policy.maxAge) || Infinity);
+    this.#pollAt = policy.kind === "once" || this.#interval === Infinity ? Infinity : polls.next(interval);
     if (policy.kind === "rotation") this.#pollAt = Math.min(this.#pollAt, this.#afterRotation(policy.rotatesAt));
   }
 

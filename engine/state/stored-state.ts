@@ -66,7 +66,7 @@ interface StoredFault {
 type StoredRefreshPolicy =
   | { kind: "poll" | "once" }
   | { kind: "rotation"; rotatesAt: number }
-  | { kind: "credential"; term?: StoredLifetime; leaseId?: string; parent?: number };
+  | { kind: "credential"; term?: StoredLifetime; leaseId?: string; token?: string | null; parent?: number };
 
 /** What the published files of one renderer were made from. The files themselves are read back from the publisher. */
 export interface StoredOutput {
@@ -116,13 +116,13 @@ export function loadVersion({ revision, credential, reply = "", kv2, missing }: 
 export function storeRefreshPolicy(policy: RefreshPolicy): StoredRefreshPolicy {
   if (policy.kind === "rotation") return { kind: "rotation", rotatesAt: policy.rotatesAt };
   if (policy.kind !== "credential") return { kind: policy.kind };
-  const { lifetime, leaseId, loginSerial } = policy;
-  return { kind: "credential", term: lifetime && storeLifetime(lifetime), leaseId, parent: loginSerial };
+  const { lifetime, leaseId, token, loginSerial } = policy;
+  return { kind: "credential", term: lifetime && storeLifetime(lifetime), leaseId, token, parent: loginSerial };
 }
 
 export function loadRefreshPolicy(stored: StoredRefreshPolicy): RefreshPolicy {
   if (stored.kind === "rotation") return { kind: "rotation", rotatesAt: stored.rotatesAt };
   if (stored.kind !== "credential") return { kind: stored.kind };
-  const { term, leaseId, parent } = stored;
-  return { kind: "credential", lifetime: term && loadLifetime(term), leaseId, loginSerial: parent };
+  const { term, leaseId, token, parent } = stored;
+  return { kind: "credential", lifetime: term && loadLifetime(term), leaseId, token, loginSerial: parent };
 }

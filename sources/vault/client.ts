@@ -8,6 +8,7 @@ import { isRepeatable } from "./repeatable.ts";
 import { type Asked, parseReply, type Reply } from "./reply.ts";
 import { hasCause, ReplyError } from "./reply-errors.ts";
 import { meaningOf } from "./reply-table.ts";
+import { noteDate } from "./server-time.ts";
 import type { AuthSettings, VaultSettings } from "./settings.ts";
 
 export interface Call {
@@ -187,5 +188,6 @@ export class VaultClient {
 function successOf(reply: Reply, asked: Asked): Success {
   const meaning = meaningOf(reply, asked);
   if (meaning) throw new ReplyError(meaning, reply, asked);
+  noteDate(reply);
   return reply as Success;
 }

@@ -39,10 +39,22 @@ export async function revokeTokens(tokens: Token[], issued: Credential[], revoca
 
 /** Revokes leases and leaves their token alive. False if the role may not revoke one of them; rejects in an outage. */
 export async function revokeLeases(client: VaultClient, credentials: Credential[], call: Call): Promise<boolean> {
-  const results = credentials.flatMap(({ leaseId }) => (leaseId ? revokeLease(client, leaseId, call) : []));
+  const results = credentials.flatMap(({ leaseId, token, loginSerial }) => {
+    if (leaseId) return revokeLease(client, leaseId, call);
+    // An orphan was made to outlive the login, and is left to run out.
+    return token && loginSerial !== undefined ? revokeChildToken(client, { ...call, token }) : [];
+  });
   // An outage is reported only after every request has ended, since the caller may exit then.
   await Promise.allSettled(results);
   return !(await Promise.all(results)).includes(false);
+}
+
+/** No policy of the role's could help one that cannot revoke itself, such as a batch token. So that is not reported. */
+async function revokeChildToken(client: VaultClient, call: Call): Promise<boolean> {
+  await revokeToken(client, call).catch((error: unknown) => {
+    if (failedWith(error, "unavailable")) throw error;
+  });
+  return true;
 }
 
 async function revokeLease(client: VaultClient, id: string, call: Call): Promise<boolean> {

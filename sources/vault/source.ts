@@ -1,13 +1,23 @@
+import { leadOf } from "../../base/clock.ts";
 import { objectAt, stringifyJson } from "../../base/json.ts";
 import type { Timing } from "../lifetime.ts";
 import type { SourceRequest } from "../request.ts";
-import { type Credential, type LeaseHandle, type Reading, type Source, secretOf } from "../source.ts";
+import {
+  type Credential,
+  type LeaseHandle,
+  type Reading,
+  type RefreshPolicy,
+  type Source,
+  secretOf,
+} from "../source.ts";
 import { failedWith } from "../source-error.ts";
 import { loginNamespaceOf } from "./auth-path.ts";
 import type { Call, VaultClient } from "./client.ts";
+import { tokenHandle, withTokenTried } from "./issued-token.ts";
 import { leaseExists, renewLease } from "./leases.ts";
-import { refreshPolicyOf } from "./refresh-policy.ts";
+import { COUNTDOWNS, refreshPolicyOf } from "./refresh-policy.ts";
 import { looksLikeIssue, SecretReader } from "./secret-reader.ts";
+import { serverTimeOf } from "./server-time.ts";
 import { ServiceAccountLogin } from "./service-account-login.ts";
 import type { KvMounts } from "./settings.ts";
 import { StandbyLag } from "./standby-lag.ts";
@@ -33,12 +43,18 @@ export function vaultSource(options: VaultOptions): Source {
 
   async function read(request: SourceRequest, token: Token, timeout: number): Promise<Reading> {
     if (request.path === options.ownTokenPath) return ownToken(token);
-    const asked = { at: clock.now(), loginSerial: token.serial };
-    const result = await reader.read(request, { token: token.value, timeout });
-    return { secret: result.secret, refreshPolicy: refreshPolicyOf(result, asked, options) };
+    const askedAt = clock.now();
+    const wallTime = askedAt - leadOf(clock);
+    const { secret, wrote, mountType } = await reader.read(request, { token: token.value, timeout });
+    const { reply } = secret;
+    const answeredAt = clock.now();
+    const times = { askedAt, answeredAt, serverTime: serverTimeOf(reply, wallTime, wallTime + answeredAt - askedAt) };
+    const exchange = { path: request.path, wrote, mountType, reply, loginSerial: token.serial, ...times };
+    return { secret, refreshPolicy: await withTokenTried(client, refreshPolicyOf(exchange, options), clock) };
   }
 
-  function leaseOf({ leaseId, loginSerial = 0 }: Credential): LeaseHandle | undefined {
+  function leaseOf({ leaseId, token, loginSerial = 0 }: Credential): LeaseHandle | undefined {
+    if (token) return tokenHandle(client, token, clock);
     if (leaseId === undefined) return undefined;
     // After a new login there is nothing to ask: the lease died with the token that issued it.
     const ask = <Result>(timeout: number, send: (call: Call) => Promise<Result>): Promise<Result | undefined> =>
@@ -60,6 +76,7 @@ export function vaultSource(options: VaultOptions): Source {
     login,
     read: (request, timeout) => tokens.use((token) => read(request, token, timeout)),
     versionOf,
+    resumedPolicy: (request, saved, readAt) => resumedPolicy(request, saved, readAt, options),
     // A certificate is issued once, whether `secrets` reads its path or a template writes to it.
     canonical: (request) =>
       request.kind === "read" && looksLikeIssue(request.path) ? { ...request, kind: "write" } : request,
@@ -68,11 +85,21 @@ export function vaultSource(options: VaultOptions): Source {
   };
 }
 
-/** The reply's `data`, which leaves out the request's id; and less a static role's countdown, which always differs. */
+/** The reply's `data`, which leaves out the request's id; and less a rotating secret's countdown. */
 function versionOf({ secret, refreshPolicy }: Reading): string {
   const data = new Map(objectAt(secret.reply, "data"));
-  if (refreshPolicy.kind === "rotation") data.delete("ttl");
+  if (refreshPolicy.kind === "rotation") for (const key of COUNTDOWNS) data.delete(key);
   return stringifyJson(data);
+}
+
+/** Earlier releases polled what had a lifetime but no lease, and did not renew tokens. Their replies say what to do. */
+function resumedPolicy({ kind, path }: SourceRequest, saved: Reading, readAt: number, timing: Timing): RefreshPolicy {
+  const { secret, refreshPolicy: policy } = saved;
+  const unrenewed = policy.kind === "credential" && policy.token === undefined && objectAt(secret.reply, "auth");
+  if (policy.kind !== "poll" && !unrenewed) return policy;
+  const times = { askedAt: readAt, answeredAt: readAt, serverTime: readAt - leadOf(timing.clock) };
+  const loginSerial = unrenewed ? policy.loginSerial : undefined;
+  return refreshPolicyOf({ path, wrote: kind === "write", reply: secret.reply, loginSerial, ...times }, timing);
 }
 
 /** As a credential that ends with the login, the token's file changes in the same swap as the leases. */
