@@ -71,6 +71,8 @@ function notRevoked({ namespace, name }: Owner): MimirError {
     place: `${namespace}/${name}`,
     reason:
       "The store does not let its role revoke the lease, which is no longer renewed and ends when its time is up.",
-    remedy: 'Give the role a policy with: path "sys/leases/revoke/PATH/*" { capabilities = ["update"] }',
+    remedy:
+      'Give the role a policy with: path "sys/leases/revoke/PATH/*" { capabilities = ["update"] }' +
+      " (for a child namespace, CHILD/sys/leases/revoke/PATH/*, with PATH from the mount down).",
   });
 }

@@ -1,4 +1,5 @@
 import type { Clock } from "../../base/clock.ts";
+import { SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { isAlive } from "./tokens.ts";
 
@@ -10,7 +11,6 @@ const FIRST_REQUESTS = 1000;
 
 // How long after a login the store may still not know the token. From then on, the token counts as dead.
 const LONGEST_LAG = 5000;
-const TOKEN_POLL = 700;
 
 /**
  * A standby node serves reads from its own copy of the storage. Just after a login, that copy may lack the token or
@@ -42,8 +42,8 @@ export class StandbyLag {
       if (result !== undefined) return result;
       await this.#sleep(pause);
     }
-    // A new login would not help here: the standby would be behind on that token too.
-    while (this.#login && this.possible && !(await isAlive(this.#client, call))) await this.#sleep(TOKEN_POLL);
+    // An outage, so that the token is kept and tried again: the standby would be behind on a new one too.
+    if (this.#login && this.possible && !(await isAlive(this.#client, call))) throw unknownToken(this.#client.address);
     return attempt(true);
   }
 
@@ -55,4 +55,13 @@ export class StandbyLag {
   #sleep(length: number): Promise<void> {
     return new Promise((wake) => this.#clock.at(this.#clock.now() + length, wake));
   }
+}
+
+function unknownToken(place: string): SourceError {
+  return new SourceError("unavailable", {
+    code: "MIMIR_TOKEN_DEAD",
+    place,
+    reason: "The store does not accept the token that it has just issued. A standby may be behind.",
+    remedy: "If this lasts, check the role's token_num_uses and token_bound_cidrs, and the store's replication.",
+  });
 }

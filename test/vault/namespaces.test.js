@@ -6,7 +6,7 @@ import { HttpTransport, VaultClient } from "../../sources/vault/index.ts";
 import { logIn } from "../../sources/vault/tokens.ts";
 import { mimirOn } from "../cli/manifests.js";
 import { newPod, startProvider } from "../csi/running-provider.js";
-import { operatorOn } from "../operator/running-operator.js";
+import { NAMESPACE, operatorOn } from "../operator/running-operator.js";
 import { injected, planIn, podWith } from "../support/admission.js";
 import { replyWith, startFaultProxy } from "../support/fault-proxy.js";
 import { createPod } from "../support/pods.js";
@@ -219,6 +219,21 @@ test("a MimirSecret and a CSI volume take the same mix", async () => {
   const objects = [{ objectName: "k", secretPath: "team/kv/app", secretKey: "k" }];
   const parameters = { roleName: "app", vaultNamespace: "admin", vaultAuthMountPath: authPath, objects };
   expect((await (await startProvider(store)).mount(newPod(), parameters)).files).toEqual({ k: "v2 admin/team/" });
+});
+
+test("deleting a MimirSecret revokes its lease in a child namespace, while the token lives on", async () => {
+  const revoking = grant(["dev/sys/leases/revoke/db/creds/app/*"], ["update"]);
+  const name = await role("admin/team/", { policy: `${engines("admin/team/")}\n${revoking}` });
+  const identity = { role: name, store: { namespace: "admin", authPath: "team/auth/kubernetes" } };
+  const operator = await operatorOn(store);
+  const sharer = { metadata: { name: "sharer" }, spec: { mimirPath: "team/kv/app", ...identity } };
+  operator.cluster.patch("mimirsecrets", NAMESPACE, "sharer", sharer);
+  await operator.apply({ mimirPath: "team/dev/db/creds/app", ...identity });
+  await expect.poll(() => operator.data("sharer")).toBeDefined();
+  const login = operator.data();
+  expect(await store.postgres.accepts(login)).toBe(true);
+  operator.cluster.delete("mimirsecrets", NAMESPACE, "app");
+  await expect.poll(() => store.postgres.accepts(login)).toBe(false);
 });
 
 /** Doctor's checks of the store, without the cluster from which it takes the plan and the pod's token. */
