@@ -30,7 +30,7 @@ function signingRequest() {
 
 // OpenBao's agent has no .CAChain, which consul-template gained later. So that is compared with the reply's ca_chain.
 const inCertificate = (text) => `{{ with pkiCert "any/issue/any" "a=b" }}${text}{{ end }}`;
-const COMPARED = "{{ .Cert }}|{{ .Key }}|{{ .CA }}|{{ .Data.Cert }}|{{ .Data.Key }}|{{ .Data.CA }}";
+const COMPARED = "{{ .Cert }}|{{ .Key }}|{{ .Data.Cert }}|{{ .Data.Key }}|{{ .CA }}";
 const TEMPLATES = { ours: inCertificate(`{{ toJSON . }}#{{ . }}#${COMPARED}`), source: inCertificate(COMPARED) };
 
 /** Has OpenBao issue once, and serves that one reply to every write, so that two agents can be compared. */
@@ -69,6 +69,14 @@ async function baoAgents({ address, folder }) {
   return readFileSync(destination, "utf8");
 }
 
+/** OpenBao's agent meets the reply's keys in Go's random order, so its .CA may be any of a bundle's authorities. */
+async function expectSameAsBaoAgent(reply, text, chain) {
+  const [mine, theirs] = [text.split("|"), (await baoAgents(reply)).split("|")];
+  expect(mine.pop()).toBe(`${reply.data.issuing_ca}\n`);
+  expect(chain).toContain(theirs.pop());
+  expect(mine).toEqual(theirs);
+}
+
 test.each([
   ["team/issue/ec", { format: "pem" }],
   ["pki/issue/web", { format: "pem_bundle" }],
@@ -84,14 +92,14 @@ test.each([
   // As in consul-template, a root that is only in the bundle joins the chain too.
   const [, ...bundled] = reply.data.certificate.match(/-----BEGIN CERTIFICATE[\s\S]+?END CERTIFICATE-----/g);
   expect(CAChain).toEqual([...new Set([...reply.data.ca_chain, ...bundled])].map((pem) => `${pem}\n`));
-  expect(text).toBe(await baoAgents(reply));
+  await expectSameAsBaoAgent(reply, text, CAChain);
 });
 
 test("a signed request has no key, and its chain is not in .Cert", async () => {
   const reply = await replaying("team/sign/ec", { csr: signingRequest(), format: "pem_bundle" });
   const { text, Cert, Key, CAChain } = await ours(reply);
   expect([Cert.match(/BEGIN/g).length, Key, CAChain.length]).toEqual([1, "", 2]);
-  expect(text).toBe(await baoAgents(reply));
+  await expectSameAsBaoAgent(reply, text, CAChain);
 });
 
 // consul-template finds no certificate in the next two replies, so there is nothing to compare with.
