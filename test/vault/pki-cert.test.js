@@ -30,7 +30,7 @@ function signingRequest() {
 
 // OpenBao's agent has no .CAChain, which consul-template gained later. So that is compared with the reply's ca_chain.
 const inCertificate = (text) => `{{ with pkiCert "any/issue/any" "a=b" }}${text}{{ end }}`;
-const COMPARED = "{{ .Cert }}|{{ .Key }}|{{ .Data.Cert }}|{{ .Data.Key }}|{{ .CA }}";
+const COMPARED = "{{ .Cert }}|{{ .Data.Cert }}|{{ .Data.Key }}|{{ .CA }}";
 const TEMPLATES = { ours: inCertificate(`{{ toJSON . }}#{{ . }}#${COMPARED}`), source: inCertificate(COMPARED) };
 
 /** Has OpenBao issue once, and serves that one reply to every write, so that two agents can be compared. */
@@ -69,12 +69,19 @@ async function baoAgents({ address, folder }) {
   return readFileSync(destination, "utf8");
 }
 
-/** OpenBao's agent meets the reply's keys in Go's random order, so its .CA may be any of a bundle's authorities. */
+/**
+ * OpenBao's agent meets the reply's keys in Go's random order. So its .CA may be any of a bundle's authorities and,
+ * since `pkcs8` converts `private_key` but not the bundle, its .Key may be in either form.
+ */
 async function expectSameAsBaoAgent(reply, text, chain) {
-  const [mine, theirs] = [text.split("|"), (await baoAgents(reply)).split("|")];
-  expect(mine.pop()).toBe(`${reply.data.issuing_ca}\n`);
-  expect(chain).toContain(theirs.pop());
-  expect(mine).toEqual(theirs);
+  const { certificate, private_key, issuing_ca } = reply.data;
+  const [key, bundledKey] = [private_key, /-+BEGIN[^-]+KEY[\s\S]+KEY-+/.exec(certificate)?.[0]].map((pem) =>
+    pem ? `${pem}\n` : "",
+  );
+  const [cert, dataCert, theirKey, theirCa] = (await baoAgents(reply)).split("|");
+  expect(text.split("|")).toEqual([cert, dataCert, key, `${issuing_ca}\n`]);
+  expect([key, bundledKey || key]).toContain(theirKey);
+  expect(chain).toContain(theirCa);
 }
 
 test.each([
