@@ -87,6 +87,8 @@ export interface Login extends Scheduled {
   readonly error: MimirError | undefined;
   /** After an `error`, when the next login may be tried. */
   readonly retryAt: number;
+  /** Brings `retryAt` forward to `time`, for a credential that is about to end. */
+  retryBy(time: number): void;
   /** What a later process needs to take the login over, as JSON. It is a new object after each change. */
   readonly stored: object;
   /** Called after the login was renewed, replaced or found dead. */

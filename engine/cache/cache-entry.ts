@@ -2,7 +2,7 @@ import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import { requestTimeout } from "../../sources/lifetime.ts";
 import { labelOf, readEitherPath, type SourceRequest, withoutPath } from "../../sources/request.ts";
-import type { RefreshPolicy, Scheduled, Secret, Source } from "../../sources/source.ts";
+import type { Login, RefreshPolicy, Scheduled, Secret, Source } from "../../sources/source.ts";
 import { failedWith, SourceError } from "../../sources/source-error.ts";
 import type { Answer } from "../../templates/host.ts";
 import { Lease, type LeaseDependencies } from "./lease.ts";
@@ -218,7 +218,14 @@ export class CacheEntry implements Scheduled {
       cap: Math.min(60_000, Math.max(15_000, this.#version ? this.#interval : 0)),
     });
     this.#backoff.retryAt = Math.min(this.#backoff.retryAt, this.#lease?.retryBy ?? Infinity);
-    // After a failed login, reuse its retry time, to avoid backing off twice.
-    if (source.login && error === source.login.error) this.#backoff.retryAt = source.login.retryAt;
+    if (source.login && error === source.login.error) this.#retryWith(source.login);
+  }
+
+  /** After a failed login, reuse its retry time, to avoid backing off twice. */
+  #retryWith(login: Login): void {
+    const now = this.#dependencies.clock.now();
+    // A certificate outlives the token that issued it, so the login does not know that its end is near.
+    if (this.endsAt > now && login.retryAt > now + (this.endsAt - now) / 4) login.retryBy(this.#backoff.retryAt);
+    this.#backoff.retryAt = login.retryAt;
   }
 }

@@ -88,6 +88,10 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     return this.#backoff.retryAt;
   }
 
+  retryBy(time: number): void {
+    this.#backoff.retryAt = Math.min(this.#backoff.retryAt, time);
+  }
+
   isCurrent(serial: number): boolean {
     return this.#state.current?.serial === serial;
   }

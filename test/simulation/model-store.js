@@ -4,6 +4,9 @@ const networkError = (code) => Object.assign(new Error(code), { code });
 
 export const RETRY_AFTER = 20_000;
 
+// A certificate's end and the Date header are both in whole seconds, so an agent may count on this much less time.
+const ROUNDING = 2000;
+
 const FAULTS = {
   down: () => Promise.reject(networkError("ECONNREFUSED")),
   hanging: (clock, timeout) => clock.sleep(timeout).then(() => Promise.reject(networkError("ETIMEDOUT"))),
@@ -15,6 +18,15 @@ const FAULTS = {
 };
 
 export const FAULT_KINDS = Object.keys(FAULTS);
+
+// Renewals fail, and all else works. The texts are those of Vault's vault/expiration.go.
+const REFUSED_RENEWALS = {
+  lease: (isToken) => !isToken && refusal(400, "failed to renew entry: resp: (*logical.Response)(nil) err: EOF"),
+  token: (isToken) => isToken && refusal(500, "1 error occurred:\n\t* failed to renew entry: EOF\n\n"),
+  policy: () => refusal(403, "1 error occurred:\n\t* permission denied\n\n"),
+};
+
+export const REFUSAL_KINDS = Object.keys(REFUSED_RENEWALS);
 
 const MOUNT_TYPES = { kv: "kv", database: "database", pki: "pki" };
 
@@ -31,6 +43,11 @@ export class ModelStore {
   credentials = new Map();
   requestTimes = [];
   fault = undefined;
+  /** One of REFUSAL_KINDS. */
+  refusing = undefined;
+  /** Which cluster is the primary, and which one the store's name leads to. They differ for a while after a failover. */
+  primary = 0;
+  named = 0;
   kv = { k: "0" };
 
   /** `rules` has `token` and, by role name, `leases` ({ ttl, max, renewable }), and `certificate` (its lifetime). */
@@ -39,10 +56,26 @@ export class ModelStore {
     this.#rules = rules;
   }
 
-  async send({ url, headers, body, timeout }) {
+  /** One agent's Transport. Its connection stays with the cluster that the name led to when it was opened. */
+  connect() {
+    let cluster;
+    return {
+      send: async (request) => {
+        cluster ??= this.named;
+        const reply = await this.#answer(request, cluster);
+        return { ...reply, headers: { ...reply.headers, date: new Date(this.#clock.now()).toUTCString() } };
+      },
+      abandon() {
+        cluster = undefined;
+      },
+    };
+  }
+
+  async #answer({ url, headers, body, timeout }, cluster) {
     this.requestTimes.push(this.#clock.now());
     await this.#clock.sleep(5 + 45 * this.#clock.random());
     if (this.fault) return FAULTS[this.fault](this.#clock, timeout);
+    if (cluster !== this.primary) return refusal(400, "path disabled in replication DR secondary mode");
     const path = url.pathname.replace("/v1/", "");
     if (path.endsWith("/login")) return this.#logIn();
     const token = this.tokens.get(headers["X-Vault-Token"]);
@@ -61,13 +94,27 @@ export class ModelStore {
     };
   }
 
-  revoke(grant) {
-    if (grant?.endsAt > this.#clock.now()) Object.assign(grant, { endsAt: this.#clock.now(), revoked: true });
+  /** The share of its lifetime that a credential has left, or its token if that has less. */
+  shareLeft(value) {
+    const credential = this.credentials.get(value);
+    const shares = [credential, credential.parent ?? credential].map(
+      ({ endsAt, ttl }) => (endsAt - ROUNDING - this.#clock.now()) / ttl,
+    );
+    return Math.min(...shares);
+  }
+
+  /** If it is `stuck`, the engine fails to remove the account, and the store keeps the lease's record. */
+  revoke(grant, { stuck = false } = {}) {
+    if (grant?.endsAt > this.#clock.now()) Object.assign(grant, { endsAt: this.#clock.now(), revoked: true, stuck });
   }
 
   #route(path, token, body) {
     const [mount, , name] = path.split("/");
     if (path === "auth/token/lookup-self") return json(200, { data: {} });
+    const refused = /\/renew/.test(path) && REFUSED_RENEWALS[this.refusing]?.(mount === "auth");
+    if (refused) return refused;
+    // As the default policy, which allows no other form of a renewal.
+    if (/^sys\/(renew|leases\/renew\/)/.test(path)) return refusal(403, "permission denied");
     if (path === "auth/token/renew-self") return json(200, { auth: this.#renew(token, body.increment) });
     if (path.startsWith("sys/leases/")) return this.#leaseRequest(name, body);
     if (mount === "sys")
@@ -108,11 +155,17 @@ export class ModelStore {
     const [value, ttl] = [`certificate-${++this.#issued}`, this.#rules.certificate];
     const expiration = Math.floor((this.#clock.now() + ttl) / 1000);
     this.credentials.set(value, { ttl, endsAt: expiration * 1000 });
-    return json(200, { data: { id: value, certificate: "", expiration } });
+    return json(200, { data: { id: value, certificate: "pem", expiration } });
   }
 
   #leaseRequest(action, { lease_id: id, increment }) {
-    if (this.endOf(id).at <= this.#clock.now()) return refusal(400, "lease not found");
-    return json(200, { data: {}, ...(action === "renew" && this.#renew(this.credentials.get(id), increment)) });
+    const lease = this.credentials.get(id);
+    if (this.endOf(id).at <= this.#clock.now()) {
+      if (!lease.stuck) return refusal(400, action === "renew" ? "lease not found" : "invalid lease");
+      if (action === "renew") return refusal(400, "lease expired");
+    }
+    if (action === "renew") return json(200, { data: null, lease_id: id, ...this.#renew(lease, increment) });
+    const ttl = Math.round((lease.endsAt - this.#clock.now()) / 1000);
+    return json(200, { data: { ttl, expire_time: new Date(lease.endsAt).toISOString() } });
   }
 }

@@ -1,5 +1,5 @@
 import { injected, planIn, podWith } from "../support/admission.js";
-import { FAULT_KINDS, ModelStore, RETRY_AFTER } from "./model-store.js";
+import { FAULT_KINDS, ModelStore, REFUSAL_KINDS, RETRY_AFTER } from "./model-store.js";
 import { SimulatedAgent } from "./simulated-agent.js";
 import { START, seededRandom, VirtualClock } from "./virtual-clock.js";
 
@@ -8,6 +8,9 @@ const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 // What docs/guarantees.md promises. A request may hang for a minute, and the pause after it may last another.
 const NOTICES_RECOVERY_WITHIN = 150 * SECOND;
 const LAST_CHANCE = 15 * SECOND;
+
+// A credential falls due with half of its lifetime left at most, and jitter brings that forward a little.
+const MOST_SHARE_LEFT = 0.6;
 
 const ROLES = ["a", "b"];
 const read = (path) => `{{ secret "${path}" "id" }}`;
@@ -35,18 +38,23 @@ export async function simulateMonth(seed, { scale = 1, sabotage } = {}) {
   sabotage?.(plan);
 
   const held = new Map();
+  const heldSince = new Map();
   const tenures = [];
   const onPublish = (files) => {
     for (const name of Object.keys(FILES)) {
       const [value] = files.get(name).bytes.toString().split(" ");
-      if (held.has(name) && held.get(name) !== value) tenures.push({ value: held.get(name), until: clock.now() });
+      if (held.has(name) && held.get(name) !== value) {
+        const old = held.get(name);
+        tenures.push({ value: old, since: heldSince.get(name), until: clock.now(), shareLeft: store.shareLeft(old) });
+      }
+      if (held.get(name) !== value) heldSince.set(name, clock.now());
       held.set(name, value);
     }
   };
   const agent = new SimulatedAgent({ plan, store, clock, onPublish });
   await agent.start();
   const end = START + 30 * DAY * scale;
-  const outages = scheduleTrouble({ clock, store, agent, held, between, random, end });
+  const { outages, refusals, jumps } = scheduleTrouble({ clock, store, agent, held, between, random, end });
   await clock.runUntil(end);
   agent.kill();
   await agent.ended;
@@ -62,14 +70,19 @@ export async function simulateMonth(seed, { scale = 1, sabotage } = {}) {
     violations: exposures
       .filter((exposure) => !isExcused(exposure, outages, refresh))
       .map((exposure) => ({ seed, ...exposure })),
+    // A clock that jumps forward makes whatever was issued before it look older.
+    needlessReplacements: tenures.filter(
+      ({ since, until, shareLeft }) =>
+        shareLeft > MOST_SHARE_LEFT && !jumps.some((at) => at >= since - MINUTE && at <= until),
+    ),
     requests: store.requestTimes.length,
-    budget: requestBudget({ rules, refresh, outages, length: end - START }),
+    budget: requestBudget({ rules, refresh, outages: [...outages, ...refusals], length: end - START }),
   };
 }
 
 function scheduleTrouble({ clock, store, agent, held, between, random, end }) {
   const pick = (list) => list[Math.floor(random() * list.length)];
-  const outages = [];
+  const [outages, refusals, jumps] = [[], [], []];
   const outage = (from, length, afterwards = 0) => outages.push({ from, to: from + length + afterwards });
   const troubles = [
     (at) => {
@@ -88,12 +101,39 @@ function scheduleTrouble({ clock, store, agent, held, between, random, end }) {
     },
     (at) => clock.at(at, () => store.revoke([...store.tokens.values()].at(-1))) && 0,
     (at) => clock.at(at, () => store.revoke(store.credentials.get(held.get(pick(ROLES))))) && 0,
+    (at) => clock.at(at, () => store.revoke(store.credentials.get(held.get(pick(ROLES))), { stuck: true })) && 0,
+    // A failover. It is an outage only until the name leads to the new primary, though the old one goes on answering.
+    (at) => {
+      const length = between(SECOND, 10 * MINUTE);
+      clock.at(at, () => store.primary++);
+      clock.at(at + length, () => store.named++);
+      outage(at, length);
+      return length;
+    },
+    // Refused renewals excuse nothing, since new credentials can be had.
+    (at) => {
+      const [refusing, length] = [pick(REFUSAL_KINDS), between(SECOND, 3 * DAY)];
+      clock.at(at, () => Object.assign(store, { refusing }));
+      clock.at(at + length, () => Object.assign(store, { refusing: undefined }));
+      refusals.push({ from: at, to: at + length });
+      return length;
+    },
+    // The wall clock steps, also while no agent runs. That excuses nothing either.
+    (at) => {
+      const [step, length] = [pick([-1, -1, 1]) * between(30 * SECOND, 3 * DAY), pick([0, SECOND])];
+      if (length > 0) clock.at(at, () => agent.kill());
+      clock.at(at + length / 2, () => Object.assign(agent, { wallClockError: agent.wallClockError + step }));
+      if (length > 0) clock.at(at + length, () => agent.start());
+      if (length > 0) outage(at, length);
+      if (step > 0) jumps.push(at);
+      return length;
+    },
     // Half of the edits remove the key that a template needs.
     (at) => clock.at(at, () => Object.assign(store, { kv: { [pick(["k", "renamed"])]: `${at}` } })) && 0,
   ];
-  for (let at = START + between(HOUR, DAY); at < end; at += between(MINUTE, 3 * DAY))
+  for (let at = START + between(HOUR, DAY); at < end; at += between(MINUTE, DAY))
     at += pick([troubles[0], ...troubles])(at);
-  return outages;
+  return { outages, refusals, jumps };
 }
 
 function longestCalm(outages, from, to) {

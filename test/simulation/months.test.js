@@ -13,7 +13,7 @@ test.each([
     const totals = { rotations: 0, exposures: 0, requests: 0 };
     for (let seed = 0; seed < SEEDS; seed++) {
       const month = await simulateMonth(seed, { scale });
-      expect(month, `seed ${seed}`).toMatchObject({ files: 3, violations: [] });
+      expect(month, `seed ${seed}`).toMatchObject({ files: 3, violations: [], needlessReplacements: [] });
       expect(month.requests, `requests of seed ${seed}`).toBeLessThanOrEqual(month.budget);
       for (const key of Object.keys(totals)) totals[key] += month[key];
     }

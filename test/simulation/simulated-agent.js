@@ -1,23 +1,28 @@
 import { engineFor } from "../../agent/plan-engine.ts";
+import { clockOf } from "../../base/clock.ts";
 import { asDefault } from "../../sources/source.ts";
 import { ServiceAccountLogin, VaultClient, vaultSource } from "../../sources/vault/index.ts";
+import { START } from "./virtual-clock.js";
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 const never = () => new Promise(() => {});
 
-/** The real engine, session and store client, with volumes in memory. It can be killed and started again. */
+/** The real engine, clock and Vault source, with volumes in memory. It can be killed and started again. */
 export class SimulatedAgent {
   #options;
   #state;
   #files;
   #process;
+  /** How far the wall clock of its machine is from the true time. */
+  wallClockError = 0;
 
   constructor({ plan, store, clock, onPublish = () => {} }) {
     this.#options = { plan, store, clock, onPublish };
   }
 
   async start() {
-    const { plan, clock } = this.#options;
+    const { plan } = this.#options;
+    const clock = this.#processClock();
     this.#process = new AbortController();
     const { signal } = this.#process;
     const { transport, publisher, state } = this.#volumesAndNetwork(signal);
@@ -39,6 +44,17 @@ export class SimulatedAgent {
     this.#process.abort();
   }
 
+  #processClock() {
+    const { clock } = this.#options;
+    return clockOf({
+      wallTime: () => clock.now() + this.wallClockError,
+      monotonic: () => clock.now() - START,
+      boot: () => "only",
+      setTimer: (delay, callback) => clock.at(clock.now() + Math.ceil(delay), callback),
+      random: clock.random,
+    });
+  }
+
   #volumesAndNetwork(signal) {
     const { store, onPublish } = this.#options;
     const publisher = {
@@ -56,7 +72,8 @@ export class SimulatedAgent {
         if (!signal.aborted) this.#state = JSON.stringify(saved);
       },
     };
-    const send = (request) => (signal.aborted ? never() : store.send(request));
-    return { publisher, state, transport: { send, abandon() {} } };
+    const connection = store.connect();
+    const send = (request) => (signal.aborted ? never() : connection.send(request));
+    return { publisher, state, transport: { ...connection, send } };
   }
 }

@@ -62,3 +62,20 @@ test("twenty workloads that are due together are restarted a second apart", asyn
   await clock.runUntil(START + 60_000);
   expect((await Promise.all(turns)).sort((a, b) => a - b)).toEqual(names.map((_, index) => index * 1000));
 });
+
+test.each(SEEDS)(
+  "a certificate survives an outage that ended its token, if the store is back in time (seed %i)",
+  async (seed) => {
+    const settings = { "template-crt": '{{ secret "pki/issue/web?common_name=a.example.test" "id" }}' };
+    const rules = { token: { ttl: 60_000, max: Infinity, renewable: true }, certificate: 1_800_000 };
+    const { clock, store, agent, swaps } = await simulatedPod(seed, settings, rules);
+    await clock.runUntil(START + 1000);
+    const end = store.endOf(swaps[0].files.get("crt").bytes.toString()).at;
+    store.fault = "down";
+    await clock.runUntil(end - 15_000);
+    store.fault = undefined;
+    await clock.runUntil(end);
+    agent.kill();
+    expect(swaps).toHaveLength(2);
+  },
+);
