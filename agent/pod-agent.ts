@@ -82,9 +82,15 @@ export class PodAgent {
 
   async #actAtStart(first: boolean, stop: AbortSignal): Promise<void> {
     const { publisher, engine } = this.#components;
-    await this.#notifier(exitControllerFor(stop))?.actAtStart(publisher.current ?? new Map(), engine.published, {
-      first,
-    });
+    const actions = this.#notifier(exitControllerFor(stop))?.actAtStart(
+      publisher.current ?? new Map(),
+      engine.published,
+      {
+        first,
+      },
+    );
+    // Commands can take long, and the app may already hold leases that it made through the API proxy.
+    await (actions && !this.#args.once ? engine.renewDuring(actions) : actions);
   }
 
   async #serveApi(settings: ApiProxySettings): Promise<void> {

@@ -29,7 +29,7 @@ export function parseStorePath(typed: string, place: string): StorePath {
   return { path: cleaned(text.trim(), place), query };
 }
 
-/** For a secret's path, where a space at either end is part of the name. With `escaped`, `%20` is a space. */
+/** For a secret's path, where a space at the end is part of the name. With `escaped`, `%20` is a space. */
 export function parseSecretPath(typed: string, place: string, escaped = false): SecretPath {
   if (isPlain(typed)) return { path: typed, query: [] };
   const [text, query] = splitQuery(typed);
@@ -38,10 +38,10 @@ export function parseSecretPath(typed: string, place: string, escaped = false): 
   return decoded === literalPath ? { path: literalPath, query } : { path: cleaned(decoded, place), query, literalPath };
 }
 
-/** No path holds a line end or a tab. So white space around a path that has one is layout, as from a YAML block. */
+/** Drops white space that is only layout: any before the path, and any after it that includes a line end or a tab. */
 export function withoutLayout(text: string): string {
   const bare = text.trim();
-  return bare === "" || CONTROL_CHARACTER.test(text) ? bare : text;
+  return bare === "" || CONTROL_CHARACTER.test(text) ? bare : text.trimStart();
 }
 
 /** A path with a `#` or a stray `%` was not written as a URL's, so all of it is text. */

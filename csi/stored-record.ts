@@ -5,9 +5,11 @@ import type { MountSpec } from "./attributes.ts";
 // Version 1 of a volume's record. `controller/stored-record.ts` has the rules for changing it.
 
 export interface VolumeRecord {
+  /** What the mount asked for. */
   order: StoredMountSpec;
   /** The tokens, in the source's own format. */
   session?: object;
+  /** The SecretSnapshot. */
   stock?: StoredSnapshot;
 }
 

@@ -19,7 +19,7 @@ interface Options {
   log: Log;
 }
 
-/** Saves the state and then publishes the files. In that order, a kill at any point costs no second lease. */
+/** Saves the state and then publishes the files. In that order, a kill never loses a lease that the app has seen. */
 export class Delivery {
   readonly #options: Options;
   readonly #backoff: Backoff;

@@ -130,6 +130,16 @@ export class Engine {
     });
   }
 
+  /** Keeps logins and leases alive, and publishes nothing, until `task` has ended. */
+  async renewDuring(task: Promise<void>): Promise<void> {
+    const ended = new AbortController();
+    const saveOnly = (): false => {
+      this.#delivery.update(false);
+      return false;
+    };
+    await Promise.all([task.finally(() => ended.abort()), this.#loop(ended.signal, saveOnly)]);
+  }
+
   refreshNow(): void {
     this.cache.refreshNow();
     this.#reloadRequested = true;

@@ -17,6 +17,7 @@ export interface SecretRecord {
   /** The last valid spec, as the user wrote it. The resource's API version fixes its form. */
   spec?: Spec;
   loginId?: string;
+  /** The SecretSnapshot. */
   stock?: StoredSnapshot;
   owner: { namespace: string; name: string; uid: string };
   /** The Secret that was last written, or was about to be. */

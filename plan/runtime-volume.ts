@@ -20,7 +20,7 @@ export const LAUNCH_SCRIPT = "launch.sh";
 export const RESTART_MARKERS = ["1", "2"];
 
 /** Where the app's containers mount their parts of the runtime volume. */
-export const IN_APP = { bin: "/.mimir/bin", launcher: "/.mimir/launcher", restart: "/.mimir/restart" };
+export const APP_MOUNT_PATHS = { bin: "/.mimir/bin", launcher: "/.mimir/launcher", restart: "/.mimir/restart" };
 
 /** The agent's exit code that has the kubelet restart all containers. */
 export const RESTART_EXIT_CODE = 75;

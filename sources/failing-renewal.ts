@@ -1,7 +1,7 @@
 import type { Lifetime, Timing } from "./lifetime.ts";
 
 // Renewals are retried for this long even at the cost of the app's overlap, so that a blip replaces nothing.
-const LEAST_PATIENCE = 5000;
+const LEAST_RETRY_TIME = 5000;
 
 const LEAST_PAUSE = 500;
 
@@ -10,7 +10,7 @@ const LEAST_PAUSE = 500;
  * or sooner where the app needs the rest to change over.
  */
 export function replacementTime({ dueAt, endsAt }: Lifetime, { renewal }: Timing): number {
-  return Math.min((dueAt + endsAt) / 2, Math.max(dueAt + LEAST_PATIENCE, endsAt - renewal.overlap));
+  return Math.min((dueAt + endsAt) / 2, Math.max(dueAt + LEAST_RETRY_TIME, endsAt - renewal.overlap));
 }
 
 /**

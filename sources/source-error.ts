@@ -14,12 +14,20 @@ export class SourceError extends MimirError {
   readonly kind: Failure;
   /** The milliseconds that the source asked us to wait. */
   readonly retryAfter?: number;
+  /** Whether it is the login that failed, and not the request for a secret. Such an error names no secret's path. */
+  readonly concernsLogin?: boolean;
 
-  constructor(kind: Failure, fault: Fault, reply: { retryAfter?: number } = {}) {
+  constructor(kind: Failure, fault: Fault, details: { retryAfter?: number; concernsLogin?: boolean } = {}) {
     super(fault);
     this.kind = kind;
-    this.retryAfter = reply.retryAfter;
+    this.retryAfter = details.retryAfter;
+    this.concernsLogin = details.concernsLogin;
   }
+}
+
+/** The error for a login that the source does not accept. */
+export function deadLogin(kind: Failure, fault: Omit<Fault, "code">): SourceError {
+  return new SourceError(kind, { code: "MIMIR_TOKEN_DEAD", ...fault }, { concernsLogin: true });
 }
 
 export function failedWith(error: unknown, ...kinds: Failure[]): error is SourceError {

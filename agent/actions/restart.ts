@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { systemClock } from "../../base/clock.ts";
 import { rewriteFile, writingTo } from "../../engine/files/write-file.ts";
 import type { ContainerRestarts } from "../../plan/plan.ts";
-import { IN_APP, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { actionError } from "./action-error.ts";
 import { otherProcesses, type Process, readProc, signal, startedBefore } from "./processes.ts";
 
@@ -41,7 +41,7 @@ async function terminate(container: string, { changedAt, grace, stop }: Restart)
 
 /** The oldest process that has this container's own mount and a parent outside the pod. Younger ones are probes or execs. */
 function mainProcessOf(container: string): Process | undefined {
-  const mount = `/${RUNTIME_VOLUME.restart(container)} ${IN_APP.restart} `;
+  const mount = `/${RUNTIME_VOLUME.restart(container)} ${APP_MOUNT_PATHS.restart} `;
   const candidates = otherProcesses().filter(
     ({ pid, parent }) => parent === 0 && readProc(pid, "mountinfo").includes(mount),
   );

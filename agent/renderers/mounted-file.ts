@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { isWithin } from "../../base/paths.ts";
 
-// A Secret or a ConfigMap holds 1 MiB, and a copied mount anything at all.
+// Well above the 1 MiB of a Secret or a ConfigMap. A volume copied from the app's container may hold files of any size.
 const MOST_BYTES = 16 * 2 ** 20;
 
 /** Undefined unless it is a readable file of a sane size, and no link leads out of `mount`. */

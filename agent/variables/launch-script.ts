@@ -1,4 +1,4 @@
-import { IN_APP } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS } from "../../plan/runtime-volume.ts";
 
 // The program is looked up here, since busybox may prefer an applet of its own to the image's program of that name.
 const FIND_PROGRAM = `_mimir_name=$1 _mimir_program=$1
@@ -21,13 +21,13 @@ _mimir_count=$#
 while IFS= read -r -d '' _mimir_entry; do
   case \${_mimir_entry%%=*} in [0-9]* | *[!A-Za-z0-9_]*)
     case "
-\${_mimir_inherited=$(exec -a env ${IN_APP.bin}/sh)}" in *"
+\${_mimir_inherited=$(exec -a env ${APP_MOUNT_PATHS.bin}/sh)}" in *"
 \${_mimir_entry%%=*}="*) ;; *) set -- "$_mimir_entry" "$@" ;; esac
   esac
 done </proc/self/environ
 `;
 
-const START_PROGRAM = `[ $# = $_mimir_count ] || exec -a env ${IN_APP.bin}/sh -- "$@"
+const START_PROGRAM = `[ $# = $_mimir_count ] || exec -a env ${APP_MOUNT_PATHS.bin}/sh -- "$@"
 exec -a "$_mimir_name" "$@"
 `;
 

@@ -57,7 +57,9 @@ export class SecretChecker {
 
   async #check(request: Request): Promise<Result> {
     const [{ kind }, path] = [request, cleanPath(request.path, request.escaped)];
-    const mount = await this.#lag.outlast(this.#call, () => this.#mounts.of(path, this.#call).catch(unlessBehind));
+    const mount = await this.#lag.retryWhileLagging(this.#call, () =>
+      this.#mounts.of(path, this.#call).catch(unlessBehind),
+    );
     const namespace = this.#loginNamespace;
     if (!mount && namespace !== undefined && policyPathOf(path, namespace) === undefined)
       return failed("MIMIR_DENIED", `${path}: Permission denied.`, outsideLoginNamespace(path, namespace));

@@ -4,7 +4,7 @@ import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../bas
 import { invalid, type Parser, parseAudience, parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import { meansOn, parseCpu, parseMemory } from "../../webhook/annotations/values.ts";
-import { type EnvVar, verbatimInPod } from "../../webhook/pod/pod.ts";
+import { type EnvVar, escapeForKubelet } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY, OLDEST_KUBERNETES_MINOR, type Policy } from "../../webhook/policy.ts";
 import { parseVaultDefault } from "../../webhook/vault/settings.ts";
 import { parseProxy } from "../../webhook/vault/values.ts";
@@ -56,7 +56,7 @@ const parseStoreAudience: Parser<{ store?: string; audience: string }> = (text, 
 
 const parseVariable: Parser<EnvVar> = (text, place) => {
   const [, name, value = ""] = /^(?!MIMIR_PLAN)([A-Za-z_]\w*)=(.*)$/.exec(text) ?? [];
-  if (name !== undefined) return { name, value: verbatimInPod(value) };
+  if (name !== undefined) return { name, value: escapeForKubelet(value) };
   throw invalid(place, "It is not NAME=VALUE, or it names MIMIR_PLAN.", "Write it as NO_PROXY=store.internal.");
 };
 

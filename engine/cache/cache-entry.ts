@@ -145,8 +145,7 @@ export class CacheEntry implements Scheduled {
       const { secret, refreshPolicy } = await readEitherPath(this.request, (request) => source.read(request, timeout));
       this.#accept(secret, refreshPolicy);
     } catch (cause) {
-      if (!(cause instanceof SourceError) || cause === source.login?.error || cause.code === "MIMIR_TOKEN_DEAD")
-        throw cause;
+      if (!(cause instanceof SourceError) || cause.concernsLogin || cause === source.login?.error) throw cause;
       const error = this.request.sensitivePath ? new SourceError(cause.kind, withoutPath(cause), cause) : cause;
       // "Missing" is cached like a value, since `secretOr` renders from it. But it never replaces a credential in use.
       if (error.kind !== "missing" || this.#lease) throw error;

@@ -32,6 +32,7 @@ interface StoredClockReading {
 export interface StoredEntry {
   request: StoredRequest;
   version: StoredVersion;
+  /** Its refresh policy. */
   upkeep: StoredRefreshPolicy;
   confirmedAt: number;
   /** Absent for never. */
@@ -74,7 +75,7 @@ export interface StoredOutput {
   /** The renderer's `text`. */
   source?: string;
   paths: string[];
-  /** By cache key. Null stands for the version that the cache holds. */
+  /** The versions that were rendered, by cache key. Null stands for the version that the cache holds. */
   basis: [key: string, version: StoredVersion | null][];
   readsFiles: boolean;
 }

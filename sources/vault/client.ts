@@ -21,8 +21,8 @@ export interface Call {
   repeatable?: boolean;
 }
 
-/** A renewal, look-up or revocation. */
-export interface Upkeep {
+/** A renewal, look-up or revocation of a lease or a token. */
+export interface GrantRequest {
   operation: "lease" | "token";
   path: string;
   /** Goes after `path`. Errors leave it out, since a lease's id is enough to renew or revoke it. */
@@ -111,7 +111,7 @@ export class VaultClient {
     return successOf(parseReply(reply), { operation, path, sent: data }).body;
   }
 
-  async upkeep(request: Upkeep, call: Call): Promise<Success> {
+  async manageGrant(request: GrantRequest, call: Call): Promise<Success> {
     const path = encodePath(request.leaseId ? `${request.path}/${request.leaseId}` : request.path);
     const options = this.#optionsFor(call);
     const reply = await (request.sent

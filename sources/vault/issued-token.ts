@@ -1,14 +1,14 @@
 import type { Clock } from "../../base/clock.ts";
 import type { LeaseHandle, RefreshPolicy } from "../source.ts";
 import type { VaultClient } from "./client.ts";
-import { renewToken, standingOf } from "./tokens.ts";
+import { renewToken, tokenStatusOf } from "./tokens.ts";
 
 // A token that a template made. It renews and checks itself, so the role needs no policy for that.
 
 export function tokenHandle(client: VaultClient, token: string, clock: Clock): LeaseHandle {
   return {
     renew: (length, timeout) => renewToken(client, length, { token, timeout }),
-    check: async (timeout) => (await standingOf(client, { token, timeout }, clock)) !== "dead",
+    check: async (timeout) => (await tokenStatusOf(client, { token, timeout }, clock)) !== "dead",
   };
 }
 

@@ -1,7 +1,7 @@
 import { type Clock, systemClock } from "../../base/clock.ts";
 import { numberAt, objectAt, stringAt } from "../../base/json.ts";
 import { failedWith } from "../source-error.ts";
-import type { Call, Success, Upkeep, VaultClient } from "./client.ts";
+import type { Call, GrantRequest, Success, VaultClient } from "./client.ts";
 import { incompleteReply } from "./reply-errors.ts";
 
 interface LeaseRequest {
@@ -14,7 +14,7 @@ interface LeaseRequest {
  * The ways to ask for one thing, each of which needs another rule in a policy. The default policy allows the first
  * way to renew. With the id in the path, a rule can be limited to one engine's role. Only Vault still has `sys/VERB`.
  */
-function formsOf({ verb, id, args }: LeaseRequest): Upkeep[] {
+function formsOf({ verb, id, args }: LeaseRequest): GrantRequest[] {
   return [`sys/leases/${verb}`, `sys/${verb}`].flatMap((path) => {
     const inBody = { operation: "lease", path, sent: { lease_id: id, ...args } } as const;
     const inPath = { operation: "lease", path, leaseId: id, sent: { ...args } } as const;
@@ -23,11 +23,11 @@ function formsOf({ verb, id, args }: LeaseRequest): Upkeep[] {
 }
 
 /** Asks in each form until one is allowed. If none is, it fails with the refusal of the first. */
-export async function askOfLease(client: VaultClient, request: LeaseRequest, call: Call): Promise<Success> {
+export async function sendLeaseRequest(client: VaultClient, request: LeaseRequest, call: Call): Promise<Success> {
   let refusal: unknown;
   for (const form of formsOf(request)) {
     try {
-      return await client.upkeep(form, call);
+      return await client.manageGrant(form, call);
     } catch (error) {
       if (!failedWith(error, "denied", "missing")) throw error;
       refusal ??= error;
@@ -38,7 +38,7 @@ export async function askOfLease(client: VaultClient, request: LeaseRequest, cal
 
 /** Gives the milliseconds granted, which near the lease's maximum are fewer than asked for. */
 export async function renewLease(client: VaultClient, id: string, length: number, call: Call): Promise<number> {
-  const { body } = await askOfLease(
+  const { body } = await sendLeaseRequest(
     client,
     { verb: "renew", id, args: { increment: Math.round(length / 1000) } },
     call,
@@ -54,7 +54,7 @@ export async function renewLease(client: VaultClient, id: string, length: number
 export async function leaseExists(client: VaultClient, id: string, call: Call, clock = systemClock): Promise<boolean> {
   try {
     const lookup = { operation: "lease", path: "sys/leases/lookup", sent: { lease_id: id } } as const;
-    return !showsEnded(await client.upkeep(lookup, call), clock);
+    return !showsEnded(await client.manageGrant(lookup, call), clock);
   } catch (error) {
     if (failedWith(error, "revoked")) return false;
     throw error;

@@ -23,8 +23,8 @@ export const outsideLoginNamespace = (path: string, namespace: string): string =
 export function withPathRemedy(error: unknown, attempt: Attempt): unknown {
   if (!failedWith(error, "denied", "missing")) return error;
   const general = error.kind === "denied" ? denialRemedy(error.fault.remedy, attempt) : error.fault.remedy;
-  const remedy = /^ | $/.test(attempt.path)
-    ? `The path ${quoted(attempt.path)} starts or ends in a space, which is part of its name. If that is meant: ${general}`
+  const remedy = attempt.path.endsWith(" ")
+    ? `The path ${quoted(attempt.path)} ends in a space, which is part of its name. If that is meant: ${general}`
     : general;
   return remedy === error.fault.remedy ? error : new SourceError(error.kind, { ...error.fault, remedy }, error);
 }

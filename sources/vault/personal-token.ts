@@ -1,4 +1,4 @@
-import { failedWith, SourceError } from "../source-error.ts";
+import { deadLogin, failedWith } from "../source-error.ts";
 import type { VaultClient } from "./client.ts";
 import { isAlive, type TokenProvider } from "./tokens.ts";
 
@@ -12,8 +12,7 @@ export function personalToken(client: VaultClient, value: string, place: string)
         if (!failedWith(error, "denied") || (await isAlive(client, { token: value, timeout: CHECK_TIMEOUT })))
           throw error;
         const reason = "The store does not accept your token: it has ended, or is for another store or namespace.";
-        throw new SourceError("rejected", {
-          code: "MIMIR_TOKEN_DEAD",
+        throw deadLogin("rejected", {
           place,
           reason,
           remedy: "Log in again.",

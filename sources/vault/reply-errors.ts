@@ -82,7 +82,8 @@ export class ReplyError extends SourceError {
 
   constructor(meaning: Meaning, reply: Reply, asked: Asked) {
     const [reason, remedy, code = CODES[meaning.kind]] = wordingOf(meaning, reply, asked);
-    super(meaning.kind, { code, place: asked.path, reason, remedy }, reply);
+    const concernsLogin = asked.operation === "login" || asked.operation === "token";
+    super(meaning.kind, { code, place: asked.path, reason, remedy }, { retryAfter: reply.retryAfter, concernsLogin });
     this.meaning = meaning;
     this.refusesPath = refusesPath(reply, meaning);
   }

@@ -40,7 +40,7 @@ const FOREIGN = [
 
 /** Successes that do not hold what was asked for. */
 // biome-ignore format: one row to a line
-const HOLLOW = [
+const INCOMPLETE = [
   // docs/enterprise/control-groups.mdx: a wrapping token comes in place of the data.
   { cause: "wrapped", ...rejection, when: isWrappedUnasked },
   // docs/auth/login-mfa/index.mdx.
@@ -144,7 +144,7 @@ const ERRORS = [
 
 const OTHERWISE = { cause: "rejected", ...rejection } as const satisfies Row;
 
-export type Cause = (typeof FOREIGN | typeof HOLLOW | typeof ERRORS)[number]["cause"] | "rejected";
+export type Cause = (typeof FOREIGN | typeof INCOMPLETE | typeof ERRORS)[number]["cause"] | "rejected";
 
 export type Meaning = Pick<Row, "kind" | "leave"> & { cause: Cause };
 
@@ -156,7 +156,7 @@ export function meaningOf(reply: Reply, asked: Asked): Meaning | undefined {
     (!text || text.test(reply.text)) &&
     (!when || when(reply, asked));
   if (!reply.body) return FOREIGN.find(applies);
-  return SUCCESS.includes(reply.status) ? HOLLOW.find(applies) : (ERRORS.find(applies) ?? OTHERWISE);
+  return SUCCESS.includes(reply.status) ? INCOMPLETE.find(applies) : (ERRORS.find(applies) ?? OTHERWISE);
 }
 
 /** Whether a reply of these statuses turns down the path, be it from Vault or from a gateway that has a list of paths. */

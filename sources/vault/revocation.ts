@@ -4,7 +4,7 @@ import type { Log } from "../../base/log.ts";
 import type { Credential } from "../source.ts";
 import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
-import { askOfLease } from "./leases.ts";
+import { sendLeaseRequest } from "./leases.ts";
 import { hasCause } from "./reply-errors.ts";
 import { revokeToken, type Token } from "./tokens.ts";
 
@@ -59,10 +59,10 @@ async function revokeChildToken(client: VaultClient, call: Call): Promise<boolea
 
 async function revokeLease(client: VaultClient, id: string, call: Call): Promise<boolean> {
   try {
-    await askOfLease(client, { verb: "revoke", id }, call).catch((error: unknown) => {
+    await sendLeaseRequest(client, { verb: "revoke", id }, call).catch((error: unknown) => {
       // The engine may have failed to remove the account. Asked not to wait, the store goes on trying by itself.
       if (!hasCause(error, "failed", "engineAway")) throw error;
-      return askOfLease(client, { verb: "revoke", id, args: { sync: false } }, call);
+      return sendLeaseRequest(client, { verb: "revoke", id, args: { sync: false } }, call);
     });
     return true;
   } catch (error) {

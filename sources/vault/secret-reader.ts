@@ -43,7 +43,9 @@ export class SecretReader {
   }
 
   async read(request: SourceRequest, call: Call): Promise<ReadResult> {
-    const result = await this.#options.lag.outlast(briefly(call), (last) => this.#attempt(request, call, last));
+    const result = await this.#options.lag.retryWhileLagging(briefly(call), (last) =>
+      this.#attempt(request, call, last),
+    );
     return result as ReadResult;
   }
 

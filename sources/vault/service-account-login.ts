@@ -4,7 +4,7 @@ import type { Log } from "../../base/log.ts";
 import { latestRetry, replacementTime, retryAfterDenial } from "../failing-renewal.ts";
 import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
-import { failedWith, SourceError } from "../source-error.ts";
+import { deadLogin, failedWith, SourceError } from "../source-error.ts";
 import { authMountOf } from "./auth-path.ts";
 import type { VaultClient } from "./client.ts";
 import { revokeLeases, revokeTokens } from "./revocation.ts";
@@ -14,10 +14,10 @@ import {
   type LoginState,
   logIn,
   renewToken,
-  type Standing,
-  standingOf,
   type Token,
   type TokenProvider,
+  type TokenStatus,
+  tokenStatusOf,
 } from "./tokens.ts";
 
 export interface LoginOptions extends Timing {
@@ -48,7 +48,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   #login?: Promise<Token>;
   /** After a policy has refused to renew the current token, when to ask again. */
   #renewAt = 0;
-  #check?: { serial: number; standing: Promise<Standing> };
+  #check?: { serial: number; status: Promise<TokenStatus> };
   #maintenance?: Promise<void>;
   readonly listeners = new Set<() => void>();
   stored: StoredLogin;
@@ -140,7 +140,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     try {
       return await call(token);
     } catch (error) {
-      if (!failedWith(error, "denied") || (await this.#standingOf(token)) !== "late") throw error;
+      if (!failedWith(error, "denied") || (await this.#tokenStatusOf(token)) !== "late") throw error;
       return call(token);
     }
   }
@@ -247,11 +247,11 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   }
 
   /** Requests that were denied together share one check. */
-  #standingOf(token: Token): Promise<Standing> {
+  #tokenStatusOf(token: Token): Promise<TokenStatus> {
     if (!this.isCurrent(token.serial)) return Promise.resolve("dead");
     if (this.#check?.serial !== token.serial) {
       const { client, clock } = this.#options;
-      const standing = standingOf(client, { token: token.value, timeout: this.#timeout() }, clock)
+      const status = tokenStatusOf(client, { token: token.value, timeout: this.#timeout() }, clock)
         .then((result) => {
           if (result === "dead") this.#dropDeadToken(token);
           return result;
@@ -259,9 +259,9 @@ export class ServiceAccountLogin implements Login, TokenProvider {
         .finally(() => {
           this.#check = undefined;
         });
-      this.#check = { serial: token.serial, standing };
+      this.#check = { serial: token.serial, status };
     }
-    return this.#check.standing;
+    return this.#check.status;
   }
 
   #dropDeadToken({ serial }: Token): void {
@@ -295,8 +295,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
 }
 
 function deadToken({ path, role }: AuthSettings): SourceError {
-  return new SourceError("unavailable", {
-    code: "MIMIR_TOKEN_DEAD",
+  return deadLogin("unavailable", {
     place: `${authMountOf({ path })}/role/${role}`,
     reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
     remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",

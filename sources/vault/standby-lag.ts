@@ -1,5 +1,5 @@
 import type { Clock } from "../../base/clock.ts";
-import { SourceError } from "../source-error.ts";
+import { deadLogin, type SourceError } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { isAlive } from "./tokens.ts";
 
@@ -35,7 +35,7 @@ export class StandbyLag {
   }
 
   /** Repeats `attempt` while it gives undefined and lag may be the cause. It is told which attempt is the last. */
-  async outlast<Result>(call: Call, attempt: (last: boolean) => Promise<Result>): Promise<Result> {
+  async retryWhileLagging<Result>(call: Call, attempt: (last: boolean) => Promise<Result>): Promise<Result> {
     if (!this.possible) return attempt(true);
     for (const pause of this.#age() < FIRST_REQUESTS ? PAUSES : PAUSES.slice(0, 1)) {
       const result = await attempt(false);
@@ -58,8 +58,7 @@ export class StandbyLag {
 }
 
 function unknownToken(place: string): SourceError {
-  return new SourceError("unavailable", {
-    code: "MIMIR_TOKEN_DEAD",
+  return deadLogin("unavailable", {
     place,
     reason: "The store does not accept the token that it has just issued. A standby may be behind.",
     remedy: "If this lasts, check the role's token_num_uses and token_bound_cidrs, and the store's replication.",

@@ -46,7 +46,7 @@ export async function logIn(client: VaultClient, auth: AuthSettings, jwt: string
 /** Gives the milliseconds granted. */
 export async function renewToken(client: VaultClient, length: number, call: Call): Promise<number> {
   const [path, sent] = ["auth/token/renew-self", { increment: Math.round(length / 1000) }];
-  const { body } = await client.upkeep({ operation: "token", path, sent }, call);
+  const { body } = await client.manageGrant({ operation: "token", path, sent }, call);
   const seconds = numberAt(objectAt(body, "auth"), "lease_duration");
   if (seconds === undefined) throw incompleteReply(path, "duration");
   return Math.max(0, seconds * 1000);
@@ -57,7 +57,7 @@ export async function isAlive(client: VaultClient, call: Call, clock = systemClo
   // A role without the default policy may not look itself up, but any live token may list its mounts.
   for (const path of ["auth/token/lookup-self", "sys/internal/ui/mounts"]) {
     try {
-      return !showsEnded(await client.upkeep({ operation: "token", path }, call), clock);
+      return !showsEnded(await client.manageGrant({ operation: "token", path }, call), clock);
     } catch (error) {
       if (failedWith(error, "revoked")) return false;
       if (!failedWith(error, "denied")) throw error;
@@ -67,18 +67,18 @@ export async function isAlive(client: VaultClient, call: Call, clock = systemClo
 }
 
 /** `late` is a live token that the store did not know at first, so a request that it refused is worth repeating. */
-export type Standing = "alive" | "late" | "dead";
+export type TokenStatus = "alive" | "late" | "dead";
 
-const SECOND_THOUGHTS = [300, 1200];
+const RECHECK_PAUSES = [300, 1200];
 
 /**
  * As `isAlive`, for a token that it is costly to give up. A standby reads tokens from its own copy of the storage,
  * which may be behind (Vault's docs/enterprise/consistency.mdx). So a refusal counts only once it has been repeated,
  * later and on new connections.
  */
-export async function standingOf(client: VaultClient, call: Call, clock: Clock): Promise<Standing> {
+export async function tokenStatusOf(client: VaultClient, call: Call, clock: Clock): Promise<TokenStatus> {
   if (await isAlive(client, call, clock)) return "alive";
-  for (const pause of SECOND_THOUGHTS) {
+  for (const pause of RECHECK_PAUSES) {
     client.reconnect();
     await new Promise<void>((again) => clock.at(clock.now() + pause, again));
     if (await isAlive(client, call, clock)) return "late";
@@ -88,7 +88,7 @@ export async function standingOf(client: VaultClient, call: Call, clock: Clock):
 
 export async function revokeToken(client: VaultClient, call: Call): Promise<void> {
   try {
-    await client.upkeep({ operation: "token", path: "auth/token/revoke-self", sent: {} }, call);
+    await client.manageGrant({ operation: "token", path: "auth/token/revoke-self", sent: {} }, call);
   } catch (error) {
     if (failedWith(error, "revoked")) return;
     if (!failedWith(error, "denied") || (await isAlive(client, call))) throw error;

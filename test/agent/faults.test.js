@@ -5,7 +5,7 @@ import { freePort } from "../../cli/openbao/server.ts";
 import { replyWith, startFaultProxy } from "../support/fault-proxy.js";
 import { createPod, fileFaults, runningPod } from "../support/pods.js";
 import { scratch } from "../support/scratch.js";
-import { unique, useStore } from "../support/store.js";
+import { grant, unique, useStore } from "../support/store.js";
 
 const store = useStore({ database: true, pki: true });
 
@@ -226,4 +226,16 @@ test("no planted value, token or key shows in any log, termination message, stat
     via.requests[1].headers["x-vault-token"],
   ];
   for (const secret of secrets) expect([...shown, pod.agent.stderr].join("\n")).not.toContain(secret);
+});
+
+test("an outage met while checking the token is reported as one, also for a path computed from a secret", async () => {
+  await store.put("secret/pointer", { to: "secret/canary" });
+  const via = await startFaultProxy(store);
+  Object.assign(via, { only: /lookup-self/, fault: replyWith(503, { errors: ["Vault is sealed"] }) });
+  const role = await store.role(unique("narrow"), { policy: grant(["secret/data/pointer"]) });
+  const template = '{{ secret (secret "secret/pointer" "to") "k" }}';
+  const pod = await createPod(store, { role, "startup-timeout": "6s", "template-t": template }, { via });
+  const message = await pod.failure();
+  expect(message).toContain("The store is sealed.");
+  expect(message).not.toContain("canary");
 });

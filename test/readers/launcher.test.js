@@ -3,7 +3,7 @@ import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { launchScript } from "../../agent/variables/launch-script.ts";
-import { IN_APP } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS } from "../../plan/runtime-volume.ts";
 import { scratch } from "../support/scratch.js";
 
 /** Runs `command` through the real busybox, where the only program is Node under the name of an applet. */
@@ -11,7 +11,7 @@ function launch(command, env) {
   const folder = scratch();
   copyFileSync("/bin/busybox", join(folder, "sh"));
   spawnSync("ln", ["-s", process.execPath, join(folder, "httpd")]);
-  writeFileSync(join(folder, "launch.sh"), launchScript("export SECRET='x'\n").replaceAll(IN_APP.bin, folder));
+  writeFileSync(join(folder, "launch.sh"), launchScript("export SECRET='x'\n").replaceAll(APP_MOUNT_PATHS.bin, folder));
   const options = { env: { PATH: `/nowhere:${folder}`, ...env }, encoding: "utf8" };
   return spawnSync(join(folder, "sh"), [join(folder, "launch.sh"), ...command], options);
 }

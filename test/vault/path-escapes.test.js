@@ -121,7 +121,15 @@ test("a path that ends in a space gives that secret, through every door", async 
   expect((await (await startProvider(store)).mount(newPod(), { objects })).files).toEqual({ k: "till " });
 });
 
-test.each(["api/lone ", " api/lone"])("%j is an error that points at the space", async (path) => {
+test("a stray space after a path is an error that points at it", async () => {
+  const path = "api/lone ";
   const pod = await createPod(store, { "template-t": `{{ secret "${path}" "k" }}` });
-  expect(await pod.failure()).toContain("starts or ends in a space");
+  expect(await pod.failure()).toContain("ends in a space");
+});
+
+test("a stray space before a path is dropped", async () => {
+  await store.put("api/leading", { k: "found" });
+  const pod = await createPod(store, { "template-t": '{{ secret " api/leading" "k" }}' });
+  await pod.init();
+  expect(pod.read("t")).toBe("found");
 });

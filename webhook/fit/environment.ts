@@ -1,6 +1,6 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
-import { FILE_KEY, IN_APP, LAUNCH_SCRIPT, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS, FILE_KEY, LAUNCH_SCRIPT, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
 import { isShellName } from "../../plan/variable-names.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { VOLUMES } from "../patch/volumes.ts";
@@ -11,7 +11,7 @@ import { type NamedReference, referencesOf } from "./references.ts";
 // The first Kubernetes 1.x that has `fileKeyRef` on by default.
 const FILE_KEY_REF_MINOR = 35;
 
-const SCRIPT = `${IN_APP.launcher}/${LAUNCH_SCRIPT}`;
+const SCRIPT = `${APP_MOUNT_PATHS.launcher}/${LAUNCH_SCRIPT}`;
 
 export interface Environment extends Pick<Plan, "fileKeyRefs" | "launchers"> {
   /** The containers that get a secret as an environment variable. */
@@ -82,7 +82,7 @@ function wrapInLauncher(
     });
   }
   appEdits.edit(name, ["command"], [appEdits.shell(name), SCRIPT, ...own]);
-  appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), IN_APP.launcher);
+  appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), APP_MOUNT_PATHS.launcher);
   return { container: name, all, variables: references.map(({ index: _, ...variable }) => variable) };
 }
 

@@ -50,5 +50,5 @@ function parseReference(text: string, place: string): SecretReference {
     throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");
   }
   parseStorePath(path, place);
-  return { path: withoutLayout(path).trimStart(), key };
+  return { path: withoutLayout(path), key };
 }

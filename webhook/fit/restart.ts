@@ -1,6 +1,6 @@
 import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { IN_APP, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS, RESTART_MARKERS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { type Container, gracePeriodOf, type PodSpec, processSharingBlocker, userOf } from "../pod/pod.ts";
 import type { FitContext } from "./context.ts";
@@ -14,7 +14,7 @@ const PROBE_SECONDS = 5;
 export const PROBE_DELAY = RESTART_MARKERS.length * PROBE_SECONDS * 1000;
 
 // Fails once for each restart marker that is not empty. It uses only shell built-ins, as the image may have no tools.
-const PROBE = `for token in ${RESTART_MARKERS.map((marker) => `${IN_APP.restart}/${marker}`).join(" ")}; do
+const PROBE = `for token in ${RESTART_MARKERS.map((marker) => `${APP_MOUNT_PATHS.restart}/${marker}`).join(" ")}; do
   if [ -s $token ]; then : >$token; echo "Mimir restarts this container: its secrets have changed."; exit 1; fi
 done`;
 
@@ -22,7 +22,7 @@ const restartPolicyOf = (container: Container, spec: PodSpec): string =>
   container.restartPolicy ?? spec.restartPolicy ?? "Always";
 
 const hasOwnProbe = ({ livenessProbe }: Container): boolean =>
-  Boolean(livenessProbe) && livenessProbe?.exec?.command?.[0] !== `${IN_APP.bin}/sh`;
+  Boolean(livenessProbe) && livenessProbe?.exec?.command?.[0] !== `${APP_MOUNT_PATHS.bin}/sh`;
 
 /** Picks the gentlest restart that the pod allows: an added liveness probe, else SIGTERM, else the whole pod. */
 export function setUpRestart(containers: Container[], context: FitContext): Plan["restart"] {
@@ -31,7 +31,7 @@ export function setUpRestart(containers: Container[], context: FitContext): Plan
   const others = containers.filter((each) => !probed.includes(each));
   if (!canSignal(others, spec)) return restartWholePod(others, context);
   for (const { name } of containers)
-    appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), IN_APP.restart, { writable: true });
+    appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), APP_MOUNT_PATHS.restart, { writable: true });
   for (const { name } of probed) {
     const exec = { command: [appEdits.shell(name), "-c", PROBE] };
     // The timeout is long so that a busy node restarts nothing.

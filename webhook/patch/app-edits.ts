@@ -1,4 +1,4 @@
-import { IN_APP, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
+import { APP_MOUNT_PATHS, RUNTIME_VOLUME } from "../../plan/runtime-volume.ts";
 import type { VolumeMount } from "../pod/pod.ts";
 import { VOLUMES } from "./volumes.ts";
 
@@ -25,8 +25,8 @@ export class AppEdits {
 
   /** Mounts a static shell in the container, whose image may have none, and gives its path. */
   shell(container: string): string {
-    this.mountFromRuntimeVolume(container, RUNTIME_VOLUME.bin, IN_APP.bin);
-    return `${IN_APP.bin}/sh`;
+    this.mountFromRuntimeVolume(container, RUNTIME_VOLUME.bin, APP_MOUNT_PATHS.bin);
+    return `${APP_MOUNT_PATHS.bin}/sh`;
   }
 
   edit(container: string, path: Edit["path"], value: unknown): void {

@@ -9,12 +9,12 @@ import {
   AGENT_CONTAINER,
   type Container,
   type EnvVar,
+  escapeForKubelet,
   INIT_CONTAINER,
   type PodSpec,
   type RunAs,
   type SecurityContext,
   type VolumeMount,
-  verbatimInPod,
 } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { VOLUMES } from "./volumes.ts";
@@ -79,14 +79,14 @@ function pathsAndMounts({ plan, templatesConfigMap, vaultLayout }: Injection): {
   const pathFlags = ["--termination-log", POD_LAYOUT.terminationLog];
   const volumeMounts: VolumeMount[] = [];
   const add = (flag: string, mount: VolumeMount, path = mount.mountPath): void => {
-    pathFlags.push(flag, verbatimInPod(path));
+    pathFlags.push(flag, escapeForKubelet(path));
     volumeMounts.push(mount);
   };
   const { secrets, state, identity, templates, runtime } = POD_LAYOUT;
   const folders = vaultLayout ? foldersInAgent(vaultLayout) : [{ name: VOLUMES.secrets, mountPath: secrets }];
   for (const [index, folder] of folders.entries()) add(index === 0 ? "--secrets-dir" : "--shared-dir", folder);
   add("--state-dir", { name: VOLUMES.state, mountPath: state });
-  if (vaultLayout?.tokenFile) pathFlags.push("--token-file", verbatimInPod(vaultLayout.tokenFile));
+  if (vaultLayout?.tokenFile) pathFlags.push("--token-file", escapeForKubelet(vaultLayout.tokenFile));
   else
     add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });

@@ -30,7 +30,7 @@ export function hasContainer(pod: Pod, matches: (container: Container) => boolea
 export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);
 
 /** Escapes text for an argument or a variable's value, where the kubelet expands `$(NAME)` and turns `$$` into `$`. */
-export const verbatimInPod = (text: string): string => text.replaceAll("$", "$$$$");
+export const escapeForKubelet = (text: string): string => text.replaceAll("$", "$$$$");
 
 /** In milliseconds. */
 export const gracePeriodOf = (spec: PodSpec): number => (spec.terminationGracePeriodSeconds ?? 30) * 1000;

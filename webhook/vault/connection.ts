@@ -1,6 +1,6 @@
 import type { TlsSettings } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
-import { type EnvVar, verbatimInPod } from "../pod/pod.ts";
+import { type EnvVar, escapeForKubelet } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import type { Settings } from "./settings.ts";
 import { parseProxy } from "./values.ts";
@@ -34,7 +34,7 @@ export function proxyVariables({ pod, keyOf }: Settings, policy: Policy, finding
   const [address, place] = [pod["proxy-address"], keyOf("proxy-address")];
   const origin = address && findings.attempt(() => parseProxy(address, place));
   if (!origin) return [];
-  if (policy.allowedProxies.includes(origin)) return [{ name: "HTTPS_PROXY", value: verbatimInPod(address.trim()) }];
+  if (policy.allowedProxies.includes(origin)) return [{ name: "HTTPS_PROXY", value: escapeForKubelet(address.trim()) }];
   findings.refuse({
     code: "MIMIR_STORE_NOT_ALLOWED",
     place,

@@ -5,7 +5,7 @@ import { amountOf } from "../annotations/values.ts";
 import type { VaultLayout } from "../annotations/vault-layout.ts";
 import type { Findings } from "../findings.ts";
 import { VOLUMES } from "../patch/volumes.ts";
-import { type EnvVar, type Pod, type PodSpec, type Resources, type VolumeMount, verbatimInPod } from "../pod/pod.ts";
+import { type EnvVar, escapeForKubelet, type Pod, type PodSpec, type Resources, type VolumeMount } from "../pod/pod.ts";
 import { annotationsOf } from "../pod/workloads.ts";
 import type { Policy } from "../policy.ts";
 import { checkCommands, handlesFiles } from "./commands.ts";
@@ -67,7 +67,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     env: [
       ...POD_FIELDS,
       { name: "HOME", value: home.mountPath },
-      { name: "VAULT_ADDR", value: verbatimInPod(plan.store.address) },
+      { name: "VAULT_ADDR", value: escapeForKubelet(plan.store.address) },
       ...proxyVariables(settings, policy, findings),
     ],
     tokenFile: login.file[1] ?? tokenFile,
