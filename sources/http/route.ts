@@ -84,11 +84,13 @@ async function tlsRoute(origin: URL, settings: RouteSettings): Promise<Route> {
       })
     : new https.Agent({ ...POOLING, lookup });
   const trust = await trustIn(settings.tls.servername ?? origin.hostname, { ...settings.tls, ca: authorities });
+  // On the Agent, since Node 24 reuses no connection for a request that has a checkServerIdentity of its own.
+  Object.assign(agent.options, trust);
   const pool = new ConnectionPool(agent, limits, peerOf(origin, settings));
   return {
     pool,
     request: (head) => {
-      const options = { ...trust, ...optionsOf(head), agent, session: pool.session };
+      const options = { ...optionsOf(head), agent, session: pool.session };
       return https.request(head.url, options);
     },
   };

@@ -80,9 +80,11 @@ test("abandoning a server lets the request under way finish, and sends the next 
   );
 });
 
-test("refreshes of a KV secret share one connection", async () => {
-  const balancer = await startBalancer(store);
-  const { read } = clientOf(balancer);
+test.each(["plain HTTP", "TLS", "a tunnel"])("refreshes of a KV secret share one connection over %s", async (way) => {
+  const own = await certificate("store", { names: ["127.0.0.1"] });
+  const balancer = await startBalancer(store, { tls: way === "plain HTTP" ? undefined : serving(own) });
+  const env = way === "a tunnel" ? { HTTPS_PROXY: (await startProxy(balancer)).address } : {};
+  const { read } = clientOf(balancer, { caCert: own.cert, env });
   await read("api/app");
   await rest();
   await read("api/app");
