@@ -71,11 +71,14 @@ export function clockOf({ wallTime, monotonic, boot, setTimer, random }: Machine
 // Long waits are made in steps, since timers stand still while a machine is suspended, and overflow after 24 days.
 const LONGEST_TIMER = 60_000;
 
+/** The same for all processes of one boot. Not `performance.now()`, whose module takes milliseconds to load. */
+export const monotonicTime = (): number => Number(process.hrtime.bigint() / 1_000_000n);
+
 let bootId: string | undefined;
 
 export const systemClock = clockOf({
   wallTime: () => Date.now(),
-  monotonic: () => Number(process.hrtime.bigint() / 1_000_000n),
+  monotonic: monotonicTime,
   random: Math.random,
   boot() {
     try {

@@ -1,8 +1,8 @@
 import { X509Certificate } from "node:crypto";
 import { statSync } from "node:fs";
 import { describeFault, type Fault, MimirError } from "../../base/errors.ts";
+import { certificatesIn, pemText } from "../../base/pem.ts";
 import { readInput } from "../../base/read-input.ts";
-import { certificatesIn, pemText } from "../../sources/http/pem.ts";
 import { certificatesAt } from "../../sources/http/tls-files.ts";
 
 /** The certificates in a PEM file or a folder of them, and nothing else: they go into pod specs, where a key must not. */

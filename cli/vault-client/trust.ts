@@ -1,9 +1,9 @@
 import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { MimirError } from "../../base/errors.ts";
+import { certificatesIn, pemText } from "../../base/pem.ts";
 import { readInput } from "../../base/read-input.ts";
 import { invalid } from "../../base/values.ts";
 import { systemAuthorities } from "../../sources/http/authorities.ts";
-import { certificatesIn, pemText } from "../../sources/http/pem.ts";
 import { readCaFile, soundCertificates } from "../flags/ca-file.ts";
 import type { Variable, VaultVariables } from "./variables.ts";
 

@@ -1,5 +1,6 @@
 import type { Agent } from "node:http";
 import type { LookupFunction, Socket } from "node:net";
+import { monotonicTime } from "../../base/clock.ts";
 import { ConnectionGate } from "./connection-gate.ts";
 
 // All in milliseconds.
@@ -50,7 +51,7 @@ export class ConnectionPool {
   readonly #gate = new ConnectionGate();
   /** Each connection that may be used again, when its last exchange ended, and its time in use. */
   readonly #usable = new Map<Socket, { lastUsed: number; used: number }>();
-  #nameCheck = { at: performance.now(), done: Promise.resolve() };
+  #nameCheck = { at: monotonicTime(), done: Promise.resolve() };
   #session?: { ticket?: Buffer; endsAt: number };
   #spareTimer?: NodeJS.Timeout;
 
@@ -60,7 +61,7 @@ export class ConnectionPool {
     this.#peer = peer;
     // First, or the Agent could hand a retired connection to a request that waits.
     agent.prependListener("free", (socket: Socket) => {
-      const [now, record] = [performance.now(), this.#usable.get(socket)];
+      const [now, record] = [monotonicTime(), this.#usable.get(socket)];
       const used = record ? record.used + Math.min(now - record.lastUsed, LONGEST_COUNTED_PAUSE) : Infinity;
       if (used < this.#limits.use) this.#usable.set(socket, { lastUsed: now, used });
       else socket.destroy();
@@ -69,8 +70,8 @@ export class ConnectionPool {
 
   /** Runs `exchange` when it is its turn for a connection. */
   async use<Result>(exchange: () => Promise<Result>): Promise<Result> {
-    if (this.#peer && performance.now() - this.#nameCheck.at > this.#limits.name) {
-      this.#nameCheck = { at: performance.now(), done: this.#followName(this.#peer) };
+    if (this.#peer && monotonicTime() - this.#nameCheck.at > this.#limits.name) {
+      this.#nameCheck = { at: monotonicTime(), done: this.#followName(this.#peer) };
     }
     await this.#nameCheck.done;
     return this.#gate.pass(exchange).finally(() => this.#closeSparesLater());
@@ -78,16 +79,16 @@ export class ConnectionPool {
 
   /** The TLS session for a new connection to resume. It is kept here since a proxy's Agent keeps none. */
   get session(): Buffer | undefined {
-    if (this.#session && this.#session.endsAt < performance.now()) this.#session = undefined;
+    if (this.#session && this.#session.endsAt < monotonicTime()) this.#session = undefined;
     return this.#session?.ticket;
   }
 
   /** Takes charge of a connection that has just been opened. */
   adopt(socket: Socket): void {
-    this.#usable.set(socket, { lastUsed: performance.now(), used: 0 });
+    this.#usable.set(socket, { lastUsed: monotonicTime(), used: 0 });
     const timer = setTimeout(() => this.#retire(socket), this.#limits.age).unref();
     socket.on("session", (ticket: Buffer) => {
-      this.#session = { ticket, endsAt: this.#session?.endsAt ?? performance.now() + SESSION_LIFETIME };
+      this.#session = { ticket, endsAt: this.#session?.endsAt ?? monotonicTime() + SESSION_LIFETIME };
     });
     socket.once("close", () => {
       clearTimeout(timer);
@@ -96,7 +97,7 @@ export class ConnectionPool {
   }
 
   isDoubtful(socket: Socket): boolean {
-    return performance.now() - (this.#usable.get(socket)?.lastUsed ?? -Infinity) > DOUBTFUL_AFTER;
+    return monotonicTime() - (this.#usable.get(socket)?.lastUsed ?? -Infinity) > DOUBTFUL_AFTER;
   }
 
   closeDoubtful(): void {

@@ -1,4 +1,3 @@
-import { lookup as systemLookup } from "node:dns";
 import * as http from "node:http";
 import { isIP, type LookupFunction } from "node:net";
 import type { ConnectionOptions } from "node:tls";
@@ -41,6 +40,9 @@ export function routeTo(origin: URL, settings: RouteSettings): Promise<Route> {
   if (origin.protocol === "https:") return tlsRoute(origin, settings);
   return settings.proxy ? forwardedRoute(settings.proxy, settings) : Promise.resolve(plainRoute(origin, settings));
 }
+
+// Loaded at the first use, which is long after a pod's start.
+const systemLookup: LookupFunction = (...args) => void import("node:dns").then(({ lookup }) => lookup(...args));
 
 /** Undefined where we look no name up: for an IP address, a Unix socket, or behind a proxy. */
 function peerOf({ hostname }: URL, { proxy, socketPath, lookup = systemLookup }: RouteSettings): Peer | undefined {

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { MimirError, systemCode } from "../../base/errors.ts";
-import { certificatesIn, pemText } from "./pem.ts";
+import { certificatesIn, pemText } from "../../base/pem.ts";
 
 export interface TlsFiles {
   /** A PEM file of certificate authorities, or a folder of such files. */

@@ -2,9 +2,10 @@ import type * as http from "node:http";
 import type { LookupFunction, Socket } from "node:net";
 import { Readable } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
+import { monotonicTime } from "../../base/clock.ts";
 import { systemCode } from "../../base/errors.ts";
+import { certificatesIn } from "../../base/pem.ts";
 import type { ConnectionLimits } from "./connection-pool.ts";
-import { certificatesIn } from "./pem.ts";
 import { proxyFor } from "./proxy.ts";
 import { type Route, routeTo } from "./route.ts";
 
@@ -149,9 +150,9 @@ export class HttpTransport implements Transport {
    * that has been idle, at the price of a handshake.
    */
   async #sendOn(route: Route, request: HttpRequest): Promise<HttpReply> {
-    const deadline = performance.now() + request.timeout;
+    const deadline = monotonicTime() + request.timeout;
     if (!canRepeat(request)) route.pool.closeDoubtful();
-    for (let timeout = request.timeout; ; timeout = deadline - performance.now()) {
+    for (let timeout = request.timeout; ; timeout = deadline - monotonicTime()) {
       try {
         return await this.#exchange({ ...request, timeout }, route);
       } catch (error) {
