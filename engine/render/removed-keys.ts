@@ -3,8 +3,6 @@ import { listOf, quoted } from "../../base/words.ts";
 import type { Rendering } from "./output.ts";
 import type { Renderer } from "./renderer.ts";
 
-const MOST_NAMED = 20;
-
 /**
  * One warning for each secret that has lost keys. `removed` are the files that a swap took away, and `before` is what
  * the old files were made from.
@@ -33,8 +31,7 @@ export function removedKeyWarnings(
 }
 
 function warningFor(place: string, keys: string[]): MimirError {
-  const more = keys.length > MOST_NAMED ? [`${keys.length - MOST_NAMED} more`] : [];
-  const names = listOf([...keys.slice(0, MOST_NAMED).map(quoted), ...more]);
+  const names = listOf(keys.map(quoted));
   const [noun, pronoun] = keys.length > 1 ? ["keys", "them"] : ["key", "it"];
   return new MimirError({
     code: "MIMIR_KEY_REMOVED",
