@@ -88,6 +88,8 @@ async function tlsRoute(origin: URL, settings: RouteSettings): Promise<Route> {
   const trust = await trustIn(settings.tls.servername ?? origin.hostname, { ...settings.tls, ca: authorities });
   // On the Agent, since Node 24 reuses no connection for a request that has a checkServerIdentity of its own.
   Object.assign(agent.options, trust);
+  // All of this Agent's connections are alike. Node 24 would pool them by the session that each one resumed.
+  Object.assign(agent, { getName: () => origin.origin });
   // An Agent pools connections by this name. Node 24 puts the TLS session in it, which changes with each handshake.
   agent.getName = () => origin.host;
   const pool = new ConnectionPool(agent, limits, peerOf(origin, settings));
