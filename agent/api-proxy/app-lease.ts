@@ -36,6 +36,12 @@ export function appLeaseIn(request: Request, { status, body }: Reply): AppLease 
   return lease?.length && lease.caller.token ? lease : undefined;
 }
 
+/** Whether the reply is a success with no lease, token or wrapping token in it, as a KV read's is. */
+export function issuedNothing({ status, body }: Reply): boolean {
+  const json = status === 200 && Buffer.isBuffer(body) ? parseJson(body.toString()) : undefined;
+  return json instanceof Map && !["lease_id", "auth", "wrap_info"].some((field) => json.get(field));
+}
+
 const renewableLength = (grant: JsonObject): number =>
   grant.get("renewable") === true ? (numberAt(grant, "lease_duration") ?? 0) * 1000 : 0;
 

@@ -1,4 +1,5 @@
 // The app may use the agent's token, but not have it.
+import { pipeline, type Readable, Transform } from "node:stream";
 import { objectAt, parseJson, stringAt, stringifyJson } from "../../base/json.ts";
 import { discard, failure, headerOf, type Reply, type Request } from "./messages.ts";
 import { routeOf } from "./paths.ts";
@@ -21,10 +22,34 @@ export function refusalToWrap(request: Request): Reply | undefined {
 
 /** The reply to a request that was sent with the agent's token, without that token. */
 export function concealing(token: string, request: Request, reply: Reply): Reply {
-  if (reply.status === 200 && request.method !== "HEAD" && echoesToken(request)) return withoutTokenFields(reply);
-  const { body } = reply;
-  if (!Buffer.isBuffer(body) || !body.includes(token)) return reply;
-  return withBody(reply, Buffer.from(body.toString("latin1").replaceAll(token, ""), "latin1"));
+  const hasFields = reply.status === 200 && request.method !== "HEAD" && echoesToken(request);
+  return withoutTokenBytes(token, hasFields ? withoutTokenFields(reply) : reply);
+}
+
+/** Whatever the endpoint: a help page, an error or a gateway may repeat the token anywhere. */
+function withoutTokenBytes(token: string, { status, headers: sent, body }: Reply): Reply {
+  const without = (text: string): string => text.replaceAll(token, "");
+  const headers = Object.fromEntries(Object.entries(sent).map(([name, values]) => [name, values.map(without)]));
+  if (!Buffer.isBuffer(body)) return { status, headers, body: masked(token, body) };
+  const reply = { status, headers, body };
+  return body.includes(token) ? withBody(reply, Buffer.from(without(body.toString("latin1")), "latin1")) : reply;
+}
+
+/** A stream's length may have been stated already, so the token is overwritten and not removed. */
+function masked(token: string, body: Readable): Readable {
+  let held = "";
+  const mask = new Transform({
+    transform(piece: Buffer, _encoding, done) {
+      const text = (held + piece.toString("latin1")).replaceAll(token, "*".repeat(token.length));
+      // Only what may be the token's start waits for the next piece, so that a log's lines are not delayed.
+      let end = Math.max(0, text.length - token.length);
+      while (!token.startsWith(text.slice(end))) end++;
+      held = text.slice(end);
+      done(null, Buffer.from(text.slice(0, end), "latin1"));
+    },
+    flush: (done) => done(null, Buffer.from(held, "latin1")),
+  });
+  return pipeline(body, mask, () => {});
 }
 
 function withoutTokenFields(reply: Reply): Reply {
@@ -36,6 +61,8 @@ function withoutTokenFields(reply: Reply): Reply {
       "The reply may hold the agent's token, and is not plain JSON. Check what stands before the store.",
     );
   }
+  // A help page has at its top what a look-up has in `data`.
+  json.delete("id");
   for (const field of ["id", "accessor"]) objectAt(json, "data")?.delete(field);
   for (const field of ["client_token", "accessor"]) objectAt(json, "auth")?.set(field, "");
   return withBody(reply, Buffer.from(stringifyJson(json)));

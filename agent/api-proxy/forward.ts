@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { VaultClient } from "../../sources/vault/index.ts";
+import { networkError, type VaultClient } from "../../sources/vault/index.ts";
 import { type Body, bodyOf, endToEndHeaders, type Headers, type Reply, type Request } from "./messages.ts";
 import { routeOf } from "./paths.ts";
 
@@ -8,7 +8,7 @@ const TIMEOUT = 60_000;
 
 /** Sends one request to the store. A JSON reply is read, since it may hold a lease or a token. Any other is streamed. */
 export async function forward(client: VaultClient, request: Request): Promise<Reply> {
-  const { method, path, body } = request;
+  const { method, path, body, repeatable } = request;
   const url = new URL(`${client.address}/v1/`);
   const follows = (target: URL): boolean =>
     Buffer.isBuffer(body) &&
@@ -22,6 +22,7 @@ export async function forward(client: VaultClient, request: Request): Promise<Re
       body,
       streamReply: true,
       timeout: TIMEOUT,
+      repeatable,
     },
     follows,
   );
@@ -32,7 +33,11 @@ export async function forward(client: VaultClient, request: Request): Promise<Re
   if (hangsUp) incoming.once("end", () => socket.destroy());
   const isJson = incoming.headers["content-type"]?.startsWith("application/json");
   const isEndless = status === 200 && routeOf(request).endsWith("/sys/monitor");
-  return { status, headers: endToEndHeaders(incoming), body: isJson && !isEndless ? await read(incoming) : incoming };
+  return {
+    status,
+    headers: endToEndHeaders(incoming),
+    body: isJson && !isEndless ? await read(incoming, client) : incoming,
+  };
 }
 
 /** The body's framing is always stated: Node states none for a GET or a DELETE, whose body would pass for a request. */
@@ -44,7 +49,14 @@ function headersFor({ headers, body }: Request): Headers {
   return length ? { ...others, "content-length": length } : { ...others, "transfer-encoding": ["chunked"] };
 }
 
-function read(incoming: IncomingMessage): Promise<Body> {
-  const timer = setTimeout(() => incoming.destroy(), TIMEOUT);
-  return bodyOf(incoming).finally(() => clearTimeout(timer));
+async function read(incoming: IncomingMessage, client: VaultClient): Promise<Body> {
+  const timer = setTimeout(() => incoming.destroy(Object.assign(new Error("timeout"), { code: "ETIMEDOUT" })), TIMEOUT);
+  try {
+    return await bodyOf(incoming);
+  } catch (error) {
+    client.reconnect();
+    throw networkError(error, new URL(client.address).origin, client.unreachableRemedy);
+  } finally {
+    clearTimeout(timer);
+  }
 }

@@ -7,7 +7,7 @@ import type { SecretCache } from "../../engine/cache/secret-cache.ts";
 import { firstLifetime } from "../../sources/lifetime.ts";
 import type { LeaseHandle } from "../../sources/source.ts";
 import type { ServiceAccountLogin, VaultClient } from "../../sources/vault/index.ts";
-import { type AppLease, appLeaseIn, handleOf } from "./app-lease.ts";
+import { type AppLease, appLeaseIn, handleOf, issuedNothing } from "./app-lease.ts";
 import type { Reply, Request } from "./messages.ts";
 import { routeOf } from "./paths.ts";
 
@@ -47,6 +47,8 @@ export class LeaseCache {
   readonly #dependencies: LeaseDependencies;
   readonly #entries = new Map<string, Entry>();
   readonly #underWay = new Map<string, Promise<Reply>>();
+  /** The keys of requests whose last reply issued nothing, oldest first. */
+  readonly #issuingNothing = new Set<string>();
   #revocations = 0;
 
   constructor(forward: (request: Request) => Promise<Reply>, options: LeaseCacheOptions) {
@@ -58,6 +60,8 @@ export class LeaseCache {
   async send(request: Request): Promise<Reply> {
     if (!Buffer.isBuffer(request.body)) return this.#forward(request);
     const key = keyOf(request, request.body);
+    // With no lease to share, it need not wait for an identical request, which may hang on a dropped connection.
+    if (this.#issuingNothing.has(key)) return this.#answer(key, { ...request, repeatable: request.method === "GET" });
     const earlier = this.#underWay.get(key);
     if (!earlier) {
       const reply = this.#answer(key, request).finally(() => this.#underWay.delete(key));
@@ -81,10 +85,18 @@ export class LeaseCache {
     if (cached) this.#drop(key, cached);
     const [askedAt, revocationsSeen] = [this.#options.clock.now(), this.#revocations];
     const reply = await this.#forward(request);
+    this.#noteWhetherIssuing(key, reply);
     if (reply.status < 300 && REVOKES.test(routeOf(request))) this.#revocations++;
     const made = this.#entries.size < MOST_ENTRIES && !this.#entries.has(key) && appLeaseIn(request, reply);
     if (made && this.#keepsParentAlive(made)) this.#keep(key, { ...made, reply, revocationsSeen }, askedAt);
     return reply;
+  }
+
+  #noteWhetherIssuing(key: string, reply: Reply): void {
+    const keys = this.#issuingNothing;
+    keys.delete(key);
+    if (issuedNothing(reply)) keys.add(key);
+    if (keys.size > MOST_ENTRIES) keys.delete(keys.values().next().value as string);
   }
 
   #keep(key: string, made: Omit<Entry, "lease" | "handle">, askedAt: number): void {

@@ -13,6 +13,8 @@ export interface Request {
   path: string;
   headers: Headers;
   body: Body;
+  /** Set once the request is known to issue and change nothing. */
+  repeatable?: boolean;
 }
 
 export interface Reply {

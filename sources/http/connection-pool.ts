@@ -96,12 +96,12 @@ export class ConnectionPool {
     });
   }
 
-  isDoubtful(socket: Socket): boolean {
+  #isDoubtful(socket: Socket): boolean {
     return monotonicTime() - (this.#usable.get(socket)?.lastUsed ?? -Infinity) > DOUBTFUL_AFTER;
   }
 
   closeDoubtful(): void {
-    for (const socket of this.#idle()) if (this.isDoubtful(socket)) this.#retire(socket);
+    for (const socket of this.#idle()) if (this.#isDoubtful(socket)) this.#retire(socket);
   }
 
   /** Closes the idle connections now, and each of the others when its exchange has ended. */

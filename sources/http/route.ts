@@ -1,6 +1,7 @@
 import * as http from "node:http";
 import { isIP, type LookupFunction } from "node:net";
 import type { ConnectionOptions } from "node:tls";
+import { hasWildcardFor } from "./certificate-rules.ts";
 import { type ConnectionLimits, ConnectionPool, type Peer, POOLING } from "./connection-pool.ts";
 import { unbracketed } from "./proxy.ts";
 
@@ -90,8 +91,6 @@ async function tlsRoute(origin: URL, settings: RouteSettings): Promise<Route> {
   Object.assign(agent.options, trust);
   // All of this Agent's connections are alike. Node 24 would pool them by the session that each one resumed.
   Object.assign(agent, { getName: () => origin.origin });
-  // An Agent pools connections by this name. Node 24 puts the TLS session in it, which changes with each handshake.
-  agent.getName = () => origin.host;
   const pool = new ConnectionPool(agent, limits, peerOf(origin, settings));
   return {
     pool,
@@ -112,7 +111,8 @@ async function trustIn(host: string, options: ConnectionOptions): Promise<Connec
     rejectUnauthorized: options.rejectUnauthorized ?? true,
     // TLS does not let an IP address be sent as the name. In a tunnel, Node would then check for the proxy's name.
     servername: isIP(name) ? "" : name.replace(/\.$/, ""),
-    checkServerIdentity: (_, certificate) => tls.checkServerIdentity(name, certificate),
+    checkServerIdentity: (_, certificate) =>
+      hasWildcardFor(name, certificate) ? undefined : tls.checkServerIdentity(name, certificate),
   };
 }
 

@@ -5,6 +5,7 @@ import type { ConnectionOptions } from "node:tls";
 import { monotonicTime } from "../../base/clock.ts";
 import { systemCode } from "../../base/errors.ts";
 import { certificatesIn } from "../../base/pem.ts";
+import { signsWithoutBeingCa } from "./certificate-rules.ts";
 import type { ConnectionLimits } from "./connection-pool.ts";
 import { proxyFor } from "./proxy.ts";
 import { type Route, routeTo } from "./route.ts";
@@ -49,7 +50,7 @@ export const MAX_REPLY_MIB = 8;
 // Long enough for two lost SYN packets. Waiting longer only delays a retry, which may reach another replica.
 const CONNECT_TIMEOUT = 5000;
 
-// How long a connection that had been idle may stay silent, before it is taken for one that a balancer dropped.
+// How long a connection that is used again may stay silent, before it is taken for one that a balancer dropped.
 const LONGEST_SILENCE = 2000;
 
 /** The code of an exchange that failed in such a way that it may be sent again. */
@@ -84,7 +85,9 @@ export class HttpTransport implements Transport {
     options: TransportOptions = {},
   ) {
     const pem = tls.ca ?? caCert;
-    this.#authorities = pem ? [...new Set(certificatesIn(String(pem)))] : undefined;
+    this.#authorities = pem
+      ? [...new Set(certificatesIn(String(pem)))].filter((each) => !signsWithoutBeingCa(each))
+      : undefined;
     this.#tls = tls;
     this.#env = env;
     this.#options = options;
@@ -152,18 +155,20 @@ export class HttpTransport implements Transport {
   async #sendOn(route: Route, request: HttpRequest): Promise<HttpReply> {
     const deadline = monotonicTime() + request.timeout;
     if (!canRepeat(request)) route.pool.closeDoubtful();
-    for (let timeout = request.timeout; ; timeout = deadline - monotonicTime()) {
+    // Only the first attempt is given up for its silence, so that a store that is merely slow is not flooded.
+    for (let timeout = request.timeout, watched = canRepeat(request); ; timeout = deadline - monotonicTime()) {
       try {
-        return await this.#exchange({ ...request, timeout }, route);
+        return await this.#exchange({ ...request, timeout }, route, watched);
       } catch (error) {
         // What ended this connection has most likely ended the others, and each would cost another wait.
         route.pool.abandon();
         if (systemCode(error) !== SEND_AGAIN) throw error;
+        watched = false;
       }
     }
   }
 
-  #exchange(request: HttpRequest, route: Route): Promise<HttpReply> {
+  #exchange(request: HttpRequest, route: Route, watched: boolean): Promise<HttpReply> {
     const { body, timeout } = request;
     if (this.#closed) return Promise.reject(failure("ECANCELED"));
     const outgoing = route.request(request);
@@ -181,7 +186,7 @@ export class HttpTransport implements Transport {
       if (socket.connecting) {
         firstSign = abortAfter(CONNECT_TIMEOUT, "ETIMEDOUT");
         socket.once("connect", () => clearTimeout(firstSign));
-      } else if (canRepeat(request) && outgoing.reusedSocket && route.pool.isDoubtful(socket)) {
+      } else if (watched && outgoing.reusedSocket) {
         firstSign = abortAfter(Math.min(LONGEST_SILENCE, timeout / 2), SEND_AGAIN);
       }
     });

@@ -2,6 +2,7 @@
 export { HttpTransport } from "../http/transport.ts";
 export { type Call, VaultClient } from "./client.ts";
 export { leaseExists, renewLease } from "./leases.ts";
+export { networkError } from "./network-errors.ts";
 export { personalToken } from "./personal-token.ts";
 export { hasCause } from "./reply-errors.ts";
 export { looksLikeIssue } from "./secret-reader.ts";

@@ -33,7 +33,22 @@ const TLS_CAUSES: [RegExp, string, string][] = [
     "Have it renewed, and check this machine's clock.",
   ],
   [
-    /CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_EXCEEDED$|^UNSPECIFIED$/,
+    /^INVALID_PURPOSE$/,
+    "The store's certificate, or one that signed it, may not be used for a TLS server",
+    "Have it issued by a CA, with the extended key usage serverAuth and the key usage digitalSignature.",
+  ],
+  [
+    /_TOO_WEAK$/,
+    "The store's certificate, or its CA's, has a signature or a key that is too weak",
+    "Have it issued again with SHA-256 or better, and with 2048 bits or more if its key is RSA.",
+  ],
+  [
+    /_SUBTREE_VIOLATION$/,
+    "The store's certificate has a name that its CA's name constraints forbid",
+    "Have it issued without that name, or by a CA that may sign for it.",
+  ],
+  [
+    /CERT|^UNABLE_TO_|^INVALID_CA$|^PATH_LENGTH_EXCEEDED$|^UNSPECIFIED$/,
     "The store's certificate is not trusted",
     "Give its CA with --store-ca-cert (the chart's store.caCert), and check that it has not expired.",
   ],
@@ -79,8 +94,13 @@ function tlsCause(code: string): Cause | undefined {
   return reason && remedy ? { code: "MIMIR_STORE_TLS", reason: `${reason} (${code}).`, remedy } : undefined;
 }
 
-/** A handshake that fails while a request waits to be written has the code EPROTO, and its cause in the message. */
+/**
+ * Two codes leave the cause to the message: UNSPECIFIED, for a flaw in a certificate that Node has no name for, and
+ * EPROTO, for a handshake that fails while a request waits to be written.
+ */
 function tlsCode(error: unknown, code: string): string {
+  const flaw = code === "UNSPECIFIED" && /(digest algorithm|key) too weak|\w+ subtree violation/.exec(String(error));
+  if (flaw) return flaw[0].toUpperCase().replaceAll(" ", "_");
   const cause = code === "EPROTO" ? /:SSL routines:\w*:([a-z\d /]+):/.exec(String(error))?.[1] : undefined;
   return cause ? `ERR_SSL_${cause.toUpperCase().replace(/[ /]/g, "_")}` : code;
 }

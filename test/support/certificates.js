@@ -7,7 +7,10 @@ const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY = 86_400_000;
 
 /** With `names` it is a server's or a client's, and otherwise an authority's. Without `issuer` it signs itself. */
-export async function certificate(subject, { issuer, names, expired, keys: ownKeys } = {}) {
+export async function certificate(
+  subject,
+  { issuer, names, expired, keys: ownKeys, extensions, hash = ALGORITHM.hash } = {},
+) {
   const keys = ownKeys ?? (await webcrypto.subtle.generateKey(ALGORITHM, true, ["sign", "verify"]));
   const alternatives = names?.map((value) => ({ type: isIP(value) ? "ip" : "dns", value }));
   const made = await x509.X509CertificateGenerator.create({
@@ -17,8 +20,8 @@ export async function certificate(subject, { issuer, names, expired, keys: ownKe
     notAfter: new Date(Date.now() + (expired ? -DAY : DAY)),
     publicKey: keys.publicKey,
     signingKey: (issuer?.keys ?? keys).privateKey,
-    signingAlgorithm: ALGORITHM,
-    extensions: [
+    signingAlgorithm: { ...ALGORITHM, hash },
+    extensions: extensions ?? [
       new x509.BasicConstraintsExtension(!names, undefined, true),
       ...(names ? [new x509.SubjectAlternativeNameExtension(alternatives)] : []),
     ],

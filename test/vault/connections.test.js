@@ -143,3 +143,19 @@ test.each([false, true])("a new connection resumes the TLS session (through a pr
   await cluster();
   expect(balancer.connections.map(({ resumed }) => resumed)).toEqual([false, true]);
 });
+
+test("a connection that is dropped in silence just after its use costs a read one retry", async () => {
+  const balancer = await startBalancer(store);
+  const { cluster } = clientOf(balancer);
+  const id = await cluster();
+  balancer.forget();
+  expect([await cluster(), balancer.connections.length]).toEqual([id, 2]);
+});
+
+test("a slow store gets a read twice at most", async () => {
+  const slow = await startFaultProxy(store);
+  const { cluster } = clientOf(slow);
+  const id = await cluster();
+  slow.fault = (_, { forward }) => setTimeout(forward, 2500);
+  expect([await cluster(), slow.requests.length]).toEqual([id, 3]);
+});

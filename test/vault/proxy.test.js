@@ -2,10 +2,12 @@ import "reflect-metadata";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { buffer } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { X509Certificate } from "@peculiar/x509";
 import { beforeAll, describe, expect, test } from "vitest";
 import { baoProxy, gatewayTo, mimirProxy } from "../support/api-proxy.js";
+import { startBalancer } from "../support/front.js";
 import { grant, unique, useStore } from "../support/store.js";
 
 const store = useStore({ pki: true });
@@ -338,4 +340,54 @@ test("no way of asking shows the app the agent's token", async () => {
   expect((await send("POST", "/v1/auth/token/lookup", { body: JSON.stringify({ token: other }) })).json.data.id).toBe(
     other,
   );
+});
+
+test("no help page holds the agent's token", async () => {
+  const { send, token } = await mimirProxy(store, { role });
+  for (const endpoint of ["lookup-self", "renew-self", "lookup"]) {
+    for (const [method, query] of [
+      ["GET", "?help=1"],
+      ["HELP", ""],
+    ]) {
+      const { status, bytes } = await send(method, `/v1/auth/token/${endpoint}${query}`);
+      expect([endpoint, status, bytes.includes(token)]).toEqual([endpoint, 200, false]);
+    }
+  }
+});
+
+test("a gateway cannot echo the agent's token in a header or a stream", async () => {
+  const gateway = await gatewayTo(store);
+  const { send, token } = await mimirProxy(store, { role, service: gateway.address });
+  const text = `a ${token} b ${token} ${token.slice(0, 2)}`;
+  gateway.intercept = async (_, response) => {
+    response.writeHead(200, { "content-type": "text/plain", "content-length": text.length, "x-seen": `was ${token}` });
+    for (const piece of [text.slice(0, 5), text.slice(5, 9), text.slice(9)]) await sleep(30, response.write(piece));
+    response.end();
+  };
+  const { bytes, headers } = await send("GET", "/v1/api/dir/app");
+  expect(String(bytes)).toBe(text.replaceAll(token, "*".repeat(token.length)));
+  expect(JSON.stringify(headers)).not.toContain(token);
+});
+
+test("a JSON reply that is cut off is a network error", async () => {
+  const gateway = await gatewayTo(store);
+  const { send } = await mimirProxy(store, { role, service: gateway.address });
+  gateway.intercept = (_, response) => {
+    response.writeHead(200, { "content-type": "application/json", "content-length": 100 });
+    response.write("{", () => setTimeout(() => response.destroy(), 50));
+  };
+  const { status, json } = await send("GET", "/v1/api/dir/app");
+  expect([status, json.errors[0]]).toEqual([502, expect.stringMatching(/^MIMIR_STORE_UNREACHABLE .*was cut/)]);
+});
+
+test("an app's repeated KV read keeps its connection, and survives the loss of it", async () => {
+  const balancer = await startBalancer(store);
+  const { send } = await mimirProxy(store, { role, service: balancer.address });
+  const read = async () => (await send("GET", "/v1/api/dir/app")).status;
+  await read();
+  const opened = balancer.connections.length;
+  await sleep(700);
+  expect([await read(), balancer.connections.length]).toEqual([200, opened]);
+  balancer.forget();
+  expect(await read()).toBe(200);
 });

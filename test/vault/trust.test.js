@@ -1,4 +1,6 @@
+import "reflect-metadata";
 import { join } from "node:path";
+import * as x509 from "@peculiar/x509";
 import { beforeAll, expect, test } from "vitest";
 import { readCaFile } from "../../cli/flags/ca-file.ts";
 import { Stores } from "../../controller/stores.ts";
@@ -25,9 +27,9 @@ const other = await certificate("unrelated");
 const chain = serving(leaf, issuer);
 const damaged = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n";
 
-async function render(address, ca) {
+async function render(address, ca, more) {
   const HOME = scratch({ ca, t: '{{ secret "api/app" "k" }}' });
-  const env = { HOME, VAULT_ADDR: address, VAULT_TOKEN: store.rootToken, VAULT_CACERT: join(HOME, "ca") };
+  const env = { HOME, VAULT_ADDR: address, VAULT_TOKEN: store.rootToken, VAULT_CACERT: join(HOME, "ca"), ...more };
   const [ours, theirs] = await Promise.all([
     mimir(["render", join(HOME, "t")], env),
     bao(["read", "-field=k", "api/app"], env),
@@ -63,7 +65,37 @@ test.each([
   expect(await statusWith(join(scratch({ ca }), "ca"), address)).toBe(200);
 });
 
+const signer = await certificate("signer", {
+  issuer: root,
+  extensions: [new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true)],
+});
+const forClients = await certificate("store", {
+  issuer,
+  extensions: [
+    new x509.SubjectAlternativeNameExtension([{ type: "ip", value: "127.0.0.1" }]),
+    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.clientAuth]),
+  ],
+});
+// Name constraints, in DER, that permit only a.test.
+const onlyOneName = new x509.Extension("2.5.29.30", true, Buffer.from("300ca00a30088206612e74657374", "hex"));
+const constrained = await certificate("constrained", {
+  extensions: [new x509.BasicConstraintsExtension(true, undefined, true), onlyOneName],
+});
+
 test.each([
+  [
+    "a signer that is no CA",
+    serving(await certificate("store", { issuer: signer, names })),
+    signer.cert,
+    "not trusted",
+  ],
+  ["a client's certificate", serving(forClients), issuer.cert, "may not be used for a TLS server"],
+  [
+    "a name that the CA may not sign",
+    serving(await certificate("store", { issuer: constrained, names: [...names, "b.test"] })),
+    constrained.cert,
+    "name constraints",
+  ],
   ["an unrelated CA", chain, other.cert, "is not trusted ("],
   [
     "a CA of the same name with another key",
@@ -130,4 +162,26 @@ test("through a proxy that speaks TLS, the CA vouches for both, and the store's 
   await expect(through(chain, serving(own))).rejects.toMatchObject({ code: "DEPTH_ZERO_SELF_SIGNED_CERT" });
   const local = serving(await certificate("store", { issuer, names: ["localhost"] }));
   await expect(through(local, undefined)).rejects.toMatchObject({ code: "ERR_TLS_CERT_ALTNAME_INVALID" });
+});
+
+test.each([
+  ["vault-0.vault-internal", "value"],
+  ["VAULT-0.Vault-Internal.", "value"],
+  ["a.vault-0.vault-internal", undefined],
+  ["vault-internal", undefined],
+  ["vault-0.other", undefined],
+])("*.vault-internal serves for %s only if it does for bao", async (VAULT_TLS_SERVER_NAME, value) => {
+  const tls = serving(await certificate("store", { issuer, names: ["a.test", "*.vault-internal"] }));
+  const { address } = await startBalancer(store, { tls });
+  const { stdout, theirs } = await render(address, issuer.cert, { VAULT_TLS_SERVER_NAME });
+  expect([stdout || undefined, theirs]).toEqual([value, value]);
+});
+
+test("a signature with SHA-1 is named as too weak", async () => {
+  const weak = await certificate("store", { issuer, names, hash: "SHA-1" });
+  const { address } = await startBalancer(store, { tls: { ...serving(weak), ciphers: "DEFAULT@SECLEVEL=0" } });
+  expect(await render(address, issuer.cert)).toMatchObject({
+    stderr: expect.stringContaining("too weak"),
+    theirs: undefined,
+  });
 });
