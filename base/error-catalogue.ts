@@ -64,6 +64,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_OPENBAO_START: ["The development server for the demo or the tests did not start, or refused to be set up.", "Run it with `server -dev` to see why. Use OpenBao 2 or a current Vault."],
   MIMIR_PATCH_NOT_ALLOWED: ["A vault-k8s JSON patch changes what pods may not change, or gives the injected containers different users.", "Remove that operation, or set the same user in both patches."],
   MIMIR_PATH_INVALID: ["A store path or file name is malformed, or names a file outside the folders that may be used.", "Write a store path from its mount down, and a file name as a plain path inside its folder."],
+  MIMIR_PATH_LITERAL: ["A template's path has percent-escapes, and only the secret whose name holds them as text could be read.", "If that secret is meant, write each `%` as `%25`."],
   MIMIR_PLAN_UNUSABLE: ["The agent's `MIMIR_PLAN` variable is missing or damaged, or comes from a later release.", "Recreate the pod, with the webhook and the agent from one release. Away from a pod, use `mimir run`."],
   MIMIR_PODS_REFUSED: ["The webhook refuses the pods of this workload, or will refuse them.", "Fix the problems that follow. `mimir lint` gives their lines."],
   MIMIR_POD_AMBIGUOUS: ["The manifest that was given to `mimir run` has several annotated workloads.", "Choose one with `--name`."],

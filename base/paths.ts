@@ -38,10 +38,11 @@ export function parseSecretPath(typed: string, place: string, escaped = false): 
   return decoded === literalPath ? { path: literalPath, query } : { path: cleaned(decoded, place), query, literalPath };
 }
 
-/** Drops white space that is only layout: any before the path, and any after it that includes a line end or a tab. */
+/** Drops white space that is only layout: any before the path, and any after it that is not just plain spaces. */
 export function withoutLayout(text: string): string {
   const bare = text.trim();
-  return bare === "" || CONTROL_CHARACTER.test(text) ? bare : text.trimStart();
+  const ending = text.slice(text.trimEnd().length);
+  return bare === "" || CONTROL_CHARACTER.test(text) || /[^ ]/.test(ending) ? bare : text.trimStart();
 }
 
 /** A path with a `#` or a stray `%` was not written as a URL's, so all of it is text. */

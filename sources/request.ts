@@ -52,17 +52,37 @@ export function sourceRequestOf(typed: TypedRequest, sources?: { has(name: strin
   }
 }
 
-/** A secret's name may itself hold `%20`. If that one cannot be read either, the decoded path's error is given. */
-export async function readEitherPath<Result>(
+/** Which of a request's two paths names its secret: `path` or `literalPath`. */
+export type Spelling = "decoded" | "literal";
+
+/**
+ * A secret's name may itself hold `%20`. If that one cannot be read either, the decoded path's error is given.
+ * Once a spelling is `known`, the other is never tried: it would be another secret.
+ */
+export async function readEitherPath<Result extends object>(
   { literalPath, ...request }: SourceRequest,
   read: (request: SourceRequest) => Promise<Result>,
-): Promise<Result> {
+  known?: Spelling,
+): Promise<Result & { spelling?: Spelling }> {
+  if (literalPath === undefined) return read(request);
+  const readAs = async (spelling: Spelling) => ({
+    ...(await read(spelling === "literal" ? { ...request, path: literalPath } : request)),
+    spelling,
+  });
   try {
-    return await read(request);
+    return await readAs(known ?? "decoded");
   } catch (error) {
-    if (literalPath === undefined || !failedWith(error, "missing", "denied", "rejected")) throw error;
-    return read({ ...request, path: literalPath }).catch((second: unknown) =>
+    if (known || !failedWith(error, "missing", "denied", "rejected")) throw error;
+    return readAs("literal").catch((second: unknown) =>
       Promise.reject(failedWith(second, "missing", "denied", "rejected") ? error : second),
     );
   }
 }
+
+export const literalPathWarning = (request: SourceRequest): MimirError =>
+  new MimirError({
+    code: "MIMIR_PATH_LITERAL",
+    place: labelOf({ ...request, path: request.literalPath ?? request.path }),
+    reason: "With its escapes decoded, the path is missing or refused, so the secret that is named as typed is used.",
+    remedy: "If that one is meant, write each % as %25.",
+  });

@@ -1,7 +1,15 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
+import { logError } from "../../base/log.ts";
 import { requestTimeout } from "../../sources/lifetime.ts";
-import { labelOf, readEitherPath, type SourceRequest, withoutPath } from "../../sources/request.ts";
+import {
+  labelOf,
+  literalPathWarning,
+  readEitherPath,
+  type SourceRequest,
+  type Spelling,
+  withoutPath,
+} from "../../sources/request.ts";
 import type { Login, RefreshPolicy, Scheduled, Secret, Source } from "../../sources/source.ts";
 import { failedWith, SourceError } from "../../sources/source-error.ts";
 import type { Answer } from "../../templates/host.ts";
@@ -20,6 +28,8 @@ export interface Version {
   answer: Secret | { status: "missing"; error: MimirError };
   /** Whether it stops working once it is replaced. Such a version must not be kept in a file as a fallback. */
   credential: boolean;
+  /** For a request with two paths, the one that first answered. */
+  spelling?: Spelling;
 }
 
 export interface CachedSecret {
@@ -142,8 +152,7 @@ export class CacheEntry implements Scheduled {
     const { source, clock, log } = this.#dependencies;
     try {
       const timeout = requestTimeout(this.#lease?.endsAt, clock.now(), LEAST_READ_TIMEOUT);
-      const { secret, refreshPolicy } = await readEitherPath(this.request, (request) => source.read(request, timeout));
-      this.#accept(secret, refreshPolicy);
+      await this.#readWithin(timeout);
     } catch (cause) {
       if (!(cause instanceof SourceError) || cause.concernsLogin || cause === source.login?.error) throw cause;
       const error = this.request.sensitivePath ? new SourceError(cause.kind, withoutPath(cause), cause) : cause;
@@ -156,7 +165,16 @@ export class CacheEntry implements Scheduled {
     else log.debug(fields, "secret read");
   }
 
-  #accept(answer: Version["answer"], refreshPolicy: RefreshPolicy): void {
+  async #readWithin(timeout: number): Promise<void> {
+    const { source, log } = this.#dependencies;
+    const known = this.#version?.spelling;
+    const read = (request: SourceRequest) => source.read(request, timeout);
+    const { secret, refreshPolicy, spelling } = await readEitherPath(this.request, read, known);
+    if (spelling === "literal" && !known) logError(log, literalPathWarning(this.request), "warn");
+    this.#accept(secret, refreshPolicy, spelling);
+  }
+
+  #accept(answer: Version["answer"], refreshPolicy: RefreshPolicy, spelling = this.#version?.spelling): void {
     const { source, clock } = this.#dependencies;
     const old = this.#version;
     const issued = refreshPolicy.kind === "credential";
@@ -165,7 +183,7 @@ export class CacheEntry implements Scheduled {
     const same = old && !issued && versionOf(old.answer) === versionOf(answer);
     // From the clock and not a counter, so that no revision is used twice even if the saved state was lost.
     const revision = Math.max(clock.now(), (old?.revision ?? 0) + 1);
-    this.#set(same ? old : { revision, answer, credential: endsWhenReplaced(refreshPolicy) }, refreshPolicy);
+    this.#set(same ? old : { revision, answer, credential: endsWhenReplaced(refreshPolicy), spelling }, refreshPolicy);
   }
 
   #set(version: Version, policy: RefreshPolicy): void {

@@ -76,6 +76,18 @@ export class SecretCache {
     return entry;
   }
 
+  /**
+   * An earlier version read `%20` in a template's path as text. If the template's last `inputs` have a secret that was
+   * found so, the entry that the template asks for now takes that secret over, and keeps to it.
+   */
+  keepLiteralSecret(entry: CacheEntry, inputs: { has(key: string): boolean }): void {
+    const { literalPath: path, ...request } = entry.request;
+    if (path === undefined || entry.cached) return;
+    const old = this.#entries.get(cacheKeyOf({ ...request, path }, entry.source));
+    if (!old || !inputs.has(old.key) || old.cached?.version.answer.status !== "found") return;
+    entry.resume({ ...old.cached, version: { ...old.cached.version, spelling: "literal" } }, old.version === undefined);
+  }
+
   /** Schedules work that no file depends on, such as renewing an app's own lease. Gives the function that ends it. */
   adopt(job: Scheduled): () => void {
     this.#adopted.add(job);

@@ -46,7 +46,7 @@ export class Output {
   /** Renders if it is stale, and says whether it was. */
   update(): boolean {
     if (!this.#stale()) return false;
-    const pass = new RenderPass(this.renderer, this.#context);
+    const pass = new RenderPass(this.renderer, this.#context, this.last?.inputs);
     this.#lastTried = this.renderer;
     this.#asked = pass.asked;
     this.#reads = pass.reads;
@@ -65,7 +65,7 @@ export class Output {
     const { entries } = this.#context.cache;
     for (const key of inputs.keys()) this.#asked.set(key, stampOf(entries.get(key)));
     if (![...inputs].some(([key, version]) => version.credential && entries.get(key)?.version !== version)) return;
-    const fallback = new RenderPass(renderer, this.#context, inputs);
+    const fallback = new RenderPass(renderer, this.#context, inputs, inputs);
     for (const [key, stamp] of fallback.asked) this.#asked.set(key, stamp);
     this.#adopt(fallback, renderer);
   }

@@ -27,6 +27,7 @@ export class RenderPass implements RenderHost {
   readonly #renderer: Renderer;
   readonly #context: RenderContext;
   readonly #earlier: InputVersions | undefined;
+  readonly #lastInputs: InputVersions | undefined;
   readonly #written = new Map<string, FileContent>();
   readonly networkAddresses: RenderHost["networkAddresses"];
   /** The stamp of each secret that it asked for, by cache key. */
@@ -38,8 +39,9 @@ export class RenderPass implements RenderHost {
   files?: FileSet;
   error?: MimirError;
 
-  /** Secrets in `earlier` are rendered as they were then, except for credentials. */
-  constructor(renderer: Renderer, context: RenderContext, earlier?: InputVersions) {
+  /** Secrets in `earlier` are rendered as they were then, except for credentials. `lastInputs` made the last good files. */
+  constructor(renderer: Renderer, context: RenderContext, lastInputs?: InputVersions, earlier?: InputVersions) {
+    this.#lastInputs = lastInputs;
     this.#renderer = renderer;
     this.#context = context;
     this.#earlier = earlier;
@@ -54,6 +56,7 @@ export class RenderPass implements RenderHost {
 
   secret(typed: SecretRequest): Answer {
     const entry = this.#context.cache.entryFor(typed, this.#renderer.interval);
+    if (this.#lastInputs) this.#context.cache.keepLiteralSecret(entry, this.#lastInputs);
     const { key } = entry;
     this.asked.set(key, stampOf(entry));
     const earlier = this.#earlier?.get(key);

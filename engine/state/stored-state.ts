@@ -55,6 +55,7 @@ interface StoredVersion {
   reply?: string;
   kv2?: boolean;
   missing?: StoredFault;
+  spelling?: "decoded" | "literal";
 }
 
 interface StoredFault {
@@ -100,18 +101,19 @@ export function loadRequest({ source, kind, path, literalPath, args, sensitivePa
   return { source, kind, path, literalPath, args, sensitivePath };
 }
 
-export function storeVersion({ revision, credential, answer }: Version): StoredVersion {
-  if (answer.status === "found") return { revision, credential, reply: stringifyJson(answer.reply), kv2: answer.kv2 };
+export function storeVersion({ revision, credential, answer, spelling }: Version): StoredVersion {
+  if (answer.status === "found")
+    return { revision, credential, spelling, reply: stringifyJson(answer.reply), kv2: answer.kv2 };
   const { code, place, reason, remedy } = answer.error.fault;
-  return { revision, credential, missing: { code, place, reason, remedy } };
+  return { revision, credential, spelling, missing: { code, place, reason, remedy } };
 }
 
-export function loadVersion({ revision, credential, reply = "", kv2, missing }: StoredVersion): Version {
+export function loadVersion({ revision, credential, reply = "", kv2, missing, spelling }: StoredVersion): Version {
   const json = parseJson(reply);
-  if (json instanceof Map) return { revision, credential, answer: secretOf(json, kv2) };
+  if (json instanceof Map) return { revision, credential, spelling, answer: secretOf(json, kv2) };
   const { code, place, reason, remedy } = missing as StoredFault;
   const error = new MimirError({ code: code as ErrorCode, place, reason, remedy });
-  return { revision, credential, answer: { status: "missing", error } };
+  return { revision, credential, spelling, answer: { status: "missing", error } };
 }
 
 export function storeRefreshPolicy(policy: RefreshPolicy): StoredRefreshPolicy {

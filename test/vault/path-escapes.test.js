@@ -2,12 +2,13 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
+import { openEnvelope, sealEnvelope } from "../../base/envelope.ts";
 import { pinnedOpenBao } from "../../cli/openbao/install.ts";
 import { mimirOn } from "../cli/manifests.js";
 import { newPod, startProvider } from "../csi/running-provider.js";
 import { operatorOn } from "../operator/running-operator.js";
 import { podWith, refusalOf } from "../support/admission.js";
-import { createPod } from "../support/pods.js";
+import { createPod, runningPod } from "../support/pods.js";
 import { scratch } from "../support/scratch.js";
 import { grant, unique, useStore } from "../support/store.js";
 import { localVaultPod } from "../support/vault-pods.js";
@@ -132,4 +133,58 @@ test("a stray space before a path is dropped", async () => {
   const pod = await createPod(store, { "template-t": '{{ secret " api/leading" "k" }}' });
   await pod.init();
   expect(pod.read("t")).toBe("found");
+});
+
+test("a no-break space after a path is dropped", async () => {
+  expect(await rendered('{{ secret "api/lone\u00a0" "k" }}')).toBe("lone");
+});
+
+/** A template for the path `api/NAME%20x`, and the two secrets that it may name. */
+function twoSpellings() {
+  const name = `api/${unique("twin")}`;
+  const settings = { "template-t": `{{ secretOr "${name}%20x" "k" "gone" }}`, refresh: "1s" };
+  return { settings, typed: `${name}%20x`, decoded: `${name}%20x`, literal: `${name}%2520x` };
+}
+
+test("a pod whose secret is deleted does not switch to the other spelling, also after a restart", async () => {
+  const { settings, decoded, literal } = twoSpellings();
+  await Promise.all([store.put(decoded, { k: "decoded" }), store.put(literal, { k: "literal" })]);
+  const pod = await runningPod(store, settings);
+  await store.call("DELETE", decoded);
+  await expect.poll(() => pod.read("t")).not.toBe("decoded");
+  expect(pod.read("t")).toBe("gone");
+  await pod.agent.stop("SIGKILL");
+  await pod.init();
+  expect(pod.read("t")).toBe("gone");
+});
+
+test("a pod that reads the path as typed warns once, and keeps to it", async () => {
+  const { settings, decoded, literal } = twoSpellings();
+  await store.put(literal, { k: "literal" });
+  const pod = await runningPod(store, settings);
+  await store.put(decoded, { k: "decoded" });
+  await store.put(literal, { k: "changed" });
+  await expect.poll(() => pod.read("t")).toBe("changed");
+  expect((pod.initLog + pod.agent.stderr).match(/"code":"MIMIR_PATH_LITERAL"/g)).toHaveLength(1);
+});
+
+test("state from a version that decoded no path keeps the secret that it had", async () => {
+  const { settings, typed, decoded, literal } = twoSpellings();
+  await store.put(literal, { k: "literal" });
+  const pod = await createPod(store, settings);
+  await pod.init();
+  const key = JSON.stringify(["read", typed, []]);
+  const older = (name, value) => {
+    if (name === "request") return { kind: "read", path: typed, args: [] };
+    return name === "basis" ? [[key, null]] : name === "spelling" ? undefined : value;
+  };
+  const format = { version: 1, field: "state" };
+  const { content, header } = openEnvelope(format, readFileSync(pod.stateFile));
+  const state = JSON.parse(JSON.stringify(content, older));
+  writeFileSync(pod.stateFile, sealEnvelope(format, state, { identity: header.identity }));
+  await store.put(decoded, { k: "decoded" });
+  await pod.startAgent();
+  await store.put(literal, { k: "changed" });
+  await expect.poll(() => pod.read("t")).not.toBe("literal");
+  expect(pod.read("t")).toBe("changed");
 });
