@@ -1,6 +1,6 @@
 import type { Transport } from "../../sources/http/transport.ts";
 import { transportFrom } from "../vault-client/connection.ts";
-import { authoritiesFrom } from "../vault-client/trust.ts";
+import { trustFrom } from "../vault-client/trust.ts";
 import { storeAt, VaultVariables } from "../vault-client/variables.ts";
 
 interface Store {
@@ -19,5 +19,7 @@ export function transportTo({ address, caCert }: Store, flags: Partial<Store>, e
   });
   const own = Object.entries(env).filter(([name]) => !foreign.some((prefix) => name.startsWith(prefix)));
   const variables = new VaultVariables(Object.fromEntries(own), address);
-  return transportFrom(variables, { address }, flags.caCert ?? [caCert, authoritiesFrom(variables)].join(""));
+  if (flags.caCert !== undefined) return transportFrom(variables, { address }, { caCert: flags.caCert });
+  const trust = trustFrom(variables);
+  return transportFrom(variables, { address }, { ...trust, caCert: [caCert, trust.caCert].join("") });
 }

@@ -7,7 +7,9 @@ export interface Grant {
   path: string;
   capabilities: string[];
   /** Set where the mount's version or namespace is not known, so that each case is granted. */
-  onlyIf?: "KV v1" | "KV v2" | "a child namespace";
+  onlyIf?: "KV v1" | "KV v2" | "KV v2 in a child namespace" | "a child namespace";
+  /** Set for a path whose percent-escapes are left as text, which is read if the decoded one cannot be. */
+  literal?: true;
 }
 
 export type KvMounts = [mount: string, version: 1 | 2][];
@@ -61,7 +63,7 @@ function grantsFor(kind: RequiredAccess["kind"], path: string, kvMounts: KvMount
   if (isOtherEngine(kind, path)) return [engineGrant(kind, path)];
   const nested = typedEndpoint || KV_NAME.test(path) ? undefined : NESTED_KV.exec(path)?.[1];
   return [
-    ...(nested ? [{ ...kvGrant(kind, path, [nested, 2]), onlyIf: "KV v2" as const }] : []),
+    ...(nested ? [{ ...kvGrant(kind, path, [nested, 2]), onlyIf: "KV v2 in a child namespace" as const }] : []),
     { ...kvGrant(kind, path, [first, 1]), onlyIf: "KV v1" },
     { ...kvGrant(kind, path, [first, 2]), onlyIf: "KV v2" },
     ...(typedEndpoint && kind === "list"

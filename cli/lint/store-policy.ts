@@ -1,4 +1,5 @@
 import type { Fault } from "../../base/errors.ts";
+import { parseSecretPath } from "../../base/paths.ts";
 import { listOf, quoted } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { loginNamespaceOf } from "../../sources/vault/auth-path.ts";
@@ -22,10 +23,11 @@ export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePol
   const roles = [...new Set(podAccess.map(({ plan }) => plan.auth.role))].sort();
   return roles.map((role) => {
     const own = podAccess.filter(({ plan }) => plan.auth.role === role);
-    const grants = own.flatMap(({ plan, needs }) =>
-      needs.flatMap(({ need }) => grantsOf(need, plan, [...(plan.store.kvMounts ?? []), ...kvMounts])),
-    );
-    const namespaces = [...new Set(own.map(({ plan }) => namespaceOf(plan)))].filter(Boolean).sort();
+    const grants = own.flatMap((pod) => {
+      const [namespace, mounts] = [likelyLoginNamespace(pod), [...(pod.plan.store.kvMounts ?? []), ...kvMounts]];
+      return pod.needs.flatMap(({ need }) => grantsOf(need, namespace, mounts));
+    });
+    const namespaces = [...new Set(own.map(namespaceOf))].filter(Boolean).sort();
     return {
       role,
       namespaces,
@@ -35,26 +37,41 @@ export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePol
   });
 }
 
-const namespaceOf = ({ store, auth }: Plan): string =>
-  [store.namespace, loginNamespaceOf(auth)].filter(Boolean).join("/");
+const namespaceOf = (pod: PodAccess): string =>
+  [pod.plan.store.namespace, likelyLoginNamespace(pod)].filter(Boolean).join("/");
+
+/** `east/auth/k8s` may also be a mount's name. If the pod reads only from outside `east`, nothing else could work. */
+function likelyLoginNamespace({ plan, needs }: PodAccess): string | undefined {
+  const namespace = loginNamespaceOf(plan.auth);
+  const paths = needs.flatMap(({ need }) => (need.path === undefined ? [] : [cleanPath(need.path, need.escaped)]));
+  return paths.length > 0 && paths.every((path) => policyPathOf(path, namespace) === undefined) ? undefined : namespace;
+}
 
 // Path syntax that a policy would read as a wildcard or a template, and that it has no way to escape.
 const NOT_LITERAL = /\*$|\+\*|(^|\/)\+(\/|$)|\{\{|\$\{/;
 
-function grantsOf({ kind, path: typed, escaped }: RequiredAccess, { auth }: Plan, kvMounts: KvMounts): Grant[] {
-  const path = typed === undefined ? undefined : cleanPath(typed, escaped);
-  return path === undefined || NOT_LITERAL.test(path) ? [] : grantsIn(loginNamespaceOf(auth), { kind, path }, kvMounts);
+function grantsOf(
+  { kind, path: typed, escaped }: RequiredAccess,
+  loginNamespace: string | undefined,
+  kvMounts: KvMounts,
+): Grant[] {
+  if (typed === undefined) return [];
+  const { path: decoded, literalPath } = parseSecretPath(typed, "secret", escaped);
+  const grantsAt = (path?: string): Grant[] =>
+    path === undefined || NOT_LITERAL.test(path) ? [] : grantsIn(loginNamespace, { kind, path }, kvMounts);
+  return [...grantsAt(decoded), ...grantsAt(literalPath).map((grant): Grant => ({ ...grant, literal: true }))];
 }
 
 function gapsOf({ plan, needs, gaps }: PodAccess): Finding[] {
   const unknown = needs.flatMap(({ need, report }) => {
-    const gap = gapIn(need, loginNamespaceOf(plan.auth));
+    const gap = gapIn(need, plan);
     return gap ? report({ code: "MIMIR_POLICY_INCOMPLETE", ...gap }) : [];
   });
   return [...gaps, ...unknown];
 }
 
-function gapIn(need: RequiredAccess, loginNamespace?: string): Pick<Fault, "reason" | "remedy"> | undefined {
+function gapIn(need: RequiredAccess, { auth }: Plan): Pick<Fault, "reason" | "remedy"> | undefined {
+  const loginNamespace = loginNamespaceOf(auth);
   if (need.path === undefined) {
     const reason = `The path of this ${need.kind} is computed, so it cannot be known before the template runs.`;
     return { reason, remedy: "Add a rule for it by hand." };
@@ -65,8 +82,9 @@ function gapIn(need: RequiredAccess, loginNamespace?: string): Pick<Fault, "reas
     return { reason, remedy: "Rename the secret, or add a rule for it by hand." };
   }
   if (loginNamespace !== undefined && policyPathOf(path, loginNamespace) === undefined) {
-    const reason = `No policy of the role can allow ${quoted(path)}.`;
-    return { reason, remedy: outsideLoginNamespace(path, loginNamespace) };
+    const reason = `If auth-path starts with a namespace, no policy of the role can allow ${quoted(path)}.`;
+    const asMount = `If all of auth-path is a mount's name, write it as auth${auth.path}.`;
+    return { reason, remedy: `${asMount} Otherwise: ${outsideLoginNamespace(path, loginNamespace)}` };
   }
   if (!need.mayWrite) return undefined;
   const reason = `The argument after ${quoted(path)} is computed, and is taken for a key to read.`;
@@ -78,7 +96,12 @@ function merged(grants: Grant[]): Grant[] {
   for (const grant of grants) {
     const earlier = rules.get(grant.path) ?? grant;
     const capabilities = [...new Set([...earlier.capabilities, ...grant.capabilities])].sort();
-    rules.set(grant.path, { ...grant, capabilities, onlyIf: earlier.onlyIf && grant.onlyIf });
+    rules.set(grant.path, {
+      ...grant,
+      capabilities,
+      onlyIf: earlier.onlyIf && grant.onlyIf,
+      literal: earlier.literal && grant.literal,
+    });
   }
   return [...rules.values()].sort((a, b) => (a.path < b.path ? -1 : 1));
 }
@@ -86,6 +109,8 @@ function merged(grants: Grant[]): Grant[] {
 const CONDITIONS = {
   "KV v1": "Unless the mount is KV v2.",
   "KV v2": "If the mount is KV v2.",
+  "KV v2 in a child namespace":
+    "A guess that the path starts with a child namespace and its KV v2 mount. If not, remove this: it is another secret.",
   "a child namespace": "If the path starts with a child namespace. The default policy does not cover its leases.",
 };
 
@@ -102,8 +127,9 @@ export function asHcl({ role, namespaces, rules, gaps }: RolePolicy): string {
       : []),
     ...gaps.map(({ file, line, reason }) => `Incomplete: ${file}:${line}: ${reason}`),
   ];
-  const blocks = rules.map(({ path, capabilities, onlyIf }) =>
+  const blocks = rules.map(({ path, capabilities, onlyIf, literal }) =>
     [
+      ...(literal ? [comment("If the secret's name holds the % itself. If not, remove this.")] : []),
       ...(onlyIf ? [comment(CONDITIONS[onlyIf])] : []),
       `path ${JSON.stringify(path)} {`,
       `  capabilities = [${capabilities.map((capability) => `"${capability}"`).join(", ")}]`,

@@ -12,7 +12,7 @@ import { NO_STORE } from "../manifests/offline.ts";
 import { type LocalAddress, parseLocalAddress } from "../vault-client/address.ts";
 import { transportFrom } from "../vault-client/connection.ts";
 import { findToken, missingToken } from "../vault-client/token.ts";
-import { authoritiesFrom } from "../vault-client/trust.ts";
+import { type Trust, trustFrom } from "../vault-client/trust.ts";
 import { type Variable, VaultVariables } from "../vault-client/variables.ts";
 
 export interface LocalStoreFlags {
@@ -61,14 +61,15 @@ export function localStore(flags: LocalStoreFlags): LocalStore {
   const local = usableAddress(named, variables);
   const wrapping = variables.get("WRAP_TTL")?.name;
   if (wrapping) variables.warn({ place: wrapping, reason: "Mimir asks for no wrapped replies.", remedy: "Unset it." });
+  const trust = flags.storeCaCert ? { caCert: readCaFile(flags.storeCaCert) } : trustFrom(variables);
   const policy = {
     ...LOCAL_POLICY,
     storeAddress: local.address,
     allowedStores: flags.allowStore ?? [],
-    storeCaCert: flags.storeCaCert ? readCaFile(flags.storeCaCert) : authoritiesFrom(variables),
+    storeCaCert: trust.caCert,
     storeNamespace: flags.storeNamespace ?? variables.parsed("NAMESPACE", parseStoreNamespace),
   };
-  return { policy, open: (plan) => openVault(plan, variables, { ...local, named }) };
+  return { policy, open: (plan) => openVault(plan, variables, { ...local, named }, trust) };
 }
 
 function namedAddress({ storeAddress }: LocalStoreFlags, variables: VaultVariables): Variable {
@@ -112,20 +113,24 @@ async function openVault(
   { store, renewal }: Plan,
   variables: VaultVariables,
   { named, ...local }: LocalAddress & { named: Variable },
+  trust: Trust,
 ): Promise<StoreAccess> {
   // The manifest may have chosen one of the other allowed stores.
   const isNamed = store.address === local.address;
-  const transport = transportFrom(variables, isNamed ? local : { address: store.address }, store.caCert);
+  const transport = transportFrom(variables, isNamed ? local : { address: store.address }, {
+    ...trust,
+    caCert: store.caCert,
+  });
   const token = findToken(variables, isNamed ? named.value : store.address);
   // An agent or a proxy may add a token of its own.
   const isAgent = isNamed && (named.name.endsWith("AGENT_ADDR") || local.socketPath !== undefined);
-  if (!token && !isAgent) {
+  if (!token.value && !isAgent) {
     const others = variables.prefixes.map((prefix) => `${prefix}_TOKEN`).join(" or ");
-    throw missingToken("MIMIR_TOKEN", `It is not set, and neither is ${others}, and no login has left a token.`);
+    throw missingToken("MIMIR_TOKEN", `It is not set, and neither is ${others}, and ${token.name} gives no token.`);
   }
   const { personalToken, VaultClient, vaultSource } = await import("../../sources/vault/index.ts");
   const client = new VaultClient(store, transport);
-  const tokens = personalToken(client, token?.value ?? "", token?.name ?? named.name);
+  const tokens = personalToken(client, token.value, token.value ? token.name : named.name);
   const source = vaultSource({ client, tokens, kvMounts: store.kvMounts, renewal, clock });
   return { sources: asDefault(source), close: () => transport.close() };
 }

@@ -4,18 +4,19 @@ import { invalid, type Parser, parseDuration } from "../../base/values.ts";
 import { isExempt, proxyAddress } from "../../sources/http/proxy.ts";
 import { HttpTransport, type Transport } from "../../sources/http/transport.ts";
 import type { LocalAddress } from "./address.ts";
-import { tlsFrom } from "./trust.ts";
+import { type Trust, tlsFrom } from "./trust.ts";
 import type { VaultVariables } from "./variables.ts";
 
-/** Reaches the store as the `vault` command would in this shell. `caCert` is in place of the machine's authorities. */
-export function transportFrom(variables: VaultVariables, store: LocalAddress, caCert: string | undefined): Transport {
+/** Reaches the store as the `vault` command would in this shell. */
+export function transportFrom(variables: VaultVariables, store: LocalAddress, trust: Trust): Transport {
   const url = new URL(store.address);
-  const tls = tlsFrom(variables, url, caCert);
-  const headers = { ...variables.parsed("HEADERS", parseHeaders), ...variables.parsed("MFA", parseMfa) };
+  const tls = tlsFrom(variables, url, trust);
+  // The `vault` command stops at bad headers, but a shell that is set up for `bao`, which reads none, must work too.
+  const headers = { ...variables.parsedIfUsable("HEADERS", parseHeaders), ...variables.parsed("MFA", parseMfa) };
   const timeout = variables.parsed("CLIENT_TIMEOUT", parseTimeout);
   // Asked now as well, so that a bad proxy is reported by its variable's name and not as a failure of each request.
   proxyFrom(variables, url);
-  const transport = new HttpTransport(caCert, variables.env, tls, {
+  const transport = new HttpTransport(trust.caCert, variables.env, tls, {
     proxyFor: (target) => (store.socketPath && target.origin === url.origin ? undefined : proxyFrom(variables, target)),
     sockets: store.socketPath ? { [url.origin]: store.socketPath } : undefined,
   });

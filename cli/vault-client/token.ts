@@ -4,18 +4,18 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import { parseJson } from "../../base/json.ts";
+import { toUtf8 } from "../../base/text.ts";
 import { invalid } from "../../base/values.ts";
 import type { Variable, VaultVariables } from "./variables.ts";
 
 /**
  * The user's token and the name of where it was found: a variable, or else where `vault login` or `bao login` left it.
- * `address` is the store as a token helper knows it.
+ * Its value is empty if there is none. `address` is the store as a token helper knows it.
  */
-export function findToken(variables: VaultVariables, address: string): Variable | undefined {
+export function findToken(variables: VaultVariables, address: string): Variable {
   const own = variables.env.MIMIR_TOKEN?.trim();
   const token = own ? { name: "MIMIR_TOKEN", value: own } : (variables.get("TOKEN") ?? storedToken(variables, address));
-  if (token.value === "") return undefined;
-  if (/^[!-~]+$/.test(token.value)) return token;
+  if (/^[!-~]*$/.test(token.value)) return token;
   throw missingToken(token.name, "It has characters that no token has.");
 }
 
@@ -71,8 +71,9 @@ function askHelper(helper: string, address: string, env: NodeJS.ProcessEnv): str
 
 function readIfThere(file: string): string {
   try {
-    return readFileSync(file, "utf8");
+    return toUtf8(readFileSync(file), file).toString();
   } catch (error) {
+    if (error instanceof MimirError) throw error;
     // Other tools keep a folder at ~/.vault.
     if (["ENOENT", "ENOTDIR", "EISDIR"].includes(systemCode(error) ?? "")) return "";
     const reason = `It cannot be read (${systemCode(error)}).`;

@@ -2,22 +2,44 @@ import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { MimirError } from "../../base/errors.ts";
 import { certificatesIn, pemText } from "../../base/pem.ts";
 import { readInput } from "../../base/read-input.ts";
-import { invalid } from "../../base/values.ts";
+import { invalid, type Parser } from "../../base/values.ts";
 import { systemAuthorities } from "../../sources/http/authorities.ts";
 import { readCaFile, soundCertificates } from "../flags/ca-file.ts";
 import type { Variable, VaultVariables } from "./variables.ts";
 
-/** All the authorities that the variables name, as the `bao` command takes them. */
-export function authoritiesFrom(variables: VaultVariables): string | undefined {
-  const texts = [
-    variables.parsed("CACERT", (path, name) => namedBy(name, () => readCaFile(path))),
-    variables.parsed("CACERT_BYTES", (text, name) => soundCertificates(certificatesIn(text), name)),
-    variables.parsed("CAPATH", (path, name) => namedBy(name, () => readCaFile(path))),
-  ];
-  return texts.join("") || undefined;
+const readNamedCa: Parser<string> = (path, name) => namedBy(name, () => readCaFile(path));
+
+const CA_VARIABLES: [suffix: string, read: Parser<string>][] = [
+  ["CACERT", readNamedCa],
+  ["CACERT_BYTES", (text, name) => soundCertificates(certificatesIn(text), name)],
+  ["CAPATH", readNamedCa],
+];
+
+/** The authorities that a command trusts. Without `caCert`, those of the machine. */
+export interface Trust {
+  caCert?: string;
+  /** Whether the machine's are trusted beside `caCert`. */
+  withSystem?: boolean;
 }
 
-export function tlsFrom(variables: VaultVariables, store: URL, caCert: string | undefined): ConnectionOptions {
+/**
+ * The `vault` command takes the first of these variables that is set. The `bao` command takes them all, and the
+ * machine's authorities too. Each is followed for its own prefix.
+ */
+export function trustFrom(variables: VaultVariables): Trust {
+  const isBao = (suffix: string): boolean => variables.get(suffix)?.name.startsWith("BAO_") === true;
+  const [first, ...later] = CA_VARIABLES.filter(([suffix]) => variables.get(suffix));
+  if (!first) return {};
+  const withSystem = isBao(first[0]);
+  const own = variables.parsed(...first);
+  const more = later.map(([suffix, read]) => {
+    const text = variables.parsedIfUsable(suffix, read);
+    return withSystem || isBao(suffix) ? text : undefined;
+  });
+  return { caCert: [own, ...more].join(""), withSystem };
+}
+
+export function tlsFrom(variables: VaultVariables, store: URL, { caCert, withSystem }: Trust): ConnectionOptions {
   const isTls = store.protocol === "https:";
   const unverified = variables.switchedOn("SKIP_VERIFY");
   if (unverified && isTls) {
@@ -26,7 +48,8 @@ export function tlsFrom(variables: VaultVariables, store: URL, caCert: string | 
   }
   return {
     ...clientPair(variables),
-    ca: isTls && !caCert && !unverified ? systemAuthorities(variables.env) : undefined,
+    ca:
+      isTls && (!caCert || withSystem) && !unverified ? [caCert ?? "", ...systemAuthorities(variables.env)] : undefined,
     servername: variables.get("TLS_SERVER_NAME")?.value,
     rejectUnauthorized: !unverified,
   };

@@ -1,4 +1,4 @@
-import { describeFault, type Fault } from "../../base/errors.ts";
+import { describeFault, type Fault, MimirError } from "../../base/errors.ts";
 import { invalid, type Parser } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import { parseLocalAddress } from "./address.ts";
@@ -22,12 +22,19 @@ export class VaultVariables {
   /** `chosen` is the address from a flag, if there is one. */
   constructor(env: NodeJS.ProcessEnv, chosen?: string) {
     this.env = env;
-    const [vault, bao] = [storeAt(env.VAULT_ADDR), storeAt(env.BAO_ADDR)];
-    if (!vault || !bao || vault === bao || (chosen !== undefined && storeAt(chosen) !== vault)) return;
-    // The shell is set up for two stores, and the one's token or namespace must not be used with the other.
-    this.prefixes = ["VAULT"];
-    const reason = "It names another store than VAULT_ADDR, so no BAO_ variable is used.";
-    this.warn({ place: "BAO_ADDR", reason, remedy: "Unset the VAULT_ variables to use it." });
+    const [vault, bao] = [addressesOf(env, "VAULT"), addressesOf(env, "BAO")];
+    if (!vault[0] || !bao[0] || vault[0].value === bao[0].value) return;
+    // The shell is set up for two stores, and the one's token, namespace or headers must not be used with the other.
+    const isChosen = ({ value }: Variable): boolean => chosen === undefined || value === storeAt(chosen);
+    if (vault.some(isChosen)) {
+      this.prefixes = ["VAULT"];
+      const reason = `It names another store than ${vault[0].name}, so no BAO_ variable is used.`;
+      this.warn({ place: bao[0].name, reason, remedy: "Unset the VAULT_ variables to use it." });
+    } else if (bao.some(isChosen)) {
+      this.prefixes = ["BAO"];
+      const reason = "It names another store than the one in use, so no VAULT_ variable is used.";
+      this.warn({ place: vault[0].name, reason, remedy: "Give this store's settings in BAO_ variables." });
+    }
   }
 
   get(suffix: string): Variable | undefined {
@@ -49,6 +56,18 @@ export class VaultVariables {
     return variable && parser(variable.value, variable.name);
   }
 
+  /** As `parsed`, for a variable that a command can do without: a bad one is left out, with a warning. */
+  parsedIfUsable<Value>(suffix: string, parser: Parser<Value>): Value | undefined {
+    try {
+      return this.parsed(suffix, parser);
+    } catch (error) {
+      if (!(error instanceof MimirError)) throw error;
+      const { place, reason, remedy } = error.fault;
+      this.warn({ place, reason: `${reason} It is not used.`, remedy });
+      return undefined;
+    }
+  }
+
   /** The variable's name, if it is set to true. */
   switchedOn(suffix: string): string | undefined {
     return this.parsed(suffix, (text, name) => (parseGoBoolean(text, name) ? name : undefined));
@@ -59,6 +78,12 @@ export class VaultVariables {
     if (!this.#warned.has(line)) console.error(line);
     this.#warned.add(line);
   }
+}
+
+/** The addresses that one command's variables name. It uses the first. */
+function addressesOf(env: NodeJS.ProcessEnv, prefix: Prefix): Variable[] {
+  const names = [`${prefix}_AGENT_ADDR`, `${prefix}_ADDR`];
+  return names.map((name) => ({ name, value: storeAt(env[name]) ?? "" })).filter(({ value }) => value !== "");
 }
 
 /** Equal for two spellings of one address. One that is not valid is reported where it is used. */

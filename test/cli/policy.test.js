@@ -108,3 +108,26 @@ test("each role gets a policy of its own", async () => {
 test("a manifest with errors gives no policy", async () => {
   expect(await policyOf(podWith({ secrets: "secret/app", mode: "odd" }))).toMatchObject({ code: 1, stdout: "" });
 });
+
+test("an auth path that may be a mount's name still gets its rules", async () => {
+  const { stdout, stderr } = await policyOf(podWith({ "auth-path": "east/auth/k8s", secrets: "secret/app" }));
+  expect(stdout).toContain('path "secret/data/app"');
+  expect(stdout).not.toContain("Write it in the namespace");
+  expect(stdout + stderr).toContain("auth/east/auth/k8s");
+});
+
+test("a path with escapes is granted as typed too", async () => {
+  const { stdout } = await policyOf(
+    podWith({ "template-t": '{{ secret "api/only%20lit" "k" }}' }),
+    "--kv-mounts",
+    "api=1",
+  );
+  expect(stdout).toMatch(
+    /\n\npath "api\/only lit".*# If the secret's name holds the % itself.*\npath "api\/only%20lit"/s,
+  );
+});
+
+test("a rule that guesses at a child namespace says so", async () => {
+  const { stdout } = await policyOf(podWith({ secrets: "apps/secrets/db" }));
+  expect(stdout).toMatch(/# A guess.*child namespace.*\npath "apps\/secrets\/data\/db"/);
+});

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
-import { Examination } from "../../cli/doctor/check.ts";
+import { CheckRunner } from "../../cli/doctor/check.ts";
 import { SecretChecker } from "../../cli/doctor/secrets.ts";
 import { HttpTransport, VaultClient } from "../../sources/vault/index.ts";
 import { logIn } from "../../sources/vault/tokens.ts";
@@ -242,7 +242,7 @@ async function doctor(settings) {
   const transport = new HttpTransport(undefined, {});
   const client = new VaultClient(plan.store, transport);
   const { token } = await logIn(client, plan.auth, store.reviewer.issue({ namespace: "a", name: "b" }), 10_000);
-  const exam = new Examination(() => {});
+  const exam = new CheckRunner(() => {});
   const needs = plan.secrets.map(({ path }) => ({ kind: "read", path, place: "secrets" }));
   await new SecretChecker(client, { token, timeout: 10_000 }, plan).checkAll(needs, exam, new AbortController().signal);
   transport.close();

@@ -54,7 +54,8 @@ test.each([
   ["BAO_CACERT", { BAO_CACERT: "~/cas/ca" }],
   ["VAULT_CAPATH", { VAULT_CAPATH: "~/cas" }],
   ["VAULT_CACERT_BYTES", { VAULT_CACERT_BYTES: ca.cert }],
-  ["VAULT_CAPATH beside VAULT_CACERT", { VAULT_CACERT: "~/cert", VAULT_CAPATH: "~/cas" }],
+  ["BAO_CAPATH beside BAO_CACERT", { BAO_CACERT: "~/cert", BAO_CAPATH: "~/cas" }],
+  ["the machine's authorities beside BAO_CACERT", { BAO_CACERT: "~/cert", SSL_CERT_FILE: "~/cas/ca" }],
   ["SSL_CERT_FILE", { SSL_CERT_FILE: "~/cas/ca" }],
   ["SSL_CERT_DIR", { SSL_CERT_DIR: "~/cas" }],
 ])("the store is trusted by %s", async (_, variables) => {
@@ -219,8 +220,6 @@ test.each([
   [{ VAULT_CLIENT_CERT: "~/cert" }, "VAULT_CLIENT_CERT: It has no client key"],
   [{ VAULT_CLIENT_CERT: "~/cas/ca", VAULT_CLIENT_KEY: "~/key" }, "are not a certificate and its key"],
   [{ VAULT_CLIENT_CERT: "~/cert", VAULT_CLIENT_KEY: "-----BEGIN canary" }, "VAULT_CLIENT_KEY: It is not a file's path"],
-  [{ VAULT_HEADERS: "Gate: canary" }, "VAULT_HEADERS: It is not a JSON object"],
-  [{ VAULT_HEADERS: '{"x-vault-namespace": "canary"}' }, "starts with X-Vault-"],
   [{ VAULT_PROXY_ADDR: "socks5://me:canary@proxy.invalid" }, "VAULT_PROXY_ADDR: Mimir cannot use a SOCKS proxy"],
   [{ VAULT_CLIENT_TIMEOUT: "soon" }, "VAULT_CLIENT_TIMEOUT: It is not a duration"],
   [{ VAULT_ADDR: "https://store.invalid", VAULT_SRV_LOOKUP: "1" }, "VAULT_SRV_LOOKUP: Mimir follows no SRV record"],
@@ -253,4 +252,47 @@ test("a pod obeys none of these variables", async () => {
   const pod = await createPod(store, { secrets: "api/app" }, { env });
   await pod.init();
   expect([pod.read("api/app/k"), asked]).toEqual(["root", []]);
+});
+
+test.each([
+  [{ VAULT_HEADERS: "Gate: canary" }, "VAULT_HEADERS: It is not a JSON object"],
+  [{ VAULT_HEADERS: '{"x-vault-namespace": "canary"}' }, "starts with X-Vault-"],
+  [{ VAULT_CAPATH: "~/absent" }, "(VAULT_CAPATH): There is no such file"],
+  [{ BAO_CAPATH: "~/notes" }, "(BAO_CAPATH): It holds no PEM certificate"],
+])("%j is left out with a warning", async (variables, cause) => {
+  const { address } = await startBalancer(store, { tls });
+  const given = { VAULT_ADDR: address, VAULT_CACERT: "~/cas/ca", ...variables };
+  const { stdout, stderr } = await shell(given, { "notes/a": "" }).render();
+  expect([stdout, stderr]).toEqual(["root", expect.stringContaining(cause)]);
+  expect(stderr).not.toContain("canary");
+});
+
+test("VAULT_CACERT, like the flag, is trusted alone", async () => {
+  const { address: VAULT_ADDR } = await startBalancer(store, { tls });
+  const vault = shell({ VAULT_ADDR, VAULT_CACERT: "~/cert", VAULT_CAPATH: "~/cas", SSL_CERT_FILE: "~/cas/ca" });
+  expect((await vault.render()).stderr).toMatch(/^MIMIR_STORE_TLS/);
+  const { render, HOME } = shell({ VAULT_ADDR, BAO_CACERT: "~/cert", SSL_CERT_FILE: "~/cas/ca" });
+  expect((await render("--store-ca-cert", join(HOME, "cert"))).stderr).toMatch(/^MIMIR_STORE_TLS/);
+});
+
+test("a flag that picks the store of BAO_ADDR leaves out every VAULT_ variable", async () => {
+  const via = await startFaultProxy(store);
+  const first = { VAULT_TOKEN: "canary", VAULT_NAMESPACE: "canary", VAULT_HEADERS: '{"Gate-Key": "canary"}' };
+  const { render } = shell({ ...first, BAO_ADDR: via.address, BAO_TOKEN: store.rootToken });
+  expect((await render("--store-address", via.address)).stdout).toBe("root");
+  expect(JSON.stringify(via.requests)).not.toContain("canary");
+});
+
+test("BAO_AGENT_ADDR does not get the token of VAULT_ADDR", async () => {
+  const agent = await startFaultProxy(store);
+  expect([(await shell({ BAO_AGENT_ADDR: agent.address }).render()).stdout, agent.requests]).toEqual(["root", []]);
+});
+
+test("a token file and a config file may be UTF-16, and an empty token file is named", async () => {
+  const utf16 = (text) => Buffer.from(`\ufeff${text}\r\n`, "utf16le");
+  const using = (files) => shell({ VAULT_TOKEN: undefined, BAO_TOKEN_PATH: "~/mine" }, files).render();
+  expect((await using({ mine: utf16(store.rootToken) })).stdout).toBe("root");
+  const config = `token_helper = "${helperThat(`printf ${store.rootToken}`)}"`;
+  for (const text of [utf16(config), `\ufeff${config}`]) expect((await using({ ".vault": text })).stdout).toBe("root");
+  expect((await using({ mine: "" })).stderr).toMatch(/^MIMIR_TOKEN_MISSING .*\/mine/);
 });
