@@ -29,6 +29,8 @@ test.for([
   [{ store: { address: "openbao:8200" } }, "/store/address"],
   [{ store: { address: "https://a/ui/vault/dashboard?namespace=team" } }, "a query"],
   [{ store: { allowedAddresses: ["https://a/v1/sys/health"] } }, "a path of the API"],
+  [{ store: { address: "https://v:82x00" } }, "host or port"],
+  [{ store: { allowedAddresses: ["https://v:82000/vault"] } }, "host or port"],
   [{ store: { adress: "https://a" } }, "adress"],
   [{ store: { caCert: "ca.crt" } }, "/store/caCert"],
   [{ store: { caCert: "-----BEGIN CERTIFICATE-----\n-----BEGIN PRIVATE KEY-----" } }, "holds a private key"],
@@ -37,6 +39,11 @@ test.for([
 ])("the values %j are refused", async ([values, message]) => {
   expect(await template(values)).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
 });
+
+test.for([{ tokenAudiences: null }, { allowedAddresses: null }, { address: "https://[::1]:8200/vault" }])(
+  "the store's values %j render",
+  async (store) => expect(await template({ store })).toMatchObject({ code: 0, stderr: "" }),
+);
 
 test("a tag of digits stays as it was typed", async () => {
   const { spec } = await rendered("Deployment", { image: { tag: 20260101 } });

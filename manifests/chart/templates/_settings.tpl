@@ -4,7 +4,7 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 */}}
 {{- define "mimir.exemptNamespaces" -}}
 {{- $implied := list .Release.Namespace }}
-{{- range prepend .Values.store.allowedAddresses .Values.store.address }}
+{{- range prepend (default list .Values.store.allowedAddresses) .Values.store.address }}
 {{- $service := regexFind "^https?://[^/:]+\\.[^./:]+\\.svc([.:/]|$)" (lower .) }}
 {{- if $service }}
 {{- $implied = append $implied (regexReplaceAll "^.*\\.([^.]+)\\.svc.?$" $service "${1}") }}
@@ -17,12 +17,14 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
 {{/* The flags that every component takes, as JSON. */}}
 {{- define "mimir.store.settings" -}}
 {{- $store := .Values.store }}
-{{- range concat (compact (list $store.address)) $store.allowedAddresses (keys $store.tokenAudiences) }}
+{{- range concat (compact (list $store.address)) (default list $store.allowedAddresses) (keys (default dict $store.tokenAudiences)) }}
 {{- /* What would stop every component from starting. The address is not repeated: it may hold a password. */}}
 {{- if regexMatch "^[^/]*//[^/]*@|[?#]." . }}
 {{- fail "An address under store has a user, a query or a fragment. Write it as https://HOST:PORT." }}
 {{- else if regexMatch "^[^/]*//[^/]*/v1/(sys|auth|secret|kv)/." . }}
 {{- fail "An address under store goes on into a path of the API. Write it as https://HOST:PORT." }}
+{{- else if or (not (regexMatch "^[^/]*//(\\[[0-9A-Fa-f:.]+\\]|[^][/:<>^|]+)(:[0-9]*)?([/?#]|$)" .)) (gt (atoi (regexReplaceAll "^[^/]*//[^/]*:([0-9]+)([/?#].*)?$" . "${1}")) 65535) }}
+{{- fail "An address under store has a host or port that is not valid. Write it as https://HOST:PORT." }}
 {{- end }}
 {{- end }}
 {{- $audiences := compact (list $store.tokenAudience) }}
