@@ -18,6 +18,8 @@ export interface Source {
   canonical?(request: SourceRequest): SourceRequest;
   /** The refresh policy for a reading that was saved, perhaps by a release that made less of the same reply. */
   resumedPolicy?(request: SourceRequest, saved: Reading, readAt: number): RefreshPolicy;
+  /** Whether an earlier release may have rendered this secret wrongly, so that its files are rendered once more. */
+  renderingRevised?(secret: Secret): boolean;
   /** Undefined for a credential that can be neither renewed nor checked. */
   leaseOf?(credential: Credential): LeaseHandle | undefined;
   /** Ends the login and the `credentials` that it issued. Never rejects: what cannot be revoked is logged. */
@@ -46,8 +48,11 @@ export function secretOf(reply: JsonObject, kv2 = false): Secret {
 
 /** How a secret is kept current. */
 export type RefreshPolicy =
-  /** Read again at each refresh interval, or after `maxAge` if that is shorter. An interval of "never" overrides it. */
-  | { kind: "poll"; maxAge?: number }
+  /**
+   * Read again at each refresh interval, or after `maxAge` if that is shorter. An interval of "never" overrides that,
+   * but not `dueAt`, which comes before an end that the reply states.
+   */
+  | { kind: "poll"; maxAge?: number; dueAt?: number }
   /** Never read again: it came from a write with a lasting result, such as a decryption. */
   | { kind: "once" }
   /** Polled, and read again just after `rotatesAt`, when the source changes the password and the old one dies. */

@@ -163,6 +163,19 @@ export class CacheEntry implements Scheduled {
     const fields = { path: labelOf(this.request) };
     if (this.#lease) log.info(fields, "credential issued");
     else log.debug(fields, "secret read");
+    if (this.endsAt <= clock.now()) log.warn(fields, "the new credential has ended already, or ends within a second");
+  }
+
+  /** Whether a reply of another kind, such as a gateway's notice, would take the place of a credential that still works. */
+  #wouldLoseCredential(answer: Version["answer"], next: RefreshPolicy): boolean {
+    if (answer.status !== "found") return false;
+    const { values } = answer;
+    const [policy, old] = [this.#refreshPolicy, this.#version?.answer];
+    if (!endsWhenReplaced(policy) || endsWhenReplaced(next) || old?.status !== "found") return false;
+    // With the same keys, it is the role that has changed.
+    const keys = [...old.values.keys()];
+    if (keys.length > 0 && keys.length === values.size && keys.every((key) => values.has(key))) return false;
+    return (policy.kind === "rotation" ? policy.rotatesAt : this.endsAt) > this.#dependencies.clock.now();
   }
 
   async #readWithin(timeout: number): Promise<void> {
@@ -176,6 +189,7 @@ export class CacheEntry implements Scheduled {
 
   #accept(answer: Version["answer"], refreshPolicy: RefreshPolicy, spelling = this.#version?.spelling): void {
     const { source, clock } = this.#dependencies;
+    if (this.#wouldLoseCredential(answer, refreshPolicy)) throw notACredential(labelOf(this.request));
     const old = this.#version;
     const issued = refreshPolicy.kind === "credential";
     const versionOf = (secret: Version["answer"]): string | undefined =>
@@ -200,17 +214,23 @@ export class CacheEntry implements Scheduled {
         : undefined;
   }
 
+  #nextCheck({ checkable, endsAt }: Lease): number {
+    const { polls, clock } = this.#dependencies;
+    // A check of one that arrived ended would have it replaced at each refresh.
+    if (!checkable || endsAt <= clock.now()) return Infinity;
+    return polls.next(this.#interval < Infinity ? this.#interval : SLOWEST_CHECK);
+  }
+
   #schedule(): void {
     const { polls } = this.#dependencies;
     const policy = this.#refreshPolicy;
     if (this.#lease) {
-      this.#pollAt = this.#lease.checkable
-        ? polls.next(this.#interval < Infinity ? this.#interval : SLOWEST_CHECK)
-        : Infinity;
+      this.#pollAt = this.#nextCheck(this.#lease);
       return;
     }
     const interval = Math.min(this.#interval, (policy.kind === "poll" && policy.maxAge) || Infinity);
     this.#pollAt = policy.kind === "once" || this.#interval === Infinity ? Infinity : polls.next(interval);
+    if (policy.kind === "poll") this.#pollAt = Math.min(this.#pollAt, policy.dueAt ?? Infinity);
     if (policy.kind === "rotation") this.#pollAt = Math.min(this.#pollAt, this.#afterRotation(policy.rotatesAt));
   }
 
@@ -245,4 +265,13 @@ export class CacheEntry implements Scheduled {
     if (this.endsAt > now && login.retryAt > now + (this.endsAt - now) / 4) login.retryBy(this.#backoff.retryAt);
     this.#backoff.retryAt = login.retryAt;
   }
+}
+
+function notACredential(place: string): SourceError {
+  return new SourceError("unavailable", {
+    code: "MIMIR_STORE_REPLY",
+    place,
+    reason: "The reply is not a credential like the one in use, which is kept until it ends.",
+    remedy: "Check what stands before the store, and whether the engine at this path was changed.",
+  });
 }

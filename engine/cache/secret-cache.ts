@@ -9,7 +9,7 @@ import {
   type Source,
   type Sources,
 } from "../../sources/source.ts";
-import { type CacheDependencies, CacheEntry } from "./cache-entry.ts";
+import { type CacheDependencies, CacheEntry, type Version } from "./cache-entry.ts";
 import { PollSchedule } from "./poll-schedule.ts";
 
 // Each request in flight costs a TLS connection.
@@ -57,6 +57,14 @@ export class SecretCache {
   credentialsOf(source: string): Credential[] {
     const entries = [...this.#entries.values()].filter(({ request }) => (request.source ?? DEFAULT_SOURCE) === source);
     return entries.map(({ cached }) => cached?.refreshPolicy).filter((policy) => policy?.kind === "credential");
+  }
+
+  /** Whether an earlier release may have rendered one of these versions wrongly. They are given by cache key. */
+  renderingRevised(versions: ReadonlyMap<string, Version>): boolean {
+    return [...versions].some(([key, version]) => {
+      const source = this.#entries.get(key)?.source;
+      return source && version.answer.status === "found" && source.renderingRevised?.(version.answer);
+    });
   }
 
   readonly notify = (): void => {

@@ -10,6 +10,8 @@ export interface Rendering {
   files: FileSet;
   /** Whether it also read files. Saved state does not record those, so a new process must render it again. */
   readsFiles: boolean;
+  /** Whether an earlier release made it, and may have done so wrongly. */
+  outdated?: boolean;
 }
 
 /** The files of one renderer. It renders only when something that it looked at has changed. */
@@ -39,7 +41,7 @@ export class Output {
   resume(last: Rendering): void {
     this.last = last;
     this.#asked = new Map(last.inputs);
-    this.complete = last.renderer === this.renderer && !last.readsFiles;
+    this.complete = last.renderer === this.renderer && !last.readsFiles && !last.outdated;
     this.#lastTried = this.complete ? this.renderer : undefined;
   }
 

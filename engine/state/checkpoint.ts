@@ -67,11 +67,12 @@ export class Checkpoint {
     });
   }
 
-  #output({ renderer, files, inputs, readsFiles }: Rendering): StoredOutput {
+  #output({ renderer, files, inputs, readsFiles, outdated }: Rendering): StoredOutput {
     const basis: StoredOutput["basis"] = [...inputs].map(([key, version]) => [
       key,
       this.#cache.entries.get(key)?.cached?.version === version ? null : storeVersion(version),
     ]);
-    return { id: renderer.id, source: renderer.text, paths: [...files.keys()], basis, readsFiles };
+    const revised = (!outdated && this.#cache.renderingRevised(inputs)) || undefined;
+    return { id: renderer.id, source: renderer.text, paths: [...files.keys()], basis, readsFiles, revised };
   }
 }

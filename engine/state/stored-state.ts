@@ -66,7 +66,8 @@ interface StoredFault {
 }
 
 type StoredRefreshPolicy =
-  | { kind: "poll" | "once" }
+  | { kind: "poll"; dueAt?: number }
+  | { kind: "once" }
   | { kind: "rotation"; rotatesAt: number }
   | { kind: "credential"; term?: StoredLifetime; leaseId?: string; token?: string | null; parent?: number };
 
@@ -79,6 +80,8 @@ export interface StoredOutput {
   /** The versions that were rendered, by cache key. Null stands for the version that the cache holds. */
   basis: [key: string, version: StoredVersion | null][];
   readsFiles: boolean;
+  /** Set if it holds a secret that an earlier release rendered wrongly, and was rendered by a later one. */
+  revised?: true;
 }
 
 export function storedLoginOf(state: StoredState | undefined, source: string): object | undefined {
@@ -118,6 +121,7 @@ export function loadVersion({ revision, credential, reply = "", kv2, missing, sp
 
 export function storeRefreshPolicy(policy: RefreshPolicy): StoredRefreshPolicy {
   if (policy.kind === "rotation") return { kind: "rotation", rotatesAt: policy.rotatesAt };
+  if (policy.kind === "poll") return { kind: "poll", dueAt: policy.dueAt };
   if (policy.kind !== "credential") return { kind: policy.kind };
   const { lifetime, leaseId, token, loginSerial } = policy;
   return { kind: "credential", term: lifetime && storeLifetime(lifetime), leaseId, token, parent: loginSerial };
@@ -125,6 +129,7 @@ export function storeRefreshPolicy(policy: RefreshPolicy): StoredRefreshPolicy {
 
 export function loadRefreshPolicy(stored: StoredRefreshPolicy): RefreshPolicy {
   if (stored.kind === "rotation") return { kind: "rotation", rotatesAt: stored.rotatesAt };
+  if (stored.kind === "poll") return { kind: "poll", dueAt: stored.dueAt };
   if (stored.kind !== "credential") return { kind: stored.kind };
   const { term, leaseId, token, parent } = stored;
   return { kind: "credential", lifetime: term && loadLifetime(term), leaseId, token, loginSerial: parent };

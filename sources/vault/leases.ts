@@ -22,17 +22,46 @@ function formsOf({ verb, id, args }: LeaseRequest): GrantRequest[] {
   });
 }
 
+/** What one token's renewals of one engine role's leases have shown. */
+interface FormHistory {
+  /** The index of the form that last worked. */
+  allowed: number;
+  /** How many renewals in a row have been refused. */
+  refusals: number;
+}
+
+const histories = new WeakMap<VaultClient, Map<string, FormHistory>>();
+const MOST_HISTORIES = 1000;
+
+// Each refusal is a line in an audit log. So once all forms were refused, only one renewal in this many tries them all.
+const ALL_FORMS_EVERY = 10;
+
+function historyOf(client: VaultClient, id: string, { token }: Call): FormHistory {
+  const known = histories.get(client) ?? new Map<string, FormHistory>();
+  const key = `${token} ${id.slice(0, id.lastIndexOf("/"))}`;
+  const history = known.get(key) ?? { allowed: 0, refusals: 0 };
+  if (known.size >= MOST_HISTORIES) known.clear();
+  histories.set(client, known.set(key, history));
+  return history;
+}
+
 /** Asks in each form until one is allowed. If none is, it fails with the refusal of the first. */
 export async function sendLeaseRequest(client: VaultClient, request: LeaseRequest, call: Call): Promise<Success> {
+  const history = request.verb === "renew" ? historyOf(client, request.id, call) : { allowed: 0, refusals: 0 };
+  const forms = formsOf(request);
+  const order = new Set([history.allowed, ...(history.refusals % ALL_FORMS_EVERY === 0 ? forms.keys() : [])]);
   let refusal: unknown;
-  for (const form of formsOf(request)) {
+  for (const index of order) {
     try {
-      return await client.manageGrant(form, call);
+      const success = await client.manageGrant(forms[index] as GrantRequest, call);
+      Object.assign(history, { allowed: index, refusals: 0 });
+      return success;
     } catch (error) {
       if (!failedWith(error, "denied", "missing")) throw error;
       refusal ??= error;
     }
   }
+  history.refusals++;
   throw refusal;
 }
 

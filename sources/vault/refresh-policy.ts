@@ -2,6 +2,8 @@ import { type JsonObject, numberAt, objectAt, stringAt } from "../../base/json.t
 import { firstLifetime, type Timing } from "../lifetime.ts";
 import type { Credential, RefreshPolicy } from "../source.ts";
 import { sshEnd, x509End } from "./certificate-ends.ts";
+import { storesData } from "./expected-data.ts";
+import { demandsMfa, isWrappingPath } from "./reply-table.ts";
 
 /** One request to Vault and its reply. Times are in milliseconds. */
 export interface Exchange {
@@ -38,17 +40,19 @@ const READERS: Reader[] = [
   accessToken,
   rotatingSecret,
   lastingResult,
+  statedEnd,
 ];
 
 /** The fields of a rotating secret that differ in each reply, though the secret is the same. */
 export const COUNTDOWNS = ["ttl", "generated"];
 
-// A new credential that seems to have ended already is taken to last this long, so that it is not issued in a loop.
+// A new credential that seems to have ended already is replaced as if it lasted this long, and not in a loop.
 const ASSUMED_LENGTH = 60_000;
 // A lifetime beyond a century is a way to say "never", and may be more than a Date can hold.
 const LONGEST_LENGTH = 100 * 365 * 24 * 3_600_000;
 // A KV key named `ttl` may mean something else to its app, so it cannot make reads more frequent than this.
 const SHORTEST_KV_AGE = 5000;
+const SHORTEST_PAUSE = 1000;
 
 /** Works out from Vault's reply how the secret is kept current. */
 export function refreshPolicyOf(exchange: Exchange, timing: Timing): RefreshPolicy {
@@ -63,9 +67,9 @@ export function refreshPolicyOf(exchange: Exchange, timing: Timing): RefreshPoli
 /** KV and the cubbyhole. Their keys may have any name, so none is taken for a lifetime. */
 function storedData(facts: Facts): RefreshPolicy | undefined {
   const { mountType, wrote, reply, data } = facts;
-  if (mountType ? !["kv", "cubbyhole"].includes(mountType) : !looksStored(facts)) return undefined;
+  if (mountType ? !storesData(mountType) : !looksStored(facts)) return undefined;
   // A cubbyhole is emptied with each new login, so a write to it is repeated.
-  if (wrote) return { kind: mountType === "cubbyhole" ? "poll" : "once" };
+  if (wrote) return { kind: mountType?.endsWith("cubbyhole") ? "poll" : "once" };
   // KV v1 repeats a key named `ttl` as its lease_duration, which is the writer's hint of when to read again.
   const hint = data.has("ttl") ? secondsAt(reply, "lease_duration") : undefined;
   return hint && hint > 0 ? { kind: "poll", maxAge: Math.max(hint, SHORTEST_KV_AGE) } : { kind: "poll" };
@@ -93,7 +97,7 @@ function lease(facts: Facts): RefreshPolicy | undefined {
 /** From auth/token/create, or a login. Unless it is an orphan, it ends with the login that made it. */
 function token(facts: Facts): RefreshPolicy | undefined {
   const auth = objectAt(facts.reply, "auth");
-  if (!auth) return undefined;
+  if (!auth || demandsMfa(facts.reply)) return undefined;
   // A renewal's reply is about a token that exists already, most likely the login's own.
   const made = !/(^|\/)auth\/token\/renew/.test(facts.path);
   // Renewing or checking a token that has a limited number of uses would spend them.
@@ -106,7 +110,9 @@ function token(facts: Facts): RefreshPolicy | undefined {
   };
 }
 
+/** From any other path, it is a control group's reply that an earlier release saved in place of the secret. */
 function wrappingToken(facts: Facts): RefreshPolicy | undefined {
+  if (!isWrappingPath(facts.path)) return undefined;
   const length = secondsAt(objectAt(facts.reply, "wrap_info"), "ttl");
   return length === undefined ? undefined : credential(facts, length);
 }
@@ -128,13 +134,17 @@ function certificateLength({ wrote, data, serverTime }: Facts): number | undefin
 function secretId(facts: Facts): RefreshPolicy | undefined {
   const { data, path, wrote } = facts;
   const length = wrote && data.has("secret_id") ? secondsAt(data, "secret_id_ttl") : undefined;
-  // One that ends only by being used up may end at any time, so it is left to be issued at each refresh.
-  if (length === undefined || (length === 0 && numberAt(data, "secret_id_num_uses"))) return undefined;
+  if (length === undefined) return undefined;
+  const uses = numberAt(data, "secret_id_num_uses");
+  // Vault refuses to register the same ID again while the first one lives.
+  const custom = path.endsWith("/custom-secret-id");
+  // One that ends only by being used up, or at the app's first login, may end at any time. Each refresh issues another.
+  if (length === 0 && uses) return { kind: "poll" };
+  if (uses === 1 && !custom) return pollWithin(facts, length);
   const issued = credential(facts, length || Infinity);
   const { lifetime } = issued;
-  // Vault refuses to register the same ID again while the first one lives.
-  const repeats = lifetime && path.endsWith("/custom-secret-id");
-  return repeats ? { ...issued, lifetime: { ...lifetime, dueAt: lifetime.endsAt } } : issued;
+  if (!custom || !lifetime) return issued;
+  return { ...issued, lifetime: { ...lifetime, dueAt: Math.max(lifetime.dueAt, lifetime.endsAt) } };
 }
 
 /** Google Cloud's OAuth tokens, and Vault's own identity tokens. Each read makes one, and it has no lease. */
@@ -171,15 +181,41 @@ function timeToRotation({ data, path, serverTime }: Facts): number | undefined {
 
 /** Repeating it would change a file for nothing or, for a data key, lose the key. A token unwraps only once. */
 function lastingResult({ wrote, mountType, path, data }: Facts): RefreshPolicy | undefined {
-  const cryptographic = ["ciphertext", "plaintext", "signature", "hmac"].some((key) => data.has(key));
-  const lasting = mountType === "transit" || cryptographic || path.endsWith("sys/wrapping/unwrap");
+  const results = ["ciphertext", "plaintext", "signature", "hmac", "encoded_value", "decoded_value"];
+  const cryptographic = ["transit", "transform", "keymgmt"].includes(mountType ?? "");
+  const lasting = cryptographic || results.some((key) => data.has(key)) || path.endsWith("sys/wrapping/unwrap");
   return wrote && lasting ? { kind: "once" } : undefined;
+}
+
+/** The `ttl` of a role or a configuration is that of what it will issue. */
+const CONFIGURATION = /\/((static-)?roles?\/[^/]+|config(\/[^/]+)?)$/;
+
+/** Any other engine's reply that names an end. It may not be a credential, so it is still polled. */
+function statedEnd(facts: Facts): RefreshPolicy | undefined {
+  const { mountType, path, reply, data, serverTime } = facts;
+  if (!mountType || CONFIGURATION.test(path)) return undefined;
+  const lengths = [secondsAt(reply, "lease_duration") ?? 0, secondsAt(data, "ttl") ?? 0].filter((each) => each >= 1000);
+  for (const key of ["expires_at", "expire_time", "expiration"]) {
+    const end = secondsAt(data, key) ?? Date.parse(stringAt(data, key) ?? "");
+    // Zero, and Go's zero time in the year 1, stand for no end.
+    if (end > 0) lengths.push(end - serverTime);
+  }
+  return pollWithin(facts, Math.min(...lengths));
+}
+
+function pollWithin({ askedAt, answeredAt, timing }: Facts, length: number): RefreshPolicy {
+  if (length > LONGEST_LENGTH) return { kind: "poll" };
+  const dueAt = length > 0 ? firstLifetime(askedAt, length, false, timing).dueAt : answeredAt + ASSUMED_LENGTH;
+  return { kind: "poll", dueAt: Math.max(dueAt, answeredAt + SHORTEST_PAUSE) };
 }
 
 function credential({ askedAt, timing }: Facts, length: number, renewable = false): Credential {
   if (length > LONGEST_LENGTH) return { kind: "credential" };
-  const lifetime = firstLifetime(askedAt, length >= 1000 ? length : ASSUMED_LENGTH, renewable, timing);
-  return { kind: "credential", lifetime };
+  if (length >= 1000) return { kind: "credential", lifetime: firstLifetime(askedAt, length, renewable, timing) };
+  return {
+    kind: "credential",
+    lifetime: { ...firstLifetime(askedAt, ASSUMED_LENGTH, false, timing), endsAt: askedAt },
+  };
 }
 
 /** A field that holds seconds, in milliseconds. */

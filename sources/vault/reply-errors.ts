@@ -32,6 +32,7 @@ const WORDINGS: Record<Exclude<Cause, LoginCause>, Wording | ((facts: Facts) => 
   foreign: ({ status }) => [`The reply (status ${status}) is not the store's JSON: it was cut off, or a proxy answered.`, CHECK_GATEWAY, "MIMIR_STORE_REPLY"],
   noData: ({ status }) => [`The reply (status ${status}) does not hold the data that was asked for.`, `Make the request with the store's own CLI to see its warnings. ${CHECK_GATEWAY}`, "MIMIR_STORE_REPLY"],
   wrapped: ["The store gave a wrapping token in place of the data, as it does when a control group must approve the request.", "Mimir cannot wait for approval: give the role a policy with no control_group on this path, and let no proxy add X-Vault-Wrap-TTL."],
+  writeNeedsMfa: ["The login at this path needs multi-factor authentication (MFA), so the store gave no token.", "Mimir cannot answer an MFA challenge: leave this login out of the MFA enforcement."],
 
   drSecondary: ["The cluster that answered is a disaster recovery (DR) secondary, which serves no requests.", "Point the address at the primary, or promote this cluster."],
   standby: ({ status }) => [`The node that answered is a standby, and cannot reach an active node (status ${status}).`, "Check that the cluster has a leader."],

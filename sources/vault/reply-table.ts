@@ -19,6 +19,7 @@ interface Row {
 const SUCCESS = [200, 202, 204];
 const SECRETS = ["read", "list", "write", "issue"] as const;
 const GRANTS = ["lease", "token"] as const;
+const GONE_OR_UNRENEWABLE = /^lease not found or lease is not renewable$/;
 
 const outage = { kind: "unavailable" } as const;
 const nodeOutage = { kind: "unavailable", leave: true } as const;
@@ -44,9 +45,11 @@ const INCOMPLETE = [
   // docs/enterprise/control-groups.mdx: a wrapping token comes in place of the data.
   { cause: "wrapped", ...rejection, when: isWrappedUnasked },
   // docs/auth/login-mfa/index.mdx.
-  { cause: "needsMfa", ...loginRefusal, when: ({ body }) => objectAt(objectAt(body, "auth"), "mfa_requirement") !== undefined },
+  { cause: "needsMfa", ...loginRefusal, when: ({ body }) => demandsMfa(body) },
+  { cause: "writeNeedsMfa", ...rejection, on: SECRETS, when: ({ body }) => demandsMfa(body) },
   { cause: "noToken", ...loginRefusal, when: ({ body }) => !stringAt(objectAt(body, "auth"), "client_token") },
-  // sdk/logical/response_util.go: a read or a list that finds nothing is a 404, and never a success.
+  // OpenBao's sdk/logical/response_util.go: a read that finds nothing is a 404. So is a list without keys, unless it
+  // has other data or a warning.
   { cause: "noData", ...outage, on: SECRETS, when: ({ body }, { operation }) => !body || !holdsData(body, operation) },
 ] as const satisfies Row[];
 
@@ -87,6 +90,9 @@ const ERRORS = [
   // Leases and tokens. vault/expiration.go (Renew, RenewToken, renewable), vault/logical_system.go (handleLeaseLookup)
   // and vault/token_store.go (handleRenew).
   { cause: "ended", kind: "revoked", on: GRANTS, status: [400], text: /^(invalid lease( ID)?|lease not found|lease expired|lease is expired and has failed previous revocation attempts|token not found)$/ },
+  // Older Vault's vault/expiration.go (renewable) has one text for both. After a renewal, either calls for a new one.
+  { cause: "unrenewable", kind: "unrenewable", on: GRANTS, text: GONE_OR_UNRENEWABLE, when: (_, { path }) => path.includes("/renew") },
+  { cause: "ended", kind: "revoked", on: GRANTS, status: [400], text: GONE_OR_UNRENEWABLE },
   // vault/expiration.go, vault/token_store.go and sdk/framework/lease.go.
   { cause: "unrenewable", kind: "unrenewable", on: GRANTS, text: /^(lease is not renewable|batch tokens cannot be renewed|past the max TTL, cannot renew)$/ },
   { cause: "batchToken", ...rejection, on: GRANTS, text: /^batch tokens cannot be revoked$/ },
@@ -169,7 +175,12 @@ const metadataOf = (body: JsonObject | undefined): JsonObject | undefined =>
 /** The endpoints whose whole result is a wrapping token. */
 const WRAPS = /(^|\/)sys\/(wrapping\/(re)?wrap|replication\/\w+\/primary\/secondary-token)$/;
 
-const wraps = ({ operation, path }: Asked): boolean => operation === "write" && WRAPS.test(path);
+export const isWrappingPath = (path: string): boolean => WRAPS.test(path);
+
+export const demandsMfa = (body: JsonObject | undefined): boolean =>
+  objectAt(objectAt(body, "auth"), "mfa_requirement") !== undefined;
+
+const wraps = ({ operation, path }: Asked): boolean => operation === "write" && isWrappingPath(path);
 
 function isWrappedUnasked({ body }: Reply, asked: Asked): boolean {
   return objectAt(body, "wrap_info") !== undefined && !wraps(asked);
@@ -179,10 +190,11 @@ function holdsData(body: JsonObject, operation: Operation | undefined): boolean 
   const data = body.get("data") ?? undefined;
   if (stringsIn(body.get("errors")).length > 0 || !(data === undefined || data instanceof Map)) return false;
   if (operation === "write") return true;
-  if (operation === "list") return Array.isArray(data?.get("keys"));
+  const warned = stringsIn(body.get("warnings")).length > 0;
+  if (operation === "list") return data?.has("keys") ? Array.isArray(data.get("keys")) : Boolean(data?.size) || warned;
   if (data?.size || stringAt(objectAt(body, "auth"), "client_token")) return true;
   // A secret may be empty, but not one that was just issued, and not when a warning stands in its place.
-  return data !== undefined && operation === "read" && !body.get("lease_id") && !stringsIn(body.get("warnings")).length;
+  return data !== undefined && operation === "read" && !body.get("lease_id") && !warned;
 }
 
 const PASSING_CAUSE =

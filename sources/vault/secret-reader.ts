@@ -3,7 +3,7 @@ import type { SourceRequest } from "../request.ts";
 import { type Secret, secretOf } from "../source.ts";
 import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
-import { operationOfWrite, secretIn } from "./expected-data.ts";
+import { listIn, operationOfWrite, secretIn } from "./expected-data.ts";
 import { type Mount, Mounts } from "./mounts.ts";
 import { withPathRemedy } from "./path-remedies.ts";
 import type { KvMounts } from "./settings.ts";
@@ -71,7 +71,8 @@ export class SecretReader {
 
   async #send(request: SourceRequest, mount: Mount | undefined, call: Call): Promise<ReadResult> {
     const path = mount?.kv2 ? kv2Path(request, mount) : request.path;
-    if (request.kind === "list") return { secret: secretOf(await this.#client.list(path, call)), wrote: false };
+    if (request.kind === "list")
+      return { secret: listIn(await this.#client.list(path, call), path, mount?.type), wrote: false };
     if (request.kind === "write" || (mount?.type === "pki" && looksLikeIssue(path))) {
       const data = Object.fromEntries(request.args);
       const reply = await this.#client.write(
@@ -83,7 +84,8 @@ export class SecretReader {
       return { secret: secretOf(reply), wrote: true };
     }
     const reply = await this.#client.read(path, call, request.args);
-    return { secret: secretIn(reply, mount ? isKv2Data(path, mount) : hasKv2Shape(path, reply), path), wrote: false };
+    const kv2 = mount ? isKv2Data(path, mount) : hasKv2Shape(path, reply);
+    return { secret: secretIn(reply, kv2, path, mount?.type), wrote: false };
   }
 }
 

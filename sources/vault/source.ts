@@ -1,5 +1,5 @@
 import { leadOf } from "../../base/clock.ts";
-import { objectAt, stringifyJson } from "../../base/json.ts";
+import { objectAt, stringAt, stringifyJson } from "../../base/json.ts";
 import type { Timing } from "../lifetime.ts";
 import type { SourceRequest } from "../request.ts";
 import {
@@ -77,6 +77,8 @@ export function vaultSource(options: VaultOptions): Source {
     read: (request, timeout) => tokens.use((token) => read(request, token, timeout)),
     versionOf,
     resumedPolicy: (request, saved, readAt) => resumedPolicy(request, saved, readAt, options),
+    // Earlier releases left the private key of a `pem_bundle` in what pkiCert gave as the certificate.
+    renderingRevised: ({ reply }) => /PRIVATE KEY-----/.test(stringAt(objectAt(reply, "data"), "certificate") ?? ""),
     // A certificate is issued once, whether `secrets` reads its path or a template writes to it.
     canonical: (request) =>
       request.kind === "read" && looksLikeIssue(request.path) ? { ...request, kind: "write" } : request,
@@ -96,7 +98,8 @@ function versionOf({ secret, refreshPolicy }: Reading): string {
 function resumedPolicy({ kind, path }: SourceRequest, saved: Reading, readAt: number, timing: Timing): RefreshPolicy {
   const { secret, refreshPolicy: policy } = saved;
   const unrenewed = policy.kind === "credential" && policy.token === undefined && objectAt(secret.reply, "auth");
-  if (policy.kind !== "poll" && !unrenewed) return policy;
+  const polled = policy.kind === "poll" && policy.dueAt === undefined;
+  if (!polled && !unrenewed) return policy;
   const times = { askedAt: readAt, answeredAt: readAt, serverTime: readAt - leadOf(timing.clock) };
   const loginSerial = unrenewed ? policy.loginSerial : undefined;
   return refreshPolicyOf({ path, wrote: kind === "write", reply: secret.reply, loginSerial, ...times }, timing);

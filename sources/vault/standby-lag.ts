@@ -21,6 +21,8 @@ export class StandbyLag {
   readonly #clock: Clock;
   readonly #login?: { loggedInAt: number };
   #firstUsedAt?: number;
+  /** The time of the last login whose token outlasted a full series of attempts. Its refusals are believed at once. */
+  #settled?: number;
 
   /** Without a `login`, as with a person's own token, the token counts as new when it is first used. */
   constructor(client: VaultClient, clock: Clock, login?: { loggedInAt: number }) {
@@ -37,13 +39,16 @@ export class StandbyLag {
   /** Repeats `attempt` while it gives undefined and lag may be the cause. It is told which attempt is the last. */
   async retryWhileLagging<Result>(call: Call, attempt: (last: boolean) => Promise<Result>): Promise<Result> {
     if (!this.possible) return attempt(true);
-    for (const pause of this.#age() < FIRST_REQUESTS ? PAUSES : PAUSES.slice(0, 1)) {
+    const [loggedInAt, full] = [this.#login?.loggedInAt ?? 0, this.#age() < FIRST_REQUESTS];
+    for (const pause of full ? PAUSES : PAUSES.slice(0, 1)) {
+      if (this.#settled === loggedInAt) return attempt(true);
       const result = await attempt(false);
       if (result !== undefined) return result;
       await this.#sleep(pause);
     }
     // An outage, so that the token is kept and tried again: the standby would be behind on a new one too.
     if (this.#login && this.possible && !(await isAlive(this.#client, call))) throw unknownToken(this.#client.address);
+    if (full) this.#settled = loggedInAt;
     return attempt(true);
   }
 

@@ -45,6 +45,7 @@ export class ModelStore {
   fault = undefined;
   /** One of REFUSAL_KINDS. */
   refusing = undefined;
+  refusals = 0;
   /** Which cluster is the primary, and which one the store's name leads to. They differ for a while after a failover. */
   primary = 0;
   named = 0;
@@ -112,7 +113,10 @@ export class ModelStore {
     const [mount, , name] = path.split("/");
     if (path === "auth/token/lookup-self") return json(200, { data: {} });
     const refused = /\/renew/.test(path) && REFUSED_RENEWALS[this.refusing]?.(mount === "auth");
-    if (refused) return refused;
+    if (refused) {
+      this.refusals++;
+      return refused;
+    }
     // As the default policy, which allows no other form of a renewal.
     if (/^sys\/(renew|leases\/renew\/)/.test(path)) return refusal(403, "permission denied");
     if (path === "auth/token/renew-self") return json(200, { auth: this.#renew(token, body.increment) });

@@ -79,3 +79,23 @@ test.each(SEEDS)(
     expect(swaps).toHaveLength(2);
   },
 );
+
+test.each(SEEDS.flatMap((seed) => ["lease", "token"].map((grant) => [grant, seed])))(
+  "a short refusal to renew a %s replaces nothing (seed %i)",
+  async (grant, seed) => {
+    const hourly = { ttl: 3_600_000, max: Infinity, renewable: true };
+    const rules = { leases: { app: hourly }, ...(grant === "token" && { token: { ...hourly, ttl: 600_000 } }) };
+    const { clock, store, agent, swaps } = await simulatedPod(
+      seed,
+      { secrets: "database/creds/app", refresh: "5m" },
+      rules,
+    );
+    store.refusing = grant;
+    while (store.refusals < 2 && clock.now() < START + hourly.ttl) await clock.runUntil(clock.now() + 500);
+    store.refusing = undefined;
+    await clock.runUntil(START + 2 * hourly.ttl);
+    agent.kill();
+    expect([store.tokens.size, store.credentials.size, swaps.length]).toEqual([1, 1, 1]);
+    expect(store.refusals).toBeGreaterThanOrEqual(2);
+  },
+);

@@ -241,6 +241,33 @@ describe("what is minted", () => {
     expect(await Promise.all((await pod.replacementOf("id")).map(logsIn))).toEqual([true, true]);
   });
 
+  test("a certificate with a lease is replaced when that is revoked or nears its end, as is a one-time password", async () => {
+    await post("pki/roles/revoked", { allow_any_name: true, key_type: "ec", ttl: "1h", generate_lease: true });
+    await post("sys/mounts/otp", { type: "ssh", config: { default_lease_ttl: "5s" } });
+    await post("otp/roles/app", { key_type: "otp", default_user: "u", cidr_list: "127.0.0.0/8" });
+    const templates = {
+      revoked: field("Data.serial_number", "pki/issue/revoked", "common_name=a"),
+      brief: field("Data.serial_number", "pki/issue/leased", "common_name=a", "ttl=5s"),
+      otp: field("Data.key", "otp/creds/app", "ip=127.0.0.1"),
+    };
+    const pod = await running(templates, { "refresh-brief": "never", "refresh-otp": "never" });
+    const replaced = Promise.all(Object.keys(templates).map(pod.replacementOf));
+    await post("sys/leases/revoke-prefix/pki/issue/revoked");
+    await replaced;
+    expect(pod.requestsTo("pki/issue/revoked")).toBe(2);
+  });
+
+  // The proxy gives a certificate whose end has passed.
+  test("a certificate that has ended on arrival is warned of, shown as expired, and not issued in a loop", async () => {
+    const pod = await podOf({ cert: field("Data.certificate", "pki/issue/web", "common_name=a.example.test") });
+    const fault = replyWith(200, { lease_id: "pki/issue/web/1", data: { certificate: "c", expiration: 1000 } });
+    Object.assign(pod.via, { only: /^(PUT|POST) pki/, fault });
+    await (await pod.run()).refreshes(3);
+    expect(pod.agent.stderr).toContain("has ended already");
+    expect((await pod.status()).stdout).toContain("expired");
+    expect(pod.requestsTo("pki/issue/web")).toBeLessThanOrEqual(2);
+  });
+
   test("an identity token is replaced while it is still active", async () => {
     const pod = await running({ jwt: field("Data.token", await oidcRole("7s")) }, { refresh: "never" });
     const [token] = await pod.replacementOf("jwt");
@@ -262,7 +289,7 @@ describe("what is minted", () => {
     for (const type of types) expect(files.find(({ file }) => file === type).expiresAt).toBe(sshEnd(pod.read(type)));
   });
 
-  // The proxy takes `expiration` out of OpenBao's reply, as other issuers of certificates leave it out.
+  // The proxy takes `expiration` out of OpenBao's reply, as other issuers of certificates, such as KMIP, leave it out.
   test.each(["pem", "pem_bundle", "der"])(
     "a %s certificate with no `expiration` goes by its NotAfter",
     async (format) => {
@@ -398,17 +425,61 @@ test("a token, a secret ID and a static role that an earlier release saved are c
   );
   await pod.init();
   // That release never renewed a token, and polled whatever else had no lease.
-  const { version, sha256: _, state, ...header } = JSON.parse(readFileSync(pod.stateFile));
-  for (const entry of state.holdings) {
-    const isToken = entry.request.path === tokenPath;
-    const term = { ...entry.upkeep.term, renewable: false };
-    entry.upkeep = isToken ? { kind: "credential", term, parent: 1 } : { kind: "poll" };
-    entry.version.credential = isToken;
-  }
-  writeFileSync(pod.stateFile, sealEnvelope({ version, field: "state" }, state, header));
+  editState(pod, ({ holdings }) => {
+    for (const entry of holdings) {
+      const isToken = entry.request.path === tokenPath;
+      const term = { ...entry.upkeep.term, renewable: false };
+      entry.upkeep = isToken ? { kind: "credential", term, parent: 1 } : { kind: "poll" };
+      entry.version.credential = isToken;
+    }
+  });
   const replaced = pod.replacementOf("password");
   await pod.startAgent();
   await replaced;
   await expect.poll(() => renewalsOf(pod.via, pod.read("token"))).toBeGreaterThanOrEqual(2);
   expect([tokenPath, `${path}/secret-id`].map(pod.requestsTo)).toEqual([1, 1]);
+});
+
+/** Edits the state that the init container saved into what an earlier release would have saved. */
+function editState(pod, edit) {
+  const { version, sha256: _, state, ...header } = JSON.parse(readFileSync(pod.stateFile));
+  edit(state);
+  writeFileSync(pod.stateFile, sealEnvelope({ version, field: "state" }, state, header));
+}
+
+test.each([
+  ["a control group's wrapping token", { wrap_info: { token: "w", ttl: 86_400 } }, { kind: "poll" }],
+  ["a demand for MFA", { auth: { client_token: "", mfa_requirement: {} } }, { kind: "credential", parent: 1 }],
+])("%s that an earlier release saved in place of a secret is read again", async (_, reply, upkeep) => {
+  const path = unique("api/held");
+  await store.put(path, { k: "old" });
+  const pod = await podOf({ k: field("Data.k", path) });
+  await pod.init();
+  editState(pod, ({ holdings }) => {
+    const entry = holdings.find(({ request }) => request.path === path);
+    Object.assign(entry, { upkeep }).version.reply = JSON.stringify({ data: null, ...reply });
+  });
+  await store.put(path, { k: "new" });
+  await pod.startAgent();
+  await expect.poll(() => pod.read("k")).toBe("new");
+});
+
+test("what an earlier release rendered from a bundle with a key is rendered once more, and nothing else is", async () => {
+  const issued = (format) =>
+    `{{ (pkiCert "pki/issue/web" "common_name=a.example.test" "format=${format}").Cert }}{{ timestamp "unix" }}`;
+  const pod = await podOf({ bundle: issued("pem_bundle"), plain: issued("pem") });
+  await pod.init();
+  const [bundle, plain] = ["bundle", "plain"].map(pod.read);
+  editState(pod, ({ outputs }) => {
+    for (const output of outputs) delete output.revised;
+  });
+  await expect.poll(() => Date.now() / 1000).toBeGreaterThan(Number(bundle.split("-").at(-1)) + 1);
+  const agent = await pod.startAgent();
+  await pod.refreshes(2);
+  const again = pod.read("bundle");
+  expect([again === bundle, pod.read("plain"), pod.requestsTo("pki/issue/web")]).toEqual([false, plain, 2]);
+  await agent.stop("SIGKILL");
+  await pod.startAgent();
+  await pod.refreshes(1);
+  expect(pod.read("bundle")).toBe(again);
 });

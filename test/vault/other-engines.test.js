@@ -30,7 +30,12 @@ async function follow(path, answer, { duration = 3 * HOUR, refresh = "60s", type
   }
   const files = write ? { "template-t": `{{ (secret "${path}" "").Data | toJSON }}` } : { secrets: path };
   const plan = await planIn(await injected(podWith({ ...files, refresh })));
-  const agent = new SimulatedAgent({ plan, store: { send }, clock, onPublish: () => note(seen.changes) });
+  const agent = new SimulatedAgent({
+    plan,
+    store: { connect: () => ({ send }) },
+    clock,
+    onPublish: () => note(seen.changes),
+  });
   await agent.start();
   await clock.runUntil(START + duration);
   agent.kill();
@@ -117,6 +122,7 @@ test.each([
   ["ad/creds/app", { username: "a", current_password: "p", last_password: "o" }],
   ["terraform/creds/team", { token: "t", token_id: "i", organization: "o" }],
   ["totp/code/app", { code: "123456" }],
+  ["keymgmt/key/app", { name: "app", type: "rsa-2048", latest_version: 2 }],
   ["pki/cert/ca", { certificate: "c", expiration: 2e9 }],
   ["approle/role/app", { secret_id_ttl: 3600, token_ttl: 3600 }],
 ])("%s says nothing of its own end, and is read at each refresh", async (path, data) => {
@@ -149,4 +155,98 @@ describe.each([0, -5, 0.001, 1e300])("a lifetime of %s seconds", (value) => {
     expect(changes.length).toBeGreaterThan(0);
     expect(reads.length).toBeLessThan(150);
   });
+});
+
+describe("a plugin's reply that states an end, and has no lease", () => {
+  const inAnHour = (now) => new Date(now + HOUR).toISOString();
+
+  test.each([
+    ["lease_duration", (_, n) => ({ lease_duration: 3600, data: { key: `k${n}` } })],
+    ["ttl", (_, n) => ({ data: { key: `k${n}`, ttl: 3600 } })],
+    ["expires_at", (now) => ({ data: { expires_at: inAnHour(now) } })],
+    ["expire_time", (now) => ({ data: { expire_time: inAnHour(now) } })],
+    ["expiration", (now) => ({ data: { expiration: Math.floor(now / 1000) + 3600 } })],
+  ])("in %s is read again before it", async (_, answer) => {
+    for (const refresh of ["never", "24h"])
+      expectReplacedInTime(await follow("plugin/creds/app", answer, { refresh, skew: 2 * HOUR }), HOUR);
+  });
+
+  test.each([
+    [{ ttl: 1 }, 600],
+    [{ ttl: 0.001 }, 1],
+    [{ expires_at: "2001-01-01T00:00:00Z" }, 20],
+    [{ expires_at: "0001-01-01T00:00:00Z", expiration: 0 }, 1],
+  ])("as %j starts no loop, and changes no file", async (data, most) => {
+    const { reads, changes } = await follow("plugin/a", () => ({ data }), { refresh: "never", duration: 10 * MINUTE });
+    expect([reads.length <= most, changes.length]).toEqual([true, 1]);
+  });
+
+  test.each([
+    ["pki/roles/web", {}],
+    ["pki/roles/web", { write: true }],
+    ["rabbitmq/config/lease", {}],
+    ["hidden/app", { type: null }],
+    ["cubbyhole/app", { type: "ns_cubbyhole" }],
+  ])("is not what the ttl of %s is (%j)", async (path, options) => {
+    const { reads } = await follow(path, () => ({ data: { ttl: 30 } }), { refresh: "never", ...options });
+    expect(reads).toHaveLength(1);
+  });
+});
+
+test("a namespace's cubbyhole is polled, whatever its keys are called", async () => {
+  const answer = () => ({ data: { token: "t", token_ttl: 86_400 } });
+  const { reads } = await follow("cubbyhole/app", answer, { type: "ns_cubbyhole", duration: 10 * MINUTE });
+  expect(reads.length).toBeGreaterThanOrEqual(10);
+});
+
+test("a secret ID of one use is issued at each refresh, and before it ends if there is none", async () => {
+  const answer = (_, n) => ({ data: { secret_id: `s${n}`, secret_id_ttl: 3600, secret_id_num_uses: 1 } });
+  const issued = (refresh) => follow("approle/role/a/secret-id", answer, { write: true, refresh });
+  expect(Math.max(...gapsIn((await issued("60s")).reads))).toBeLessThan(61 * SECOND);
+  expectReplacedInTime(await issued("never"), HOUR);
+});
+
+test.each([
+  ["transform/encode/app", "transform", { batch_results: [{ encoded_value: "e" }] }],
+  ["transform/encode/app", null, { encoded_value: "e" }],
+  ["transform/decode/app", null, { decoded_value: "d" }],
+  ["keymgmt/key/app/rotate", "keymgmt", null],
+])("the write to %s on a mount of type %s is made once", async (path, type, data) => {
+  expect((await follow(path, () => ({ data }), { write: true, type })).reads).toHaveLength(1);
+});
+
+test("a Kubernetes token, whose lease cannot be renewed, is replaced before it ends", async () => {
+  const answer = leased({ service_account_token: "t" }, false);
+  expectReplacedInTime(await follow("kubernetes/creds/app", answer, { write: true }), HOUR);
+});
+
+describe("a success that is not like the one before", () => {
+  const password = { data: { password: "p", rotation_period: 3600, ttl: 3600 } };
+  const later = { data: { message: "later" } };
+  const first = (reply, then) => (now, n) => (n > 1 ? then : typeof reply === "function" ? reply(now, n) : reply);
+
+  test.each([
+    ["database/creds/app", leased({ password: "p" }, false), {}],
+    ["database/static-creds/app", password, {}],
+    ["pki/issue/web", certificate, { write: true }],
+    ["auth/up/login/app", { auth: { client_token: "t", lease_duration: 3600, num_uses: 9 } }, { write: true }],
+  ])("leaves the files of %s until what is in them has ended, and no longer", async (path, reply, options) => {
+    const { changes } = await follow(path, first(reply, later), options);
+    expect(changes.map((time) => Math.round(time / (5 * MINUTE)))).toEqual([0, 12]);
+  });
+
+  test("is taken at once if it has the same keys", async () => {
+    const id = (secret_id_ttl, secret_id_num_uses) => ({ data: { secret_id: "s", secret_id_ttl, secret_id_num_uses } });
+    const { changes } = await follow("approle/role/a/secret-id", first(id(3600, 0), id(0, 5)), { write: true });
+    expect(changes[1]).toBeLessThan(0.75 * HOUR);
+  });
+
+  test.each(["kv", "cubbyhole", "database", null])(
+    "is never taken if it is empty, on a mount of type %s",
+    async (type) => {
+      const answer = (_, n) => ({ data: n === 2 ? { k: "v" } : {} });
+      const { reads, changes } = await follow("any/app", answer, { type, duration: 10 * MINUTE });
+      expect(changes.map((time) => time >= reads[1])).toEqual([true]);
+    },
+  );
 });

@@ -94,6 +94,11 @@ test.each([
   ["renewLease", 400, errors("lease expired"), "revoked"],
   ["renewLease", 400, errors("lease is expired and has failed previous revocation attempts"), "revoked"],
   ["renewLease", 400, errors("lease is not renewable"), "unrenewable"],
+  ["renewLease", 400, errors("lease not found or lease is not renewable"), "unrenewable"],
+  ["write", 200, { data: null, auth: { client_token: "", mfa_requirement: { mfa_request_id: "i" } } }, "rejected"],
+  ["list", 200, { data: { policies: [] } }, undefined],
+  ["list", 200, { data: {}, warnings: ["w"] }, undefined],
+  ["list", 200, { data: {} }, "unavailable"],
   ["renewLease", 400, errors("past the max TTL, cannot renew"), "unrenewable"],
   ["renewLease", 400, errors("failed to renew entry: resp: (*logical.Response)(nil) err: EOF"), "unavailable"],
   ["renewLease", 400, errors("words that no release of Vault has"), "unavailable"],
@@ -189,3 +194,24 @@ test.each(["sys/leases/VERB", "sys/leases/VERB/db/creds/app/1", "sys/VERB", "sys
     expect([await REQUESTS.renewLease(client), await REQUESTS.revokeLease(client)]).toEqual([60_000, true]);
   },
 );
+
+test("an older Vault's words for a lease that is gone are understood in a look-up", async () => {
+  const body = errors("lease not found or lease is not renewable");
+  expect(await outcomeOf("lookUpLease", 400, body)).toEqual({ result: false });
+});
+
+test("a refused renewal is seldom sent in its rarer forms, and a form that works is kept to", async () => {
+  let allowed;
+  const [client, { paths }] = clientOf((path) =>
+    path === allowed ? [200, { lease_id: "db/creds/app/1", lease_duration: 60 }] : [403, errors("permission denied")],
+  );
+  async function requestsFor(renewals) {
+    paths.length = 0;
+    for (let n = 0; n < renewals; n++) await REQUESTS.renewLease(client).catch(() => {});
+    return paths;
+  }
+  expect(await requestsFor(10)).toHaveLength(13);
+  allowed = "sys/renew";
+  await requestsFor(10);
+  expect(await requestsFor(2)).toEqual([allowed, allowed]);
+});

@@ -78,3 +78,21 @@ test("a running agent does not repeat a denied read within one refresh", async (
     "GET auth/token/lookup-self",
   ]);
 });
+
+test("absent optional secrets are not asked for again once the token has proved to be known", async () => {
+  const proxy = await standby(LOOKUP, Infinity);
+  const template =
+    '{{ with secretOr "api/none" "k" "next" }}{{ secretOr (printf "api/%s" .) "k" "fallback" }}{{ end }}';
+  const pod = await createPod(store, { "template-t": template }, { via: proxy });
+  await pod.init();
+  expect([pod.read("t"), proxy.count(/^GET api\/next/)]).toEqual(["fallback", 1]);
+});
+
+test("a KV list without keys is not taken for an empty one", async () => {
+  const proxy = await startFaultProxy(store);
+  const replies = [{ data: { message: "later" } }, { data: { keys: ["app"] } }];
+  Object.assign(proxy, { only: /^GET api/, fault: (response) => replyWith(200, replies.shift())(response) });
+  const pod = await createPod(store, { "template-t": '{{ secrets "api/" }}' }, { via: proxy });
+  await pod.init();
+  expect(pod.read("t")).toBe("[app]");
+});
