@@ -30,12 +30,13 @@ async function firstHour(subject, failure, length) {
   const grant = (name) => ({ ttl: name === subject ? HOUR : 24 * HOUR, max: Infinity, renewable: true });
   const model = new ModelStore(clock, { token: grant("token"), leases: { a: grant("lease") } });
   const [swaps, failures] = [[], []];
+  const connection = model.connect();
   const send = async (request) => {
-    if (!/renew/.test(request.url.pathname) || clock.now() >= failures[0] + length) return model.send(request);
+    if (!/renew/.test(request.url.pathname) || clock.now() >= failures[0] + length) return connection.send(request);
     failures.push(clock.now());
     return FAILURES[failure](clock, request.timeout);
   };
-  const store = new Proxy(model, { get: (_, key) => (key === "send" ? send : model[key].bind(model)) });
+  const store = { connect: () => ({ ...connection, send }) };
   const plan = await planIn(await injected(podWith({ secrets: "database/creds/a", refresh: "never" })));
   const agent = new SimulatedAgent({ plan, store, clock, onPublish: () => swaps.push(clock.now() - START) });
   await agent.start();
