@@ -3,11 +3,11 @@ import { invalid, type Parser, splitList } from "./values.ts";
 import { quoted } from "./words.ts";
 
 // What a copied URL has after the address: the API's own prefix, or a page of the web interface.
-const AFTER_ADDRESS = /\/(v1|ui|ui\/vault(\/.*)?)$/;
+const AFTER_ADDRESS = /^\/v1(?=(\/v1)?$)|^\/ui$|\/ui\/vault(\/.*)?$/;
 
 /**
- * One spelling for each server, so that the allow list can compare whole addresses. A gateway's path prefix stays.
- * Only one `/v1` is dropped, so a prefix that itself ends in `/v1` can be given by adding another.
+ * One spelling for each server, so that the allow list can compare whole addresses. A gateway's path prefix stays,
+ * also one such as `/api/v1`. A prefix of `/v1` alone is written twice, since one is dropped.
  */
 export const parseStoreAddress: Parser<string> = (text, place) => {
   const flaw = addressFlaw(text.trim());

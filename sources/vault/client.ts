@@ -91,24 +91,24 @@ export class VaultClient {
       const options = this.#optionsFor({ token: "", timeout });
       const reply = await this.#vault.write(encodePath(`${mount}/login`), { role: auth.role, jwt }, options);
       const asked = { operation: "login", path: `${mount}/login`, sent: [auth.role], login: { auth, jwt } } as const;
-      return successOf(parseReply(reply), asked).body;
+      return this.#successOf(parseReply(reply), asked).body;
     });
   }
 
   async read(path: string, call: Call, query: [string, string][] = []): Promise<JsonObject> {
     const search = query.length > 0 ? `?${new URLSearchParams(query)}` : "";
     const reply = await this.#vault.read(encodePath(path) + search, this.#optionsFor(call));
-    return successOf(parseReply(reply), { operation: "read", path, sent: query }).body;
+    return this.#successOf(parseReply(reply), { operation: "read", path, sent: query }).body;
   }
 
   async list(path: string, call: Call): Promise<JsonObject> {
     const reply = await this.#vault.list(`${encodePath(path)}/`, this.#optionsFor(call));
-    return successOf(parseReply(reply), { operation: "list", path: `${path}/` }).body;
+    return this.#successOf(parseReply(reply), { operation: "list", path: `${path}/` }).body;
   }
 
   async write(path: string, data: object, call: Call, operation: "write" | "issue" = "write"): Promise<JsonObject> {
     const reply = await this.#vault.write(encodePath(path), data, this.#optionsFor(call));
-    return successOf(parseReply(reply), { operation, path, sent: data }).body;
+    return this.#successOf(parseReply(reply), { operation, path, sent: data }).body;
   }
 
   async manageGrant(request: GrantRequest, call: Call): Promise<Success> {
@@ -117,7 +117,7 @@ export class VaultClient {
     const reply = await (request.sent
       ? this.#vault.write(path, request.sent, options)
       : this.#vault.read(path, options));
-    return successOf(parseReply(reply), request);
+    return this.#successOf(parseReply(reply), request);
   }
 
   /** Has the next request made on a new connection, which may reach another node. */
@@ -164,6 +164,13 @@ export class VaultClient {
     }
   }
 
+  #successOf(reply: Reply, asked: Asked): Success {
+    const meaning = meaningOf(reply, asked);
+    if (meaning) throw new ReplyError(meaning, reply, { ...asked, address: this.address });
+    noteDate(reply);
+    return reply as Success;
+  }
+
   /** After a failover the old cluster still answers on open connections, while its name leads to the new one. */
   #leaveIfUnfit(reply: HttpReply, urls: URL[]): void {
     if (reply.status < 400 || !meaningOf(parseReply(reply), { path: "" })?.leave) return;
@@ -183,11 +190,4 @@ export class VaultClient {
         : "Use the active node's address, or add that one with --allow-store.",
     });
   }
-}
-
-function successOf(reply: Reply, asked: Asked): Success {
-  const meaning = meaningOf(reply, asked);
-  if (meaning) throw new ReplyError(meaning, reply, asked);
-  noteDate(reply);
-  return reply as Success;
 }

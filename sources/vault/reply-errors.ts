@@ -22,6 +22,8 @@ const CODES: Record<Failure, ErrorCode> = {
   unrenewable: "MIMIR_STORE_REJECTED",
 };
 
+const DOUBLED_PREFIX =
+  "The store's address ends in /v1, which Mimir adds itself. Remove it, unless a gateway needs both.";
 const SEE_LOG = "Its own log has the cause.";
 const CHECK_GATEWAY = "Check the address and scheme, and what stands before the store.";
 
@@ -82,7 +84,9 @@ export class ReplyError extends SourceError {
   readonly refusesPath: boolean;
 
   constructor(meaning: Meaning, reply: Reply, asked: Asked) {
-    const [reason, remedy, code = CODES[meaning.kind]] = wordingOf(meaning, reply, asked);
+    const [reason, advice, code = CODES[meaning.kind]] = wordingOf(meaning, reply, asked);
+    const mayBeAddress = asked.address?.endsWith("/v1") && refusesPath(reply, meaning);
+    const remedy = mayBeAddress ? `${DOUBLED_PREFIX} Otherwise: ${advice}` : advice;
     const concernsLogin = asked.operation === "login" || asked.operation === "token";
     super(meaning.kind, { code, place: asked.path, reason, remedy }, { retryAfter: reply.retryAfter, concernsLogin });
     this.meaning = meaning;

@@ -15,6 +15,8 @@ export interface Asked {
   /** The arguments, which an engine may echo in an error. */
   sent?: object;
   login?: LoginAttempt;
+  /** The store's address. */
+  address?: string;
 }
 
 /** An HTTP reply, taken apart for the reply table. */

@@ -36,11 +36,18 @@ test.each(["/v1", "/v1/", "/ui/", "/ui/vault/secrets/api/show/app"])("an address
 
 test.each([
   ["/vault", ""],
-  ["/vault", "/v1"],
   ["/v1/vault", ""],
-  ["/api/v1", "/v1"],
+  ["/api/v1", ""],
+  ["/v1", "/v1"],
 ])("a gateway at %s is reached with %j after it", async (prefix, ending) => {
   expect(await render((await gatewayAt(prefix)) + ending)).toMatchObject({ code: 0, stdout: "value" });
+});
+
+test("a /v1 too many after a gateway's prefix is named as the cause, to a person and in a pod", async () => {
+  const address = `${await gatewayAt("/vault")}/v1`;
+  expect((await render(address)).stderr).toContain("ends in /v1");
+  const pod = await createPod(store, { secrets: "api/app" }, { via: { address } });
+  expect(await pod.failure()).toContain("ends in /v1");
 });
 
 test("a plan whose address ends in a gateway's /v1 is used as it is", async () => {
