@@ -1,4 +1,5 @@
 import { quoted } from "../../base/words.ts";
+import { deadLogin, type SourceError } from "../source-error.ts";
 import { authMountOf } from "./auth-path.ts";
 import type { AuthSettings } from "./settings.ts";
 
@@ -54,4 +55,12 @@ function claimsOf(jwt: string): { account: string; audiences: string } {
   } catch {
     return { account: "the pod's service account", audiences: "unknown" };
   }
+}
+
+export function deadToken({ path, role }: AuthSettings): SourceError {
+  return deadLogin("unavailable", {
+    place: `${authMountOf({ path })}/role/${role}`,
+    reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
+    remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",
+  });
 }

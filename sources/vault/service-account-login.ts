@@ -4,9 +4,9 @@ import type { Log } from "../../base/log.ts";
 import { latestRetry, replacementTime, retryAfterDenial } from "../failing-renewal.ts";
 import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
-import { deadLogin, failedWith, SourceError } from "../source-error.ts";
-import { authMountOf } from "./auth-path.ts";
+import { failedWith, SourceError } from "../source-error.ts";
 import type { VaultClient } from "./client.ts";
+import { deadToken } from "./login-errors.ts";
 import { revokeLeases, revokeTokens } from "./revocation.ts";
 import type { AuthSettings } from "./settings.ts";
 import { loadLogin, type StoredLogin, storeLogin } from "./stored-login.ts";
@@ -292,12 +292,4 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     this.error = asMimirError(cause, "login");
     return this.error;
   }
-}
-
-function deadToken({ path, role }: AuthSettings): SourceError {
-  return deadLogin("unavailable", {
-    place: `${authMountOf({ path })}/role/${role}`,
-    reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
-    remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",
-  });
 }
