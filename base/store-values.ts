@@ -3,7 +3,7 @@ import { invalid, type Parser, splitList } from "./values.ts";
 import { quoted } from "./words.ts";
 
 // What a copied URL has after the address: the API's own prefix, or a page of the web interface.
-const AFTER_ADDRESS = /^\/v1(?=(\/v1)?$)|^\/ui$|\/ui\/vault(\/.*)?$/;
+const AFTER_ADDRESS = /^\/v1(?=(\/v1)?$)|\/ui$|\/ui\/vault(\/.*)?$/;
 
 /**
  * One spelling for each server, so that the allow list can compare whole addresses. A gateway's path prefix stays,

@@ -23,7 +23,7 @@ export class VaultVariables {
   constructor(env: NodeJS.ProcessEnv, chosen?: string) {
     this.env = env;
     const [vault, bao] = [addressesOf(env, "VAULT"), addressesOf(env, "BAO")];
-    if (!vault[0] || !bao[0] || vault[0].value === bao[0].value) return;
+    if (!vault[0] || !bao[0] || vault.some(({ value }) => bao.some((other) => other.value === value))) return;
     // The shell is set up for two stores, and the one's token, namespace or headers must not be used with the other.
     const isChosen = ({ value }: Variable): boolean => chosen === undefined || value === storeAt(chosen);
     if (vault.some(isChosen)) {

@@ -153,7 +153,7 @@ export class HttpTransport implements Transport {
    * that has been idle, at the price of a handshake.
    */
   async #sendOn(route: Route, request: HttpRequest): Promise<HttpReply> {
-    const deadline = monotonicTime() + request.timeout;
+    let deadline = monotonicTime() + request.timeout;
     if (!canRepeat(request)) route.pool.closeDoubtful();
     // Only the first attempt is given up for its silence, so that a store that is merely slow is not flooded.
     for (let timeout = request.timeout, watched = canRepeat(request); ; timeout = deadline - monotonicTime()) {
@@ -163,6 +163,8 @@ export class HttpTransport implements Transport {
         // What ended this connection has most likely ended the others, and each would cost another wait.
         route.pool.abandon();
         if (systemCode(error) !== SEND_AGAIN) throw error;
+        // The store may only have been slow, so the second attempt has as long as the first would have had.
+        if (watched) deadline = monotonicTime() + request.timeout;
         watched = false;
       }
     }

@@ -138,9 +138,8 @@ function secretId(facts: Facts): RefreshPolicy | undefined {
   const uses = numberAt(data, "secret_id_num_uses");
   // Vault refuses to register the same ID again while the first one lives.
   const custom = path.endsWith("/custom-secret-id");
-  // One that ends only by being used up, or at the app's first login, may end at any time. Each refresh issues another.
-  if (length === 0 && uses) return { kind: "poll" };
-  if (uses === 1 && !custom) return pollWithin(facts, length);
+  // One that ends only by being used up states no end to go by, so each refresh issues another.
+  if (length === 0 && uses && !custom) return { kind: "poll" };
   const issued = credential(facts, length || Infinity);
   const { lifetime } = issued;
   if (!custom || !lifetime) return issued;

@@ -36,6 +36,7 @@ test.each(["/v1", "/v1/", "/ui/", "/ui/vault/secrets/api/show/app"])("an address
 
 test.each([
   ["/vault", ""],
+  ["/vault", "/ui/"],
   ["/v1/vault", ""],
   ["/api/v1", ""],
   ["/v1", "/v1"],

@@ -152,6 +152,14 @@ test("a connection that is dropped in silence just after its use costs a read on
   expect([await cluster(), balancer.connections.length]).toEqual([id, 2]);
 });
 
+test("a store that answers within the timeout is not timed out by being asked again", async () => {
+  const slow = await startFaultProxy(store);
+  const { client, call, cluster } = clientOf(slow);
+  await cluster();
+  slow.fault = (_, { forward }) => setTimeout(forward, 2500);
+  expect((await client.read("auth/token/lookup-self", { ...call, timeout: 4400 })).has("data")).toBe(true);
+});
+
 test("a slow store gets a read twice at most", async () => {
   const slow = await startFaultProxy(store);
   const { cluster } = clientOf(slow);

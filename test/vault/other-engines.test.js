@@ -199,11 +199,16 @@ test("a namespace's cubbyhole is polled, whatever its keys are called", async ()
   expect(reads.length).toBeGreaterThanOrEqual(10);
 });
 
-test("a secret ID of one use is issued at each refresh, and before it ends if there is none", async () => {
+test("a secret ID of one use goes by its TTL, and is not minted at each refresh", async () => {
   const answer = (_, n) => ({ data: { secret_id: `s${n}`, secret_id_ttl: 3600, secret_id_num_uses: 1 } });
-  const issued = (refresh) => follow("approle/role/a/secret-id", answer, { write: true, refresh });
-  expect(Math.max(...gapsIn((await issued("60s")).reads))).toBeLessThan(61 * SECOND);
-  expectReplacedInTime(await issued("never"), HOUR);
+  const issued = await follow("approle/role/a/secret-id", answer, { write: true, refresh: "60s" });
+  expectReplacedInTime(issued, HOUR);
+  expect(Math.min(...gapsIn(issued.reads))).toBeGreaterThan(HOUR / 2);
+});
+
+test("a custom secret ID with uses and no TTL is registered once, since Vault refuses it a second time", async () => {
+  const answer = () => ({ data: { secret_id: "s", secret_id_ttl: 0, secret_id_num_uses: 40 } });
+  expect((await follow("approle/role/a/custom-secret-id", answer, { write: true })).reads).toHaveLength(1);
 });
 
 test.each([
