@@ -23,6 +23,7 @@ const SHARED_MODULES = ["base/errors.ts", "base/json.ts", "sources/source-error.
 
 const HEAVY_PACKAGES = [
   "handlebars",
+  "https-proxy-agent",
   "prom-client",
   "re2js",
   "yaml",
@@ -74,8 +75,8 @@ export const buildOptions = {
   // CommonJS starts faster than Node's module loader.
   format: "cjs",
   supported: { "dynamic-import": false },
-  minifyWhitespace: true,
-  minifySyntax: true,
+  // V8 keeps the text of each bundle in memory, in every pod. No stack trace is ever shown, so names are not missed.
+  minify: true,
   plugins: [separateBundles],
   logLevel: "warning",
 };
