@@ -3,6 +3,10 @@ import type { Lifetime, Timing } from "./lifetime.ts";
 // Renewals are retried for this long even at the cost of the app's overlap, so that a blip replaces nothing.
 const LEAST_RETRY_TIME = 5000;
 
+// A role may be meant to renew nothing. Waiting longer for its policy to change would only leave less time to outlast
+// an outage, and fill an audit log.
+const LONGEST_DENIAL = 90_000;
+
 const LEAST_PAUSE = 500;
 
 /**
@@ -13,14 +17,16 @@ export function replacementTime({ dueAt, endsAt }: Lifetime, { renewal }: Timing
   return Math.min((dueAt + endsAt) / 2, Math.max(dueAt + LEAST_RETRY_TIME, endsAt - renewal.overlap));
 }
 
-/**
- * When to ask again after a policy has refused a renewal. The pauses double with no cap, since a role may be meant to
- * renew nothing, and each refusal is a line in an audit log.
- */
+/** The same after a policy has refused the renewal. */
+export function replacementTimeAfterDenial(lifetime: Lifetime, timing: Timing): number {
+  return Math.min(lifetime.dueAt + LONGEST_DENIAL, replacementTime(lifetime, timing));
+}
+
+/** When to ask again after a policy has refused a renewal. The pauses double. */
 export function retryAfterDenial(lifetime: Lifetime, timing: Timing): number {
   const now = timing.clock.now();
   const pause = Math.max(LEAST_PAUSE, now - lifetime.dueAt) * (1 + timing.clock.random() / 2);
-  return Math.min(now + pause, replacementTime(lifetime, timing));
+  return Math.min(now + pause, replacementTimeAfterDenial(lifetime, timing));
 }
 
 /** No backoff may sleep through the time to renew or the time to replace. Infinity once both have passed. */

@@ -1,6 +1,11 @@
 import { asMimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
-import { latestRetry, replacementTime, retryAfterDenial } from "../../sources/failing-renewal.ts";
+import {
+  latestRetry,
+  replacementTime,
+  replacementTimeAfterDenial,
+  retryAfterDenial,
+} from "../../sources/failing-renewal.ts";
 import { type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../../sources/lifetime.ts";
 import type { Credential, LeaseHandle, Login } from "../../sources/source.ts";
 import { failedWith } from "../../sources/source-error.ts";
@@ -104,12 +109,14 @@ export class Lease {
       this.#setLifetime({ ...lifetime, renewable: false });
       return false;
     }
-    this.#failure = clock.now() < replacementTime(lifetime, this.#dependencies) ? "early" : "overdue";
+    const denied = failedWith(error, "denied", "missing");
+    const replaceAt = (denied ? replacementTimeAfterDenial : replacementTime)(lifetime, this.#dependencies);
+    this.#failure = clock.now() < replaceAt ? "early" : "overdue";
     if (this.overdue) {
       if (before !== "overdue") log.warn(fields, "the lease could not be renewed in time, so another is needed");
       return false;
     }
-    if (!failedWith(error, "denied", "missing")) throw error;
+    if (!denied) throw error;
     // A role may be meant to renew nothing. Its files are current, so this is not reported as their failure.
     if (!before) log.warn(fields, "the role may not renew the lease, so it is replaced unless that changes in time");
     this.#retryAt = retryAfterDenial(lifetime, this.#dependencies);

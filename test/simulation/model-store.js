@@ -104,6 +104,12 @@ export class ModelStore {
     return Math.min(...shares);
   }
 
+  /** When a credential was issued, or its token if it has one. */
+  originOf(value) {
+    const credential = this.credentials.get(value);
+    return (credential.parent ?? credential).issuedAt;
+  }
+
   /** If it is `stuck`, the engine fails to remove the account, and the store keeps the lease's record. */
   revoke(grant, { stuck = false } = {}) {
     if (grant?.endsAt > this.#clock.now()) Object.assign(grant, { endsAt: this.#clock.now(), revoked: true, stuck });
@@ -129,7 +135,7 @@ export class ModelStore {
 
   #grant({ ttl, max, renewable }) {
     const now = this.#clock.now();
-    return { ttl, renewable, endsAt: now + ttl, lastMoment: now + max };
+    return { ttl, renewable, issuedAt: now, endsAt: now + ttl, lastMoment: now + max };
   }
 
   #renew(grant, increment) {
@@ -158,7 +164,7 @@ export class ModelStore {
   #issueCertificate() {
     const [value, ttl] = [`certificate-${++this.#issued}`, this.#rules.certificate];
     const expiration = Math.floor((this.#clock.now() + ttl) / 1000);
-    this.credentials.set(value, { ttl, endsAt: expiration * 1000 });
+    this.credentials.set(value, { ttl, issuedAt: this.#clock.now(), endsAt: expiration * 1000 });
     return json(200, { data: { id: value, certificate: "pem", expiration } });
   }
 

@@ -38,16 +38,14 @@ export async function simulateMonth(seed, { scale = 1, sabotage } = {}) {
   sabotage?.(plan);
 
   const held = new Map();
-  const heldSince = new Map();
   const tenures = [];
   const onPublish = (files) => {
     for (const name of Object.keys(FILES)) {
       const [value] = files.get(name).bytes.toString().split(" ");
       if (held.has(name) && held.get(name) !== value) {
         const old = held.get(name);
-        tenures.push({ value: old, since: heldSince.get(name), until: clock.now(), shareLeft: store.shareLeft(old) });
+        tenures.push({ value: old, until: clock.now(), shareLeft: store.shareLeft(old) });
       }
-      if (held.get(name) !== value) heldSince.set(name, clock.now());
       held.set(name, value);
     }
   };
@@ -68,12 +66,12 @@ export async function simulateMonth(seed, { scale = 1, sabotage } = {}) {
     rotations: tenures.length,
     exposures: exposures.length,
     violations: exposures
-      .filter((exposure) => !isExcused(exposure, outages, refresh))
+      .filter((exposure) => !isExcused(exposure, outages, refusals, refresh))
       .map((exposure) => ({ seed, ...exposure })),
     // A clock that jumps forward makes whatever was issued before it look older.
     needlessReplacements: tenures.filter(
-      ({ since, until, shareLeft }) =>
-        shareLeft > MOST_SHARE_LEFT && !jumps.some((at) => at >= since - MINUTE && at <= until),
+      ({ value, until, shareLeft }) =>
+        shareLeft > MOST_SHARE_LEFT && !jumps.some((at) => at >= store.originOf(value) - MINUTE && at <= until),
     ),
     requests: store.requestTimes.length,
     budget: requestBudget({ rules, refresh, outages: [...outages, ...refusals], length: end - START }),
@@ -110,12 +108,12 @@ function scheduleTrouble({ clock, store, agent, held, between, random, end }) {
       outage(at, length);
       return length;
     },
-    // Refused renewals excuse nothing, since new credentials can be had.
+    // Refused renewals alone excuse nothing, since new credentials can be had.
     (at) => {
       const [refusing, length] = [pick(REFUSAL_KINDS), between(SECOND, 3 * DAY)];
       clock.at(at, () => Object.assign(store, { refusing }));
       clock.at(at + length, () => Object.assign(store, { refusing: undefined }));
-      refusals.push({ from: at, to: at + length });
+      refusals.push({ from: at, to: at + length, refusing });
       return length;
     },
     // The wall clock steps, also while no agent runs. That excuses nothing either.
@@ -146,10 +144,14 @@ function longestCalm(outages, from, to) {
 }
 
 /** A file may hold a dead credential only if the store was out of reach, or if a revocation had yet to be seen. */
-function isExcused({ at, until, revoked, shortest }, outages, refresh) {
+function isExcused({ at, until, revoked, shortest }, outages, refusals, refresh) {
   if (revoked) return longestCalm(outages, at, until) <= refresh + NOTICES_RECOVERY_WITHIN;
   const troubledAtTheEnd = outages.some(({ from, to }) => from < at && to > at - LAST_CHANCE);
-  return troubledAtTheEnd && longestCalm(outages, at - shortest / 3, until) <= NOTICES_RECOVERY_WITHIN;
+  // While an engine fails renewals the agent holds on to its credential, so that is no time in which to get ahead.
+  const troubles = [...outages, ...refusals.filter(({ refusing }) => refusing !== "policy")].sort(
+    (a, b) => a.from - b.from,
+  );
+  return troubledAtTheEnd && longestCalm(troubles, at - shortest / 3, until) <= NOTICES_RECOVERY_WITHIN;
 }
 
 /** The most requests that the schedule explains: upkeep, plus retries that have slowed to one in 7.5 seconds. */

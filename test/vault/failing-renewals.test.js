@@ -51,7 +51,16 @@ describe.each(["lease", "token"])("a %s whose renewal meets", (subject) => {
     expect([failures.length > 0, swaps.length, end > HOUR + MINUTE]).toEqual([true, 1, true]);
   });
 
-  test.each(Object.keys(FAILURES))("%s for ever is replaced once, with a sixth of its time left", async (failure) => {
+  test("a denial for ever is replaced once, within 90 seconds of the first refusal", async () => {
+    const { swaps, failures } = await firstHour(subject, "a denial", Infinity);
+    expect(swaps).toHaveLength(2);
+    expect(swaps[1] - (failures[0] - START)).toBeLessThan(91_000);
+    expect(failures.length).toBeLessThan(60);
+  });
+
+  const lasting = Object.keys(FAILURES).filter((failure) => failure !== "a denial");
+
+  test.each(lasting)("%s for ever is replaced once, with a sixth of its time left", async (failure) => {
     const { swaps, failures } = await firstHour(subject, failure, Infinity);
     expect(swaps).toHaveLength(2);
     expect(swaps[1]).toBeGreaterThan(45 * MINUTE);
