@@ -118,7 +118,9 @@ export class ModelStore {
   #route(path, token, body) {
     const [mount, , name] = path.split("/");
     if (path === "auth/token/lookup-self") return json(200, { data: {} });
-    const refused = /\/renew/.test(path) && REFUSED_RENEWALS[this.refusing]?.(mount === "auth");
+    // Vault looks at a lease's record before it asks the engine, so an engine's failure hides no revocation.
+    const ended = this.refusing === "lease" && body.lease_id && this.endOf(body.lease_id).at <= this.#clock.now();
+    const refused = /\/renew/.test(path) && !ended && REFUSED_RENEWALS[this.refusing]?.(mount === "auth");
     if (refused) {
       this.refusals++;
       return refused;
