@@ -8,6 +8,8 @@ const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 // What docs/guarantees.md promises. A request may hang for a minute, and the pause after it may last another.
 const NOTICES_RECOVERY_WITHIN = 150 * SECOND;
 const LAST_CHANCE = 15 * SECOND;
+// A token that is refused this soon after its login is taken for a lagging standby's outage: see docs/vault.md.
+const STANDBY_LAG = 5 * SECOND;
 
 // A credential falls due with half of its lifetime left at most, and jitter brings that forward a little.
 const MOST_SHARE_LEFT = 0.6;
@@ -97,7 +99,12 @@ function scheduleTrouble({ clock, store, agent, held, between, random, end }) {
       outage(at, length);
       return length;
     },
-    (at) => clock.at(at, () => store.revoke([...store.tokens.values()].at(-1))) && 0,
+    (at) =>
+      clock.at(at, () => {
+        const token = [...store.tokens.values()].at(-1);
+        store.revoke(token);
+        if (at - token.issuedAt < STANDBY_LAG) outage(at, 2 * STANDBY_LAG);
+      }) && 0,
     (at) => clock.at(at, () => store.revoke(store.credentials.get(held.get(pick(ROLES))))) && 0,
     (at) => clock.at(at, () => store.revoke(store.credentials.get(held.get(pick(ROLES))), { stuck: true })) && 0,
     // A failover. It is an outage only until the name leads to the new primary, though the old one goes on answering.
@@ -136,7 +143,7 @@ function scheduleTrouble({ clock, store, agent, held, between, random, end }) {
 
 function longestCalm(outages, from, to) {
   let [longest, calmSince] = [0, from];
-  for (const outage of outages.filter((each) => each.to > from && each.from < to)) {
+  for (const outage of outages.filter((each) => each.to > from && each.from < to).sort((a, b) => a.from - b.from)) {
     longest = Math.max(longest, outage.from - calmSince);
     calmSince = Math.max(calmSince, outage.to);
   }
@@ -148,9 +155,7 @@ function isExcused({ at, until, revoked, shortest }, outages, refusals, refresh)
   if (revoked) return longestCalm(outages, at, until) <= refresh + NOTICES_RECOVERY_WITHIN;
   const troubledAtTheEnd = outages.some(({ from, to }) => from < at && to > at - LAST_CHANCE);
   // While an engine fails renewals the agent holds on to its credential, so that is no time in which to get ahead.
-  const troubles = [...outages, ...refusals.filter(({ refusing }) => refusing !== "policy")].sort(
-    (a, b) => a.from - b.from,
-  );
+  const troubles = [...outages, ...refusals.filter(({ refusing }) => refusing !== "policy")];
   return troubledAtTheEnd && longestCalm(troubles, at - shortest / 3, until) <= NOTICES_RECOVERY_WITHIN;
 }
 
