@@ -1,12 +1,11 @@
 import { once } from "node:events";
 import { createServer } from "node:https";
-import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
 import { selfSignedServer } from "../../certs/issue.ts";
 import { KubeClient } from "../../kube/client.ts";
 import { connectToKubernetes } from "../../kube/config.ts";
-import { scratch } from "../support/scratch.js";
+import { kubeconfigFor } from "../support/kubeconfig.js";
 
 export const quiet = { debug() {}, info() {}, warn() {}, error() {} };
 
@@ -20,14 +19,7 @@ export async function standInApi(answer) {
     if (Array.isArray(reply)) response.writeHead(reply[0]).end(JSON.stringify(reply[1] ?? {}));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
-  const cluster = { server: `https://127.0.0.1:${server.address().port}`, "certificate-authority-data": btoa(caCert) };
-  const config = {
-    clusters: [{ name: "c", cluster }],
-    users: [{ name: "u", user: { token: "t" } }],
-    contexts: [{ name: "c", context: { cluster: "c", user: "u" } }],
-    "current-context": "c",
-  };
-  vi.stubEnv("KUBECONFIG", join(scratch({ config: JSON.stringify(config) }), "config"));
+  vi.stubEnv("KUBECONFIG", kubeconfigFor(server, caCert));
   const stop = new AbortController();
   onTestFinished(() => {
     stop.abort();

@@ -1,11 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:https";
-import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import { selfSignedServer } from "../../../certs/issue.ts";
-import { scratch } from "../../support/scratch.js";
+import { kubeconfigFor } from "../../support/kubeconfig.js";
 import { contentOf, textOf } from "./samples.js";
 
 const PATH = /^\/(?:api|apis\/[^/]+)\/[^/]+\/(?:namespaces\/([^/]+)\/)?([^/]+)(?:\/([^/]+))?(?:\/([^/]+))?$/;
@@ -127,12 +126,5 @@ async function serve(answer) {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
-  const cluster = { server: `https://127.0.0.1:${server.address().port}`, "certificate-authority-data": btoa(caCert) };
-  const config = {
-    clusters: [{ name: "c", cluster }],
-    users: [{ name: "u", user: { token: "t" } }],
-    contexts: [{ name: "c", context: { cluster: "c", user: "u" } }],
-    "current-context": "c",
-  };
-  return { KUBECONFIG: join(scratch({ config: JSON.stringify(config) }), "config") };
+  return { KUBECONFIG: kubeconfigFor(server, caCert) };
 }
