@@ -13,13 +13,19 @@ const LEAST_PAUSE = 500;
  * From when a renewal that fails is followed by a replacement: halfway from the time that it fell due to the end,
  * or sooner where the app needs the rest to change over.
  */
-export function replacementTime({ dueAt, endsAt }: Lifetime, { renewal }: Timing): number {
+function replacementTime({ dueAt, endsAt }: Lifetime, { renewal }: Timing): number {
   return Math.min((dueAt + endsAt) / 2, Math.max(dueAt + LEAST_RETRY_TIME, endsAt - renewal.overlap));
 }
 
 /** The same after a policy has refused the renewal. */
-export function replacementTimeAfterDenial(lifetime: Lifetime, timing: Timing): number {
+function replacementTimeAfterDenial(lifetime: Lifetime, timing: Timing): number {
   return Math.min(lifetime.dueAt + LONGEST_DENIAL, replacementTime(lifetime, timing));
+}
+
+/** Whether to stop retrying a renewal that has just failed, and replace the credential. */
+export function isTimeToReplace(lifetime: Lifetime, timing: Timing, { denied }: { denied: boolean }): boolean {
+  const replaceAt = denied ? replacementTimeAfterDenial(lifetime, timing) : replacementTime(lifetime, timing);
+  return timing.clock.now() >= replaceAt;
 }
 
 /** When to ask again after a policy has refused a renewal. The pauses double. */

@@ -1,11 +1,6 @@
 import { asMimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
-import {
-  latestRetry,
-  replacementTime,
-  replacementTimeAfterDenial,
-  retryAfterDenial,
-} from "../../sources/failing-renewal.ts";
+import { isTimeToReplace, latestRetry, retryAfterDenial } from "../../sources/failing-renewal.ts";
 import { type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../../sources/lifetime.ts";
 import type { Credential, LeaseHandle, Login } from "../../sources/source.ts";
 import { failedWith } from "../../sources/source-error.ts";
@@ -100,7 +95,7 @@ export class Lease {
   }
 
   #afterFailure(error: unknown, lifetime: Lifetime): boolean {
-    const { clock, log } = this.#dependencies;
+    const { log } = this.#dependencies;
     const fields = { path: this.#origin.label, code: asMimirError(error, "lease").code };
     const before = this.#failure;
     this.#failure = undefined;
@@ -110,8 +105,7 @@ export class Lease {
       return false;
     }
     const denied = failedWith(error, "denied", "missing");
-    const replaceAt = (denied ? replacementTimeAfterDenial : replacementTime)(lifetime, this.#dependencies);
-    this.#failure = clock.now() < replaceAt ? "early" : "overdue";
+    this.#failure = isTimeToReplace(lifetime, this.#dependencies, { denied }) ? "overdue" : "early";
     if (this.overdue) {
       if (before !== "overdue") log.warn(fields, "the lease could not be renewed in time, so another is needed");
       return false;

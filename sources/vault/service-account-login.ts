@@ -1,7 +1,7 @@
 import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
-import { latestRetry, replacementTime, replacementTimeAfterDenial, retryAfterDenial } from "../failing-renewal.ts";
+import { isTimeToReplace, latestRetry, retryAfterDenial } from "../failing-renewal.ts";
 import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
@@ -226,8 +226,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
       return false;
     }
     const denied = failedWith(error, "denied", "missing");
-    const replaceAt = (denied ? replacementTimeAfterDenial : replacementTime)(lifetime, this.#options);
-    if (this.#options.clock.now() >= replaceAt) return false;
+    if (isTimeToReplace(lifetime, this.#options, { denied })) return false;
     if (denied) this.#awaitPolicy(error, lifetime);
     else this.#fail(error);
     return true;
