@@ -1,6 +1,6 @@
 import { MimirError } from "../base/errors.ts";
-import { PLAN_VERSION, type Plan } from "./plan.ts";
-import type { SameAsStored, StoredPlanV1 } from "./stored-plan.ts";
+import type { Plan } from "./plan.ts";
+import { NEWEST_PLAN_VERSION, type SameAsStored, type StoredPlan, versionNeededBy } from "./stored-plan.ts";
 
 const VARIABLE = "MIMIR_PLAN";
 const COMPRESSED = "gzip:";
@@ -19,8 +19,11 @@ export const isPlanVariable = (name: string): boolean => /^MIMIR_PLAN(_\d+)?$/.t
 
 // While the two shapes agree there is nothing to convert. If these fail to compile, a field of `Plan` has changed:
 // convert it here, keeping the order of the keys, and leave the stored shape as it is.
-const toStored = (plan: Plan): StoredPlanV1 => plan satisfies SameAsStored<Plan>;
-const fromStored = (stored: StoredPlanV1): Plan => stored satisfies SameAsStored<Plan>;
+const toStored = (plan: Plan): StoredPlan => ({
+  ...(plan satisfies SameAsStored<Plan>),
+  version: versionNeededBy(plan),
+});
+const fromStored = (stored: StoredPlan): Plan => stored satisfies SameAsStored<Plan>;
 
 /** The plan as environment variables: readable JSON where that fits in one, else compressed and split. */
 export async function encodePlan(plan: Plan): Promise<PlanVariable[]> {
@@ -40,15 +43,15 @@ export async function decodePlan(env: NodeJS.ProcessEnv): Promise<Plan> {
   for (let index = 0; env[variableName(index)] !== undefined; index++) text += env[variableName(index)];
   if (text === "") throw unusable("It is not set.", "The webhook sets it. Away from a pod, use `mimir run`.");
   const plan = await parse(text);
-  if (typeof plan?.version === "number" && plan.version > PLAN_VERSION) {
-    const reason = `The plan has version ${plan.version}, and this agent reads up to ${PLAN_VERSION}.`;
+  if (typeof plan?.version === "number" && plan.version > NEWEST_PLAN_VERSION) {
+    const reason = `The plan has version ${plan.version}, and this agent reads up to ${NEWEST_PLAN_VERSION}.`;
     throw unusable(reason, "Give the webhook an --agent-image of its own release.");
   }
   if (!isWhole(plan)) throw unusable("It does not hold a whole plan.", "Recreate the pod without editing it.");
   return fromStored(plan);
 }
 
-async function parse(text: string): Promise<Partial<StoredPlanV1> | undefined> {
+async function parse(text: string): Promise<Partial<StoredPlan> | undefined> {
   try {
     if (!text.startsWith(COMPRESSED)) return JSON.parse(text);
     const { gunzipSync } = await import("node:zlib");
@@ -58,9 +61,9 @@ async function parse(text: string): Promise<Partial<StoredPlanV1> | undefined> {
   }
 }
 
-function isWhole(plan: Partial<StoredPlanV1> | undefined): plan is StoredPlanV1 {
+function isWhole(plan: Partial<StoredPlan> | undefined): plan is StoredPlan {
   return (
-    plan?.version === PLAN_VERSION &&
+    (plan?.version === 1 || plan?.version === 2) &&
     [plan.secrets, plan.templates, plan.files, plan.store?.allowed].every(Array.isArray) &&
     [plan.store?.address, plan.auth?.role, plan.mountPath].every((field) => typeof field === "string") &&
     [plan.perms, plan.startupTimeout, plan.renewal?.fraction].every((field) => typeof field === "number")

@@ -1,9 +1,6 @@
 import type { LogLevel } from "../base/log.ts";
 import type { Refresh } from "../base/values.ts";
 
-/** `stored-plan.ts` has the format that this number stands for, and says when a change needs a new version. */
-export const PLAN_VERSION = 1;
-
 export const ENV_FILE = "secrets.env";
 
 /** The mode of a file that holds the agent's token: the same as Vault Agent's file sink uses. */
@@ -128,7 +125,8 @@ export interface ApiProxySettings {
 
 /** Everything that the agent does in one pod. It holds no secret. */
 export interface Plan {
-  version: typeof PLAN_VERSION;
+  /** `encodePlan` raises it if the plan uses what an older agent lacks. `stored-plan.ts` has the formats. */
+  version: 1 | 2;
   /**
    * `sidecar` runs an init container and a sidecar, and `init` only the first. `single` runs only the sidecar, and the
    * app waits for its first render. `background` is `single` without that wait.

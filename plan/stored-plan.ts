@@ -3,6 +3,9 @@
 //
 // An agent ignores fields that it does not know. A new optional field may therefore join version 1 only if an older
 // agent can safely run without it. A plan that an agent must not half obey needs a new version, which it refuses.
+//
+// Version 2 is version 1 with more fields, which are marked below. Only a plan that has one of them is written as
+// version 2, so that every other pod still runs under an older agent.
 
 type Refresh = number | "never";
 type Delimiters = [left: string, right: string];
@@ -13,8 +16,8 @@ type OnChange =
   | { kind: "restart" }
   | "none";
 
-export interface StoredPlanV1 {
-  version: 1;
+export interface StoredPlan {
+  version: 1 | 2;
   mode: "sidecar" | "init" | "single" | "background";
   store: {
     address: string;
@@ -61,10 +64,18 @@ export interface StoredPlanV1 {
   apiProxy?: { port: number; lendToken: "never" | "if-absent" | "always"; quit: boolean };
 }
 
+export const NEWEST_PLAN_VERSION = 2;
+
+const versionTwoFields = (_plan: StoredPlan): unknown[] => [];
+
+/** The oldest version that holds all of the plan. */
+export const versionNeededBy = (plan: StoredPlan): StoredPlan["version"] =>
+  versionTwoFields(plan).some((field) => field !== undefined) ? 2 : 1;
+
 // Plain assignment overlooks an optional field that only one side has, so both sides are also compared with all their
 // fields made required.
 type DeepRequired<Type> = Type extends object ? { [Field in keyof Type]-?: DeepRequired<Type[Field]> } : Type;
 type Fits<From, To> = [From, DeepRequired<From>] extends [To, DeepRequired<To>] ? true : false;
 
 /** `Live` if it has exactly the stored shape, at every depth. Otherwise `never`, which no value satisfies. */
-export type SameAsStored<Live> = Fits<Live, StoredPlanV1> | Fits<StoredPlanV1, Live> extends true ? Live : never;
+export type SameAsStored<Live> = Fits<Live, StoredPlan> | Fits<StoredPlan, Live> extends true ? Live : never;

@@ -1,5 +1,5 @@
 import { listOf } from "../../base/words.ts";
-import { type AuthSettings, PLAN_VERSION, type Plan, type StoreSettings } from "../../plan/plan.ts";
+import type { AuthSettings, Plan, StoreSettings } from "../../plan/plan.ts";
 import { Findings } from "../findings.ts";
 import { meshOf } from "../pod/mesh.ts";
 import { gracePeriodOf, type PodSpec } from "../pod/pod.ts";
@@ -83,7 +83,7 @@ function planOf(spec: PodSpec, annotations: Annotations, context: ReadContext): 
   const format = settings["env-format"];
   const asVariables = format !== "none" || settings.env === true;
   return {
-    version: PLAN_VERSION,
+    version: 1,
     mode: settings.mode,
     store,
     auth: authOf(spec, settings, policy, store.address),
