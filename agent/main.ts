@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { errorsIn, type MimirError } from "../base/errors.ts";
 import { createLog, logError } from "../base/log.ts";
+import { printable } from "../base/printable.ts";
 import { terminationSignal } from "../base/signals.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
@@ -18,7 +19,7 @@ export async function main(argv: string[]): Promise<number> {
   try {
     args = readArguments(argv);
   } catch (error) {
-    console.error(`${(error as Error).message}\n\n${USAGE}`);
+    console.error(`${printable((error as Error).message)}\n\n${USAGE}`);
     return 2;
   }
   if (args.help) {
@@ -78,7 +79,7 @@ function leaveTerminationMessage(path: string, errors: MimirError[], plan: Plan 
 function printStatus(args: Arguments): number {
   try {
     const [files, now] = [readStatus(args["state-dir"]), Date.now()];
-    console.log(args.json ? JSON.stringify({ files }, null, 2) : describeStatus(files, now));
+    console.log(printable(args.json ? JSON.stringify({ files }, null, 2) : describeStatus(files, now)));
     return files.every((file) => isHealthy(file, now)) ? 0 : 1;
   } catch (error) {
     for (const { message } of errorsIn(error, "mimir agent status")) console.error(message);

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { MimirError } from "../base/errors.ts";
+import { printableLine } from "../base/printable.ts";
 import { replaceFile } from "../engine/files/write-file.ts";
 import type { FileHealth } from "../engine/health.ts";
 
@@ -38,7 +39,7 @@ export const isHealthy = ({ error, expiresAt = Infinity }: FileHealth, now: numb
 
 export function describeStatus(files: FileHealth[], now: number): string {
   const rows = files.map((health) => [
-    health.file,
+    printableLine(health.file),
     isHealthy(health, now) ? "ok" : "failing",
     health.lastSuccess === undefined ? "never" : `${describeDuration(now - health.lastSuccess)} ago`,
     describeExpiry(health.expiresAt, now),

@@ -1,4 +1,5 @@
 import type { ERROR_CATALOGUE } from "./error-catalogue.ts";
+import { printable, printableLine } from "./printable.ts";
 
 export type ErrorCode = keyof typeof ERROR_CATALOGUE;
 
@@ -28,8 +29,8 @@ export class MimirError extends Error {
 }
 
 export function describeFault({ code, place, reason, remedy, excerpt }: Fault): string {
-  const line = `${code} ${place}: ${reason} ${remedy}`.trimEnd();
-  return excerpt ? `${line}\n${excerpt}` : line;
+  const line = printableLine(`${code} ${place}: ${reason} ${remedy}`.trimEnd());
+  return excerpt ? `${line}\n${printable(excerpt)}` : line;
 }
 
 /** The `ENOENT` kind of code on a system error. */

@@ -1,5 +1,6 @@
 import { writeSync } from "node:fs";
 import { asMimirError, type MimirError } from "./errors.ts";
+import { printable } from "./printable.ts";
 
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
@@ -18,7 +19,7 @@ export function createLog(threshold: LogLevel, format: Format = jsonLine): Log {
   const writer = (level: LogLevel): Log["info"] =>
     LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(threshold)
       ? () => {}
-      : (fields, message) => writeToStderr(`${format(level, fields, message)}\n`);
+      : (fields, message) => writeToStderr(`${printable(format(level, fields, message))}\n`);
   return { debug: writer("debug"), info: writer("info"), warn: writer("warn"), error: writer("error") };
 }
 

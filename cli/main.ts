@@ -8,6 +8,7 @@ import { injectCommand } from "./inject/command.ts";
 import { lintCommand } from "./lint/command.ts";
 import { renderCommand } from "./local/render.ts";
 import { runCommand } from "./local/run.ts";
+import { printExactly, printNote } from "./output.ts";
 import { csiCommand } from "./servers/csi.ts";
 import { operatorCommand } from "./servers/operator.ts";
 import { webhookCommand } from "./servers/webhook.ts";
@@ -18,6 +19,7 @@ export async function main(args: string[]): Promise<number> {
     .description("Delivers secrets from a Vault-compatible store to Kubernetes pods.")
     .version(version)
     .showHelpAfterError("Add --help to see the flags and examples.")
+    .configureOutput({ writeOut: printExactly, outputError: (text) => printNote(text.trimEnd()) })
     .exitOverride();
   for (const command of [
     demoCommand(),
@@ -47,7 +49,7 @@ export async function main(args: string[]): Promise<number> {
 function report(error: unknown, command: string): number {
   // Commander has printed its own message.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  for (const each of errorsIn(error, command)) console.error(each.message);
+  for (const each of errorsIn(error, command)) printNote(each.message);
   return error instanceof UsageError ? 2 : 1;
 }
 

@@ -126,6 +126,7 @@ function notApplied(className: string, errors: MimirError[]): MimirError {
     code: "MIMIR_CLASS_NOT_APPLIED",
     place: `SecretProviderClass ${className}`.trim(),
     reason: "Its latest edit does not work, so this pod is served from the last version that did.",
-    remedy: `Correct it, or no new pod can mount it. ${errors.map(({ message }) => message).join("\n")}`,
+    remedy: "Correct it, or no new pod can mount it.",
+    excerpt: errors.map(({ message }) => message).join("\n"),
   });
 }

@@ -1,4 +1,5 @@
 import { type ErrorCode, type Fault, MimirError } from "../base/errors.ts";
+import { printable } from "../base/printable.ts";
 import { toText } from "./values/bytes.ts";
 
 /** An error in a template, before `locate` gives it a line. `at` is its offset; the default is the current action's. */
@@ -69,8 +70,8 @@ function excerpt(line: number, before: string, after: string): string {
   const most = CHARACTERS_AROUND_CARET;
   const left = before.length > most ? `…${before.slice(-most)}` : before;
   const right = after.length > most ? `${after.slice(0, most)}…` : after;
-  // A tab would move the caret, and an escape sequence would reach the reader's terminal.
-  const shown = (left + right).replace(/\p{Cc}/gu, " ");
+  // Escaped here, since a tab or a later escape would move the caret.
+  const shown = (text: string): string => printable(text.replace(/\p{Cc}/gu, " "));
   const gutter = " ".repeat(String(line).length);
-  return `  ${line} | ${shown}\n  ${gutter} | ${" ".repeat([...left].length)}^`;
+  return `  ${line} | ${shown(left + right)}\n  ${gutter} | ${" ".repeat([...shown(left)].length)}^`;
 }

@@ -6,6 +6,7 @@ import { VOLUMES } from "../../webhook/patch/volumes.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER } from "../../webhook/pod/pod.ts";
 import { findOnPath, OPENBAO_VERSION, pinnedOpenBao } from "../openbao/install.ts";
 import { startDevStore } from "../openbao/server.ts";
+import { printNote } from "../output.ts";
 import { DATABASE, POD, ROTATED, SECRETS, STRIPE } from "./example.ts";
 import type { LocalPod } from "./local-pod.ts";
 import { LocalProcess } from "./local-process.ts";
@@ -23,12 +24,11 @@ export interface DemoBackend {
 }
 
 export async function chooseBackend(session: DemoSession): Promise<DemoBackend> {
-  const onInstall = (cache: string): void =>
-    console.error(`Installing OpenBao ${OPENBAO_VERSION} into ${cache} (once)...`);
+  const onInstall = (cache: string): void => printNote(`Installing OpenBao ${OPENBAO_VERSION} into ${cache} (once)...`);
   const binary =
     findOnPath("bao") ?? findOnPath("vault") ?? (await pinnedOpenBao(onInstall).catch((error: unknown) => error));
   if (typeof binary === "string") return realStore(session, binary);
-  if (binary instanceof MimirError) console.error(binary.message);
+  if (binary instanceof MimirError) printNote(binary.message);
   return secretsFile(session);
 }
 

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { MimirError } from "../../base/errors.ts";
+import { print } from "../output.ts";
 import type { LocalProcess } from "./local-process.ts";
 
 const STEP_TIMEOUT = 30_000;
@@ -20,8 +21,8 @@ export class DemoSession {
   }
 
   say(line: string, detail = ""): void {
-    console.log(`${String(++this.#step).padStart(2)}. ${line}`);
-    if (detail) console.log(detail.trimEnd().replace(/^/gm, "      "));
+    print(`${String(++this.#step).padStart(2)}. ${line}`);
+    if (detail) print(detail.trimEnd().replace(/^/gm, "      "));
   }
 
   atEnd(cleanup: () => unknown): void {

@@ -1,5 +1,5 @@
 import { type ErrorCode, type Fault, MimirError } from "../../base/errors.ts";
-import { printable } from "../manifests/findings.ts";
+import { printable } from "../../base/printable.ts";
 import { ApiRefusal } from "./cluster.ts";
 
 export interface Check {

@@ -4,6 +4,7 @@ import { parseObjectName } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import { readCaFile } from "../flags/ca-file.ts";
 import { checkedOption, outputOption, UsageError } from "../flags/options.ts";
+import { print, printJson, printNote } from "../output.ts";
 import { type Check, CheckRunner, describeCheck } from "./check.ts";
 import { Cluster, type ClusterFlags } from "./cluster.ts";
 import { examine, type Target } from "./doctor.ts";
@@ -42,15 +43,15 @@ export function doctorCommand(): Command {
 async function doctor(pod: string | undefined, flags: Flags): Promise<void> {
   const target = targetOf(pod, flags);
   const trust = { address: flags.storeAddress, caCert: flags.storeCaCert && readCaFile(flags.storeCaCert) };
-  const runner = new CheckRunner((check) => flags.output === "text" && console.log(describeCheck(check)));
+  const runner = new CheckRunner((check) => flags.output === "text" && print(describeCheck(check)));
   await examine(runner, await Cluster.connect(flags), target, trust);
   const count = (status: Check["status"]): number => runner.checks.filter((check) => check.status === status).length;
   // If every check was skipped for lack of rights, nothing was verified, so that is not a success.
   const ok = count("failed") === 0 && count("ok") > 0;
   process.exitCode = ok ? 0 : 1;
-  if (flags.output === "json") console.log(JSON.stringify({ ok, checks: runner.checks }, null, 2));
+  if (flags.output === "json") printJson({ ok, checks: runner.checks });
   else
-    console.error(
+    printNote(
       `\n${(["ok", "warning", "failed", "skipped"] as const).map((each) => `${count(each)} ${each}`).join(", ")}.`,
     );
 }

@@ -4,6 +4,7 @@ import { describeFault, type Fault, MimirError } from "../../base/errors.ts";
 import { certificatesIn, pemText } from "../../base/pem.ts";
 import { readInput } from "../../base/read-input.ts";
 import { certificatesAt } from "../../sources/http/tls-files.ts";
+import { printNote } from "../output.ts";
 
 /** The certificates in a PEM file or a folder of them, and nothing else: they go into pod specs, where a key must not. */
 export function readCaFile(path: string): string {
@@ -21,7 +22,7 @@ export function soundCertificates(certificates: string[], place: string): string
   });
   if (sound.length === 0) throw new MimirError(fault("It holds no PEM certificate, or a damaged one."));
   if (sound.length < certificates.length) {
-    console.error(`Warning: ${describeFault(fault("It holds a damaged certificate, which is left out."))}`);
+    printNote(`Warning: ${describeFault(fault("It holds a damaged certificate, which is left out."))}`);
   }
   return sound.join("");
 }

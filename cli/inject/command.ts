@@ -17,6 +17,7 @@ import {
   offlinePolicy,
 } from "../manifests/offline.ts";
 import { readAllManifests } from "../manifests/read.ts";
+import { printExactly, printNote } from "../output.ts";
 import { applyPatch, asJson, asYaml } from "./print.ts";
 
 interface Flags extends OfflineFlags {
@@ -44,7 +45,7 @@ async function inject(flags: Flags): Promise<void> {
   let refused = false;
   for (const pod of podsIn(objectsIn(manifests))) {
     const verdict = await admitOffline(pod.workload.template, policy);
-    for (const finding of findingsOf(pod, verdict, policy)) console.error(describeFinding(finding));
+    for (const finding of findingsOf(pod, verdict, policy)) printNote(describeFinding(finding));
     refused ||= verdict.outcome === "refused";
     if (verdict.outcome !== "injected" || verdict.patch.length === 0) continue;
     applyPatch(pod.manifest, pod.podPath, verdict.patch);
@@ -53,8 +54,8 @@ async function inject(flags: Flags): Promise<void> {
   }
   process.exitCode = Number(refused);
   if (refused) return;
-  if (stores.has(NO_STORE)) console.error(`Note: ${NO_STORE} stands for the store. Name yours with --store-address.`);
-  process.stdout.write(flags.output === "json" ? asJson(manifests) : asYaml(manifests, changed));
+  if (stores.has(NO_STORE)) printNote(`Note: ${NO_STORE} stands for the store. Name yours with --store-address.`);
+  printExactly(flags.output === "json" ? asJson(manifests) : asYaml(manifests, changed));
 }
 
 const VAULT_LEFT_ALONE: Fault = {

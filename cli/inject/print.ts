@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import jsonPatch, { type Operation } from "fast-json-patch";
 import type { Node, Pair, Scalar, YAMLMap, YAMLSeq } from "yaml";
+import { printable, printableSource } from "../../base/printable.ts";
 import { integerOf } from "../manifests/kubectl-schema.ts";
 import type { Manifest, Path } from "../manifests/manifest.ts";
 
@@ -32,14 +33,18 @@ export function applyPatch({ yaml, document }: Manifest, base: Path, patch: Oper
   }
 }
 
-// Characters that must be escaped: YAML 1.1 reads some as line ends, and forbids the rest.
-const UNSAFE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
+/** Escapes what a terminal should not get, and what YAML 1.1 reads as a line end or forbids. */
+const escaped = (text: string): string =>
+  printableSource(text).replaceAll("\ufffe", "\\ufffe").replaceAll("\uffff", "\\uffff");
 
-/** Prints the manifests as YAML. A YAML document that was not patched keeps its exact text. */
+/** Prints the manifests as YAML. A YAML document that was not patched, and needs no escapes, keeps its exact text. */
 export function asYaml(manifests: Manifest[], changed: Set<Manifest>): string {
   const texts = manifests
     .filter(({ source }) => source.text.trim() !== "")
-    .map((manifest) => (changed.has(manifest) || isJson(manifest) ? rewritten(manifest) : manifest.source.text));
+    .map((manifest) => {
+      const { text } = manifest.source;
+      return changed.has(manifest) || isJson(manifest) || escaped(text) !== text ? rewritten(manifest) : text;
+    });
   return texts
     .map((text, index) => (index === 0 || /^---(\s|$)/.test(text) ? text : `---\n${text}`))
     .map((text, index) => (text.endsWith("\n") || index === texts.length - 1 ? text : `${text}\n`))
@@ -63,13 +68,11 @@ function rewritten(manifest: Manifest): string {
       }
     },
   });
-  return document
-    .toString({ lineWidth: 0, doubleQuotedAsJSON: true })
-    .replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return escaped(document.toString({ lineWidth: 0, doubleQuotedAsJSON: true }));
 }
 
 /** YAML parsers disagree about a block scalar that starts with white space, so such text is double-quoted too. */
-const needsEscapes = (text: string): boolean => text.search(UNSAFE) >= 0 || (/^\s/.test(text) && text.includes("\n"));
+const needsEscapes = (text: string): boolean => escaped(text) !== text || (/^\s/.test(text) && text.includes("\n"));
 
 /** Prints the manifests as JSON: a single object as itself, and several as a List. */
 export function asJson(manifests: Manifest[]): string {
@@ -80,7 +83,7 @@ export function asJson(manifests: Manifest[]): string {
     return document.toJS() ?? [];
   });
   const whole = values.length === 1 ? values[0] : { apiVersion: "v1", kind: "List", items: values.flatMap(opened) };
-  return `${JSON.stringify(whole, null, 2).replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1")}\n`;
+  return `${printable(JSON.stringify(whole, null, 2)).replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1")}\n`;
 }
 
 function markLargeInteger(node: Scalar, mark: string): void {

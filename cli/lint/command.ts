@@ -1,12 +1,14 @@
 import { Command, Option } from "commander";
 import { MimirError } from "../../base/errors.ts";
+import { printableLine, printableSource } from "../../base/printable.ts";
 import { parseKvMounts } from "../../base/store-values.ts";
 import { listOf, quoted } from "../../base/words.ts";
 import { describePosition } from "../../base/yaml-input.ts";
 import { checkedOption, outputOption } from "../flags/options.ts";
-import { describeFinding, type Finding, printable } from "../manifests/findings.ts";
+import { describeFinding, type Finding } from "../manifests/findings.ts";
 import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
 import { readManifests } from "../manifests/read.ts";
+import { print, printExactly, printJson, printNote } from "../output.ts";
 import type { KvMounts } from "./grants.ts";
 import { inOrder, type LintedPod, type LintReport, lint } from "./lint.ts";
 import { asHcl, policiesFor, type RolePolicy } from "./store-policy.ts";
@@ -52,15 +54,15 @@ async function run(flags: Flags): Promise<void> {
   process.exitCode = ok ? 0 : 1;
   if (flags.output === "json") {
     const roles = policies?.map(({ role, rules, gaps }) => ({ role, rules, complete: gaps.length === 0 }));
-    console.log(JSON.stringify({ ok, findings, pods: report.pods, policies: roles }, null, 2));
+    printJson({ ok, findings, pods: report.pods, policies: roles });
   } else if (flags.policy) printPolicies(findings, ok ? policies : undefined);
   else printReport(findings, report.pods);
 }
 
 function printReport(findings: Finding[], pods: LintedPod[]): void {
-  for (const finding of findings) console.log(describeFinding(finding));
-  for (const pod of pods.filter(({ dialect }) => dialect === "vault")) console.log(describeSwitch(pod));
-  console.error(summary(findings, pods));
+  for (const finding of findings) print(describeFinding(finding));
+  for (const pod of pods.filter(({ dialect }) => dialect === "vault")) print(describeSwitch(pod));
+  printNote(summary(findings, pods));
 }
 
 function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flags): RolePolicy[] {
@@ -78,17 +80,16 @@ function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flag
 }
 
 function printPolicies(findings: Finding[], policies: RolePolicy[] = []): void {
-  for (const finding of findings) console.error(describeFinding(finding));
-  if (policies.length > 1)
-    console.error(`Note: this covers ${policies.length} roles. Print each one's own with --role.`);
-  process.stdout.write(policies.map(asHcl).join("\n"));
+  for (const finding of findings) printNote(describeFinding(finding));
+  if (policies.length > 1) printNote(`Note: this covers ${policies.length} roles. Print each one's own with --role.`);
+  printExactly(printableSource(policies.map(asHcl).join("\n")));
 }
 
 function describeSwitch(pod: LintedPod): string {
   const verdict = pod.admitted
     ? "can switch from vault-k8s as it is"
     : "cannot switch from vault-k8s until its errors are fixed";
-  return printable(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
+  return printableLine(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
 }
 
 function summary(findings: Finding[], pods: LintedPod[]): string {

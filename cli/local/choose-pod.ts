@@ -8,6 +8,7 @@ import type { Policy } from "../../webhook/policy.ts";
 import { misplacedAnnotations } from "../../webhook/validate.ts";
 import { type ManifestPod, nameOf } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
+import { printNote } from "../output.ts";
 
 const isAnnotated = ({ workload }: ManifestPod): boolean => dialectOf(workload.template) !== undefined;
 
@@ -34,7 +35,7 @@ export function choosePod(pods: ManifestPod[], name: string | undefined, place: 
 /** Admits the pod as the webhook would, printing its warnings. Rejects with every problem. */
 export async function injectionFor(pod: Pod, policy: Policy): Promise<Injection> {
   const verdict = await admitOffline(pod, policy);
-  for (const warning of verdict.warnings) console.error(`Warning: ${describeFault(warning)}`);
+  for (const warning of verdict.warnings) printNote(`Warning: ${describeFault(warning)}`);
   if (verdict.outcome === "skipped") {
     const fault = { place: `${PREFIX}inject`, reason: "It is missing or off.", remedy: 'Set it to "true".' };
     throw new MimirError({ code: "MIMIR_NOT_OPTED_IN", ...fault });

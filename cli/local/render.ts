@@ -13,6 +13,7 @@ import type { Plan } from "../../plan/plan.ts";
 import { emptyPlan } from "../../webhook/annotations/injection.ts";
 import { FILE_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
 import { checkedOption } from "../flags/options.ts";
+import { printExactly } from "../output.ts";
 import { plainLog } from "./plain-log.ts";
 import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
 
@@ -69,5 +70,5 @@ async function render(file: string, flags: Flags): Promise<void> {
   }
   const others = [...(publisher.current?.keys() ?? [])].filter((path) => path !== OUTPUT);
   if (others.length > 0) log.warn({}, `In a pod, the template would also write ${listOf(others)}.`);
-  process.stdout.write(publisher.current?.get(OUTPUT)?.bytes ?? "");
+  printExactly(publisher.current?.get(OUTPUT)?.bytes ?? "");
 }

@@ -1,4 +1,5 @@
 import { describeFault, type Fault } from "../../base/errors.ts";
+import { printableLine } from "../../base/printable.ts";
 import { describePosition, type Position, YamlError } from "../../base/yaml-input.ts";
 import type { Container } from "../../webhook/pod/pod.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
@@ -15,13 +16,11 @@ export interface Finding extends Position, Fault {
   object?: string;
 }
 
-/** Blanks control characters, so that text from a manifest cannot send escape sequences to the terminal. */
-export const printable = (text: string): string => text.replace(/(?!\n)\p{Cc}/gu, " ");
-
 export function describeFinding(finding: Finding): string {
   const { severity, object, code, reason, remedy } = finding;
-  const what = object ? `${object}: ${describeFault(finding)}` : `${code}: ${reason} ${remedy}`;
-  return printable(`${describePosition(finding)}: ${severity}: ${what}`);
+  const start = `${describePosition(finding)}: ${severity}: `;
+  if (!object) return printableLine(`${start}${code}: ${reason} ${remedy}`);
+  return `${printableLine(start + object)}: ${describeFault(finding)}`;
 }
 
 export function unreadableFinding({ file, error }: Unreadable): Finding {

@@ -1,4 +1,5 @@
 import { type Log, type LogLevel, writeToStderr as write } from "../../base/log.ts";
+import { printable } from "../../base/printable.ts";
 
 /**
  * JSON lines on standard error. Each is written before the call returns, so that even SIGKILL loses none. With
@@ -9,5 +10,5 @@ export async function createServerLog(level: LogLevel, { buffered = false } = {}
   const formatters = { level: (name: string) => ({ level: name }) };
   // Not pino's own synchronous destination, which would throw or wait if the log pipe were closed or full.
   const destination = buffered ? pino.destination({ dest: 2, sync: false, maxLength: 16 * 2 ** 20 }) : { write };
-  return pino<never>({ level, base: undefined, formatters }, destination);
+  return pino<never>({ level, base: undefined, formatters, hooks: { streamWrite: printable } }, destination);
 }

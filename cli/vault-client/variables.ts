@@ -1,6 +1,7 @@
 import { describeFault, type Fault, MimirError } from "../../base/errors.ts";
 import { invalid, type Parser } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
+import { printNote } from "../output.ts";
 import { parseLocalAddress } from "./address.ts";
 
 export interface Variable {
@@ -75,7 +76,7 @@ export class VaultVariables {
 
   warn(fault: Omit<Fault, "code">): void {
     const line = `Warning: ${describeFault({ code: "MIMIR_ENVIRONMENT", ...fault })}`;
-    if (!this.#warned.has(line)) console.error(line);
+    if (!this.#warned.has(line)) printNote(line);
     this.#warned.add(line);
   }
 }

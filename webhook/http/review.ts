@@ -58,5 +58,5 @@ function refusal(problems: Fault[]): string {
   return lines.length === 1 ? lines.join("") : `${problems.length} problems:\n${lines.join("\n")}`;
 }
 
-// A warning travels in an HTTP header, and the API server drops one that holds a control character.
-const warningText = (warning: Fault): string => describeFault({ ...warning, excerpt: "" }).replace(/\p{Cc}/gu, " ");
+// A warning travels in an HTTP header, and the API server drops one that has a second line.
+const warningText = (warning: Fault): string => describeFault({ ...warning, excerpt: "" });
