@@ -100,7 +100,8 @@ function flawOf(segments: string[]): string | undefined {
 /** In Vault's image /var/run is a link to /run, so manifests name the service account's files both ways. */
 export const inVarRun = (path: string): string => path.replace(/^\/run\/secrets\/kubernetes\.io\//, "/var$&");
 
-export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
+export const isWithin = (folder: string, path: string): boolean =>
+  (path.length === folder.length || path[folder.length] === "/") && path.startsWith(folder);
 
 /** The deepest of `folders` that holds the absolute `path`. */
 export function folderHolding(folders: readonly string[], path: string): string | undefined {

@@ -20,21 +20,28 @@ export function nearest(
   let best: string | undefined;
   let least = tolerance + 1;
   for (const candidate of candidates) {
-    const distance = editDistance(typed, candidate.slice(0, 128).toLowerCase());
+    const distance = editDistance(typed, candidate.slice(0, 128).toLowerCase(), least);
     if (distance < least) [best, least] = [candidate, distance];
   }
   return best;
 }
 
-function editDistance(a: string, b: string): number {
-  let above = Array.from({ length: b.length + 1 }, (_, column) => column);
+/** Gives `enough` as soon as the distance is sure to be that or more. */
+function editDistance(a: string, b: string, enough: number): number {
+  if (Math.abs(a.length - b.length) >= enough) return enough;
+  const costs: number[] = [];
+  for (let column = 0; column <= b.length; column++) costs.push(column);
   for (let row = 1; row <= a.length; row++) {
-    const costs = [row];
+    let diagonal = row - 1;
+    let lowest = row;
+    costs[0] = row;
     for (let column = 1; column <= b.length; column++) {
-      const replace = (above[column - 1] as number) + (a[row - 1] === b[column - 1] ? 0 : 1);
-      costs.push(Math.min(replace, (above[column] as number) + 1, (costs[column - 1] as number) + 1));
+      const replace = diagonal + (a.charCodeAt(row - 1) === b.charCodeAt(column - 1) ? 0 : 1);
+      diagonal = costs[column] as number;
+      costs[column] = Math.min(replace, diagonal + 1, (costs[column - 1] as number) + 1);
+      lowest = Math.min(lowest, costs[column] as number);
     }
-    above = costs;
+    if (lowest >= enough) return enough;
   }
-  return above[b.length] as number;
+  return costs[b.length] as number;
 }
