@@ -50,6 +50,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_MEMORY_LOW: ["A pod's secrets are so large that the agent may pass its memory limit when they change.", "Raise `memory-limit`, or vault-k8s's `agent-limits-mem`, to the figure in the message."],
   MIMIR_MESH_BLOCKS_STORE: ["A service mesh redirects the pod's traffic before its proxy runs, so the agent cannot reach the store.", 'Set `mesh-bypass: "true"`.'],
   MIMIR_MESH_ENDS_FIRST: ["A service mesh's proxy ends before the agent, which then cannot revoke its token and leases.", "Set `mesh-bypass` to true, or run the proxy as a native sidecar."],
+  MIMIR_METADATA_NOT_ALLOWED: ["A login needs a cloud's metadata server, as GKE's workload identity does, and the administrator does not allow it to be asked.", "Set the chart's `vault.allowMetadataServer`, or give the pod credentials of its own: see [logins](vault.md)."],
   MIMIR_MOUNT_CONFLICT: ["A mount collides with one of Mimir's, cannot work inside another, would hide the agent's own files, or exposes the agent's credentials.", "Move or remove that mount, or move Mimir's."],
   MIMIR_NAME_STALE: ["`lint` found a reference to an object that the manifests have only under a longer name, as when Kustomize adds a prefix, a suffix or a hash.", "Add [Mimir's Kustomize component](platforms.md#kustomize), or write the new name."],
   MIMIR_NAME_TAKEN: ["The pod has a container or volume with a name that Mimir needs.", "Rename yours."],

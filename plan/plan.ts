@@ -1,5 +1,6 @@
 import type { LogLevel } from "../base/log.ts";
 import type { Refresh } from "../base/values.ts";
+import type { LoginMethod } from "./login-method.ts";
 
 export const ENV_FILE = "secrets.env";
 
@@ -31,9 +32,12 @@ export interface TlsSettings {
 export interface AuthSettings {
   /** Where the auth method is mounted, without the leading `auth/`. */
   path: string;
+  /** Empty for a method that names no role. */
   role: string;
   /** The service account token's audience. Absent for the API server's default. */
   audience?: string;
+  /** Absent for kubernetes and jwt auth, which send the token of the agent's `--token-file`. */
+  method?: LoginMethod;
 }
 
 export interface SecretSpec {
@@ -134,6 +138,8 @@ export interface Plan {
   mode: "sidecar" | "init" | "single" | "background";
   store: StoreSettings;
   auth: AuthSettings;
+  /** Whether the administrator lets a login ask a cloud's metadata server, which may answer with the node's identity. */
+  allowMetadata?: boolean;
   secrets: SecretSpec[];
   templates: InlineTemplate[];
   delimiters?: [left: string, right: string];

@@ -15,6 +15,13 @@ type OnChange =
   | { kind: "exec"; command: string }
   | { kind: "restart" }
   | "none";
+type LoginMethod =
+  | { type: "approle"; roleIdFile: string; secretIdFile?: string; wrappingPath?: string; removeSecretIdFile: boolean }
+  | { type: "cert"; name?: string; caPath?: string; certFile?: string; keyFile?: string }
+  | { type: "token_file"; file: string }
+  | { type: "aws"; region?: string; serverId?: string }
+  | { type: "gcp"; proof: "iam" | "gce"; serviceAccount?: string; jwtMinutes?: number }
+  | { type: "azure"; resource: string; scope?: string; fromEnvironment: boolean; clientId?: string; objectId?: string };
 
 export interface StoredPlan {
   version: 1 | 2;
@@ -27,7 +34,10 @@ export interface StoredPlan {
     kvMounts?: [mount: string, version: 1 | 2][];
     tls?: { caPath?: string; certFile?: string; keyFile?: string; serverName?: string; skipVerify?: boolean };
   };
-  auth: { path: string; role: string; audience?: string };
+  /** `method` is of version 2. */
+  auth: { path: string; role: string; audience?: string; method?: LoginMethod };
+  /** An agent that does not know it asks no metadata server. */
+  allowMetadata?: boolean;
   secrets: { path: string; prefix?: string }[];
   templates: {
     name: string;
@@ -66,7 +76,7 @@ export interface StoredPlan {
 
 export const NEWEST_PLAN_VERSION = 2;
 
-const versionTwoFields = (_plan: StoredPlan): unknown[] => [];
+const versionTwoFields = (plan: StoredPlan): unknown[] => [plan.auth.method];
 
 /** The oldest version that holds all of the plan. */
 export const versionNeededBy = (plan: StoredPlan): StoredPlan["version"] =>

@@ -16,6 +16,8 @@ interface VaultPolicy {
   /** Values for the annotations that a pod lacks, by name without the prefix. */
   vaultDefaults: Record<string, string>;
   allowTlsSkipVerify: boolean;
+  /** Whether a login may ask a cloud's metadata server. */
+  allowMetadataServer: boolean;
   /** The origins of the proxies that a pod may name. */
   allowedProxies: string[];
 }
@@ -63,5 +65,6 @@ export const DEFAULT_POLICY: Omit<Policy, "storeAddress"> = {
   vaultAnnotations: false,
   vaultDefaults: {},
   allowTlsSkipVerify: false,
+  allowMetadataServer: false,
   allowedProxies: [],
 };

@@ -35,6 +35,7 @@ export interface PolicyFlags extends StoreFlags {
   vaultAnnotations?: boolean;
   vaultDefault?: [name: string, value: string][];
   allowTlsSkipVerify?: boolean;
+  allowMetadataServer?: boolean;
   allowProxy?: string[];
 }
 
@@ -106,6 +107,7 @@ function vaultOptions(): Option[] {
       splitLines,
     ),
     switchFlag("--allow-tls-skip-verify", "let those pods turn off the check of the store's certificate"),
+    switchFlag("--allow-metadata-server", "let those pods' logins ask the cloud's metadata server"),
     repeatedFlag("--allow-proxy <url>", "a proxy that those pods may name", parseProxy),
   ];
 }
@@ -161,6 +163,7 @@ export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy 
     vaultAnnotations: flags.vaultAnnotations ?? false,
     vaultDefaults: Object.fromEntries(flags.vaultDefault ?? []),
     allowTlsSkipVerify: flags.allowTlsSkipVerify ?? false,
+    allowMetadataServer: flags.allowMetadataServer ?? false,
     allowedProxies: flags.allowProxy ?? [],
   };
 }

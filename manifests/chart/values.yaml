@@ -66,6 +66,8 @@ vault:
   defaults: {}
   # Whether tls-skip-verify is obeyed, or refused.
   allowTlsSkipVerify: false
+  # Whether a login may ask the cloud's metadata server. GKE's workload identity needs it; elsewhere it gives the node's.
+  allowMetadataServer: false
   # The proxies that proxy-address may name.
   allowedProxies: []
 
