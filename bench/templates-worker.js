@@ -11,6 +11,7 @@ async function run(source) {
   const host = {
     secret: ({ path }) => answers.get(path) ?? answers.set(path, { status: "pending" }).get(path),
     writeFile() {},
+    remember: (_, make) => make().text,
   };
   while (!template.render(host)) {
     for (const path of answers.keys()) {

@@ -40,6 +40,7 @@ export async function templateKeyRenderer(
     const bytes = template.render({
       secret: (request) => host.secret(adapt(request)),
       now: () => host.now(),
+      remember: (key, make) => host.remember(key, make),
       env: (variable) => host.env(variable),
       readFile: (path) => host.readFile(path),
       writeFile: (...args) => host.writeFile(...args),

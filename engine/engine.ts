@@ -163,7 +163,8 @@ export class Engine {
         this.#adjustCache();
         this.cache.startDue();
         if (finished()) return true;
-        await this.#alarm.sleepUntil(Math.min(this.cache.dueAt, this.#renderers.dueAt, this.#delivery.dueAt));
+        const parts = [this.cache, this.#renderers, this.#outputs, this.#delivery];
+        await this.#alarm.sleepUntil(Math.min(...parts.map(({ dueAt }) => dueAt)));
       }
       return false;
     } finally {

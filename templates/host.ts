@@ -39,6 +39,13 @@ export interface Secret {
 /** `missing` means only not-found, the one failure that an optional read such as `secretOr` tolerates. */
 export type Answer = Secret | { status: "missing" | "failed"; error: MimirError } | { status: "pending" };
 
+/** A value that is random, or slow to make. */
+export interface Generated {
+  text: string;
+  /** For a certificate: the milliseconds after which it is made anew. */
+  keepFor?: number;
+}
+
 /** All that a template can reach. */
 export interface TemplateHost {
   /**
@@ -48,8 +55,10 @@ export interface TemplateHost {
   secret(request: SecretRequest): Answer;
   /** A variable of the agent's environment. Mimir's own settings and store tokens are hidden. */
   env(name: string): string | undefined;
-  /** Milliseconds since 1970. */
+  /** Milliseconds since 1970. It is the same in all passes of one render, so a request that holds it is made once. */
   now(): number;
+  /** The text that `make` gave for `key` in an earlier pass or render of this file, even by an earlier process. */
+  remember(key: string, make: () => Generated): string;
   /** A file in the pod's template or secret folder. Throws a MimirError for any other path. */
   readFile(path: string): Buffer;
   /** Adds a file to publish along with the template's output. Throws a MimirError outside the secret folder. */

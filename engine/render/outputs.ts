@@ -35,6 +35,10 @@ export class Outputs {
     return this.#files;
   }
 
+  get dueAt(): number {
+    return this.#outputs.reduce((first, { dueAt }) => Math.min(first, dueAt), Infinity);
+  }
+
   get complete(): boolean {
     return this.#clashes.size === 0 && this.#outputs.every(({ complete }) => complete);
   }

@@ -1,6 +1,6 @@
 import type { Clock } from "../../base/clock.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
-import type { Answer, SecretRequest } from "../../templates/host.ts";
+import type { Answer, Generated, SecretRequest } from "../../templates/host.ts";
 import type { CacheEntry, Version } from "../cache/cache-entry.ts";
 import type { SecretCache } from "../cache/secret-cache.ts";
 import type { FileContent, FileSet } from "../files/file-set.ts";
@@ -22,29 +22,42 @@ export function stampOf(entry: CacheEntry | undefined): unknown {
   return entry?.version ?? (entry?.answer.status === "failed" ? entry.error?.message : undefined);
 }
 
+/** The random values and keys that a render used. `renewAt` is by the engine's clock. */
+export type Remembered = ReadonlyMap<string, { text: string; renewAt?: number }>;
+
+/** What a pass takes over from those before it. */
+export interface History {
+  /** The wall time at which the render's first pass ran. */
+  startedAt: number;
+  /** The first of these that has a key gives its value. */
+  remembered: (Remembered | undefined)[];
+  /** What made the last good files. */
+  lastInputs?: InputVersions;
+  /** Secrets to render as they were then, except for credentials. */
+  earlier?: InputVersions;
+}
+
 /** One run of a renderer, with a record of all that it looked at. */
 export class RenderPass implements RenderHost {
   readonly #renderer: Renderer;
   readonly #context: RenderContext;
-  readonly #earlier: InputVersions | undefined;
-  readonly #lastInputs: InputVersions | undefined;
+  readonly #history: History;
   readonly #written = new Map<string, FileContent>();
   readonly networkAddresses: RenderHost["networkAddresses"];
   /** The stamp of each secret that it asked for, by cache key. */
   readonly asked = new Map<string, unknown>();
   readonly inputs = new Map<string, Version>();
   readonly reads = new Map<string, Buffer | undefined>();
+  readonly remembered = new Map<string, { text: string; renewAt?: number }>();
   readonly warnings: MimirError[] = [];
   /** Neither of these is set while a secret is pending. */
   files?: FileSet;
   error?: MimirError;
 
-  /** Secrets in `earlier` are rendered as they were then, except for credentials. `lastInputs` made the last good files. */
-  constructor(renderer: Renderer, context: RenderContext, lastInputs?: InputVersions, earlier?: InputVersions) {
-    this.#lastInputs = lastInputs;
+  constructor(renderer: Renderer, context: RenderContext, history: History) {
     this.#renderer = renderer;
     this.#context = context;
-    this.#earlier = earlier;
+    this.#history = history;
     this.networkAddresses = context.sandbox.networkAddresses;
     try {
       const own = renderer.render(this);
@@ -56,10 +69,11 @@ export class RenderPass implements RenderHost {
 
   secret(typed: SecretRequest): Answer {
     const entry = this.#context.cache.entryFor(typed, this.#renderer.interval);
-    if (this.#lastInputs) this.#context.cache.keepLiteralSecret(entry, this.#lastInputs);
+    const { lastInputs } = this.#history;
+    if (lastInputs) this.#context.cache.keepLiteralSecret(entry, lastInputs);
     const { key } = entry;
     this.asked.set(key, stampOf(entry));
-    const earlier = this.#earlier?.get(key);
+    const earlier = this.#history.earlier?.get(key);
     const version = earlier && !earlier.credential ? earlier : entry.version;
     if (version) this.inputs.set(key, version);
     return version?.answer ?? entry.answer;
@@ -70,7 +84,18 @@ export class RenderPass implements RenderHost {
   }
 
   now(): number {
-    return this.#context.clock.wallTime();
+    return this.#history.startedAt;
+  }
+
+  remember(key: string, make: () => Generated): string {
+    const now = this.#context.clock.now();
+    let value = [this.remembered, ...this.#history.remembered].find((values) => values?.has(key))?.get(key);
+    if (!value || (value.renewAt ?? Infinity) <= now) {
+      const { text, keepFor } = make();
+      value = { text, renewAt: keepFor && now + keepFor };
+    }
+    this.remembered.set(key, value);
+    return value.text;
   }
 
   readFile(path: string): Buffer {

@@ -70,13 +70,15 @@ export class Checkpoint {
 
   #outputs(published: readonly Rendering[]): StoredOutput[] {
     const store = basisStorer();
-    return published.map(({ renderer, files, inputs, readsFiles, outdated }) => {
+    return published.map(({ renderer, files, inputs, remembered, readsFiles, outdated }) => {
       const basis: StoredOutput["basis"] = [...inputs].map(([key, version]) => [
         key,
         this.#cache.entries.get(key)?.cached?.version === version ? null : store(version),
       ]);
       const revised = (!outdated && this.#cache.renderingRevised(inputs)) || undefined;
-      return { id: renderer.id, source: renderer.text, paths: [...files.keys()], basis, readsFiles, revised };
+      const output = { id: renderer.id, source: renderer.text, paths: [...files.keys()], basis, readsFiles, revised };
+      if (remembered.size === 0) return output;
+      return { ...output, remembered: [...remembered].map(([key, { text, renewAt }]) => [key, text, renewAt ?? null]) };
     });
   }
 }

@@ -29,13 +29,14 @@ export async function resumeOutputs(outputs: readonly Output[], state: StoredSta
   for (const output of outputs) {
     const record = records.get(output.renderer.id);
     if (!record?.paths.every((path) => published.has(path))) continue;
-    const { id, source: text, paths, basis, readsFiles, revised } = record;
+    const { id, source: text, paths, basis, readsFiles, revised, remembered = [] } = record;
     const edited = text !== undefined && text !== output.renderer.text;
     const inputs = new Map(basis.map(([key, version]) => [key, version ? load(key, version) : cachedVersion(key)]));
     output.resume({
       renderer: (edited && (await renderers.restore?.(id, text))) || output.renderer,
       files: new Map(paths.map((path) => [path, published.get(path) as FileContent])),
       inputs,
+      remembered: new Map(remembered.map(([key, text, renewAt]) => [key, { text, renewAt: renewAt ?? undefined }])),
       readsFiles,
       outdated: !revised && cache.renderingRevised(inputs),
     });

@@ -84,6 +84,8 @@ export interface StoredOutput {
   readsFiles: boolean;
   /** Set if it holds a secret that an earlier release rendered wrongly, and was rendered by a later one. */
   revised?: true;
+  /** The random values and keys in it, so that the next process renders the same ones. */
+  remembered?: [key: string, text: string, renewAt: number | null][];
 }
 
 export function storedLoginOf(state: StoredState | undefined, source: string): object | undefined {

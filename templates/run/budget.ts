@@ -45,6 +45,15 @@ export class Budget {
     checkLimit("seconds", (user + system) / 1e6);
   }
 
+  /** Charges a fixed number of steps for `work`, before it runs, in place of its time, which is a matter of luck. */
+  spendOn<Result>(steps: number, work: () => Result): Result {
+    this.spend(steps);
+    const used = process.cpuUsage(this.#started ?? process.cpuUsage());
+    const result = work();
+    this.#started = process.cpuUsage(used);
+    return result;
+  }
+
   spendBytes(bytes: number): void {
     this.spend(bytes / BYTES_PER_STEP);
   }

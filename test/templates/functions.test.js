@@ -71,10 +71,11 @@ test("random values differ between agents, and do not make a file change on ever
   const text =
     '{{ randAlphaNum 20 }} {{ randNumeric 3 }} {{ randInt 5 7 }} {{ shuffle "aéc" | len }} {{ randBytes 3 }} {{ uuidv4 }} {{ randAscii 2 }}';
   const template = await compile(text);
-  const first = template.render(new MemoryHost()).toString();
+  const host = new MemoryHost();
+  const first = template.render(host).toString();
   expect(first).toMatch(
     /^[a-z\d]{20} \d{3} [56] 4 [a-z\d+/]{4} [\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12} [ -~]{2}$/i,
   );
-  expect(template.render(new MemoryHost()).toString()).toBe(first);
+  expect(template.render(host).toString()).toBe(first);
   expect(await render(text)).not.toBe(first);
 });

@@ -23,6 +23,7 @@ export class MemoryHost {
   slow = false;
   #answers = new Map();
   #waiting = new Map();
+  #remembered = new Map();
 
   constructor(secrets = recorded.secrets) {
     this.secrets = secrets;
@@ -75,6 +76,11 @@ export class MemoryHost {
 
   now() {
     return Date.UTC(2024, 1, 5, 15, 4, 9, 120);
+  }
+
+  remember(key, make) {
+    if (!this.#remembered.has(key)) this.#remembered.set(key, make().text);
+    return this.#remembered.get(key);
   }
 
   readFile(path) {

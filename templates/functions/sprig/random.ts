@@ -1,23 +1,24 @@
 import { createCipheriv, randomBytes } from "node:crypto";
 import { BadCall } from "../../failure.ts";
 import { checkLimit } from "../../limits.ts";
-import type { Program, Run } from "../../run/run.ts";
+import type { Run } from "../../run/run.ts";
 import { runes } from "../../values/bytes.ts";
 import type { TemplateFunction } from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
+import { DRAWS, generate } from "./generate.ts";
 
-// A template is rendered many times. Were these values new each time, its file would never stop changing, and a
-// write that takes one as an argument would be repeated for ever. So each compiled template has one random key,
-// and every pass draws the same stream from it.
-const keys = new WeakMap<Program, Buffer>();
+// Each template has one remembered key, and every pass draws the same stream from it.
 const streams = new WeakMap<Run, ReturnType<typeof createCipheriv>>();
-const DRAWS = { state: "writes", sensitive: true } as const;
+
+function openStream(run: Run): ReturnType<typeof createCipheriv> {
+  const key = generate(run, ["stream", run.program.source.text], () => ({ text: randomBytes(32).toString("base64") }));
+  const stream = createCipheriv("aes-256-ctr", Buffer.from(key, "base64"), Buffer.alloc(16));
+  streams.set(run, stream);
+  return stream;
+}
 
 function draw(run: Run, count: number): Buffer {
-  const key = keys.get(run.program) ?? randomBytes(32);
-  const stream = streams.get(run) ?? createCipheriv("aes-256-ctr", key, Buffer.alloc(16));
-  keys.set(run.program, key);
-  streams.set(run, stream);
+  const stream = streams.get(run) ?? openStream(run);
   run.budget.spend(10);
   return stream.update(Buffer.alloc(count));
 }
