@@ -1,4 +1,3 @@
-import { writeFileSync } from "node:fs";
 import { errorsIn, type MimirError } from "../base/errors.ts";
 import { createLog, logError } from "../base/log.ts";
 import { printable } from "../base/printable.ts";
@@ -8,10 +7,8 @@ import type { Plan } from "../plan/plan.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
+import { writeTerminationMessage } from "./termination-message.ts";
 import { keepMemoryTrimmed } from "./trim-memory.ts";
-
-// The kubelet keeps the last 4,096 bytes, and the first error matters most.
-const TERMINATION_BYTES = 4000;
 
 /** Gives the exit code: 0 on success, 1 on failure, 2 on wrong usage. */
 export async function main(argv: string[]): Promise<number> {
@@ -64,16 +61,7 @@ function fail(cause: unknown, args: Arguments, plan: Plan | undefined): number {
 
 function leaveTerminationMessage(path: string, errors: MimirError[], plan: Plan | undefined): void {
   const context = plan ? [`Store ${plan.store.address}, role ${plan.auth.role}.`] : [];
-  const text = [...errors.map(({ message }) => message), ...context].join("\n");
-  const cut = Buffer.from(text).subarray(0, TERMINATION_BYTES).toString();
-  try {
-    // Under /dev the file is written only if the kubelet has made it, so that nothing is created there outside a pod.
-    writeFileSync(path, cut === text ? `${text}\n` : `${cut}\n(The log has the rest.)\n`, {
-      flag: path.startsWith("/dev/") ? "r+" : "w",
-    });
-  } catch {
-    // The kubelet then shows the end of the log, which says the same.
-  }
+  writeTerminationMessage(path, [...errors.map(({ message }) => message), ...context].join("\n"));
 }
 
 function printStatus(args: Arguments): number {

@@ -7,7 +7,6 @@ import type { FileHealth } from "../engine/health.ts";
 import { endsWithLogin } from "../engine/state/ended-leases.ts";
 import { type ApiProxySettings, actionsOf, type Plan } from "../plan/plan.ts";
 import { RESTART_EXIT_CODE } from "../plan/runtime-volume.ts";
-import { labelOf } from "../sources/request.ts";
 import { NotifiedFile } from "./actions/notified-file.ts";
 import { Notifier } from "./actions/notifier.ts";
 import { podActions } from "./actions/pod-actions.ts";
@@ -16,8 +15,9 @@ import type { Arguments } from "./arguments.ts";
 import { type AgentComponents, assemble } from "./components.ts";
 import { serveMetrics } from "./metrics.ts";
 import { PodMarkers } from "./pod-markers.ts";
-import { OWN_TOKEN_PATH } from "./renderers/token-files.ts";
 import { statusWriter } from "./status.ts";
+import { writeTerminationMessage } from "./termination-message.ts";
+import { unrenewedCredentials } from "./unrenewed.ts";
 
 // How long actions wait for all revoked credentials to be replaced together. A healthy store needs a fraction of it.
 const REPLACEMENT_WAIT = 2000;
@@ -188,15 +188,13 @@ export class PodAgent {
     return this.#markers.podIsEnding || process.env.KUBERNETES_SERVICE_HOST === undefined;
   }
 
+  /** The first to end also goes into the pod's status, where it outlasts the log and `mimir doctor` finds it. */
   #warnOfUnrenewed(): void {
-    for (const { request, endsAt } of this.#components.engine.cache.entries.values()) {
-      if (endsAt === Infinity || request.path === OWN_TOKEN_PATH) continue;
-      const fields = { path: labelOf(request), expires: new Date(endsAt - leadOf(clock)).toISOString() };
-      this.#log.warn(
-        fields,
-        "In init mode nothing renews this credential. Use the sidecar mode if the app outlives it.",
-      );
-    }
+    const credentials = unrenewedCredentials(this.#components.engine.cache.entries.values(), this.#plan, leadOf(clock));
+    for (const { warning, ...fields } of credentials)
+      this.#log.warn({ code: warning.code, ...fields }, warning.message);
+    const [first, path] = [credentials[0], this.#args["termination-log"]];
+    if (first && path) writeTerminationMessage(path, first.warning.message);
   }
 
   /** The pod may go on in a new sandbox. What that needs to know is saved first, in case this process is killed. */

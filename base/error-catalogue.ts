@@ -61,6 +61,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_NOT_INSTALLED: ["`doctor` found no MutatingWebhookConfiguration with Mimir's webhook.", "Install the chart, or check that this is the cluster you mean."],
   MIMIR_NOT_OPTED_IN: ["The `inject` annotation is missing or off, or no opted-in pod in the manifests has the role given in `--role`.", 'Set `inject: "true"` on the pod template, or correct `--role`.'],
   MIMIR_NOT_REGISTERED: ["The webhook cannot find its own MutatingWebhookConfiguration, so no pod is injected.", "Unless an installation is under way, apply the chart or the manifests again."],
+  MIMIR_NOT_RENEWED: ["A pod in `init` mode has a credential that ends at the time given, and no agent runs to renew it.", "Use a mode with a sidecar if the app can outlive it."],
   MIMIR_NOT_REVOKED: ["`doctor` could not revoke the token of its trial login, which lasts until its TTL ends.", "Give the role service tokens and the `default` policy."],
   MIMIR_NO_CLUSTER: ["There is no usable kubeconfig, or `doctor` cannot use the cluster that it names.", "Set `KUBECONFIG`, and check that `kubectl version` works."],
   MIMIR_NO_MANIFEST: ["An input holds no Kubernetes object.", "Check the path, or the command before the pipe."],

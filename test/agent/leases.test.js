@@ -241,6 +241,13 @@ describe("revocation", () => {
     expect(await store.postgres.accepts(pod.current())).toBe(true);
   });
 
+  test("in init mode the pod's status says when its credential ends", async () => {
+    const pod = await databasePod({ settings: () => ({ mode: "init" }), start: createPod });
+    const { expires } = JSON.parse((await pod.init()).stderr.match(/.*MIMIR_NOT_RENEWED.*/)[0]);
+    expect(pod.terminationMessage()).toMatch(/^MIMIR_NOT_RENEWED database\/creds\/\S+: .* ends at \d{4}-\S+Z\. Use/);
+    expect(pod.terminationMessage()).toContain(expires);
+  });
+
   test("a batch token's leases are revoked where the policy allows it", async () => {
     const pod = await databasePod({
       token: { token_type: "batch", policy: grant(["database/*", "sys/leases/revoke"]) },
