@@ -36,7 +36,7 @@ const NAMES = {
   audience: ["audience"],
   refresh: ["refreshInterval"],
 };
-const KNOWN = ["objects", "secretProviderClass", ...Object.values(NAMES).flat()];
+export const KNOWN = ["objects", "secretProviderClass", ...Object.values(NAMES).flat()];
 // Other providers' TLS parameters. The administrator decides whom to trust, and a manifest may name no file of ours.
 const IGNORED = prefixed(
   ...["CACertPath", "CADirectory", "TLSClientCertPath", "TLSClientKeyPath", "TLSServerName", "SkipTLSVerify"],

@@ -3,7 +3,7 @@ import { filePathFlaw, PathClaims, parseStorePath } from "../base/paths.ts";
 import { invalid, oneOf } from "../base/values.ts";
 import { listOf, nearest, quoted } from "../base/words.ts";
 import { type KeyRenderer, readRenderer, templateKeyRenderer, valueAt } from "../controller/key-renderers.ts";
-import type { SecretRequest } from "../templates/host.ts";
+import type { SecretRequest, TemplateSource } from "../templates/host.ts";
 
 /** One file of a volume. */
 export interface VolumeObject {
@@ -11,6 +11,8 @@ export interface VolumeObject {
   /** Absent for the driver's default. */
   mode?: number;
   keyRenderer: KeyRenderer;
+  /** What fills it, from which `mimir lint` learns the paths that it reads. */
+  origin: SecretRequest | TemplateSource;
 }
 
 const READ_FIELDS = ["secretPath", "secretKey", "method", "secretArgs", "encoding"];
@@ -57,11 +59,12 @@ async function readObject(item: unknown, place: string, claims: PathClaims): Pro
   const name = fileNameOf(item, place, claims);
   const mode = modeOf(textAt(item, "filePermission", place), `${place}.filePermission`);
   const text = textAt(item, "template", place);
-  if (text === undefined) return { name, mode, keyRenderer: secretPathRenderer(name, item, place) };
+  if (text === undefined) return { name, mode, ...secretPathObject(name, item, place) };
   const stray = READ_FIELDS.find((field) => item.has(field));
   if (stray) throw invalid(place, `It has both template and ${stray}.`, "A template names its own secrets.");
   const engine = oneOf(["go", "handlebars"])(textAt(item, "engine", place) ?? "go", `${place}.engine`);
-  return { name, mode, keyRenderer: await templateKeyRenderer(name, { name: `${place}.template`, text, engine }) };
+  const origin = { name: `${place}.template`, text, engine };
+  return { name, mode, origin, keyRenderer: await templateKeyRenderer(name, origin) };
 }
 
 function textAt(fields: Fields, field: string, place: string): string | undefined {
@@ -88,7 +91,7 @@ function modeOf(text: string | undefined, place: string): number | undefined {
   throw invalid(place, `${quoted(text)} is not a file mode.`, "Write it in octal with a leading zero, such as 0440.");
 }
 
-function secretPathRenderer(name: string, fields: Fields, place: string): KeyRenderer {
+function secretPathObject(name: string, fields: Fields, place: string): Pick<VolumeObject, "origin" | "keyRenderer"> {
   const path = textAt(fields, "secretPath", place)?.replace(/^\/?v1\//, "");
   if (path === undefined) throw invalid(place, "It has neither secretPath nor template.", EXAMPLE);
   parseStorePath(path, `${place}.secretPath`);
@@ -97,11 +100,12 @@ function secretPathRenderer(name: string, fields: Fields, place: string): KeyRen
   const key = textAt(fields, "secretKey", place);
   const field = `${place}.encoding`;
   const encoding = oneOf(["utf-8", "base64", "hex"])(textAt(fields, "encoding", place) ?? "utf-8", field);
-  return readRenderer(request, (secret) => {
+  const keyRenderer = readRenderer(request, (secret) => {
     if (key === undefined) return [[name, Buffer.from(stringifyJson(secret.reply))]];
     const value = valueAt(secret, key, request, `${place}.secretKey`);
     return [[name, encoding === "utf-8" ? value : decoded(value.toString(), encoding, field)]];
   });
+  return { origin: request, keyRenderer };
 }
 
 function argumentsOf(fields: Fields, place: string): Record<string, string> {

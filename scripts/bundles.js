@@ -77,6 +77,8 @@ export const buildOptions = {
   supported: { "dynamic-import": false },
   // V8 keeps the text of each bundle in memory, in every pod. No stack trace is ever shown, so names are not missed.
   minify: true,
+  // `mimir lint` checks a MimirSecret against the chart's own CRD.
+  loader: { ".yaml": "text" },
   plugins: [separateBundles],
   logLevel: "warning",
 };
