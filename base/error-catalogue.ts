@@ -87,6 +87,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_SECRETS_FILE: ["The file given in `--secrets` is not a plain map from paths to keys, or has a path twice.", "Write it as [commands](commands.md#the-secrets-file) shows."],
   MIMIR_SECRET_EMPTY: ["The secret exists, but has no keys.", "Check the path, or add a key."],
   MIMIR_SECRET_MISSING: ["No secret or secrets engine is at the path, or the version was deleted or destroyed.", "Check the path, or write the secret."],
+  MIMIR_SET_ASIDE: ["The operator or the CSI provider ended while it worked on a MimirSecret or a volume, so it pauses before it renders that one again.", "If it recurs, make the templates and secrets smaller. After a kill from outside, no action is needed."],
   MIMIR_SIGNAL_DOUBTFUL: ["A container may run as another user than the agent, which then cannot signal it.", "Set its `runAsUser`, or leave it out with `containers`."],
   MIMIR_STARTUP_TIMEOUT: ["The secrets for the first render did not all arrive in time.", "Fix the errors that come with it, or the way to the store. To wait longer, raise the timeout."],
   MIMIR_STATE_DAMAGED: ["Saved state cannot be used, so credentials are issued anew and the old ones are no longer renewed.", "Restart apps that read their secrets only once."],

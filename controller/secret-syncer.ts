@@ -16,6 +16,8 @@ export interface SyncerSettings {
   sources: Sources;
   /** Called after each round of work, whether or not anything changed. */
   onProgress(): void;
+  /** Called if the engine itself fails, after which it does nothing more. Without it, that ends the process. */
+  onFailure?(error: unknown): void;
   clock: Clock;
   log: Log;
 }
@@ -50,7 +52,7 @@ export class SecretSyncer {
     const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
     this.#settings = settings;
     this.#engine = new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log });
-    this.#running = this.#run();
+    this.#running = this.#run().catch(settings.onFailure);
   }
 
   get cache(): SecretCache {

@@ -90,8 +90,11 @@ export class Delivery {
   }
 
   #warnOfRemovedKeys(removed: string[]): void {
-    const { outputs, log } = this.#options;
+    const { outputs, publisher, log } = this.#options;
     const renderers = outputs.all.map(({ renderer }) => renderer);
-    for (const warning of removedKeyWarnings(removed, renderers, this.published)) logError(log, warning, "warn");
+    for (const warning of removedKeyWarnings(removed, renderers, this.published)) {
+      logError(log, warning, "warn");
+      publisher.onWarning?.(warning);
+    }
   }
 }

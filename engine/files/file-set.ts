@@ -1,3 +1,4 @@
+import type { MimirError } from "../../base/errors.ts";
 export interface FileContent {
   bytes: Buffer;
   mode: number;
@@ -24,6 +25,8 @@ export interface Publisher {
   publish(files: FileSet): void;
   /** Removes what the last swap replaced. */
   sweep(): void;
+  /** Told of what a swap took from the app, which has been logged already. */
+  onWarning?(warning: MimirError): void;
   /** Takes these files away until they are published again. Only where an app may start before its files are there. */
   withdraw?(paths: string[]): void;
 }

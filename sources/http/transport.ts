@@ -66,6 +66,8 @@ export interface TransportOptions {
   limits?: Partial<ConnectionLimits>;
   /** In place of the system's resolver. */
   lookup?: LookupFunction;
+  /** In place of MAX_REPLY_MIB. */
+  mostReplyBytes?: number;
 }
 
 export class HttpTransport implements Transport {
@@ -195,7 +197,7 @@ export class HttpTransport implements Transport {
     this.#aborts.add(abort);
     if (body instanceof Readable) body.on("error", abort).pipe(outgoing);
     else outgoing.end(body);
-    return replyTo(outgoing, request).finally(() => {
+    return replyTo(outgoing, request, this.#options.mostReplyBytes).finally(() => {
       clearTimeout(timer);
       clearTimeout(firstSign);
       this.#aborts.delete(abort);
@@ -206,7 +208,7 @@ export class HttpTransport implements Transport {
 const isStreamed = ({ body }: HttpRequest): boolean => body instanceof Readable;
 const canRepeat = (request: HttpRequest): boolean => request.repeatable === true && !isStreamed(request);
 
-function replyTo(outgoing: http.ClientRequest, request: HttpRequest): Promise<HttpReply> {
+function replyTo(outgoing: http.ClientRequest, request: HttpRequest, mostBytes?: number): Promise<HttpReply> {
   return new Promise((resolve, reject) => {
     outgoing.on("error", (error) => {
       // After EPIPE the request was never written whole, so the server cannot have acted on it.
@@ -218,18 +220,18 @@ function replyTo(outgoing: http.ClientRequest, request: HttpRequest): Promise<Ht
       outgoing.removeAllListeners("error").on("error", reject);
       if (request.streamReply)
         resolve({ status: incoming.statusCode ?? 0, headers: incoming.headers, body: "", unread: incoming });
-      else readReply(incoming).then(resolve, reject);
+      else readReply(incoming, mostBytes).then(resolve, reject);
     });
   });
 }
 
-async function readReply(incoming: http.IncomingMessage): Promise<HttpReply> {
+async function readReply(incoming: http.IncomingMessage, mostBytes = MAX_REPLY_MIB * 2 ** 20): Promise<HttpReply> {
   const { statusCode: status = 0, headers, socket } = incoming;
   const pieces: Buffer[] = [];
   let size = 0;
   for await (const piece of incoming as AsyncIterable<Buffer>) {
     size += piece.length;
-    if (size > MAX_REPLY_MIB * 2 ** 20) throw failure("EREPLYSIZE");
+    if (size > mostBytes) throw failure("EREPLYSIZE");
     pieces.push(piece);
   }
   // Hang up on a sealed or standby replica, so that the next attempt can reach another behind the same address.

@@ -67,6 +67,7 @@ export function unreachableRemedy(hint = ""): string {
 
 /** Only the error's code is repeated: a library's message may quote a header or a proxy's password. */
 export function networkError(error: unknown, place: string, remedy: string): SourceError {
+  if (error instanceof SourceError) return error;
   const code = systemCode(error) ?? "no error code";
   const lasting = lastingCause(code) ?? tlsCause(tlsCode(error, code));
   if (lasting) return new SourceError("rejected", { ...lasting, place });
