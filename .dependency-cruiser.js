@@ -25,7 +25,7 @@ const rules = [
     name: `${folder}-imports`,
     comment: `${folder}/ may import only ${[...new Set(["base", ...others])].join(", ")}.`,
     from: { path: within([folder]) },
-    to: { dependencyTypes: ["local"], pathNot: [within([folder, "base", ...others]), "^package\\.json$"] },
+    to: { dependencyTypes: ["local"], pathNot: [within([folder, "base", ...others]), "^package\\.json$", "\\.yaml$"] },
   })),
   {
     name: "engine-knows-no-vendor",
@@ -65,6 +65,8 @@ export default {
     // TypeScript 7 has no JavaScript API for dependency-cruiser to parse with.
     parser: "swc",
     // All else is the product, and is held to the rules.
-    doNotFollow: { path: ["node_modules", "^(\\.|bench/|coverage/|dist/|image/|scripts/|test/)", "^[^/]+\\.js$"] },
+    doNotFollow: {
+      path: ["node_modules", "^(\\.|bench/|coverage/|dist/|image/|manifests/|scripts/|test/)", "^[^/]+\\.js$"],
+    },
   },
 };

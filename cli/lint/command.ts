@@ -35,7 +35,7 @@ export function lintCommand(): Command {
   const options = [
     outputOption("text", "json"),
     new Option("--strict", "fail on warnings too"),
-    new Option("--policy", "print the least store policy that the pods need"),
+    new Option("--policy", "print the least store policy that the pods and resources need"),
     new Option("--role <name>", "print the policy of this role alone").implies({ policy: true }),
     checkedOption("--kv-mounts <list>", "for the policy: KV versions, such as secret=2,legacy=1", parseKvMounts),
   ];
@@ -56,17 +56,18 @@ async function run(flags: Flags): Promise<void> {
     const roles = policies?.map(({ role, rules, gaps }) => ({ role, rules, complete: gaps.length === 0 }));
     printJson({ ok, findings, pods: report.pods, policies: roles });
   } else if (flags.policy) printPolicies(findings, ok ? policies : undefined);
-  else printReport(findings, report.pods);
+  else printReport({ ...report, findings });
 }
 
-function printReport(findings: Finding[], pods: LintedPod[]): void {
+function printReport(report: LintReport): void {
+  const { findings, pods } = report;
   for (const finding of findings) print(describeFinding(finding));
   for (const pod of pods.filter(({ dialect }) => dialect === "vault")) print(describeSwitch(pod));
-  printNote(summary(findings, pods));
+  printNote(summary(report));
 }
 
-function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flags): RolePolicy[] {
-  const all = policiesFor(podAccess, kvMounts);
+function chosenPolicies({ access }: LintReport, { role, kvMounts = [] }: Flags): RolePolicy[] {
+  const all = policiesFor(access, kvMounts);
   const chosen = all.filter((policy) => role === undefined || policy.role === role);
   if (chosen.length > 0) return chosen;
   const names = all.map((policy) => quoted(policy.role));
@@ -74,7 +75,9 @@ function chosenPolicies({ podAccess }: LintReport, { role, kvMounts = [] }: Flag
   throw new MimirError({
     code: "MIMIR_NOT_OPTED_IN",
     place: roles ? "--role" : "--policy",
-    reason: roles ? "No pod in the manifests has this role." : "No pod in the manifests opts in.",
+    reason: roles
+      ? "No pod or resource in the manifests has this role."
+      : "No pod in the manifests opts in, and they hold no resource of Mimir's.",
     remedy: roles ? `Use ${roles}.` : "Give the files that hold the annotated workloads.",
   });
 }
@@ -92,8 +95,9 @@ function describeSwitch(pod: LintedPod): string {
   return printableLine(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
 }
 
-function summary(findings: Finding[], pods: LintedPod[]): string {
+function summary({ findings, pods, resources }: LintReport): string {
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-  return `${counted(pods.length, "opted-in workload")}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
+  const others = resources > 0 ? ` and ${counted(resources, "resource")}` : "";
+  return `${counted(pods.length, "opted-in workload")}${others}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
 }

@@ -49,7 +49,8 @@ export async function checkConfigMap(configMap: Resource, delimiters: Plan["deli
   return report;
 }
 
-async function checkTemplate(source: TemplateSource, findings: Findings): Promise<RequiredAccess[]> {
+/** Records the template's faults, and gives the access that it needs. */
+export async function checkTemplate(source: TemplateSource, findings: Findings): Promise<RequiredAccess[]> {
   const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
   const needs = template?.requiredAccess() ?? [];
   return needs.filter(
@@ -67,8 +68,9 @@ export function fileClashes(plan: Plan, names: string[]): Fault[] {
 
 /** Settings such as `perms-NAME` whose NAME nothing renders. */
 export function straySettings(files: Map<string, object>, known: string[]): Fault[] {
+  const rendered = new Set(known);
   return [...files]
-    .filter(([name, settings]) => !known.includes(name) && !("template" in settings))
+    .filter(([name, settings]) => !rendered.has(name) && !("template" in settings))
     .flatMap(([name, settings]) =>
       Object.keys(settings).map((kind) => ({
         code: "MIMIR_FILE_UNKNOWN" as const,

@@ -39,13 +39,20 @@ export function grantsIn(
   return inside === undefined ? [] : grantsFor(kind, inside, mounts);
 }
 
-/** The store checks a request about a lease in the lease's own namespace, where the default policy does not reach. */
-export function childLeaseGrants({ path, onlyIf }: Grant): Grant[] {
+/** The mount of a path that gives leases. */
+function leasingMountOf({ path, onlyIf }: Grant): string | undefined {
   const [, mount = "", endpoint = ""] = ENGINE_ENDPOINT.exec(path) ?? [];
-  const namespace = foldersOf(mount).at(-1);
-  if (onlyIf || namespace === undefined || !ENGINE_NAME.test(mount) || !/^(creds|sts|roleset)$/.test(endpoint))
-    return [];
-  if (KV_NAME.test(path) || NESTED_KV.test(mount)) return [];
+  if (onlyIf || !ENGINE_NAME.test(mount) || !/^(creds|sts|roleset)$/.test(endpoint)) return undefined;
+  return KV_NAME.test(path) || NESTED_KV.test(mount) ? undefined : mount;
+}
+
+export const revokeGrants = (grant: Grant): Grant[] =>
+  leasingMountOf(grant) ? [{ path: `sys/leases/revoke/${grant.path}/*`, capabilities: ["update"] }] : [];
+
+/** The store checks a request about a lease in the lease's own namespace, where the default policy does not reach. */
+export function childLeaseGrants(grant: Grant): Grant[] {
+  const namespace = foldersOf(leasingMountOf(grant) ?? "").at(-1);
+  if (namespace === undefined) return [];
   return ["lookup", "renew"].map((action) => ({
     path: `${namespace}/sys/leases/${action}`,
     capabilities: ["update"],

@@ -1,7 +1,6 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Position } from "../../base/yaml-input.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
-import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
@@ -10,7 +9,6 @@ import { isObject } from "../../webhook/pod/pod.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplacedAnnotations } from "../../webhook/validate.ts";
-import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
 import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import {
   type ManifestObject,
@@ -22,9 +20,20 @@ import {
 } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
 import type { ManifestInput } from "../manifests/read.ts";
-import { callsTheStore, checkConfigMap, fileClashes, straySettings, templatesIn } from "./config-maps.ts";
+import {
+  callsTheStore,
+  checkConfigMap,
+  fileClashes,
+  straySettings,
+  type TemplateReport,
+  templatesIn,
+} from "./config-maps.ts";
+import { pathDoubts } from "./doubtful-paths.ts";
 import { NamespaceIndex } from "./namespace-index.ts";
-import { inlineSources, listedAccess } from "./required-access.ts";
+import { accessOf, inlineAccess } from "./pod-access.ts";
+import { podPathFindings } from "./pod-paths.ts";
+import type { RoleAccess } from "./required-access.ts";
+import { checkResources } from "./resources/resources.ts";
 import { type NearMatch, nearMatchesIn } from "./stale-names.ts";
 import { strayOptIns } from "./stray-opt-ins.ts";
 
@@ -36,18 +45,12 @@ export interface LintedPod extends Position {
   admitted: boolean;
 }
 
-/** What one pod asks of the store. Each `report` makes a finding at the line that asks for that access. */
-export interface PodAccess {
-  plan: Plan;
-  needs: { need: RequiredAccess; report(fault: Omit<Fault, "place">): Finding }[];
-  /** Warnings that `needs` may be incomplete, such as for a template that could not be read. */
-  gaps: Finding[];
-}
-
 export interface LintReport {
   findings: Finding[];
   pods: LintedPod[];
-  podAccess: PodAccess[];
+  /** How many MimirSecrets and SecretProviderClasses were checked. */
+  resources: number;
+  access: RoleAccess[];
 }
 
 export async function lint({ manifests, unreadable }: ManifestInput, policy: Policy): Promise<LintReport> {
@@ -59,7 +62,14 @@ export async function lint({ manifests, unreadable }: ManifestInput, policy: Pol
   await linter.checkUnusedConfigMaps(pods.length === 0);
   const staleNames = nearMatches.flatMap(({ finding }) => finding ?? []);
   const others = [...unreadable.map(unreadableFinding), ...objects.flatMap(strayOptIns), ...staleNames];
-  return { ...linter.report, findings: inOrder([...others, ...linter.report.findings]) };
+  const resources = await checkResources(objects, pods, policy);
+  const reports = [linter.report, ...resources];
+  return {
+    pods: linter.report.pods,
+    resources: resources.length,
+    access: reports.flatMap(({ access }) => access),
+    findings: inOrder([...others, ...reports.flatMap(({ findings }) => findings)]),
+  };
 }
 
 /** Sorts by file and line, and drops repeats, which arise when several pods share a faulty ConfigMap. */
@@ -69,12 +79,13 @@ export function inOrder(findings: Finding[]): Finding[] {
 }
 
 class Linter {
-  readonly report: LintReport = { findings: [], pods: [], podAccess: [] };
+  readonly report: Omit<LintReport, "resources"> = { findings: [], pods: [], access: [] };
   readonly #policy: Policy;
   readonly #configMaps: ManifestObject[];
   readonly #configMapsByName = new NamespaceIndex<ManifestObject>();
   readonly #nearMatches: Map<Resource, NearMatch>;
-  readonly #used = new Set<ManifestObject>();
+  /** By the delimiters that it was read with, since many pods may share a ConfigMap. */
+  readonly #checked = new Map<ManifestObject, Map<string, TemplateReport>>();
 
   constructor(objects: ManifestObject[], nearMatches: NearMatch[], policy: Policy) {
     const ofTemplates = nearMatches.filter(({ reference }) => reference.kind === "ConfigMap");
@@ -92,8 +103,11 @@ class Linter {
     this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
-    const access = verdict.outcome === "injected" ? await accessOf(pod, verdict.injection.plan) : undefined;
-    if (access) this.report.podAccess.push(access);
+    const plan = verdict.outcome === "injected" ? verdict.injection.plan : undefined;
+    const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
+    for (const finding of plan ? podPathFindings(pod, plan, ofTemplates) : []) this.report.findings.push(finding);
+    const access = plan && accessOf(pod, plan, ofTemplates);
+    if (access) this.report.access.push(access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
     this.report.pods.push({
       ...pod.manifest.locate(pod.path),
@@ -101,21 +115,20 @@ class Linter {
       dialect,
       admitted: Boolean(access),
     });
-    await this.#checkTemplates(pod, access);
+    await this.#checkTemplates(pod, plan, access);
   }
 
   /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */
   async checkUnusedConfigMaps(alone: boolean): Promise<void> {
-    for (const configMap of this.#configMaps.filter((candidate) => !this.#used.has(candidate))) {
+    for (const configMap of this.#configMaps.filter((candidate) => !this.#checked.has(candidate))) {
       const templates = templatesIn(configMap.resource);
       if (!templates.some((text) => alone || callsTheStore(text))) continue;
-      const { problems } = await checkConfigMap(configMap.resource, undefined);
-      this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
+      await this.#checkConfigMap(configMap, undefined);
     }
   }
 
   /** Checks the pod's ConfigMap. It reads the annotations instead of the plan, which a refused pod does not have. */
-  async #checkTemplates(pod: ManifestPod, access: PodAccess | undefined): Promise<void> {
+  async #checkTemplates(pod: ManifestPod, plan?: Plan, access?: RoleAccess): Promise<void> {
     const { pod: settings, files } = readAnnotations(annotationsOf(pod.workload.template), new Findings());
     if (settings.templates === undefined) return;
     const configMaps = this.#configMapsFor(pod, settings.templates);
@@ -127,11 +140,9 @@ class Linter {
     }
     const envFile = settings["env-format"] === "none" && !files.get(ENV_FILE)?.refresh ? [] : [ENV_FILE];
     for (const configMap of configMaps) {
-      this.#used.add(configMap);
-      const { names, needs, problems } = await checkConfigMap(configMap.resource, settings.delimiters);
-      this.report.findings.push(...problems.map((fault) => configMapFinding(configMap, "error", fault)));
+      const { names, needs } = await this.#checkConfigMap(configMap, settings.delimiters);
       this.#add(pod, "warning", straySettings(files, [...names, ...envFile]));
-      this.#add(pod, "error", access ? fileClashes(access.plan, names) : []);
+      this.#add(pod, "error", plan ? fileClashes(plan, names) : []);
       for (const need of needs) {
         access?.needs.push({
           need,
@@ -139,6 +150,18 @@ class Linter {
         });
       }
     }
+  }
+
+  async #checkConfigMap(configMap: ManifestObject, delimiters: Plan["delimiters"]): Promise<TemplateReport> {
+    const reports = this.#checked.get(configMap) ?? new Map<string, TemplateReport>();
+    const known = reports.get(String(delimiters));
+    if (known) return known;
+    const report = await checkConfigMap(configMap.resource, delimiters);
+    this.#checked.set(configMap, reports.set(String(delimiters), report));
+    for (const fault of report.problems) this.report.findings.push(configMapFinding(configMap, "error", fault));
+    for (const fault of report.needs.flatMap(pathDoubts))
+      this.report.findings.push(configMapFinding(configMap, "warning", fault));
+    return report;
   }
 
   /** Finds the ConfigMap, preferring one in the pod's own file. */
@@ -166,29 +189,4 @@ function configMapFinding(configMap: ManifestObject, severity: Severity, fault: 
   // A line and column inside base64 would mean nothing. The extra step makes `locate` stop at the key.
   const path = isObject(binaryData) && key in binaryData ? ["binaryData", key, 0] : ["data", key];
   return findingAt(configMap, [...configMap.path, ...path], severity, fault);
-}
-
-async function accessOf(pod: ManifestPod, plan: Plan): Promise<PodAccess> {
-  const annotations = Object.entries(annotationsOf(pod.workload.template));
-  const sources = inlineSources(plan).map((source) => {
-    const [name = source.name] = annotations.find(([, text]) => text === source.text) ?? [];
-    return { ...source, name };
-  });
-  const templates = await Promise.all(sources.map(inspectTemplate));
-  const needs = [...listedAccess(plan), ...templates.flatMap((template) => template.requiredAccess())];
-  const report = (place: string) => (fault: Omit<Fault, "place">) =>
-    podFinding(pod, "warning", { ...fault, place: place === "secrets" ? PREFIX + place : place });
-  const gaps = unknowableAccess(plan).map((reason) =>
-    report("metadata.annotations")({ code: "MIMIR_POLICY_INCOMPLETE", reason, remedy: "Add its rules by hand." }),
-  );
-  return { plan, needs: needs.map((need) => ({ need, report: report(need.place) })), gaps };
-}
-
-/** Why a pod with vault-k8s's annotations may need access that no manifest shows. */
-function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
-  const lendsToken = tokenFiles.includes(TOKEN_FILE_NAME) || (apiProxy && apiProxy.lendToken !== "never");
-  return [
-    ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),
-    ...(lendsToken ? ["The app can use the agent's token, for paths that no manifest names."] : []),
-  ];
 }

@@ -16,6 +16,14 @@ export class NamespaceIndex<Item> {
     this.#items.set(key, byNamespace.set(namespace, items));
   }
 
+  /** The first that `find` would give. */
+  first(key: string, from: ManifestObject): Item | undefined {
+    const byNamespace = this.#items.get(key);
+    const namespace = namespaceOf(from);
+    if (namespace === NO_NAMESPACE) return byNamespace?.values().next().value?.[0];
+    return (byNamespace?.get(namespace) ?? byNamespace?.get(NO_NAMESPACE))?.[0];
+  }
+
   /** Those in the namespace of `from`. A manifest with no namespace matches any namespace. */
   find(key: string, from: ManifestObject): Item[] {
     const byNamespace = this.#items.get(key);

@@ -1,7 +1,21 @@
+import type { Fault } from "../../base/errors.ts";
 import { parseSecretPath } from "../../base/paths.ts";
 import type { Plan } from "../../plan/plan.ts";
+import type { AuthSettings } from "../../sources/vault/settings.ts";
 import type { TemplateSource } from "../../templates/host.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
+import type { Finding } from "../manifests/findings.ts";
+
+/** What one pod or resource asks of the store. Each `report` makes a finding at the line that asks for that access. */
+export interface RoleAccess {
+  auth: AuthSettings;
+  store: Pick<Plan["store"], "namespace" | "kvMounts">;
+  needs: { need: RequiredAccess; report(fault: Omit<Fault, "place">): Finding }[];
+  /** Warnings that `needs` may be incomplete, such as for a template that could not be read. */
+  gaps: Finding[];
+  /** The operator shares a token among resources, so it revokes each lease by itself. */
+  revokesLeases?: true;
+}
 
 export function inlineSources({ templates, delimiters }: Plan): TemplateSource[] {
   return templates.map((template) => ({ ...template, delimiters: template.delimiters ?? delimiters }));

@@ -1,6 +1,7 @@
 import { type Finding, findingAt } from "../manifests/findings.ts";
 import { type ManifestObject, podsIn } from "../manifests/objects.ts";
 import { callsTheStore, templatesIn } from "./config-maps.ts";
+import { LongerNames } from "./longer-names.ts";
 import { type NameReference, nameReferencesIn, textsAt } from "./name-references.ts";
 import { NamespaceIndex } from "./namespace-index.ts";
 
@@ -26,30 +27,32 @@ export function nearMatchesIn(objects: ManifestObject[]): NearMatch[] {
   const resolved = nameReferencesIn(objects).map((reference) => {
     return { reference, named: byName.find(keyOf(reference), reference.from) };
   });
+  const unresolved = resolved.filter(({ reference, named }) => reference.name !== "" && named.length === 0);
+  const references = unresolved.map(({ reference }) => reference);
   const candidates = candidatesAmong(targets, new Set(resolved.flatMap(({ named }) => named)), objects);
-  return resolved
-    .filter(({ reference, named }) => reference.name !== "" && named.length === 0)
-    .flatMap(({ reference }) => {
-      // Kustomize itself corrects the fields of a pod's spec that name a real Secret, so those seek only a MimirSecret.
-      const kinds = reference.kind === "Secret" ? ["Secret", "MimirSecret"] : [reference.kind];
-      const matches = kinds
-        .flatMap((kind) => candidates.find(kind, reference.from).filter(({ name }) => name.includes(reference.name)))
-        .map((target) => ({ reference, found: target.name, finding: judge(reference, target) }));
-      return matches.find(({ finding }) => finding) ?? matches.slice(0, 1);
-    });
+  const longer = new LongerNames<Target>(references.map(({ name }) => name));
+  for (const target of candidates) longer.add(target, [unhashedName(target), target.name]);
+  return references.flatMap((reference) => {
+    // Kustomize itself corrects the fields of a pod's spec that name a real Secret, so those seek only a MimirSecret.
+    const kinds = reference.kind === "Secret" ? ["Secret", "MimirSecret"] : [reference.kind];
+    const [renamed] = kinds
+      .flatMap((kind) => longer.renamedWith(reference.from, kind, reference.name))
+      // Without other evidence the affixes must be whole words, since `creds` and `apps` also end alike.
+      .filter(({ item, wholeWords }) => wholeWords || isCertain(item));
+    if (renamed) return { reference, found: renamed.item.name, finding: staleFinding(reference, renamed.item) };
+    const [similar] = kinds.flatMap((kind) => longer.anyHolding(reference.from, kind, reference.name) ?? []);
+    return similar ? { reference, found: similar.name } : [];
+  });
 }
 
-/** By kind, the objects that may have been renamed behind a reference's back. */
-function candidatesAmong(targets: Target[], named: Set<Target>, objects: ManifestObject[]): NamespaceIndex<Target> {
+/** The objects that may have been renamed behind a reference's back. */
+function candidatesAmong(targets: Target[], named: Set<Target>, objects: ManifestObject[]): Target[] {
   const mounted = new Set(mountedConfigMaps(objects));
-  const candidates = new NamespaceIndex<Target>();
-  for (const target of targets) {
+  return targets.filter((target) => {
     // One that something names is taken to be that one's own, unless a hash shows that it was renamed.
-    if (!target.renamable || (named.has(target) && !GENERATOR_HASH.test(target.name))) continue;
-    if (target.kind === "ConfigMap" && !holdsAgentTemplates(target, mounted)) continue;
-    candidates.add(target.kind, target.object, target);
-  }
-  return candidates;
+    if (!target.renamable || (named.has(target) && !GENERATOR_HASH.test(target.name))) return false;
+    return target.kind !== "ConfigMap" || holdsAgentTemplates(target, mounted);
+  });
 }
 
 interface Target {
@@ -69,17 +72,15 @@ function targetsOf(object: ManifestObject): Target[] {
 
 const keyOf = ({ kind, name }: Target | NameReference): string => `${kind === "MimirSecret" ? "Secret" : kind}/${name}`;
 
-function judge(reference: NameReference, target: Target): Finding | undefined {
-  const isTemplates = target.kind === "ConfigMap";
-  const unhashed = isTemplates || target.kind === "Secret" ? target.name.replace(GENERATOR_HASH, "") : target.name;
-  const certain = isTemplates || unhashed !== target.name;
-  const renamed = [unhashed, target.name].some((name) =>
-    affixesOf(name, reference.name).some((affixes) => renamedTogether(reference.from, affixes, certain)),
-  );
-  if (!renamed) return undefined;
+const unhashedName = ({ kind, name }: Target): string =>
+  kind === "ConfigMap" || kind === "Secret" ? name.replace(GENERATOR_HASH, "") : name;
+
+const isCertain = (target: Target): boolean => target.kind === "ConfigMap" || unhashedName(target) !== target.name;
+
+function staleFinding(reference: NameReference, target: Target): Finding {
   const isMade = target.kind === "MimirSecret";
   const found = isMade ? `a MimirSecret that makes the Secret ${target.name}` : target.name;
-  return findingAt(reference.from, reference.path, certain ? "error" : "warning", {
+  return findingAt(reference.from, reference.path, isCertain(target) ? "error" : "warning", {
     code: "MIMIR_NAME_STALE",
     place: reference.place,
     reason: `The manifests have no ${isMade ? "Secret" : target.kind} ${reference.name}, but they have ${found}.`,
@@ -98,21 +99,3 @@ const mountedConfigMaps = (objects: ManifestObject[]): string[] =>
   podsIn(objects)
     .flatMap(({ workload }) => MOUNTS.flatMap((pattern) => textsAt(workload.template, pattern.split("."))))
     .map(([, name]) => name);
-
-type Affixes = [prefix: string, suffix: string];
-
-/** Each way in which `longer` is `name` with something before and after it. */
-function affixesOf(longer: string, name: string): Affixes[] {
-  const starts = [...longer].map((_, at) => at).filter((at) => longer.startsWith(name, at));
-  return starts.map((at) => [longer.slice(0, at), longer.slice(at + name.length)]);
-}
-
-/**
- * Kustomize gives the same prefix and suffix to the object that holds the reference. Without other evidence they must
- * be whole words, since `creds` and `apps` also end alike.
- */
-function renamedTogether({ resource }: ManifestObject, [prefix, suffix]: Affixes, otherEvidence: boolean): boolean {
-  const name = String(resource.metadata?.name);
-  const wholeWords = /(^|[-.])$/.test(prefix) && /^($|[-.])/.test(suffix);
-  return name.startsWith(prefix) && name.endsWith(suffix) && (wholeWords || otherEvidence);
-}

@@ -1,14 +1,12 @@
 import type { Fault } from "../../base/errors.ts";
 import { parseSecretPath } from "../../base/paths.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import type { Plan } from "../../plan/plan.ts";
 import { loginNamespaceOf } from "../../sources/vault/auth-path.ts";
 import { outsideLoginNamespace, policyPathOf } from "../../sources/vault/path-remedies.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import type { Finding } from "../manifests/findings.ts";
-import { childLeaseGrants, type Grant, grantsIn, type KvMounts } from "./grants.ts";
-import type { PodAccess } from "./lint.ts";
-import { cleanPath } from "./required-access.ts";
+import { childLeaseGrants, type Grant, grantsIn, type KvMounts, revokeGrants } from "./grants.ts";
+import { cleanPath, type RoleAccess } from "./required-access.ts";
 
 export interface RolePolicy {
   role: string;
@@ -19,30 +17,27 @@ export interface RolePolicy {
   gaps: Finding[];
 }
 
-export function policiesFor(podAccess: PodAccess[], kvMounts: KvMounts): RolePolicy[] {
-  const roles = [...new Set(podAccess.map(({ plan }) => plan.auth.role))].sort();
-  return roles.map((role) => {
-    const own = podAccess.filter(({ plan }) => plan.auth.role === role);
-    const grants = own.flatMap((pod) => {
-      const [namespace, mounts] = [likelyLoginNamespace(pod), [...(pod.plan.store.kvMounts ?? []), ...kvMounts]];
-      return pod.needs.flatMap(({ need }) => grantsOf(need, namespace, mounts));
+export function policiesFor(access: RoleAccess[], kvMounts: KvMounts): RolePolicy[] {
+  const byRole = new Map<string, RoleAccess[]>(access.map(({ auth }) => [auth.role, []]));
+  for (const each of access) byRole.get(each.auth.role)?.push(each);
+  return [...byRole.keys()].sort().map((role) => {
+    const own = byRole.get(role) ?? [];
+    const grants = own.flatMap((each) => {
+      const [namespace, mounts] = [likelyLoginNamespace(each), [...(each.store.kvMounts ?? []), ...kvMounts]];
+      const reads = each.needs.flatMap(({ need }) => grantsOf(need, namespace, mounts));
+      return [...reads, ...reads.flatMap(childLeaseGrants), ...(each.revokesLeases ? reads.flatMap(revokeGrants) : [])];
     });
     const namespaces = [...new Set(own.map(namespaceOf))].filter(Boolean).sort();
-    return {
-      role,
-      namespaces,
-      rules: merged([...grants, ...grants.flatMap(childLeaseGrants)]),
-      gaps: own.flatMap(gapsOf),
-    };
+    return { role, namespaces, rules: merged(grants), gaps: own.flatMap(gapsOf) };
   });
 }
 
-const namespaceOf = (pod: PodAccess): string =>
-  [pod.plan.store.namespace, likelyLoginNamespace(pod)].filter(Boolean).join("/");
+const namespaceOf = (access: RoleAccess): string =>
+  [access.store.namespace, likelyLoginNamespace(access)].filter(Boolean).join("/");
 
 /** `east/auth/k8s` may also be a mount's name. If the pod reads only from outside `east`, nothing else could work. */
-function likelyLoginNamespace({ plan, needs }: PodAccess): string | undefined {
-  const namespace = loginNamespaceOf(plan.auth);
+function likelyLoginNamespace({ auth, needs }: RoleAccess): string | undefined {
+  const namespace = loginNamespaceOf(auth);
   const paths = needs.flatMap(({ need }) => (need.path === undefined ? [] : [cleanPath(need.path, need.escaped)]));
   return paths.length > 0 && paths.every((path) => policyPathOf(path, namespace) === undefined) ? undefined : namespace;
 }
@@ -62,15 +57,15 @@ function grantsOf(
   return [...grantsAt(decoded), ...grantsAt(literalPath).map((grant): Grant => ({ ...grant, literal: true }))];
 }
 
-function gapsOf({ plan, needs, gaps }: PodAccess): Finding[] {
+function gapsOf({ auth, needs, gaps }: RoleAccess): Finding[] {
   const unknown = needs.flatMap(({ need, report }) => {
-    const gap = gapIn(need, plan);
+    const gap = gapIn(need, auth);
     return gap ? report({ code: "MIMIR_POLICY_INCOMPLETE", ...gap }) : [];
   });
   return [...gaps, ...unknown];
 }
 
-function gapIn(need: RequiredAccess, { auth }: Plan): Pick<Fault, "reason" | "remedy"> | undefined {
+function gapIn(need: RequiredAccess, auth: RoleAccess["auth"]): Pick<Fault, "reason" | "remedy"> | undefined {
   const loginNamespace = loginNamespaceOf(auth);
   if (need.path === undefined) {
     const reason = `The path of this ${need.kind} is computed, so it cannot be known before the template runs.`;

@@ -30,7 +30,7 @@ export function unreadableFinding({ file, error }: Unreadable): Finding {
 }
 
 /** Splits a template's `NAME:LINE:COLUMN`. Any other place is all name. */
-function splitPlace(place: string): [name: string, within?: TextPosition] {
+export function splitPlace(place: string): [name: string, within?: TextPosition] {
   const [, name, line, column] = /^(.*):(\d+):(\d+)$/s.exec(place) ?? [];
   return name === undefined ? [place] : [name, [Number(line), Number(column)]];
 }

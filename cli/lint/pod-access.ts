@@ -1,0 +1,49 @@
+import type { Fault } from "../../base/errors.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
+import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { annotationsOf } from "../../webhook/pod/workloads.ts";
+import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
+import { VARIANTS } from "../../webhook/vault/variants.ts";
+import { podFinding } from "../manifests/findings.ts";
+import type { ManifestPod } from "../manifests/objects.ts";
+import { inlineSources, listedAccess, type RoleAccess } from "./required-access.ts";
+
+/** What the templates in a pod's annotations need, each at the place of its annotation. */
+export async function inlineAccess(pod: ManifestPod, plan: Plan): Promise<RequiredAccess[]> {
+  const annotations = annotationsOf(pod.workload.template);
+  const keyOf = (name: string): string | undefined =>
+    [PREFIX, ...VARIANTS.map(({ prefix }) => prefix)].map((prefix) => prefix + name).find((key) => annotations[key]);
+  const needs = inlineSources(plan).map(async (source) => {
+    const own = keyOf(`template-${source.name}`) ?? keyOf(`agent-inject-template-${source.name}`);
+    const template = await inspectTemplate({ ...source, name: own ?? source.name });
+    // The default template of vault-k8s is in no annotation, so a line and a column in it would mean nothing.
+    const place = own ? undefined : keyOf(`agent-inject-secret-${source.name}`);
+    return template.requiredAccess().map((need) => ({ ...need, place: place ?? need.place }));
+  });
+  return (await Promise.all(needs)).flat();
+}
+
+export function accessOf(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAccess[]): RoleAccess {
+  const needs = [...listedAccess(plan), ...ofTemplates];
+  const report = (place: string) => (fault: Omit<Fault, "place">) =>
+    podFinding(pod, "warning", { ...fault, place: place === "secrets" ? PREFIX + place : place });
+  const gaps = unknowableAccess(plan).map((reason) =>
+    report("metadata.annotations")({ code: "MIMIR_POLICY_INCOMPLETE", reason, remedy: "Add its rules by hand." }),
+  );
+  return {
+    auth: plan.auth,
+    store: plan.store,
+    needs: needs.map((need) => ({ need, report: report(need.place) })),
+    gaps,
+  };
+}
+
+/** Why a pod with vault-k8s's annotations may need access that no manifest shows. */
+function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
+  const lendsToken = tokenFiles.includes(TOKEN_FILE_NAME) || (apiProxy && apiProxy.lendToken !== "never");
+  return [
+    ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),
+    ...(lendsToken ? ["The app can use the agent's token, for paths that no manifest names."] : []),
+  ];
+}
