@@ -8,7 +8,7 @@ import { withLeasesEnded } from "../engine/state/ended-leases.ts";
 import { type StoredState, storedLoginOf } from "../engine/state/stored-state.ts";
 import { type Plan, usesRuntimeVolume } from "../plan/plan.ts";
 import { asDefault, DEFAULT_SOURCE } from "../sources/source.ts";
-import type { HttpTransport, ServiceAccountLogin, VaultClient } from "../sources/vault/index.ts";
+import type { HttpTransport, TokenLogin, VaultClient } from "../sources/vault/index.ts";
 import type { Arguments } from "./arguments.ts";
 import { mindingMemory } from "./memory-sizing.ts";
 import { engineFor } from "./plan-engine.ts";
@@ -21,7 +21,7 @@ import { StateFile } from "./state-file.ts";
 export interface AgentComponents {
   transport: HttpTransport;
   client: VaultClient;
-  login: ServiceAccountLogin;
+  login: TokenLogin;
   /** What an earlier process left. */
   saved: StoredState | undefined;
   publisher: Publisher;
@@ -40,9 +40,9 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
   const client = new vault.VaultClient({ ...store, unreachableHint }, transport);
   const state = new StateFile(args["state-dir"], plan, log);
   const saved = state.load();
-  const serviceAccountToken = (): string => readServiceAccountToken(args["token-file"]);
+  const method = vault.jwtMethod(client, auth, () => readServiceAccountToken(args["token-file"]));
   const stored = storedLoginOf(saved, DEFAULT_SOURCE);
-  const login = new vault.ServiceAccountLogin({ client, auth, serviceAccountToken, stored, renewal, clock, log });
+  const login = new vault.TokenLogin({ client, auth, method, stored, renewal, clock, log });
   const ownTokenPath = plan.tokenFiles && OWN_TOKEN_PATH;
   const source = vault.vaultSource({ client, tokens: login, kvMounts: store.kvMounts, ownTokenPath, renewal, clock });
   const secrets = await secretsPublisher(plan, args);

@@ -2,7 +2,7 @@ import type { Clock } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import type { Timing } from "../sources/lifetime.ts";
 import type { Source } from "../sources/source.ts";
-import { ServiceAccountLogin, vaultSource } from "../sources/vault/index.ts";
+import { jwtMethod, TokenLogin, vaultSource } from "../sources/vault/index.ts";
 import type { Identity, Stores } from "./stores.ts";
 
 // An app may use a replaced credential until the CSI driver or kubelet polls (two minutes at most) and a rollout ends.
@@ -10,7 +10,7 @@ export const RENEWAL: Timing["renewal"] = { fraction: 2 / 3, overlap: 5 * 60_000
 
 /** One identity's login, and the source that reads with it. Any number of engines may share them. */
 export interface VaultSession {
-  login: ServiceAccountLogin;
+  login: TokenLogin;
   source: Source;
 }
 
@@ -25,6 +25,7 @@ interface Settings {
 
 export function openSession(identity: Identity, { stores, ...settings }: Settings): VaultSession {
   const shared = { ...settings, client: stores.clientFor(identity), renewal: RENEWAL };
-  const login = new ServiceAccountLogin({ ...shared, auth: identity.auth });
+  const method = jwtMethod(shared.client, identity.auth, settings.serviceAccountToken);
+  const login = new TokenLogin({ ...shared, auth: identity.auth, method });
   return { login, source: vaultSource({ ...shared, tokens: login }) };
 }

@@ -6,14 +6,14 @@ import { Lease, type LeaseDependencies } from "../../engine/cache/lease.ts";
 import type { SecretCache } from "../../engine/cache/secret-cache.ts";
 import { firstLifetime } from "../../sources/lifetime.ts";
 import type { LeaseHandle } from "../../sources/source.ts";
-import type { ServiceAccountLogin, VaultClient } from "../../sources/vault/index.ts";
+import type { TokenLogin, VaultClient } from "../../sources/vault/index.ts";
 import { type AppLease, appLeaseIn, handleOf, issuedNothing } from "./app-lease.ts";
 import type { Reply, Request } from "./messages.ts";
 import { routeOf } from "./paths.ts";
 
 export interface LeaseCacheOptions {
   client: VaultClient;
-  login: ServiceAccountLogin;
+  login: TokenLogin;
   /** Schedules the renewals. */
   cache: SecretCache;
   clock: Clock;

@@ -3,13 +3,14 @@ import type { JsonObject } from "../../base/json.ts";
 import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 import { atAuthMount } from "./auth-path.ts";
+import type { LoginAttempt } from "./login-errors.ts";
 import { networkError, unreachableRemedy } from "./network-errors.ts";
 import { isRepeatable } from "./repeatable.ts";
 import { type Asked, parseReply, type Reply } from "./reply.ts";
 import { hasCause, ReplyError } from "./reply-errors.ts";
 import { meaningOf } from "./reply-table.ts";
 import { noteDate } from "./server-time.ts";
-import type { AuthSettings, VaultSettings } from "./settings.ts";
+import type { VaultSettings } from "./settings.ts";
 
 export interface Call {
   token: string;
@@ -85,12 +86,13 @@ export class VaultClient {
     return this.#settings.namespace;
   }
 
-  async login(auth: AuthSettings, jwt: string, timeout: number): Promise<JsonObject> {
+  async login(login: LoginAttempt, timeout: number): Promise<JsonObject> {
+    const { auth, fields } = login;
     const isDenial = (error: unknown): boolean => hasCause(error, "loginDenied", "noAuthMethod");
     return atAuthMount(auth, isDenial, async (mount) => {
       const options = this.#optionsFor({ token: "", timeout });
-      const reply = await this.#vault.write(encodePath(`${mount}/login`), { role: auth.role, jwt }, options);
-      const asked = { operation: "login", path: `${mount}/login`, sent: [auth.role], login: { auth, jwt } } as const;
+      const reply = await this.#vault.write(encodePath(`${mount}/login`), fields, options);
+      const asked = { operation: "login", path: `${mount}/login`, sent: [auth.role], login } as const;
       return this.#successOf(parseReply(reply), asked).body;
     });
   }

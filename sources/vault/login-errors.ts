@@ -5,13 +5,24 @@ import type { AuthSettings } from "./settings.ts";
 
 export interface LoginAttempt {
   auth: AuthSettings;
-  jwt: string;
+  /** What is posted. */
+  fields: Record<string, string | undefined>;
+  /** Absent for Kubernetes and JWT auth, whose refusals are in the reply table. */
+  method?: { type: string; refusals: readonly Refusal[] };
 }
+
+/** The start of an auth method's own error, what it means, and the remedy. */
+export type Refusal = readonly [text: RegExp, why: string, remedy: string];
+
+export const refusalOf = (attempt: LoginAttempt | undefined, text: string): Refusal | undefined =>
+  attempt?.method?.refusals.find(([pattern]) => pattern.test(text));
 
 interface Facts extends AuthSettings {
   mount: string;
   account: string;
   audiences: string;
+  type?: string;
+  refusal?: Refusal;
 }
 
 const AUDIENCE_TRAP =
@@ -21,6 +32,7 @@ const AUDIENCE_TRAP =
 /** The wording of the reply table's causes that only a login has. */
 // biome-ignore format: one cause to a line
 const WORDINGS = {
+  methodRefusal: ({ refusal }) => [refusal?.[1] ?? "", refusal?.[2] ?? ""],
   noLoginRole: ({ mount, role }) => ["there is no such role.", `Create ${mount}/role/${role}, or name another role.`],
   accountNotBound: ({ account }) => [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."],
   namespaceNotBound: ({ account }) => [`it is not bound to the namespace of ${account}.`, "Add it to the role's bound_service_account_namespaces."],
@@ -29,7 +41,10 @@ const WORDINGS = {
   noAuthMethod: () => ["no auth method is mounted there.", "Check auth-path and store-namespace."],
   needsMfa: () => ["it asks for a second factor (login MFA), which a pod cannot give.", "Take this auth method, and the pod's entity and groups, out of the MFA login enforcement."],
   noToken: () => ["its reply holds no token.", "Check auth-path, and that the method asks for no second factor."],
-  loginDenied: ({ account, audiences, mount, audience }) => [
+  loginDenied: ({ account, audiences, mount, audience, type }) => type ? [
+    "permission denied.",
+    `Check that ${type} auth is mounted at ${mount}, the role's token_bound_cidrs, and that failed logins have not locked it out.`,
+  ] : [
     `permission denied for ${account} (audience ${audiences}).`,
     `Check that Kubernetes auth is mounted at ${mount}, and can make a TokenReview (system:auth-delegator).${audience ? AUDIENCE_TRAP : ""}`,
   ],
@@ -39,13 +54,15 @@ export type LoginCause = keyof typeof WORDINGS;
 
 export const isLoginCause = (cause: string): cause is LoginCause => cause in WORDINGS;
 
-export function loginWording(cause: LoginCause, { auth, jwt }: LoginAttempt): [reason: string, remedy: string] {
-  const [why, remedy] = WORDINGS[cause]({ ...auth, mount: authMountOf(auth), ...claimsOf(jwt) });
-  return [`The store refused the login as role ${quoted(auth.role)}: ${why}`, remedy];
+export function loginWording(cause: LoginCause, attempt: LoginAttempt, text: string): [reason: string, remedy: string] {
+  const { auth, fields, method } = attempt;
+  const facts = { mount: authMountOf(auth), type: method?.type, refusal: refusalOf(attempt, text) };
+  const [why, remedy] = WORDINGS[cause]({ ...auth, ...facts, ...claimsOf(fields.jwt) });
+  return [`The store refused the login${auth.role && ` as role ${quoted(auth.role)}`}: ${why}`, remedy];
 }
 
 /** The account and audiences in a service account token. They may be shown: only its signature is secret. */
-function claimsOf(jwt: string): { account: string; audiences: string } {
+function claimsOf(jwt = ""): { account: string; audiences: string } {
   try {
     const { sub, aud } = JSON.parse(Buffer.from(jwt.split(".")[1] ?? "", "base64url").toString());
     return {
@@ -59,7 +76,7 @@ function claimsOf(jwt: string): { account: string; audiences: string } {
 
 export function deadToken({ path, role }: AuthSettings): SourceError {
   return deadLogin("unavailable", {
-    place: `${authMountOf({ path })}/role/${role}`,
+    place: authMountOf({ path }) + (role && `/role/${role}`),
     reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
     remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",
   });

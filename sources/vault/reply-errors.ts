@@ -94,8 +94,8 @@ export class ReplyError extends SourceError {
   }
 }
 
-function wordingOf({ cause }: Meaning, { status }: Reply, { operation, path, login }: Asked): Wording {
-  if (isLoginCause(cause) && login) return [...loginWording(cause, login), "MIMIR_LOGIN_REFUSED"];
+function wordingOf({ cause }: Meaning, { status, text }: Reply, { operation, path, login }: Asked): Wording {
+  if (isLoginCause(cause) && login) return [...loginWording(cause, login, text), "MIMIR_LOGIN_REFUSED"];
   const capability = operation === "read" || operation === "list" ? operation : "update";
   const wording = WORDINGS[isLoginCause(cause) ? "rejected" : cause];
   return typeof wording === "function" ? wording({ status, path, capability }) : wording;

@@ -1,5 +1,6 @@
 import { type JsonObject, objectAt, stringAt } from "../../base/json.ts";
 import type { Failure } from "../source-error.ts";
+import { refusalOf } from "./login-errors.ts";
 import { type Asked, type Operation, type Reply, stringsIn } from "./reply.ts";
 
 /** A row applies when all the conditions that it has hold. */
@@ -96,6 +97,8 @@ const ERRORS = [
   // vault/expiration.go, vault/token_store.go and sdk/framework/lease.go.
   { cause: "unrenewable", kind: "unrenewable", on: GRANTS, text: /^(lease is not renewable|batch tokens cannot be renewed|past the max TTL, cannot renew)$/ },
   { cause: "batchToken", ...rejection, on: GRANTS, text: /^batch tokens cannot be revoked$/ },
+  // OpenBao's internal/builtin/credential/cert/path_login.go: only the certificate that logged in renews its token.
+  { cause: "unrenewable", kind: "unrenewable", on: ["token"], text: /^(failed to renew entry: )?(client identity during renewal not matching|invalid certificate or no client certificate|no chain matching all constraints)/ },
   // vault/expiration.go (renewEntry), with status 400 for a lease. The engine's own words follow.
   { cause: "renewalFailed", ...outage, on: GRANTS, text: /^failed to renew entry/ },
 
@@ -106,6 +109,8 @@ const ERRORS = [
   // Sentinel's text is Enterprise's, as its users have published it.
   { cause: "sentinel", kind: "denied", status: [403], text: /^[er]gp \w+ policy .*evaluation resulted in denial/ },
 
+  // Each file in methods/ has the texts of its own auth method.
+  { cause: "methodRefusal", ...loginRefusal, when: ({ text }, { login }) => refusalOf(login, text) !== undefined },
   // Logins: kubernetes's path_login.go. The other wordings are those of OpenBao's internal/builtin/credential/jwt.
   { cause: "noLoginRole", ...loginRefusal, text: /^(invalid role name|role .*could not be found)/ },
   { cause: "accountNotBound", ...loginRefusal, text: /^service account name not authorized/ },

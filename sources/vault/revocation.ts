@@ -37,6 +37,16 @@ export async function revokeTokens(tokens: Token[], issued: Credential[], revoca
   await Promise.all(tokens.map(revoke));
 }
 
+/** For tokens that are not ours to revoke: ends only what they issued to us. What cannot be revoked is logged. */
+export async function revokeIssued([token]: Token[], issued: Credential[], { client, log }: Revocation): Promise<void> {
+  if (!token || (await revokeLeases(client, issued, { token: token.value, timeout: TIMEOUT }).catch(() => false)))
+    return;
+  log.warn(
+    {},
+    'Some leases were not revoked, and end when their time is up. The token needs "update" on sys/leases/revoke.',
+  );
+}
+
 /** Revokes leases and leaves their token alive. False if the role may not revoke one of them; rejects in an outage. */
 export async function revokeLeases(client: VaultClient, credentials: Credential[], call: Call): Promise<boolean> {
   const results = credentials.flatMap(({ leaseId, token, loginSerial }) => {

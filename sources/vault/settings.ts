@@ -10,6 +10,7 @@ export interface VaultSettings {
 export interface AuthSettings {
   /** The auth method's mount, without `auth/`; or, after a slash, its whole path from a namespace down. */
   path: string;
+  /** Empty for a method that names no role. */
   role: string;
   /** That of the service account's token. Absent for the API server's default. */
   audience?: string;

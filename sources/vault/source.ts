@@ -18,9 +18,9 @@ import { leaseExists, renewLease } from "./leases.ts";
 import { COUNTDOWNS, refreshPolicyOf } from "./refresh-policy.ts";
 import { looksLikeIssue, SecretReader } from "./secret-reader.ts";
 import { serverTimeOf } from "./server-time.ts";
-import { ServiceAccountLogin } from "./service-account-login.ts";
 import type { KvMounts } from "./settings.ts";
 import { StandbyLag } from "./standby-lag.ts";
+import { TokenLogin } from "./token-login.ts";
 import type { Token, TokenProvider } from "./tokens.ts";
 
 export interface VaultOptions extends Timing {
@@ -34,7 +34,7 @@ export interface VaultOptions extends Timing {
 /** Vault or OpenBao as a source. */
 export function vaultSource(options: VaultOptions): Source {
   const { client, tokens, clock } = options;
-  const login = tokens instanceof ServiceAccountLogin ? tokens : undefined;
+  const login = tokens instanceof TokenLogin ? tokens : undefined;
   const reader = new SecretReader(client, {
     kvMounts: options.kvMounts,
     lag: new StandbyLag(client, clock, login),

@@ -1,9 +1,10 @@
 import { type Clock, systemClock } from "../../base/clock.ts";
 import { numberAt, objectAt, stringAt } from "../../base/json.ts";
-import type { Lifetime } from "../lifetime.ts";
+import { firstLifetime, type Lifetime, type Timing } from "../lifetime.ts";
 import { failedWith } from "../source-error.ts";
 import type { Call, VaultClient } from "./client.ts";
 import { showsEnded } from "./leases.ts";
+import type { LoginAttempt } from "./login-errors.ts";
 import { incompleteReply } from "./reply-errors.ts";
 import type { AuthSettings } from "./settings.ts";
 
@@ -31,11 +32,34 @@ export interface Grant {
   token: string;
   /** Milliseconds; 0 for a token that never ends. */
   length: number;
+  /** How much of `length` is left, for a token that was issued earlier. */
+  left?: number;
   renewable: boolean;
 }
 
-export async function logIn(client: VaultClient, auth: AuthSettings, jwt: string, timeout: number): Promise<Grant> {
-  const granted = objectAt(await client.login(auth, jwt, timeout), "auth");
+/** Undefined for a token that never ends. */
+export function lifetimeOf(
+  { length, left = length, renewable }: Grant,
+  askedAt: number,
+  timing: Timing,
+): Lifetime | undefined {
+  return length > 0 ? firstLifetime(askedAt - (length - left), length, renewable, timing) : undefined;
+}
+
+const LEAST_PAUSE = 1000;
+
+/** The same lifetime, due no sooner than halfway from `now` to its end. */
+export function postponed(lifetime: Lifetime, now: number): Lifetime {
+  return { ...lifetime, dueAt: Math.max(lifetime.dueAt, now + Math.max(LEAST_PAUSE, (lifetime.endsAt - now) / 2)) };
+}
+
+/** Logs in with Kubernetes or JWT auth. */
+export function logIn(client: VaultClient, auth: AuthSettings, jwt: string, timeout: number): Promise<Grant> {
+  return requestToken(client, { auth, fields: { role: auth.role, jwt } }, timeout);
+}
+
+export async function requestToken(client: VaultClient, attempt: LoginAttempt, timeout: number): Promise<Grant> {
+  const granted = objectAt(await client.login(attempt, timeout), "auth");
   return {
     token: stringAt(granted, "client_token") ?? "",
     length: (numberAt(granted, "lease_duration") ?? 0) * 1000,

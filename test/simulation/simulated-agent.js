@@ -1,7 +1,7 @@
 import { engineFor } from "../../agent/plan-engine.ts";
 import { clockOf } from "../../base/clock.ts";
 import { asDefault } from "../../sources/source.ts";
-import { ServiceAccountLogin, VaultClient, vaultSource } from "../../sources/vault/index.ts";
+import { jwtMethod, TokenLogin, VaultClient, vaultSource } from "../../sources/vault/index.ts";
 import { START } from "./virtual-clock.js";
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
@@ -29,8 +29,8 @@ export class SimulatedAgent {
     const saved = state.load();
     const client = new VaultClient(plan.store, transport);
     const shared = { client, renewal: plan.renewal, clock, log: SILENT };
-    const serviceAccountToken = () => "jwt";
-    const tokens = new ServiceAccountLogin({ ...shared, auth: plan.auth, serviceAccountToken, stored: saved?.session });
+    const method = jwtMethod(client, plan.auth, () => "jwt");
+    const tokens = new TokenLogin({ ...shared, auth: plan.auth, method, stored: saved?.session });
     const sources = asDefault(vaultSource({ ...shared, tokens }));
     const engine = engineFor(plan, { sources, publisher, state, env: {}, clock, log: SILENT });
     await engine.resume(saved, { verify: false });

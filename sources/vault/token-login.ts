@@ -2,17 +2,19 @@ import { Backoff } from "../../base/backoff.ts";
 import { asMimirError, type MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { afterDenial, type Denials, isTimeToReplace, latestRetry } from "../failing-renewal.ts";
-import { firstLifetime, type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
+import { type Lifetime, renewedLifetime, requestTimeout, type Timing } from "../lifetime.ts";
 import type { Credential, Login } from "../source.ts";
 import { failedWith, SourceError } from "../source-error.ts";
+import type { AuthMethod } from "./auth-method.ts";
 import type { VaultClient } from "./client.ts";
 import { deadToken } from "./login-errors.ts";
-import { revokeLeases, revokeTokens } from "./revocation.ts";
+import { revokeIssued, revokeLeases, revokeTokens } from "./revocation.ts";
 import type { AuthSettings } from "./settings.ts";
 import { loadLogin, type StoredLogin, storeLogin } from "./stored-login.ts";
 import {
   type LoginState,
-  logIn,
+  lifetimeOf,
+  postponed,
   renewToken,
   type Token,
   type TokenProvider,
@@ -23,8 +25,7 @@ import {
 export interface LoginOptions extends Timing {
   client: VaultClient;
   auth: AuthSettings;
-  /** Called for each login, because the kubelet replaces the service account's token. */
-  serviceAccountToken(): string | Promise<string>;
+  method: AuthMethod;
   log: Log;
   /** From `stored` of an earlier process. */
   stored?: object;
@@ -39,7 +40,7 @@ const EARLY_DEATH = 60_000;
 const endOf = (token: Token | undefined): number => (token ? (token.lifetime?.endsAt ?? Number.POSITIVE_INFINITY) : 0);
 
 /** One token for one identity: renewed while it can be, and replaced before it ends or once it is found dead. */
-export class ServiceAccountLogin implements Login, TokenProvider {
+export class TokenLogin implements Login, TokenProvider {
   readonly #options: LoginOptions;
   readonly #backoff: Backoff;
   readonly #earlyDeaths: Backoff;
@@ -50,6 +51,8 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   #denials?: Denials;
   #check?: { serial: number; status: Promise<TokenStatus> };
   #maintenance?: Promise<void>;
+  /** When to see whether a borrowed token has been replaced. */
+  #replacementCheckAt: number;
   readonly listeners = new Set<() => void>();
   stored: StoredLogin;
   error: MimirError | undefined;
@@ -60,6 +63,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     this.#earlyDeaths = new Backoff(options.clock);
     this.stored = (options.stored as StoredLogin | undefined) ?? { logins: 0, retired: [] };
     this.#state = loadLogin(this.stored);
+    this.#replacementCheckAt = options.method.borrowed ? 0 : Infinity;
   }
 
   get auth(): AuthSettings {
@@ -81,8 +85,11 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   }
 
   get dueAt(): number {
-    const dueAt = this.#state.current?.lifetime?.dueAt ?? Infinity;
-    return Math.max(dueAt, this.#backoff.retryAt, this.#denials?.retryAt ?? 0);
+    return Math.max(Math.min(this.#renewalDueAt, this.#replacementCheckAt), this.#backoff.retryAt);
+  }
+
+  get #renewalDueAt(): number {
+    return Math.max(this.#state.current?.lifetime?.dueAt ?? Infinity, this.#denials?.retryAt ?? 0);
   }
 
   get retryAt(): number {
@@ -119,7 +126,7 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   /** Any number of engines may share the login: it is renewed once, however many of them find that due. */
   async maintain(): Promise<void> {
     if (this.dueAt > this.#options.clock.now()) return;
-    this.#maintenance ??= this.#renewOrReplace().finally(() => {
+    this.#maintenance ??= this.#doWhatIsDue().finally(() => {
       this.#maintenance = undefined;
     });
     await this.#maintenance;
@@ -131,9 +138,10 @@ export class ServiceAccountLogin implements Login, TokenProvider {
     if (token) await this.#tokenStatusOf(token).catch(() => {});
   }
 
-  /** Revokes the tokens, and with them all that they issued. */
+  /** Revokes the tokens, and with them all that they issued. Of a borrowed token, only what was `issued` is revoked. */
   async revoke(issued: Credential[]): Promise<void> {
-    await revokeTokens(await this.#liveTokens(), issued, this.#options);
+    const revoke = this.#options.method.borrowed ? revokeIssued : revokeTokens;
+    await revoke(await this.#liveTokens(), issued, this.#options);
   }
 
   /** False if the role may not. It never logs in: with no live token there is no live lease either. */
@@ -150,6 +158,16 @@ export class ServiceAccountLogin implements Login, TokenProvider {
       if (!failedWith(error, "denied") || (await this.#tokenStatusOf(token)) !== "late") throw error;
       return call(token);
     }
+  }
+
+  async #doWhatIsDue(): Promise<void> {
+    const { clock, method } = this.#options;
+    if (this.#renewalDueAt <= clock.now()) await this.#renewOrReplace();
+    if (!method.borrowed || this.#replacementCheckAt > clock.now()) return;
+    this.#replacementCheckAt = clock.now() + method.borrowed.checkInterval;
+    const token = this.#live();
+    // After an error even the same token is taken again: a bad replacement may have been undone.
+    if (!token || this.error || method.borrowed.isReplaced(token.value)) await this.#logIn().catch(() => {});
   }
 
   async #renewOrReplace(): Promise<void> {
@@ -198,21 +216,31 @@ export class ServiceAccountLogin implements Login, TokenProvider {
   }
 
   async #newToken(): Promise<Token> {
-    const { client, auth, clock, log } = this.#options;
+    const { method, auth, clock, log } = this.#options;
     const askedAt = clock.now();
-    const grant = await logIn(client, auth, await this.#options.serviceAccountToken(), this.#timeout());
-    const lifetime =
-      grant.length > 0 ? firstLifetime(askedAt, grant.length, grant.renewable, this.#options) : undefined;
+    const grant = await method.logIn(this.#timeout());
+    const lifetime = lifetimeOf(grant, askedAt, this.#options);
+    const { current } = this.#state;
+    if (method.borrowed && current?.value === grant.token) return this.#keep(current, lifetime);
     const token = { value: grant.token, serial: this.#state.logins + 1, lifetime };
     this.#loggedInAt = clock.now();
     this.#succeed();
     this.#update({ logins: token.serial, current: token, retired: this.#unexpired() });
-    log.info({ role: auth.role, seconds: grant.length / 1000 }, "logged in");
+    log.info({ role: auth.role || undefined, seconds: (grant.left ?? grant.length) / 1000 }, "logged in");
+    return token;
+  }
+
+  /** A borrowed token that nobody has replaced keeps its leases. It is looked at more often as its end nears. */
+  #keep(current: Token, lifetime: Lifetime | undefined): Token {
+    const token = { ...current, lifetime: lifetime && postponed(lifetime, this.#options.clock.now()) };
+    this.#succeed();
+    this.#update({ ...this.#state, current: token });
     return token;
   }
 
   async #renew(token: Token, lifetime: Lifetime): Promise<true> {
-    const { client, clock, log } = this.#options;
+    const { method, clock, log } = this.#options;
+    const client = method.renewalClient?.() ?? this.#options.client;
     const askedAt = clock.now();
     const granted = await this.#callWith(token, ({ value }) =>
       renewToken(client, lifetime.length, { token: value, timeout: this.#timeout() }),
