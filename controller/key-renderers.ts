@@ -1,80 +1,91 @@
-import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
-import { textOf } from "../base/json.ts";
+import { stringifyJson, textOf } from "../base/json.ts";
 import { parseSecretPath } from "../base/paths.ts";
+import { invalid } from "../base/values.ts";
 import { listOf, quoted } from "../base/words.ts";
-import type { FileContent } from "../engine/files/file-set.ts";
-import type { Renderer } from "../engine/render/renderer.ts";
 import type { Secret, SecretRequest, TemplateHost, TemplateSource } from "../templates/host.ts";
 
-/** Renders some keys of a Secret, or files of a volume. Undefined while a reply is pending; throws a MimirError. */
-export type KeyRenderer = (host: TemplateHost) => [name: string, bytes: Buffer][] | undefined;
+/** A template. Its reads of the path of `shared` are answered by that request. */
+interface TemplateKey {
+  kind: "template";
+  name: string;
+  source: TemplateSource;
+  shared?: SecretRequest;
+}
+
+/** One key of a secret, or with no `key` the store's whole reply. `place` is where the manifest names the key. */
+interface ValueKey {
+  kind: "value";
+  name: string;
+  request: SecretRequest;
+  key?: string;
+  place: string;
+  decode?: { encoding: "base64" | "hex"; place: string };
+}
+
+/** Every key of a secret, under its own name. */
+interface AllKeys {
+  kind: "all";
+  request: SecretRequest;
+  place: string;
+}
+
+/** How some keys of a Secret, or a file of a volume, are made. It is plain data, so that another process can render it. */
+export type KeyDefinition = TemplateKey | ValueKey | AllKeys;
+
+export type Entry = [name: string, bytes: Buffer];
+
+/** Undefined while a reply is pending; throws a MimirError. */
+export type KeyRenderer = (host: TemplateHost) => Entry[] | undefined;
 
 export const DEFAULT_REFRESH = 60_000;
 
-export function readRenderer(request: SecretRequest, take: (secret: Secret) => [string, Buffer][]): KeyRenderer {
+export const SECRET_KEY = /^(?!\.$|\.\.)[\w.-]{1,253}$/;
+
+/** Rejects with a MimirError if it is a template that does not compile. */
+export async function compileKey(definition: KeyDefinition): Promise<KeyRenderer> {
+  if (definition.kind === "template") return compileTemplateKey(definition);
   return (host) => {
-    const answer = host.secret(request);
+    const answer = host.secret(definition.request);
     if ("error" in answer) throw answer.error;
-    return answer.status === "pending" ? undefined : take(answer);
+    if (answer.status === "pending") return undefined;
+    return definition.kind === "all" ? allKeys(answer, definition) : [[definition.name, bytesOf(answer, definition)]];
   };
 }
 
-/** The bytes of one key of a secret. `field` is where the manifest names the key, for the error. */
-export function valueAt({ values }: Secret, key: string, request: SecretRequest, field: string): Buffer {
-  const value = values.get(key);
-  if (value !== undefined) return Buffer.from(textOf(value));
-  const keys = values.size > 0 ? `Its keys are ${listOf([...values.keys()])}.` : "It has none.";
-  const reason = `${parseSecretPath(request.path, field).path} has no key ${quoted(key)}. ${keys}`;
-  throw new MimirError({ code: "MIMIR_KEY_MISSING", place: field, reason, remedy: "Name one that it has." });
-}
-
-/** Renders a template into the key `name`. `adapt` may replace each request that the template makes. */
-export async function templateKeyRenderer(
-  name: string,
-  source: TemplateSource,
-  adapt = (request: SecretRequest): SecretRequest => request,
-): Promise<KeyRenderer> {
+async function compileTemplateKey({ name, source, shared }: TemplateKey): Promise<KeyRenderer> {
   const template = await (await import("../templates/index.ts")).compileTemplate(source);
+  const adapt = (request: SecretRequest): SecretRequest =>
+    request.kind === "read" && request.path === shared?.path ? shared : request;
   return (host) => {
-    const bytes = template.render({
-      secret: (request) => host.secret(adapt(request)),
-      now: () => host.now(),
-      remember: (key, make) => host.remember(key, make),
-      env: (variable) => host.env(variable),
-      readFile: (path) => host.readFile(path),
-      writeFile: (...args) => host.writeFile(...args),
-    });
+    const bytes = template.render({ ...host, secret: (request) => host.secret(adapt(request)) });
     return bytes && [[name, bytes]];
   };
 }
 
-interface RendererSettings {
-  /** What errors and logs call it. */
-  label: string;
-  /**
-   * All that the output depends on, as the user wrote it. Its hash is saved, and while that matches, a restart renders
-   * nothing anew. So its form is part of the stored format: a change would roll every workload on upgrade.
-   */
-  definition: unknown;
-  interval: number;
-  keyFiles?: Renderer["keyFiles"];
+function bytesOf({ reply, values }: Secret, { request, key, place, decode }: ValueKey): Buffer {
+  if (key === undefined) return Buffer.from(stringifyJson(reply));
+  const value = values.get(key);
+  if (value !== undefined) return decode ? decoded(textOf(value), decode) : Buffer.from(textOf(value));
+  const keys = values.size > 0 ? `Its keys are ${listOf([...values.keys()])}.` : "It has none.";
+  const reason = `${parseSecretPath(request.path, place).path} has no key ${quoted(key)}. ${keys}`;
+  throw new MimirError({ code: "MIMIR_KEY_MISSING", place, reason, remedy: "Name one that it has." });
 }
 
-/** Joins key renderers into one renderer, so that their keys change together or not at all. */
-export function rendererOf(
-  keyRenderers: KeyRenderer[],
-  { label, definition, ...settings }: RendererSettings,
-): Renderer {
-  return {
-    id: digestOf(definition),
-    path: label,
-    ...settings,
-    render(host) {
-      const results = keyRenderers.map((keyRenderer) => keyRenderer(host));
-      if (results.includes(undefined)) return undefined;
-      const entries = results.flatMap((result) => result ?? []);
-      return new Map<string, FileContent>(entries.map(([name, bytes]) => [name, { bytes, mode: 0o400 }]));
-    },
-  };
+function allKeys({ values }: Secret, { place }: AllKeys): Entry[] {
+  if (values.size === 0) throw invalid(place, "The secret has no keys.", "Check the path.", "MIMIR_SECRET_EMPTY");
+  const bad = [...values.keys()].find((key) => !SECRET_KEY.test(key));
+  if (bad !== undefined) {
+    throw invalid(place, `Its key ${quoted(bad)} cannot be a Secret's key.`, "Give it another name in target.data.");
+  }
+  return [...values].map(([key, value]) => [key, Buffer.from(textOf(value))]);
+}
+
+/** Node's decoders pass over what they cannot read, which would give a damaged file without a word. */
+function decoded(text: string, { encoding, place }: NonNullable<ValueKey["decode"]>): Buffer {
+  const bare = (encoded: string): string =>
+    encoding === "hex" ? encoded.trim().toLowerCase() : encoded.replace(/\s/g, "").replace(/={1,2}$/, "");
+  const bytes = Buffer.from(bare(text), encoding);
+  if (bare(bytes.toString(encoding)) === bare(text)) return bytes;
+  throw invalid(place, `The value is not ${encoding}.`, "Correct the value in the store, or remove encoding.");
 }

@@ -1,11 +1,10 @@
 import type { Clock } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
-import { rendererOf } from "../controller/key-renderers.ts";
 import type { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
 import type { Sources } from "../sources/source.ts";
 import type { MountSpec } from "./attributes.ts";
-import type { VolumeObject } from "./objects.ts";
+import type { ClassCheck } from "./class-check.ts";
 
 export interface MountedFile {
   path: string;
@@ -16,7 +15,7 @@ export interface MountedFile {
 
 export interface ClassSyncSettings {
   spec: MountSpec;
-  objects: VolumeObject[];
+  check: ClassCheck;
   snapshot: SecretSnapshot;
   sources: Sources;
   onProgress(): void;
@@ -29,22 +28,27 @@ export const asksTheSame = (one: MountSpec, other: MountSpec): boolean =>
 
 /** Keeps the files of one version of a SecretProviderClass current in a snapshot. */
 export class ClassSync extends SecretSyncer {
-  readonly #objects: VolumeObject[];
+  readonly check: ClassCheck;
   readonly spec: MountSpec;
   readonly snapshot: SecretSnapshot;
 
-  constructor({ spec, objects, ...settings }: ClassSyncSettings) {
-    const keyRenderers = objects.map(({ keyRenderer }) => keyRenderer);
-    const { objects: definition, interval = Infinity } = spec;
-    super({ ...settings, renderer: rendererOf(keyRenderers, { label: "objects", definition, interval }) });
-    this.#objects = objects;
+  /** Leases are renewed from now on, even if `check` has yet to end. */
+  constructor({ spec, check, ...settings }: ClassSyncSettings) {
+    const { objects: definition, interval = Infinity, pod } = spec;
+    const names = { namespace: pod.namespace, label: "objects", place: "objects" };
+    super({ ...settings, rendering: { ...names, definition, interval, output: "volumeBytes", checked: check.keys } });
+    this.check = check;
     this.spec = spec;
     this.snapshot = settings.snapshot;
   }
 
+  override get rendered(): boolean {
+    return super.rendered && this.check.objects !== undefined;
+  }
+
   /** Only once it has `rendered`. */
   get files(): MountedFile[] {
-    return this.#objects.map(({ name: path, mode }) => ({
+    return (this.check.objects ?? []).map(({ name: path, mode }) => ({
       path,
       mode,
       contents: this.snapshot.current.get(path)?.bytes as Buffer,

@@ -1,8 +1,10 @@
-import { stringifyJson } from "../base/json.ts";
 import { filePathFlaw, PathClaims, parseStorePath } from "../base/paths.ts";
 import { invalid, oneOf } from "../base/values.ts";
 import { listOf, nearest, quoted } from "../base/words.ts";
-import { type KeyRenderer, readRenderer, templateKeyRenderer, valueAt } from "../controller/key-renderers.ts";
+import { compileKey, type KeyDefinition } from "../controller/key-renderers.ts";
+import { checkBudget } from "../controller/render/budget.ts";
+import { sizeOfKey } from "../controller/render/sizes.ts";
+import type { Task } from "../controller/render/task.ts";
 import type { SecretRequest, TemplateSource } from "../templates/host.ts";
 
 /** One file of a volume. */
@@ -10,7 +12,7 @@ export interface VolumeObject {
   name: string;
   /** Absent for the driver's default. */
   mode?: number;
-  keyRenderer: KeyRenderer;
+  key: KeyDefinition;
   /** What fills it, from which `mimir lint` learns the paths that it reads. */
   origin: SecretRequest | TemplateSource;
 }
@@ -22,15 +24,42 @@ const EXAMPLE = "Write a list such as: - {objectName: password, secretPath: secr
 
 type Fields = Map<unknown, unknown>;
 
-/** Reads the `objects` parameter. Rejects with an AggregateError of every object that is wrong. */
+// Enough to mend a class by. The mount's error has room for fewer still.
+const MOST_ERRORS = 20;
+// About 10 ms of parsing. An alias can make far more of far less.
+const SMALL_BYTES = 8192;
+
+/**
+ * All that can be checked of the `objects` parameter without a store, in this thread. Rejects with a MimirError, or
+ * with an AggregateError of the objects that are wrong.
+ */
 export async function readObjects(text: string): Promise<VolumeObject[]> {
   const claims = new PathClaims();
   const list = await parseList(text);
-  const results = await Promise.allSettled(list.map((item, index) => readObject(item, `objects[${index}]`, claims)));
-  const errors = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
+  checkBudget("keys", list.length, "objects");
+  const objects: VolumeObject[] = [];
+  const errors: unknown[] = [];
+  let bytes = 0;
+  for (const [index, item] of list.entries()) {
+    try {
+      const object = readObject(item, `objects[${index}]`, claims);
+      objects.push(object);
+      bytes += sizeOfKey(object.key);
+      await compileKey(object.key);
+    } catch (error) {
+      if (errors.push(error) === MOST_ERRORS) break;
+    }
+    checkBudget("definitionBytes", bytes, "objects");
+  }
   if (errors.length > 0) throw new AggregateError(errors);
-  return results.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
+  return objects;
 }
+
+export const OBJECTS_TASK: Task<string, VolumeObject[]> = {
+  name: "objects",
+  isSmall: (text) => text.length <= SMALL_BYTES && !(text.includes("&") && text.includes("*")),
+  run: readObjects,
+};
 
 async function parseList(text: string): Promise<unknown[]> {
   const { parseDocument } = await import("yaml");
@@ -49,7 +78,7 @@ async function parseList(text: string): Promise<unknown[]> {
   throw invalid("objects", "It is missing, empty, or not a list.", EXAMPLE);
 }
 
-async function readObject(item: unknown, place: string, claims: PathClaims): Promise<VolumeObject> {
+function readObject(item: unknown, place: string, claims: PathClaims): VolumeObject {
   if (!(item instanceof Map)) throw invalid(place, "It is not a map.", EXAMPLE);
   for (const field of [...item.keys()].map(String).filter((key) => !FIELDS.includes(key))) {
     const guess = nearest(field, FIELDS);
@@ -64,7 +93,7 @@ async function readObject(item: unknown, place: string, claims: PathClaims): Pro
   if (stray) throw invalid(place, `It has both template and ${stray}.`, "A template names its own secrets.");
   const engine = oneOf(["go", "handlebars"])(textAt(item, "engine", place) ?? "go", `${place}.engine`);
   const origin = { name: `${place}.template`, text, engine };
-  return { name, mode, origin, keyRenderer: await templateKeyRenderer(name, origin) };
+  return { name, mode, origin, key: { kind: "template", name, source: origin } };
 }
 
 function textAt(fields: Fields, field: string, place: string): string | undefined {
@@ -91,7 +120,7 @@ function modeOf(text: string | undefined, place: string): number | undefined {
   throw invalid(place, `${quoted(text)} is not a file mode.`, "Write it in octal with a leading zero, such as 0440.");
 }
 
-function secretPathObject(name: string, fields: Fields, place: string): Pick<VolumeObject, "origin" | "keyRenderer"> {
+function secretPathObject(name: string, fields: Fields, place: string): Pick<VolumeObject, "origin" | "key"> {
   const path = textAt(fields, "secretPath", place)?.replace(/^\/?v1\//, "");
   if (path === undefined) throw invalid(place, "It has neither secretPath nor template.", EXAMPLE);
   parseStorePath(path, `${place}.secretPath`);
@@ -100,12 +129,8 @@ function secretPathObject(name: string, fields: Fields, place: string): Pick<Vol
   const key = textAt(fields, "secretKey", place);
   const field = `${place}.encoding`;
   const encoding = oneOf(["utf-8", "base64", "hex"])(textAt(fields, "encoding", place) ?? "utf-8", field);
-  const keyRenderer = readRenderer(request, (secret) => {
-    if (key === undefined) return [[name, Buffer.from(stringifyJson(secret.reply))]];
-    const value = valueAt(secret, key, request, `${place}.secretKey`);
-    return [[name, encoding === "utf-8" ? value : decoded(value.toString(), encoding, field)]];
-  });
-  return { origin: request, keyRenderer };
+  const decode = encoding === "utf-8" ? undefined : { encoding, place: field };
+  return { origin: request, key: { kind: "value", name, request, key, place: `${place}.secretKey`, decode } };
 }
 
 function argumentsOf(fields: Fields, place: string): Record<string, string> {
@@ -119,13 +144,4 @@ function argumentsOf(fields: Fields, place: string): Record<string, string> {
     throw invalid(place, `The argument ${quoted(String(name))} is nested.`, remedy);
   });
   return Object.fromEntries(entries);
-}
-
-/** Node's decoders pass over what they cannot read, which would give a damaged file without a word. */
-function decoded(text: string, encoding: "base64" | "hex", place: string): Buffer {
-  const bare = (encoded: string): string =>
-    encoding === "hex" ? encoded.trim().toLowerCase() : encoded.replace(/\s/g, "").replace(/={1,2}$/, "");
-  const bytes = Buffer.from(bare(text), encoding);
-  if (bare(bytes.toString(encoding)) === bare(text)) return bytes;
-  throw invalid(place, `The value is not ${encoding}.`, "Correct the value in the store, or remove encoding.");
 }

@@ -3,6 +3,7 @@ import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
+import { isOverrun, pauseAfter } from "../controller/render/budget.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import type { Stores } from "../controller/stores.ts";
@@ -10,8 +11,8 @@ import { openSession, type VaultSession } from "../controller/vault-session.ts";
 import type { TokenRequest } from "../kube/account-token.ts";
 import { asDefault } from "../sources/source.ts";
 import { type MountSpec, type PodName, type PodTokens, suppliedToken } from "./attributes.ts";
+import { ClassCheck } from "./class-check.ts";
 import { asksTheSame, ClassSync, type MountedFile } from "./class-sync.ts";
-import { readObjects, type VolumeObject } from "./objects.ts";
 import type { VolumeRecords } from "./records.ts";
 import { loadMountSpec, storeMountSpec, type VolumeRecord } from "./stored-record.ts";
 
@@ -43,6 +44,8 @@ export class Volume {
   readonly log: Log;
   #snapshot: SecretSnapshot;
   #sync?: ClassSync;
+  /** Of the class as the latest mount gave it. */
+  #check?: ClassCheck;
   #failedEdit?: { sync: ClassSync; error: unknown; retryAt: number };
   #warned?: { message: string; at: number };
   #mountFailed = false;
@@ -90,7 +93,10 @@ export class Volume {
 
   /** Keeps the files current again, from the record of an earlier process. */
   resume(): Promise<void> {
-    return this.#oneAtATime.run(() => this.#follow(this.spec));
+    return this.#oneAtATime.run(async () => {
+      this.#sync = this.#startSync(this.spec, this.#checkOf(this.spec), this.#snapshot);
+      await this.#sync.check.ifQuick();
+    });
   }
 
   notePoll(targetPath: string, tokens: PodTokens): void {
@@ -105,9 +111,13 @@ export class Volume {
 
   /** Gives the files. Only the first mount of a spec waits for the store, since they are kept current between mounts. */
   mount(spec: MountSpec): Promise<MountedFile[]> {
+    const deadline = this.#settings.clock.now() + MOUNT_TIMEOUT;
     return this.#oneAtATime.run(async () => {
-      await this.#follow(spec);
-      await this.#waitForFiles(this.#sync);
+      await this.#follow(spec, deadline);
+      await this.#waitForFiles(this.#sync, deadline);
+      const error = this.#sync?.health?.error;
+      // The driver gets the last good files, and so sees no failure.
+      if (error && isOverrun(error) && !this.#superseded) return this.standIn(new ReportedError(error));
       if (this.#warned) this.log.info({}, "the class is applied again");
       this.#superseded = this.#warned = undefined;
       this.#mountFailed = false;
@@ -137,6 +147,7 @@ export class Volume {
   /** Leaves the leases to the next process. */
   async stop(): Promise<void> {
     this.#stopped = true;
+    for (const check of [this.#check, this.#sync?.check]) check?.cancel();
     this.#mountAlarm.ringBy(0);
     await this.#oneAtATime.run(async () => this.#sync?.stop());
     this.#saveAndWakeMount();
@@ -157,46 +168,65 @@ export class Volume {
   }
 
   /** Starts syncing `spec`. After an edit of the SecretProviderClass, paths that it still names keep their leases. */
-  async #follow(spec: MountSpec): Promise<void> {
-    if (this.#stopped || (this.#sync && asksTheSame(spec, this.spec))) return;
-    const objects = await readObjects(spec.objects);
-    const proven = this.#sync?.rendered ? await this.#tryEdit(spec, objects) : undefined;
+  async #follow(spec: MountSpec, deadline: number): Promise<void> {
+    if (this.#stopped) return;
+    const check = this.#checkOf(spec);
+    // After a restart, the version in use may not have been read yet either.
+    await this.#waitUntil(() => check.ended && this.#sync?.check.ended !== false, deadline);
+    if (!check.objects) throw check.error;
+    if (this.#sync && asksTheSame(spec, this.spec)) return;
+    const proven = this.#sync?.rendered ? await this.#tryEdit(spec, check, deadline) : undefined;
     await this.#sync?.stop();
-    this.#sync = proven ?? this.#startSync(spec, objects, this.#snapshot);
+    this.#sync = proven ?? this.#startSync(spec, check, this.#snapshot);
     this.#snapshot = this.#sync.snapshot;
     this.spec = spec;
   }
 
+  #checkOf(spec: MountSpec): ClassCheck {
+    const inUse = this.#sync?.check;
+    const known = [inUse, this.#check].find((check) => check?.text === spec.objects);
+    if (this.#check !== known && this.#check !== inUse) this.#check?.cancel();
+    this.#check = known ?? new ClassCheck(spec, this.#settings.clock, () => this.#mountAlarm.ringBy(0));
+    this.#check.start();
+    return this.#check;
+  }
+
   /** Renders an edit on a copy of the snapshot, so that the files in use stay current unless the edit works. */
-  async #tryEdit(spec: MountSpec, objects: VolumeObject[]): Promise<ClassSync> {
+  async #tryEdit(spec: MountSpec, check: ClassCheck, deadline: number): Promise<ClassSync> {
     const { clock } = this.#settings;
     const failed = this.#failedEdit;
     if (failed && asksTheSame(spec, failed.sync.spec) && clock.now() < failed.retryAt) throw failed.error;
     // What a failed edit had issued serves the next attempt, or each would make another account.
-    const sync = this.#startSync(spec, objects, this.#snapshot.copy(failed?.sync.snapshot));
+    const sync = this.#startSync(spec, check, this.#snapshot.copy(failed?.sync.snapshot));
     try {
-      await this.#waitForFiles(sync);
+      await this.#waitForFiles(sync, deadline);
       this.#failedEdit = undefined;
       return sync;
     } catch (error) {
       await sync.stop();
-      this.#failedEdit = { sync, error, retryAt: clock.now() + Math.min(spec.interval ?? Infinity, RETRY_EDIT) };
+      const overrun = error instanceof MimirError && isOverrun(error);
+      const pause = overrun ? pauseAfter(error) : Math.min(spec.interval ?? Infinity, RETRY_EDIT);
+      this.#failedEdit = { sync, error, retryAt: clock.now() + pause };
       throw error;
     }
   }
 
-  #startSync(spec: MountSpec, objects: VolumeObject[], snapshot: SecretSnapshot): ClassSync {
+  #startSync(spec: MountSpec, check: ClassCheck, snapshot: SecretSnapshot): ClassSync {
     const [sources, onProgress] = [asDefault(this.#session.source), () => this.#saveAndWakeMount()];
-    return new ClassSync({ spec, objects, snapshot, sources, onProgress, clock: this.#settings.clock, log: this.log });
+    return new ClassSync({ spec, check, snapshot, sources, onProgress, clock: this.#settings.clock, log: this.log });
   }
 
-  async #waitForFiles(sync: ClassSync | undefined): Promise<void> {
-    const { clock } = this.#settings;
-    const deadline = clock.now() + MOUNT_TIMEOUT;
-    while (this.#stopped || !sync?.rendered) {
-      const error = sync?.health?.error;
-      if (error && !this.#stopped) throw new ReportedError(error);
-      if (this.#stopped || clock.now() >= deadline) throw this.#notReadyError();
+  async #waitForFiles(sync: ClassSync | undefined, deadline: number): Promise<void> {
+    await this.#waitUntil(() => sync?.rendered || sync?.health?.error, deadline, sync);
+    if (!sync?.rendered && sync?.health?.error) throw new ReportedError(sync.health.error);
+  }
+
+  /** `sync` is absent while the wait is for the class to be read. */
+  async #waitUntil(done: () => unknown, deadline: number, sync?: ClassSync): Promise<void> {
+    while (this.#stopped || !done()) {
+      if (this.#stopped) throw this.#notReadyError();
+      if (this.#settings.clock.now() >= deadline)
+        throw sync?.rendering === false ? this.#notReadyError() : stillQueued();
       await this.#mountAlarm.sleepUntil(deadline);
     }
   }
@@ -232,4 +262,13 @@ export class Volume {
     });
     this.#saved = parts;
   }
+}
+
+function stillQueued(): MimirError {
+  return new MimirError({
+    code: "MIMIR_RENDER_PENDING",
+    place: "objects",
+    reason: "It has not been rendered yet: costly volumes of one namespace are rendered one at a time.",
+    remedy: "The kubelet tries again. If this lasts, make the namespace's templates cheaper.",
+  });
 }

@@ -118,8 +118,8 @@ export class ManagedSecret {
     const { spec, generation, deleting } = this.#resource;
     // The garbage collector is removing or orphaning the Secret, and a repair would undo its work.
     if (deleting) return undefined;
-    if (generation !== this.#followedGeneration) await this.#supplier.follow(spec);
-    this.#followedGeneration = generation;
+    const followed = generation === this.#followedGeneration || (await this.#supplier.follow(spec));
+    if (followed) this.#followedGeneration = generation;
     let [pendingRestarts, failure]: [string[], MimirError?] = [[]];
     try {
       pendingRestarts = await this.#deliver();
@@ -128,7 +128,7 @@ export class ManagedSecret {
       logError(this.#log, failure, "warn");
     }
     const reissueAt = failure ? undefined : this.#supplier.reissueCertificates();
-    await this.#report(generation, pendingRestarts, failure);
+    if (followed) await this.#report(generation, pendingRestarts, failure);
     if (failure) throw failure;
     return reissueAt;
   }

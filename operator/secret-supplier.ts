@@ -1,5 +1,5 @@
 import { systemClock as clock } from "../base/clock.ts";
-import { asMimirError, type MimirError } from "../base/errors.ts";
+import type { MimirError } from "../base/errors.ts";
 import { type Log, logError, logWarning } from "../base/log.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
@@ -8,7 +8,8 @@ import { asDefault } from "../sources/source.ts";
 import { reissueOlderThan, withCommonName } from "./certificates.ts";
 import { identityKey, type Logins, type SharedLogin } from "./logins.ts";
 import type { Owner, Spec } from "./resource.ts";
-import { type DesiredSecret, readSpec, type SpecRules } from "./spec.ts";
+import type { DesiredSecret, SpecRules } from "./spec.ts";
+import { type Approval, SpecCheck } from "./spec-check.ts";
 import type { SecretRecord } from "./stored-records.ts";
 
 type SupplierState = Pick<SecretRecord, "spec" | "loginId" | "stock">;
@@ -25,6 +26,7 @@ export class SecretSupplier {
   readonly #settings: Settings;
   #lastValidSpec?: Spec;
   #specError?: MimirError;
+  #check?: SpecCheck;
   #syncer?: SecretSyncer;
   readonly snapshot: SecretSnapshot;
   shared?: SharedLogin;
@@ -52,7 +54,7 @@ export class SecretSupplier {
   }
 
   get busy(): boolean {
-    return this.#syncer?.health === undefined || this.#syncer.cache.busy;
+    return this.#syncer?.health === undefined || this.#syncer.cache.busy || this.#syncer.rendering;
   }
 
   get error(): MimirError | undefined {
@@ -60,17 +62,27 @@ export class SecretSupplier {
     return this.#specError ?? (error && new ReportedError(error));
   }
 
-  /** While the spec is invalid, the last valid one stays in force, so that a typo does not let a credential expire. */
-  async follow(spec: Spec): Promise<void> {
-    const { owner, log } = this.#settings;
-    const read = (each: Spec): Promise<DesiredSecret> => readSpec(each, owner, this.#settings);
-    this.#specError = undefined;
-    const desired = await read(spec).catch((error: unknown) => {
-      this.#specError = asMimirError(error, "spec");
-      logError(log, this.#specError, "warn");
-      return this.desired || !this.#lastValidSpec ? undefined : read(this.#lastValidSpec).catch(() => undefined);
-    });
-    if (desired) await this.#start(desired);
+  /**
+   * While the spec is invalid, the last valid one stays in force, so that a typo does not let a credential expire.
+   * It does too while the spec's templates wait to be compiled. Then this gives false, and must be called again after
+   * the next `onProgress`.
+   */
+  async follow(spec: Spec): Promise<boolean> {
+    const { log } = this.#settings;
+    if (!this.#check?.isOf(spec)) {
+      this.#check?.cancel();
+      this.#check = new SpecCheck(spec, this.#lastValidSpec, this.#settings);
+    }
+    const { verdict } = this.#check;
+    if (verdict) this.#check = undefined;
+    this.#specError = verdict && "error" in verdict ? verdict.error : undefined;
+    if (this.#specError) logError(log, this.#specError, "warn");
+    if (verdict && "desired" in verdict) await this.#start(verdict);
+    else if (!this.desired && this.#lastValidSpec) {
+      const last = new SpecCheck(this.#lastValidSpec, this.#lastValidSpec, this.#settings).verdict;
+      if (last && "desired" in last) await this.#start(last);
+    }
+    return verdict !== undefined;
   }
 
   /** Gives the time at which to call it again. */
@@ -79,11 +91,12 @@ export class SecretSupplier {
   }
 
   async stop(): Promise<void> {
+    this.#check?.cancel();
     await this.#syncer?.stop();
     this.#syncer = undefined;
   }
 
-  async #start(desired: DesiredSecret): Promise<void> {
+  async #start({ desired, seconds }: Approval): Promise<void> {
     const { owner, logins, onProgress, log } = this.#settings;
     await this.stop();
     if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
@@ -97,6 +110,7 @@ export class SecretSupplier {
     const { snapshot } = this;
     this.desired = desired;
     this.#lastValidSpec = desired.spec;
-    this.#syncer = new SecretSyncer({ renderer: desired.renderer, snapshot, sources, onProgress, clock, log });
+    const rendering = { ...desired.rendering, checked: async () => ({ keys: desired.keys, seconds }) };
+    this.#syncer = new SecretSyncer({ rendering, snapshot, sources, onProgress, clock, log });
   }
 }

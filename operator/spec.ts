@@ -2,18 +2,15 @@ import { parseStorePath } from "../base/paths.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
 import { invalid, type Parser, parseRefresh, parseRole } from "../base/values.ts";
 import { quoted } from "../base/words.ts";
-import {
-  DEFAULT_REFRESH,
-  type KeyRenderer,
-  readRenderer,
-  rendererOf,
-  templateKeyRenderer,
-  valueAt,
-} from "../controller/key-renderers.ts";
+import { DEFAULT_REFRESH, type KeyDefinition, SECRET_KEY } from "../controller/key-renderers.ts";
+import { checkBudget } from "../controller/render/budget.ts";
+import type { RendererSettings } from "../controller/render/budgeted-renderer.ts";
+import { COMPILE_TASK } from "../controller/render/pass.ts";
+import { unguarded } from "../controller/render/task.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
 import { intervalOf, type Renderer } from "../engine/render/renderer.ts";
 import type { Account } from "../kube/account-token.ts";
-import type { Secret, SecretRequest } from "../templates/host.ts";
+import type { SecretRequest } from "../templates/host.ts";
 import type { Owner, Spec } from "./resource.ts";
 import type { Target } from "./target.ts";
 
@@ -21,7 +18,8 @@ import type { Target } from "./target.ts";
 export interface DesiredSecret {
   spec: Spec;
   identity: Identity;
-  renderer: Renderer;
+  keys: KeyDefinition[];
+  rendering: Omit<RendererSettings, "checked">;
   target: Target;
   /** Milliseconds after which a certificate is replaced, though it is still good. */
   reissueAfter: number;
@@ -33,8 +31,6 @@ export interface SpecRules {
   self?: Account;
 }
 
-const SECRET_KEY = /^(?!\.$|\.\.)[\w.-]{1,253}$/;
-
 // Kubernetes fills a service-account-token Secret with a token, a bootstrap token lets a node join, and Mimir's own
 // types hold the operator's state.
 const REFUSED_TYPES = /^(kubernetes\.io\/service-account-token$|bootstrap\.kubernetes\.io\/|mimir\.norncorp\.com\/)/;
@@ -42,14 +38,29 @@ const REFUSED_TYPES = /^(kubernetes\.io\/service-account-token$|bootstrap\.kuber
 const optional = <Value>(text: string | undefined, parser: Parser<Value>, field: string): Value | undefined =>
   text === undefined ? undefined : parser(text, `spec.${field}`);
 
-/** Rejects with a MimirError whose place is a field. */
+/** All that can be checked without a store, in this thread. Rejects with a MimirError whose place is a field. */
 export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Promise<DesiredSecret> {
+  checkSize(spec);
+  const desired = readFields(spec, owner, rules);
+  await COMPILE_TASK.run(desired.keys, unguarded);
+  return desired;
+}
+
+export function checkSize({ target: { data = {}, templates = {} } = {} }: Spec): void {
+  checkBudget("keys", Object.keys(data).length + Object.keys(templates).length, "spec.target");
+}
+
+/** The part of `readSpec` that is always quick: it compiles no template. */
+export function readFields(spec: Spec, owner: Owner, rules: SpecRules): DesiredSecret {
   const { mimirPath, method, parameters, target: { name = owner.name, type = "Opaque", ...content } = {} } = spec;
   if (REFUSED_TYPES.test(type)) {
     throw invalid("spec.target.type", `The operator makes no Secret of type ${quoted(type)}.`, "Use Opaque.");
   }
   const refresh = optional(spec.refreshInterval, parseRefresh, "refreshInterval");
-  const settings = {
+  const rendering = {
+    namespace: owner.namespace,
+    place: "spec",
+    output: "secretBytes" as const,
     label: `Secret ${name}`,
     definition: [mimirPath, method, parameters, content.data, content.templates, content.engine],
     interval: intervalOf(refresh ?? DEFAULT_REFRESH),
@@ -58,7 +69,8 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
   return {
     spec,
     identity: identityOf(spec, owner, rules),
-    renderer: rendererOf(await keyRenderersOf(spec), settings),
+    keys: keysOf(spec),
+    rendering,
     target: { name, type },
     reissueAfter: intervalOf(refresh ?? "never"),
   };
@@ -84,7 +96,7 @@ function identityOf(spec: Spec, { namespace }: Owner, { stores, self }: SpecRule
   return stores.identityOf({ namespace, name }, choices, "spec.store.address");
 }
 
-async function keyRenderersOf({ mimirPath, method, parameters, target = {} }: Spec): Promise<KeyRenderer[]> {
+function keysOf({ mimirPath, method, parameters, target = {} }: Spec): KeyDefinition[] {
   const { data = {}, templates = {}, engine = "go" } = target;
   const [mapped, templated] = [Object.entries(data), Object.entries(templates)];
   checkKeys(Object.keys(data), Object.keys(templates));
@@ -92,20 +104,21 @@ async function keyRenderersOf({ mimirPath, method, parameters, target = {} }: Sp
     throw invalid("spec.mimirPath", "It is missing.", "Give the secret's path, or use target.templates alone.");
   }
   if (mimirPath !== undefined) parseStorePath(mimirPath, "spec.mimirPath");
-  const main: SecretRequest = { kind: method === "POST" ? "write" : "read", path: mimirPath ?? "", data: parameters };
+  const request: SecretRequest = {
+    kind: method === "POST" ? "write" : "read",
+    path: mimirPath ?? "",
+    data: parameters,
+  };
+  if (mapped.length + templated.length === 0) return [{ kind: "all", request, place: "spec.mimirPath" }];
   // A template that reads mimirPath shares the main request, so that all keys come from one certificate or account.
-  const shared = (request: SecretRequest): SecretRequest =>
-    request.kind === "read" && request.path === mimirPath ? main : request;
-  const keyRenderers = await Promise.all(
-    templated.map(([key, text]) =>
-      templateKeyRenderer(key, { name: `spec.target.templates.${key}`, text, engine }, shared),
-    ),
-  );
-  if (mapped.length === 0)
-    return keyRenderers.length > 0 ? keyRenderers : [readRenderer(main, (secret) => allKeys(secret, main))];
-  const pick = (secret: Secret): [string, Buffer][] =>
-    mapped.map(([key, source]) => [key, valueAt(secret, source, main, `spec.target.data.${key}`)]);
-  return [readRenderer(main, pick), ...keyRenderers];
+  const shared = mimirPath === undefined ? undefined : request;
+  return [
+    ...mapped.map(([name, key]) => ({ kind: "value" as const, name, request, key, place: `spec.target.data.${name}` })),
+    ...templated.map(([name, text]) => {
+      const source = { name: `spec.target.templates.${name}`, text, engine };
+      return { kind: "template" as const, name, source, shared };
+    }),
+  ];
 }
 
 function checkKeys(mapped: string[], templated: string[]): void {
@@ -113,17 +126,7 @@ function checkKeys(mapped: string[], templated: string[]): void {
   if (bad !== undefined) {
     throw invalid("spec.target", `${quoted(bad)} cannot be a Secret's key.`, "Use letters, digits, and . _ or -.");
   }
-  const twice = mapped.find((key) => templated.includes(key));
+  const templates = new Set(templated);
+  const twice = mapped.find((key) => templates.has(key));
   if (twice) throw invalid("spec.target", `${quoted(twice)} is in both data and templates.`, "Remove one of them.");
-}
-
-function allKeys(secret: Secret, request: SecretRequest): [string, Buffer][] {
-  const place = "spec.mimirPath";
-  const keys = [...secret.values.keys()];
-  if (keys.length === 0) throw invalid(place, "The secret has no keys.", "Check the path.", "MIMIR_SECRET_EMPTY");
-  const bad = keys.find((key) => !SECRET_KEY.test(key));
-  if (bad !== undefined) {
-    throw invalid(place, `Its key ${quoted(bad)} cannot be a Secret's key.`, "Give it another name in target.data.");
-  }
-  return keys.map((key) => [key, valueAt(secret, key, request, place)]);
 }

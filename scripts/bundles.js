@@ -14,6 +14,7 @@ const OWN_BUNDLES = {
   agent: "agent/main.ts",
   "api-proxy": "agent/api-proxy/server.ts",
   cli: "cli/main.ts",
+  "render-process": "cli/render-process.ts",
   shared: "sources/shared-classes.ts",
   ...Object.fromEntries(sourceKinds.map((kind) => [`source-${kind}`, `sources/${kind}/index.ts`])),
 };

@@ -37,3 +37,15 @@ export function overLimit(limit: Limit): Failure {
 export function checkLimit(limit: Limit, amount: number): void {
   if (amount > LIMITS[limit].most) throw overLimit(limit);
 }
+
+/** Runs synchronous `work` under lower limits. */
+export function withLimits<Result>(lower: Partial<Record<Limit, number>>, work: () => Result): Result {
+  const table: Record<Limit, { most: number; of: string }> = LIMITS;
+  const usual = { ...table };
+  for (const [limit, most] of Object.entries(lower) as [Limit, number][]) table[limit] = { ...usual[limit], most };
+  try {
+    return work();
+  } finally {
+    Object.assign(table, usual);
+  }
+}

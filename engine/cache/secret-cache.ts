@@ -136,7 +136,7 @@ export class SecretCache {
   #run(job: Scheduled): Promise<void> {
     if (!(job instanceof CacheEntry)) return job.maintain();
     const slots = job.version?.credential ? this.#slots.credentials : this.#slots.others;
-    return slots.run(async () => (this.#stopped ? undefined : job.maintain()));
+    return slots.run(async () => (this.#stopped || this.#entries.get(job.key) !== job ? undefined : job.maintain()));
   }
 
   *#idle(): Iterable<Scheduled> {

@@ -32,6 +32,7 @@ function firstRenewal(rendering: Rendering | undefined): number {
 export class Output {
   readonly #context: RenderContext;
   #lastTried?: Renderer;
+  #revision?: number;
   #asked = new Map<string, unknown>();
   #reads: ReadonlyMap<string, Buffer | undefined> = new Map();
   /** What the latest passes made, which those that wait for a secret have put in no rendering yet. */
@@ -70,6 +71,7 @@ export class Output {
   update(): boolean {
     if (!this.#stale()) return false;
     const now = this.#context.clock.now();
+    this.#revision = this.renderer.revision;
     const pass = this.#pass(this.renderer);
     this.#lastTried = this.renderer;
     this.#asked = pass.asked;
@@ -119,7 +121,8 @@ export class Output {
   }
 
   #stale(): boolean {
-    if (this.#lastTried !== this.renderer || this.dueAt <= this.#context.clock.now()) return true;
+    if (this.#lastTried !== this.renderer || this.#revision !== this.renderer.revision) return true;
+    if (this.dueAt <= this.#context.clock.now()) return true;
     for (const [key, stamp] of this.#asked) if (stampOf(this.#context.cache.entries.get(key)) !== stamp) return true;
     return [...this.#reads].some(([path, before]) => this.#differs(path, before));
   }

@@ -98,6 +98,16 @@ export class RenderPass implements RenderHost {
     return value.text;
   }
 
+  recall(): ReadonlyMap<string, string> {
+    const now = this.#context.clock.now();
+    const latest = new Map(this.#history.remembered.toReversed().flatMap((values) => [...(values ?? [])]));
+    return new Map([...latest].flatMap(([key, { text, renewAt = Infinity }]) => (renewAt > now ? [[key, text]] : [])));
+  }
+
+  get isFallback(): boolean {
+    return this.#history.earlier !== undefined;
+  }
+
   readFile(path: string): Buffer {
     const { sandbox, rendered } = this.#context;
     this.reads.set(path, readFrom(this.#context, path, this.#renderer.id));

@@ -20,12 +20,18 @@ export interface Renderer {
   interval: number;
   /** For a template that can be edited while the engine runs: its bytes, in base64, so that they can be saved. */
   text?: string;
+  /** For one that does its work elsewhere: it is called again whenever this has changed. */
+  revision?: number;
   /** Never waits: gives undefined while a secret is pending, and is called again later. Throws a MimirError. */
   render(host: RenderHost): FileSet | undefined;
 }
 
 export interface RenderHost extends TemplateHost {
   warn(warning: MimirError): void;
+  /** All that `remember` would give without making it, by key. */
+  recall(): ReadonlyMap<string, string>;
+  /** Whether the secrets are those of the last good files, with only their credentials new. */
+  readonly isFallback: boolean;
 }
 
 /** Renderers that can change while the engine runs, such as those of a folder of templates. */

@@ -1,0 +1,145 @@
+import type { Clock } from "../../base/clock.ts";
+import { digestOf } from "../../base/envelope.ts";
+import { asMimirError } from "../../base/errors.ts";
+import type { SecretCache } from "../../engine/cache/secret-cache.ts";
+import type { FileSet } from "../../engine/files/file-set.ts";
+import type { Renderer, RenderHost } from "../../engine/render/renderer.ts";
+import type { SecretRequest } from "../../templates/host.ts";
+import { checkBudget } from "./budget.ts";
+import { MemoryAccount } from "./memory-account.ts";
+import type { PassOutput } from "./pass.ts";
+import { type LoopSettings, RenderLoop } from "./render-loop.ts";
+import { sizeOfAnswer, sizeOfRequest, sum } from "./sizes.ts";
+
+export interface RendererSettings extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked"> {
+  /** What logs call it. */
+  label: string;
+  /**
+   * All that the output depends on, as the user wrote it. Its hash is saved, and while that matches, a restart renders
+   * nothing anew. So its form is part of the stored format: a change would roll every workload on upgrade.
+   */
+  definition: unknown;
+  interval: number;
+  keyFiles?: Renderer["keyFiles"];
+}
+
+// What the engine keeps for each, besides its content.
+const BYTES_PER_REQUEST = 2048;
+const BYTES_PER_FILE = 512;
+
+/** Renders all keys of one Secret or volume, so that they change together or not at all, within one budget. */
+export class BudgetedRenderer implements Renderer {
+  readonly #cache: () => SecretCache;
+  readonly #account: MemoryAccount;
+  readonly #loopSettings: LoopSettings;
+  readonly #loop: RenderLoop;
+  /** Renders the last good secrets with a new credential, while the current ones do not render. */
+  #fallback?: RenderLoop;
+  #published?: FileSet;
+  readonly id: string;
+  readonly path: string;
+  readonly interval: number;
+  readonly keyFiles: Renderer["keyFiles"];
+  revision?: number;
+
+  constructor(settings: RendererSettings, { cache, clock }: { cache(): SecretCache; clock: Clock }) {
+    const { namespace, place, output, checked } = settings;
+    this.id = digestOf(settings.definition);
+    this.path = settings.label;
+    this.interval = settings.interval;
+    this.keyFiles = settings.keyFiles;
+    this.#cache = cache;
+    this.#account = new MemoryAccount(namespace, place);
+    this.#loopSettings = { namespace, place, output, checked, clock, owner: this };
+    this.#loop = new RenderLoop(this.#loopSettings);
+  }
+
+  get running(): boolean {
+    return this.#loop.running || this.#fallback?.running === true;
+  }
+
+  /** Call it once the engine has taken over the saved replies. */
+  start(published: FileSet): void {
+    this.notePublished(published);
+    this.#account.note({ replies: this.#replyBytes() });
+    this.#cache().listeners.add(this.#checkReplies);
+  }
+
+  stop(): void {
+    this.#cache().listeners.delete(this.#checkReplies);
+    this.#loop.stop();
+    this.#fallback?.stop();
+    this.#account.close();
+  }
+
+  render(host: RenderHost): FileSet | undefined {
+    if (host.isFallback) {
+      // The pass that is under way has the new credential too, and most likely makes this one needless.
+      if (this.#loop.running) return undefined;
+      this.#fallback ??= new RenderLoop(this.#loopSettings);
+      return this.#fallback.render(host);
+    }
+    const files = this.#loop.render(host);
+    if (files) {
+      this.#fallback?.stop();
+      this.#fallback = undefined;
+    }
+    return files;
+  }
+
+  notePublished(files: FileSet): void {
+    if (files === this.#published) return;
+    this.#published = files;
+    this.#account.note({ files: sum(files.values(), ({ bytes }) => BYTES_PER_FILE + bytes.length), nextFiles: 0 });
+  }
+
+  reserve({ entries = [] }: PassOutput, fresh: SecretRequest[]): void {
+    const replies = this.#replyBytes() + sum(fresh, (request) => BYTES_PER_REQUEST + 2 * sizeOfRequest(request));
+    this.#account.reserve({ replies, nextFiles: sum(entries, ([, { length }]) => BYTES_PER_FILE + length) });
+  }
+
+  wake(): void {
+    this.revision = (this.revision ?? 0) + 1;
+    this.#cache().notify();
+  }
+
+  /** Stops reading what only a render that has failed asked for. Leases stay, since an app may be using them. */
+  dropUnusedRequests(): void {
+    const cache = this.#cache();
+    const used = new Set(
+      [...this.#loop.requests, ...(this.#fallback?.requests ?? [])].map((each) => this.#keyOf(each)),
+    );
+    const lasts = (key: string): boolean => (cache.entries.get(key)?.cached?.refreshPolicy.kind ?? "poll") !== "poll";
+    cache.retain({ has: (key) => used.has(key) || lasts(key) });
+    this.#account.note({ replies: this.#replyBytes() });
+  }
+
+  #keyOf(request: SecretRequest): string | undefined {
+    try {
+      return this.#cache().entryFor(request, this.interval).key;
+    } catch {
+      // Its path is invalid, so it has no entry.
+      return undefined;
+    }
+  }
+
+  #replyBytes(): number {
+    return sum(this.#cache().entries.values(), ({ key, version }) => {
+      return BYTES_PER_REQUEST + 2 * key.length + (version ? sizeOfAnswer(version.answer) : 0);
+    });
+  }
+
+  /** Runs as each reply arrives, and so before the engine saves it or asks for the rest. */
+  readonly #checkReplies = (): void => {
+    const { place } = this.#loopSettings;
+    const replies = this.#replyBytes();
+    try {
+      if (replies > this.#account.holdings.replies) checkBudget("replyBytes", replies, place);
+      this.#account.reserve({ replies });
+    } catch (error) {
+      const loops = [this.#loop, this.#fallback];
+      for (const loop of loops) loop?.forgetRequests();
+      for (const loop of loops) loop?.fail(asMimirError(error, place));
+    }
+  };
+}

@@ -1,0 +1,68 @@
+import type { Clock } from "../base/clock.ts";
+import { errorsIn, type MimirError } from "../base/errors.ts";
+import { pauseAfter } from "../controller/render/budget.ts";
+import type { CheckedKeys } from "../controller/render/render-loop.ts";
+import { Scheduler } from "../controller/render/scheduler.ts";
+import type { MountSpec } from "./attributes.ts";
+import { OBJECTS_TASK, type VolumeObject } from "./objects.ts";
+
+/** Reads one version of a class's `objects`, in its namespace's turn. However often a mount is repeated, it runs once. */
+export class ClassCheck {
+  readonly #namespace: string;
+  readonly #clock: Clock;
+  readonly #onEnd: () => void;
+  readonly #cancel = new AbortController();
+  #running?: Promise<void>;
+  #seconds = 0;
+  #retryAt = 0;
+  readonly text: string;
+  /** Neither of these is set while it runs. */
+  objects?: VolumeObject[];
+  error?: unknown;
+
+  constructor({ objects, pod }: MountSpec, clock: Clock, onEnd: () => void) {
+    this.text = objects;
+    this.#namespace = pod.namespace;
+    this.#clock = clock;
+    this.#onEnd = onEnd;
+  }
+
+  /** Starts it, unless it has a result or is under way. A failure is its result for a while. */
+  start(): void {
+    if (this.#clock.now() >= this.#retryAt) this.#running = this.#run();
+  }
+
+  get ended(): boolean {
+    return this.objects !== undefined || this.error !== undefined;
+  }
+
+  /** Waits for the result only if that takes milliseconds. */
+  async ifQuick(): Promise<void> {
+    if (OBJECTS_TASK.isSmall(this.text)) await this.#running;
+  }
+
+  readonly keys = async (): Promise<CheckedKeys> => {
+    this.start();
+    await this.#running;
+    if (!this.objects) throw this.error;
+    return { keys: this.objects.map(({ key }) => key), seconds: this.#seconds };
+  };
+
+  cancel(): void {
+    this.#cancel.abort();
+  }
+
+  async #run(): Promise<void> {
+    const scheduler = new Scheduler(this.#namespace, "objects");
+    this.#retryAt = Infinity;
+    this.error = undefined;
+    try {
+      this.objects = await scheduler.run(OBJECTS_TASK, this.text, this.#cancel.signal);
+      this.#seconds = scheduler.seconds;
+    } catch (error) {
+      this.error = error;
+      this.#retryAt = this.#clock.now() + pauseAfter(errorsIn(error, "objects")[0] as MimirError);
+    }
+    if (!this.#cancel.signal.aborted) this.#onEnd();
+  }
+}
