@@ -36,7 +36,8 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
   const vault = await import("../sources/vault/index.ts");
   const tls = store.tls && (await import("../sources/http/tls-files.ts")).tlsOptions(store.tls);
   const transport = new vault.HttpTransport(store.caCert, process.env, tls);
-  const unreachableHint = mesh && `${mesh} may redirect traffic before its proxy runs: try the mesh-bypass annotation.`;
+  const unreachableHint =
+    mesh && `${mesh} may redirect traffic before its proxy runs: try mimir.norncorp.com/mesh-bypass.`;
   const client = new vault.VaultClient({ ...store, unreachableHint }, transport);
   const state = new StateFile(args["state-dir"], plan, log);
   const saved = state.load();

@@ -2,10 +2,12 @@ import { errorsIn, type MimirError } from "../base/errors.ts";
 import { createLog, logError } from "../base/log.ts";
 import { printable } from "../base/printable.ts";
 import { terminationSignal } from "../base/signals.ts";
+import { useTerms } from "../base/terms.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
 import { PodAgent } from "./pod-agent.ts";
+import { podTerms } from "./pod-terms.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
 import { writeTerminationMessage } from "./termination-message.ts";
 import { keepMemoryTrimmed } from "./trim-memory.ts";
@@ -43,6 +45,7 @@ async function runInPod(args: Arguments): Promise<number> {
   keepMemoryTrimmed();
   try {
     plan = await decodePlan(process.env);
+    useTerms(podTerms(plan));
     agent = new PodAgent(plan, args, createLog(plan.logLevel));
     if (refreshAsked) agent.refreshNow();
     return await agent.run(stop);

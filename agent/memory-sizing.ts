@@ -1,5 +1,6 @@
 import { MimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
+import { terms } from "../base/terms.ts";
 import type { StateStore } from "../engine/state/checkpoint.ts";
 
 const MIB = 2 ** 20;
@@ -40,6 +41,6 @@ function limitTooLow(size: number, limit: number, needed: number): MimirError {
     code: "MIMIR_MEMORY_LOW",
     place: "memory limit",
     reason: `The secrets have ${(size / MIB).toFixed(1)} MiB, so the agent may be killed at its limit of ${Math.floor(limit / MIB)}Mi when they change.`,
-    remedy: `Set memory-limit, or vault-k8s's agent-limits-mem, to ${needed}Mi or more.`,
+    remedy: `Set ${terms().memoryLimit} to ${needed}Mi or more.`,
   });
 }

@@ -1,3 +1,4 @@
+import { terms } from "../base/terms.ts";
 import { Engine, type EngineOptions } from "../engine/engine.ts";
 import type { Plan } from "../plan/plan.ts";
 import { PodRenderers } from "./renderers/pod-renderers.ts";
@@ -19,6 +20,6 @@ export function engineFor(plan: Plan, { renderers, templates, env, ...rest }: Op
     renderers: renderers ?? new PodRenderers(plan, templates, rest.clock),
     sandbox: new PodSandbox(plan, env, templates),
     renewal: plan.renewal,
-    startup: { timeout: plan.startupTimeout, remedy: "To wait longer, raise startup-timeout." },
+    startup: { timeout: plan.startupTimeout, remedy: `To wait longer, raise ${terms().startupTimeout}.` },
   });
 }

@@ -47,7 +47,7 @@ export function asMimirError(error: unknown, place: string): MimirError {
     code: "MIMIR_INTERNAL",
     place,
     reason: `Mimir met an error that it does not expect (${kind}).`,
-    remedy: "Please report it, with the pod's annotations.",
+    remedy: "Please report it, with the manifest or the command that led to it.",
   });
 }
 

@@ -112,6 +112,6 @@ function expired(place: string): MimirError {
     code: "MIMIR_CREDENTIAL_EXPIRED",
     place,
     reason: "A credential in it has ended, and could not be replaced.",
-    remedy: "The agent keeps trying; its other errors give the cause.",
+    remedy: "Mimir keeps trying; its other errors give the cause.",
   });
 }

@@ -116,6 +116,8 @@ export interface Sharing {
   readable: string[];
   /** Always true in a new plan, for older agents, which write symlinks without it. This agent never does. */
   plain: boolean;
+  /** That of the pod's annotations, for remedies to name them by. Absent for `vault.hashicorp.com/`. */
+  prefix?: string;
 }
 
 /** The store's API, served on the pod's loopback address. */

@@ -67,7 +67,7 @@ export interface StoredPlan {
   logLevel: "trace" | "debug" | "info" | "warn" | "error";
   metricsPort?: number;
   mesh?: string;
-  sharing?: { folders: string[]; readable: string[]; plain: boolean };
+  sharing?: { folders: string[]; readable: string[]; plain: boolean; prefix?: string };
   tokenFiles?: string[];
   actAtStart?: boolean;
   keepTokens?: boolean;

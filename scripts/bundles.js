@@ -19,8 +19,8 @@ const OWN_BUNDLES = {
   ...Object.fromEntries(sourceKinds.map((kind) => [`source-${kind}`, `sources/${kind}/index.ts`])),
 };
 
-// Other modules are copied into each bundle that uses them. These must not be, or `instanceof` would fail.
-const SHARED_MODULES = ["base/errors.ts", "base/json.ts", "sources/source-error.ts"];
+// Other modules are copied into each bundle that uses them. These must not be: they hold classes, or state of the process.
+const SHARED_MODULES = ["base/errors.ts", "base/json.ts", "base/terms.ts", "sources/source-error.ts"];
 
 const HEAVY_PACKAGES = [
   "handlebars",

@@ -5,6 +5,7 @@ import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
 import { templateFileOf, templateRenderer } from "../../agent/renderers/templates.ts";
 import { systemClock } from "../../base/clock.ts";
 import { inputName, readInput } from "../../base/read-input.ts";
+import { useTerms } from "../../base/terms.ts";
 import { parseDelimiters, parseDuration } from "../../base/values.ts";
 import { listOf } from "../../base/words.ts";
 import { MemoryPublisher } from "../../engine/files/file-set.ts";
@@ -45,6 +46,8 @@ export function renderCommand(): Command {
 
 async function render(file: string, flags: Flags): Promise<void> {
   const store = localStore(flags);
+  // There is no pod, and with a person's token no login, so that nothing has a role, an auth path or an audience.
+  useTerms({ ...store.terms, role: "", authPath: "", audience: "" });
   const plan: Plan = { ...emptyPlan(store.policy), delimiters: flags.delimiters, startupTimeout: flags.timeout };
   const engineName = flags.engine ?? templateFileOf(basename(file))?.engine ?? "go";
   const source = { name: inputName(file), text: readInput(file), engine: engineName };

@@ -4,11 +4,14 @@ import { engineFor } from "../../agent/plan-engine.ts";
 import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
 import { systemClock } from "../../base/clock.ts";
 import { inputName } from "../../base/read-input.ts";
+import { useTerms } from "../../base/terms.ts";
+import { parseDuration } from "../../base/values.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { referencesOf } from "../../webhook/fit/references.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
+import { checkedOption } from "../flags/options.ts";
 import { objectsIn, podsIn } from "../manifests/objects.ts";
 import { readAllManifests } from "../manifests/read.ts";
 import { choosePod, injectionFor } from "./choose-pod.ts";
@@ -18,6 +21,7 @@ import { withoutPodAccess } from "./local-plan.ts";
 import { plainLog } from "./plain-log.ts";
 import { SecretsOnlyPublisher } from "./secrets-only-publisher.ts";
 import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
+import { runTerms } from "./terms.ts";
 
 interface Flags extends LocalStoreFlags {
   filename: string;
@@ -25,6 +29,7 @@ interface Flags extends LocalStoreFlags {
   once?: boolean;
   templates?: string;
   name?: string;
+  timeout?: number;
 }
 
 const EXAMPLES = `
@@ -46,7 +51,10 @@ export function runCommand(): Command {
     .requiredOption("--out <dir>", "the folder that stands for /mnt/secrets")
     .option("--once", "render once, and do not follow changes")
     .option("--templates <dir>", "the folder that stands for /mnt/templates")
-    .option("--name <name>", "which workload, where the manifest has several");
+    .option("--name <name>", "which workload, where the manifest has several")
+    .addOption(
+      checkedOption("--timeout <duration>", "how long the first render may take; else as in the pod", parseDuration),
+    );
   return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(run);
 }
 
@@ -65,9 +73,11 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const all = command.length > 0 && (allVariables || !podPlan.noEnvFile);
   const plan = {
     ...withoutPodAccess(podPlan, flags.templates, log),
+    startupTimeout: flags.timeout ?? podPlan.startupTimeout,
     fileKeyRefs: undefined,
     launchers: [{ container: "COMMAND", all, variables }],
   };
+  useTerms(runTerms(plan, store.terms, store.policy.storeNamespace));
   const access = await store.open(plan);
   const unpacked = templatesConfigMap && !flags.templates ? unpackConfigMap(objects, templatesConfigMap) : undefined;
   const folder = templatesConfigMap && (flags.templates ?? unpacked);

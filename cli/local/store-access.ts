@@ -14,6 +14,7 @@ import { transportFrom } from "../vault-client/connection.ts";
 import { findToken, missingToken } from "../vault-client/token.ts";
 import { type Trust, trustFrom } from "../vault-client/trust.ts";
 import { type Variable, VaultVariables } from "../vault-client/variables.ts";
+import { type CommandTerms, commandTerms } from "./terms.ts";
 
 export interface LocalStoreFlags {
   storeAddress?: string;
@@ -31,6 +32,7 @@ export interface StoreAccess {
 /** The store that a command uses, as flags and the variables of the `vault` and `bao` commands name it. */
 export interface LocalStore {
   policy: Policy;
+  terms: CommandTerms;
   open(plan: Plan): Promise<StoreAccess>;
 }
 
@@ -54,8 +56,10 @@ const LOCAL_POLICY = { ...DEFAULT_POLICY, vaultAnnotations: true, allowTlsSkipVe
 export function localStore(flags: LocalStoreFlags): LocalStore {
   const { secrets } = flags;
   // No request is made with --secrets; the plan only needs some address.
-  if (secrets !== undefined)
-    return { policy: { ...LOCAL_POLICY, storeAddress: NO_STORE }, open: () => openFile(secrets) };
+  if (secrets !== undefined) {
+    const policy = { ...LOCAL_POLICY, storeAddress: NO_STORE };
+    return { policy, terms: commandTerms(undefined), open: () => openFile(secrets) };
+  }
   const variables = new VaultVariables(process.env, flags.storeAddress);
   const named = namedAddress(flags, variables);
   const local = usableAddress(named, variables);
@@ -69,7 +73,8 @@ export function localStore(flags: LocalStoreFlags): LocalStore {
     storeCaCert: trust.caCert,
     storeNamespace: flags.storeNamespace ?? variables.parsed("NAMESPACE", parseStoreNamespace),
   };
-  return { policy, open: (plan) => openVault(plan, variables, { ...local, named }, trust) };
+  const terms = commandTerms(flags.storeNamespace, variables);
+  return { policy, terms, open: (plan) => openVault(plan, variables, { ...local, named }, trust) };
 }
 
 function namedAddress({ storeAddress }: LocalStoreFlags, variables: VaultVariables): Variable {

@@ -2,6 +2,7 @@ import { setFlagsFromString } from "node:v8";
 import type { Command, Option } from "commander";
 import { LOG_LEVELS, type Log, type LogLevel } from "../../base/log.ts";
 import { terminationSignal } from "../../base/signals.ts";
+import { type Terms, useTerms } from "../../base/terms.ts";
 import { oneOf, parsePort } from "../../base/values.ts";
 import { Stores } from "../../controller/stores.ts";
 import { KubeClient } from "../../kube/client.ts";
@@ -16,7 +17,7 @@ const SMALL_MEMORY = "--semi-space-growth-factor=1 --heap-growing-percent=20 --n
 type Run<Flags> = (options: Flags & { api: KubeClient; stores: Stores; log: Log }, stop: AbortSignal) => Promise<void>;
 
 /** What `mimir operator` and `mimir csi` share: the store's flags, the Kubernetes client, the log and shutdown. */
-export function controllerCommand<Flags>(command: Command, options: Option[], run: Run<Flags>): Command {
+export function controllerCommand<Flags>(command: Command, options: Option[], terms: Terms, run: Run<Flags>): Command {
   for (const option of [
     ...options,
     flag("--metrics-port <port>", "serve /metrics and /healthz there", parsePort),
@@ -26,6 +27,7 @@ export function controllerCommand<Flags>(command: Command, options: Option[], ru
   }
   return addStoreFlags(command).action(async (flags: Flags & StoreFlags & { logLevel: LogLevel }) => {
     setFlagsFromString(SMALL_MEMORY);
+    useTerms(terms);
     const stop = terminationSignal();
     const log = await createServerLog(flags.logLevel);
     const api = new KubeClient(await connectToKubernetes());

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { parseObjectName } from "../../base/values.ts";
 import type { ProviderOptions } from "../../csi/run.ts";
+import { CLASS_TERMS } from "../../csi/terms.ts";
 import { flag } from "../flags/options.ts";
 import { controllerCommand } from "./controller-command.ts";
 
@@ -16,7 +17,7 @@ export function csiCommand(): Command {
     flag("--state-dir <folder>", "where tokens and leases outlast a restart").default("/var/run/mimir-csi"),
     flag("--no-token-requests", "log in only with tokens that the driver supplies"),
   ];
-  return controllerCommand<ProviderOptions>(command, options, async (settings, stop) =>
+  return controllerCommand<ProviderOptions>(command, options, CLASS_TERMS, async (settings, stop) =>
     (await import("../../csi/run.ts")).runProvider(settings, stop),
   );
 }

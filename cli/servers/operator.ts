@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { parseDuration, parseObjectName } from "../../base/values.ts";
 import type { OperatorOptions } from "../../operator/run.ts";
+import { MIMIR_SECRET_TERMS } from "../../operator/terms.ts";
 import { flag, repeatedFlag } from "../flags/options.ts";
 import { controllerCommand } from "./controller-command.ts";
 
@@ -15,7 +16,10 @@ export function operatorCommand(): Command {
     repeatedFlag("--watch-namespace <name>", "serve this namespace, and not all", parseObjectName),
     flag("--restart-spacing <duration>", "the least time between two restarts", parseDuration).default(1000, "1s"),
   ];
-  return controllerCommand<OperatorOptions>(command.addHelpText("after", EXAMPLE), options, async (settings, stop) =>
-    (await import("../../operator/run.ts")).runOperator(settings, stop),
+  return controllerCommand<OperatorOptions>(
+    command.addHelpText("after", EXAMPLE),
+    options,
+    MIMIR_SECRET_TERMS,
+    async (settings, stop) => (await import("../../operator/run.ts")).runOperator(settings, stop),
   );
 }

@@ -12,6 +12,7 @@ import {
   writeSync,
 } from "node:fs";
 import { MimirError, systemCode } from "../../base/errors.ts";
+import { terms } from "../../base/terms.ts";
 import type { FileContent } from "./file-set.ts";
 
 export const TEMPORARY = ".new";
@@ -87,8 +88,11 @@ export function writeError(error: unknown, place: string): MimirError {
   if (error instanceof MimirError) return error;
   const code = systemCode(error);
   if (code === "ENOSPC" || code === "EDQUOT") {
-    const remedy = "Raise volume-size: during a swap the volume holds the changed files twice.";
-    return new MimirError({ code: "MIMIR_VOLUME_FULL", place, reason: "The volume is full.", remedy });
+    const { volumeSize } = terms();
+    const [reason, remedy] = volumeSize
+      ? ["The volume is full.", `Raise ${volumeSize}: during a swap the volume holds the changed files twice.`]
+      : [`There is no space left for it (${code}).`, "Free some space on its disk, or write elsewhere."];
+    return new MimirError({ code: "MIMIR_VOLUME_FULL", place, reason, remedy });
   }
   const remedy = "Check that it is a folder that this user may write to.";
   return new MimirError({ code: "MIMIR_FILE_WRITE", place, reason: `It cannot be written (${code}).`, remedy });

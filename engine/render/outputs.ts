@@ -1,5 +1,6 @@
 import { MimirError } from "../../base/errors.ts";
 import { filePathFlaw, PathClaims } from "../../base/paths.ts";
+import { terms } from "../../base/terms.ts";
 import { quoted } from "../../base/words.ts";
 import { type FileContent, type FileSet, sameContent } from "../files/file-set.ts";
 import { Output } from "./output.ts";
@@ -123,6 +124,6 @@ function claim(claims: PathClaims, path: string, renderer: Renderer): MimirError
     code: flaw ? "MIMIR_PATH_INVALID" : "MIMIR_FILE_CLASH",
     place: renderer.path,
     reason: `The file ${quoted(path)} ${flaw ?? `clashes with one of ${rival}`}.`,
-    remedy: "Rename it, or move a template's file with file-NAME.",
+    remedy: `Rename it${terms().fileName ? `, or move a template's file with ${terms().fileName}` : ""}.`,
   });
 }

@@ -1,5 +1,6 @@
 import createVault from "node-vault";
 import type { JsonObject } from "../../base/json.ts";
+import { terms } from "../../base/terms.ts";
 import type { HttpReply, HttpRequest, Transport } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 import { atAuthMount } from "./auth-path.ts";
@@ -189,7 +190,7 @@ export class VaultClient {
         : `The store redirects to ${origin}, which is not an allowed store.`,
       remedy: looping
         ? "Check each node's api_addr."
-        : "Use the active node's address, or add that one with --allow-store.",
+        : `Use the active node's address, or allow that one with ${terms().allowedStores}.`,
     });
   }
 }

@@ -1,3 +1,4 @@
+import { terms } from "../../base/terms.ts";
 import { quoted } from "../../base/words.ts";
 import { deadLogin, type SourceError } from "../source-error.ts";
 import { authMountOf } from "./auth-path.ts";
@@ -25,28 +26,28 @@ interface Facts extends AuthSettings {
   refusal?: Refusal;
 }
 
-const AUDIENCE_TRAP =
+const audienceTrap = (): string =>
   " A store with no reviewer token of its own presents the pod's, which the API server refuses when it has a custom" +
-  " audience: give the store a reviewer token, or set token-audience to an empty value.";
+  ` audience: give the store a reviewer token, or set ${terms().audience} to an empty value.`;
 
 /** The wording of the reply table's causes that only a login has. */
 // biome-ignore format: one cause to a line
 const WORDINGS = {
   methodRefusal: ({ refusal }) => [refusal?.[1] ?? "", refusal?.[2] ?? ""],
-  noLoginRole: ({ mount, role }) => ["there is no such role.", `Create ${mount}/role/${role}, or name another role.`],
+  noLoginRole: ({ mount, role }) => ["there is no such role.", `Create ${mount}/role/${role}, or name another in ${terms().role}.`],
   accountNotBound: ({ account }) => [`it is not bound to ${account}.`, "Add the account to the role's bound_service_account_names."],
   namespaceNotBound: ({ account }) => [`it is not bound to the namespace of ${account}.`, "Add it to the role's bound_service_account_namespaces."],
-  audience: ({ audiences }) => [`it does not take the token's audience (${audiences}).`, "Set token-audience to the role's audience."],
+  audience: ({ audiences }) => [`it does not take the token's audience (${audiences}).`, `Set ${terms().audience} to the role's audience.`],
   authNotConfigured: ({ mount }) => ["the auth method is not configured.", `Write ${mount}/config.`],
-  noAuthMethod: () => ["no auth method is mounted there.", "Check auth-path and store-namespace."],
+  noAuthMethod: () => ["no auth method is mounted there.", `Check ${terms().authPath} and ${terms().storeNamespace}.`],
   needsMfa: () => ["it asks for a second factor (login MFA), which a pod cannot give.", "Take this auth method, and the pod's entity and groups, out of the MFA login enforcement."],
-  noToken: () => ["its reply holds no token.", "Check auth-path, and that the method asks for no second factor."],
+  noToken: () => ["its reply holds no token.", `Check ${terms().authPath}, and that the method asks for no second factor.`],
   loginDenied: ({ account, audiences, mount, audience, type }) => type ? [
     "permission denied.",
     `Check that ${type} auth is mounted at ${mount}, the role's token_bound_cidrs, and that failed logins have not locked it out.`,
   ] : [
     `permission denied for ${account} (audience ${audiences}).`,
-    `Check that Kubernetes auth is mounted at ${mount}, and can make a TokenReview (system:auth-delegator).${audience ? AUDIENCE_TRAP : ""}`,
+    `Check that Kubernetes auth is mounted at ${mount}, and can make a TokenReview (system:auth-delegator). If it is mounted elsewhere, set ${terms().authPath}.${audience ? audienceTrap() : ""}`,
   ],
 } satisfies Record<string, (facts: Facts) => [reason: string, remedy: string]>;
 
@@ -77,7 +78,7 @@ function claimsOf(jwt = ""): { account: string; audiences: string } {
 export function deadToken({ path, role }: AuthSettings): SourceError {
   return deadLogin("unavailable", {
     place: authMountOf({ path }) + (role && `/role/${role}`),
-    reason: "The store no longer accepts the agent's token, so the agent logs in again and replaces its leases.",
+    reason: "The store no longer accepts Mimir's token, so Mimir logs in again and replaces its leases.",
     remedy: "If nobody revoked it, check the role's token_num_uses and token_bound_cidrs.",
   });
 }

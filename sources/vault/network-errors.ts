@@ -1,4 +1,5 @@
 import { systemCode } from "../../base/errors.ts";
+import { terms } from "../../base/terms.ts";
 import { MAX_REPLY_MIB } from "../http/transport.ts";
 import { SourceError } from "../source-error.ts";
 
@@ -11,7 +12,7 @@ const CAUSES: Record<string, string> = {
 };
 
 // The first that matches the error's code gives the reason and the remedy.
-const TLS_CAUSES: [RegExp, string, string][] = [
+const TLS_CAUSES: [RegExp, string, string | (() => string)][] = [
   [
     /^ERR_TLS_CERT_ALTNAME_INVALID$/,
     "The store's certificate is not for this host name",
@@ -25,7 +26,10 @@ const TLS_CAUSES: [RegExp, string, string][] = [
   [
     /ALERT_(\w*CERTIFICATE|UNKNOWN_CA)/,
     "The store asks for a client certificate, and got none that it accepts",
-    "Give one in VAULT_CLIENT_CERT and VAULT_CLIENT_KEY for a command, or in vault-k8s's client-cert and client-key.",
+    () =>
+      terms().clientCert
+        ? `Give one in ${terms().clientCert}.`
+        : "None can be given here: use a listener of the store that asks for none.",
   ],
   [
     /^CERT_(HAS_EXPIRED|NOT_YET_VALID)$/,
@@ -50,7 +54,7 @@ const TLS_CAUSES: [RegExp, string, string][] = [
   [
     /CERT|^UNABLE_TO_|^INVALID_CA$|^PATH_LENGTH_EXCEEDED$|^UNSPECIFIED$/,
     "The store's certificate is not trusted",
-    "Give its CA with --store-ca-cert (the chart's store.caCert), and check that it has not expired.",
+    () => `Give its CA in ${terms().caCert}, and check that it has not expired.`,
   ],
   [
     /^EPROTO$|^ERR_SSL/,
@@ -92,7 +96,12 @@ function lastingCause(code: string): Cause | undefined {
 
 function tlsCause(code: string): Cause | undefined {
   const [, reason, remedy] = TLS_CAUSES.find(([pattern]) => pattern.test(code)) ?? [];
-  return reason && remedy ? { code: "MIMIR_STORE_TLS", reason: `${reason} (${code}).`, remedy } : undefined;
+  if (!reason || !remedy) return undefined;
+  return {
+    code: "MIMIR_STORE_TLS",
+    reason: `${reason} (${code}).`,
+    remedy: typeof remedy === "string" ? remedy : remedy(),
+  };
 }
 
 /**

@@ -1,4 +1,5 @@
 import type { ErrorCode } from "../../base/errors.ts";
+import { terms } from "../../base/terms.ts";
 import { type Failure, SourceError } from "../source-error.ts";
 import { isLoginCause, type LoginCause, loginWording } from "./login-errors.ts";
 import type { Asked, Reply } from "./reply.ts";
@@ -27,6 +28,8 @@ const DOUBLED_PREFIX =
 const SEE_LOG = "Its own log has the cause.";
 const CHECK_GATEWAY = "Check the address and scheme, and what stands before the store.";
 
+const orLessOften = (): string => (terms().refresh ? `, or read less often with ${terms().refresh}` : "");
+
 /** Vault's own texts are never shown: engines echo arguments and SQL in them. */
 // biome-ignore format: one cause to a line
 const WORDINGS: Record<Exclude<Cause, LoginCause>, Wording | ((facts: Facts) => Wording)> = {
@@ -45,9 +48,9 @@ const WORDINGS: Record<Exclude<Cause, LoginCause>, Wording | ((facts: Facts) => 
   namespaceLocked: ["An administrator has locked the store's namespace.", "Unlock it."],
   readOnly: ["The node that answered cannot write to its storage.", "Check that the cluster has a leader."],
   behind: ["The replica that answered is behind (status 412).", "Check the store's replication."],
-  overloaded: ["The store is overloaded, and is shedding requests.", "Give it more capacity, or refresh less often."],
+  overloaded: () => ["The store is overloaded, and is shedding requests.", `Give it more capacity${orLessOften()}.`],
   leaseQuota: ["The store's lease count quota is used up (status 429).", "Raise the quota, or revoke leases that nothing uses."],
-  rateLimit: ["The store is limiting requests (status 429).", "Raise its quota, or refresh less often."],
+  rateLimit: () => ["The store is limiting requests (status 429).", `Raise its quota${orLessOften()}.`],
   upgrading: ["The mount is being upgraded to KV v2.", "Wait for the upgrade to end."],
   mountAway: ["The mount is being moved or disabled, or its plugin is not loaded.", "If that lasts, check the mount's name and the store's log."],
   engineAway: ({ status }) => [`The store's plugin, or the service behind it, did not answer (status ${status}).`, "The store's own log has the cause."],
@@ -59,17 +62,17 @@ const WORDINGS: Record<Exclude<Cause, LoginCause>, Wording | ((facts: Facts) => 
   batchToken: ["A batch token cannot be revoked.", 'To have its leases revoked, give the role "update" on sys/leases/revoke/PATH/*.'],
 
   sentinel: ["Permission denied: a Sentinel policy refuses the request.", "The store's audit log names the policy."],
-  denied: ({ path, capability }) => [`Permission denied: the store does not let this role ${capability} it.`, `Give the role a policy with: path "${path}" { capabilities = ["${capability}"] }`],
+  denied: ({ path, capability }) => [`Permission denied: the store does not let this ${terms().reader} ${capability} it.`, `Give the ${terms().reader} a policy with: path "${path}" { capabilities = ["${capability}"] }`],
 
-  noNamespace: ["The store has no such namespace.", "Check store-namespace."],
-  noNamespaces: ["This edition of the store has no namespaces.", "Remove store-namespace."],
+  noNamespace: () => ["The store has no such namespace.", `Check ${terms().storeNamespace}.`],
+  noNamespaces: () => ["This edition of the store has no namespaces.", `Remove ${terms().storeNamespace}.`],
   lastUse: ["The token ran out of uses.", "Remove token_num_uses from the role."],
   noEngineRole: ["The secrets engine has no such role.", "Check the last part of the path."],
   roleNotAllowed: ["The connection does not allow this role.", "Add it to the connection's allowed_roles."],
   noCommonName: ["The role needs a common name.", "Add ?common_name=NAME to the path."],
   nameNotAllowed: ["The role does not allow one of the names asked for.", "Check its allowed_domains."],
   outlivesCa: ["The certificate would outlive its CA.", "Ask for less time, or renew the CA."],
-  undetectedKv2: ["This is a KV v2 mount, and it could not be detected.", "Name it in kv-mounts."],
+  undetectedKv2: () => ["This is a KV v2 mount, and it could not be detected.", `Write data/ after the mount${terms().kvMounts ? `, or name it in ${terms().kvMounts}` : ""}.`],
   rejected: ({ status, capability }) => [`The store rejected the request (status ${status}${status === 405 ? `: it takes no ${capability}` : ""}).`, "Make it with the store's own CLI to see the store's message."],
 
   destroyed: ["This version of the secret was destroyed.", "Write a new one."],

@@ -190,7 +190,7 @@ export class Lexer {
     if (character === "\u00a0") return "Replace this no-break space with an ordinary one.";
     if (character === "\\") return "Remove the backslash: quotes inside an action are not escaped.";
     if (character === "=") return "Put spaces around =, or quote the whole argument.";
-    if (character === "#") return "If this is Handlebars, name the file .hbs or set its engine- annotation.";
+    if (character === "#") return "If this is Handlebars, set its engine to handlebars, or name its file .hbs.";
     return `Quote it if it is text, and check that the action ends with ${toText(this.#right)}.`;
   }
 }

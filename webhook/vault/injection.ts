@@ -48,6 +48,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       folders: [...files.folders.slice(1), home.mountPath],
       readable,
       plain: true,
+      prefix: variant.product === "vault" ? undefined : variant.prefix,
     },
     tokenFiles: [
       `${home.mountPath}/.${variant.product}-token`,
