@@ -6,7 +6,8 @@ import { retryUntilStopped } from "../base/retry.ts";
 import type { Stores } from "../controller/stores.ts";
 import { requestToken, type TokenRequest } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
-import { reasonOf, recordEvent } from "../kube/events.ts";
+import { EventRecorder, reasonOf } from "../kube/events.ts";
+import { FairClient } from "../kube/fair-client.ts";
 import { homeOf } from "./home.ts";
 import { PodReaper } from "./pod-reaper.ts";
 import { Provider } from "./provider.ts";
@@ -29,15 +30,17 @@ export interface ProviderOptions {
 export async function runProvider(options: ProviderOptions, stop: AbortSignal): Promise<void> {
   const { socket, metricsPort, api, stores, log } = options;
   const records = new VolumeRecords(options.stateDir, await homeOf(api, options.nodeName));
+  const forTenants = new FairClient(api.connection);
+  const events = new EventRecorder(forTenants, "mimir-csi", log);
   const provider = new Provider({
     stores,
     records,
     warn: (pod, { code, message }) => {
       const about = { apiVersion: "v1", kind: "Pod", ...pod };
-      void recordEvent(api, { about, component: "mimir-csi", type: "Warning", reason: reasonOf(code), message }, log);
+      return events.record({ about, type: "Warning", reason: reasonOf(code), message });
     },
     requestToken: (request) =>
-      options.tokenRequests ? requestToken(api, request) : Promise.reject(tokenMissing(request)),
+      options.tokenRequests ? requestToken(forTenants, request) : Promise.reject(tokenMissing(request)),
     clock: systemClock,
     log,
   });

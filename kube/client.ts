@@ -1,6 +1,5 @@
 import * as http from "node:http";
 import * as https from "node:https";
-import { text } from "node:stream/consumers";
 import type { Connection } from "./config.ts";
 import { type FailedRequest, KubernetesError, onStatus } from "./errors.ts";
 
@@ -37,7 +36,14 @@ export interface RequestOptions {
   label?: string;
   /** Makes the request a PATCH of this type, whatever its verb. The verb `patch` defaults to `merge`. */
   patchType?: keyof typeof PATCH_TYPES;
+  /** A longer reply is not read, and the request rejects with a ReplyTooLong. */
+  mostBytes?: number;
 }
+
+class ReplyTooLong extends Error {}
+
+// One object may have 1.5 MiB, and tenants choose their objects' sizes, so a count alone does not bound a page.
+const PAGE = { items: 250, bytes: 4 * 2 ** 20 };
 
 /** `prefix` is such as `api/v1` or `apis/apps/v1`. Without a namespace, the path covers the whole cluster. */
 export function pathOf(prefix: string, plural: string, namespace?: string, name?: string): string {
@@ -79,12 +85,19 @@ export class KubeClient {
 
   /** Reads page by page, so that only what `visit` keeps stays in memory. Gives the resourceVersion to watch from. */
   async list<Item>(path: string, query: object, visit: (item: Item) => void, label?: string): Promise<string> {
-    for (let next = ""; ; ) {
-      const search = new URLSearchParams({ limit: "250", ...query, continue: next });
-      const { items, metadata } = await this.send<Page<Item>>("list", `${path}?${search}`, undefined, { label });
-      for (const item of items ?? []) visit(item);
-      if (!metadata.continue) return metadata.resourceVersion;
-      next = metadata.continue;
+    const most = Number((query as { limit?: string }).limit ?? PAGE.items);
+    for (let [next, limit] = ["", most]; ; ) {
+      const search = new URLSearchParams({ ...query, limit: String(limit), continue: next });
+      const options = { label, mostBytes: limit > 1 ? PAGE.bytes : Infinity };
+      try {
+        const { items, metadata } = await this.send<Page<Item>>("list", `${path}?${search}`, undefined, options);
+        for (const item of items ?? []) visit(item);
+        if (!metadata.continue) return metadata.resourceVersion;
+        [next, limit] = [metadata.continue, Math.min(most, Math.ceil(limit * 1.25))];
+      } catch (error) {
+        if (!(error instanceof ReplyTooLong)) throw error;
+        limit = Math.ceil(limit / 8);
+      }
     }
   }
 
@@ -96,7 +109,7 @@ export class KubeClient {
   async #request<Reply>(
     verb: Verb,
     path: string,
-    { body, label = path.replace(/\?.*/, ""), patchType }: RequestOptions & { body?: object },
+    { body, label = path.replace(/\?.*/, ""), patchType, mostBytes = Infinity }: RequestOptions & { body?: object },
     parse: (reply: string) => Reply,
   ): Promise<Reply> {
     const method = patchType ? "PATCH" : METHODS[verb];
@@ -104,8 +117,9 @@ export class KubeClient {
     const payload = Buffer.from(body ? JSON.stringify(body) : "");
     // Node does not set Content-Length for the body of a DELETE.
     const headers = { "Content-Type": type, "Content-Length": payload.length, "User-Agent": this.userAgent };
-    const [status, reply] = await this.#exchange(path, { method, headers }, payload).catch((cause: unknown) => {
-      throw this.errorFor({ verb, label, cause });
+    const exchange = this.#exchange(path, { method, headers }, payload, mostBytes);
+    const [status, reply] = await exchange.catch((cause: unknown) => {
+      throw cause instanceof ReplyTooLong ? cause : this.errorFor({ verb, label, cause });
     });
     if (status >= 300) throw this.errorFor({ verb, label, status }, reply);
     try {
@@ -116,7 +130,12 @@ export class KubeClient {
     }
   }
 
-  async #exchange(path: string, options: https.RequestOptions, payload: Buffer): Promise<[number, string]> {
+  async #exchange(
+    path: string,
+    options: https.RequestOptions,
+    payload: Buffer,
+    mostBytes: number,
+  ): Promise<[number, string]> {
     const { config } = this.connection;
     await config.applyToHTTPSOptions(options);
     // The library makes an agent for each request. Keep one, and its connections, until a CA or client key rotates.
@@ -128,11 +147,22 @@ export class KubeClient {
     const url = config.getCurrentCluster()?.server.replace(/\/+$/, "") + path;
     return new Promise((resolve, reject) => {
       const outgoing = (url.startsWith("http:") ? http : https).request(url, options, (incoming) => {
-        text(incoming).then((reply) => resolve([incoming.statusCode ?? 0, reply]), reject);
+        textOf(incoming, mostBytes).then((reply) => resolve([incoming.statusCode ?? 0, reply]), reject);
       });
       const timer = setTimeout(() => outgoing.destroy(Object.assign(new Error(), { code: "ETIMEDOUT" })), this.timeout);
       outgoing.on("error", reject).on("close", () => clearTimeout(timer));
       outgoing.end(payload);
     });
   }
+}
+
+async function textOf(incoming: AsyncIterable<Buffer>, mostBytes: number): Promise<string> {
+  const pieces: Buffer[] = [];
+  let size = 0;
+  for await (const piece of incoming) {
+    size += piece.length;
+    if (size > mostBytes) throw new ReplyTooLong();
+    pieces.push(piece);
+  }
+  return Buffer.concat(pieces).toString();
 }

@@ -1,6 +1,7 @@
+import { setImmediate } from "node:timers/promises";
 import { Backoff } from "../base/backoff.ts";
 import { systemClock as clock } from "../base/clock.ts";
-import { Semaphore } from "../base/semaphore.ts";
+import { FairQueue } from "../base/fair-queue.ts";
 
 /** Gives the time at which to run it again, if any. A job that rejects is retried with exponential backoff. */
 export type Job = () => Promise<number | undefined>;
@@ -14,15 +15,15 @@ export interface Trigger {
 
 const MAX_BACKOFF = 30_000;
 
-/** Runs jobs on demand, at most `concurrency` of them at a time. */
+/** Runs jobs on demand, at most `total` at a time and `each` of one namespace's. Namespaces take turns. */
 export class WorkQueue {
-  readonly #semaphore: Semaphore;
+  readonly #turns: FairQueue;
 
-  constructor(concurrency: number) {
-    this.#semaphore = new Semaphore(concurrency);
+  constructor(concurrency: { total: number; each: number }) {
+    this.#turns = new FairQueue(concurrency);
   }
 
-  add(job: Job): Trigger {
+  add(namespace: string, job: Job): Trigger {
     const backoff = new Backoff(clock);
     let [requested, queued, cancelled] = [false, false, false];
     let running: Promise<void> | undefined;
@@ -44,9 +45,10 @@ export class WorkQueue {
       requested = true;
       if (queued || cancelled) return;
       queued = true;
-      void this.#semaphore.run(async () => {
-        // Never start within the call of `run`: its caller may still be changing or constructing what the job reads.
-        await undefined;
+      // It never starts within the call of `run`, whose caller may still be changing or constructing what the job reads.
+      void this.#turns.run(namespace, async () => {
+        // A job that needs no request would otherwise follow the last with no pause for timers and other requests.
+        await setImmediate();
         running = cancelled ? undefined : work();
         await running;
         queued = false;

@@ -2,6 +2,7 @@ import { asMimirError, type MimirError } from "../base/errors.ts";
 import { type Log, logError, logWarning, taggedLog } from "../base/log.ts";
 import type { FileSet } from "../engine/files/file-set.ts";
 import type { KubeClient } from "../kube/client.ts";
+import type { EventRecorder } from "../kube/events.ts";
 import type { Trigger, WorkQueue } from "../kube/work-queue.ts";
 import { DeletionCleanup } from "./deletion-cleanup.ts";
 import type { Logins } from "./logins.ts";
@@ -17,6 +18,7 @@ import { type Target, TargetSecrets } from "./target.ts";
 
 export interface Services extends SpecRules {
   api: KubeClient;
+  events: EventRecorder;
   logins: Logins;
   records: Records<SecretRecord>;
   restarter: Restarter;
@@ -55,8 +57,8 @@ export class ManagedSecret {
     this.#services = services;
     this.#log = log;
     this.owner = owner;
-    this.reporter = new Reporter(api, owner, log);
-    this.#trigger = services.queue.add(() => this.#reconcile());
+    this.reporter = new Reporter({ ...services, owner, log });
+    this.#trigger = services.queue.add(owner.namespace, () => this.#reconcile());
     this.#supplier = new SecretSupplier(record, { ...services, owner, onProgress, log });
     this.#secrets = new TargetSecrets(api, owner);
     this.#rollouts = new Rollouts({ owner, restarter, reporter: this.reporter, onProgress, log });

@@ -3,6 +3,8 @@ import { type Log, logWarning } from "../base/log.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { KubeClient, Resource } from "../kube/client.ts";
+import { EventRecorder } from "../kube/events.ts";
+import { FairClient } from "../kube/fair-client.ts";
 import { Watcher } from "../kube/watch.ts";
 import { type Trigger, WorkQueue } from "../kube/work-queue.ts";
 import { Logins } from "./logins.ts";
@@ -24,10 +26,10 @@ export interface OperatorSettings extends SpecRules {
   log: Log;
 }
 
-// How many resources are reconciled at a time. A reconciliation waits for the API server, and never for the store.
-const RECONCILIATIONS = 16;
+// How many resources are reconciled at a time, in all and of each namespace. They wait for the API server, not the store.
+const RECONCILIATIONS = { total: 16, each: 4 };
 // Clean-ups after a deletion do wait for the store, so they have a queue of their own.
-const CLEANUPS = 8;
+const CLEANUPS = { total: 16, each: 4 };
 
 /** One term as the leader: takes over the saved state, follows the cluster, and hands the state on. */
 export class Operator {
@@ -41,12 +43,15 @@ export class Operator {
   readonly #cleanups = new Set<Trigger>();
 
   constructor(settings: OperatorSettings) {
-    const { api, namespace, restartSpacing } = settings;
+    const { namespace, restartSpacing, log } = settings;
+    const api = new FairClient(settings.api.connection);
     this.#settings = settings;
     this.#loginRecords = new Records(api, namespace, "login");
     this.#services = {
       ...settings,
-      logins: new Logins({ ...settings, records: this.#loginRecords }),
+      api,
+      events: new EventRecorder(api, "mimir-operator", log),
+      logins: new Logins({ ...settings, api, records: this.#loginRecords }),
       records: new Records(api, namespace, "secret"),
       restarter: new Restarter(api, restartSpacing, systemClock),
       queue: new WorkQueue(RECONCILIATIONS),
@@ -145,7 +150,7 @@ export class Operator {
     if (!managed || stop.aborted) return;
     this.#managed.delete(managed.owner.uid);
     const cleanup = managed.stop().then(() => managed.cleanup());
-    const trigger = this.#cleanupQueue.add(async () => {
+    const trigger = this.#cleanupQueue.add(managed.owner.namespace, async () => {
       const next = await (await cleanup).proceed();
       if (next === undefined) this.#cleanups.delete(trigger);
       return next;

@@ -1,6 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import { digestOf } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
+import { FairQueue } from "../base/fair-queue.ts";
 import { pause } from "../base/retry.ts";
 import { type KubeClient, pathOf, type Resource } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
@@ -20,12 +21,13 @@ export const labelOf = ({ kind, name }: Workload): string => `${kind}/${name}`;
 const annotationOf = ({ name }: Owner): string =>
   `restart.mimir.norncorp.com/${name.length <= 63 ? name : `${name.slice(0, 52)}-${digestOf(name).slice(0, 10)}`}`;
 
-/** Rolls workloads, at a limited rate for the whole cluster. */
+/** Rolls workloads, at a limited rate for the whole cluster. Namespaces take turns. */
 export class Restarter {
   readonly #api: KubeClient;
   readonly #spacing: number;
   readonly #clock: Clock;
   readonly #coolDownEnds = new Map<string, number>();
+  readonly #turns = new FairQueue({ total: 1 });
   #nextAt = 0;
 
   constructor(api: KubeClient, spacing: number, clock: Clock) {
@@ -36,13 +38,21 @@ export class Restarter {
 
   async awaitTurn({ namespace }: Owner, workload: Workload, stop: AbortSignal): Promise<void> {
     const key = `${namespace}/${labelOf(workload)}`;
-    const wait = (): number => Math.max(this.#nextAt, this.#coolDownEnds.get(key) ?? 0) - this.#clock.now();
-    while (!stop.aborted && wait() > 0) await pause(wait(), stop, this.#clock);
-    if (stop.aborted) return;
-    const now = this.#clock.now();
-    for (const [other, until] of this.#coolDownEnds) if (until <= now) this.#coolDownEnds.delete(other);
-    this.#nextAt = now + this.#spacing;
-    this.#coolDownEnds.set(key, now + COOL_DOWN);
+    const coolDownLeft = (): number => (this.#coolDownEnds.get(key) ?? 0) - this.#clock.now();
+    const claim = async (): Promise<boolean> => {
+      await pause(this.#nextAt - this.#clock.now(), stop, this.#clock);
+      if (stop.aborted || coolDownLeft() > 0) return false;
+      const now = this.#clock.now();
+      for (const [other, until] of this.#coolDownEnds) if (until <= now) this.#coolDownEnds.delete(other);
+      this.#nextAt = now + this.#spacing;
+      this.#coolDownEnds.set(key, now + COOL_DOWN);
+      return true;
+    };
+    while (!stop.aborted) {
+      // The cool-down is waited for outside the line, where it holds up nobody else.
+      await pause(coolDownLeft(), stop, this.#clock);
+      if (await this.#turns.run(namespace, claim, stop).catch(() => false)) return;
+    }
   }
 
   /**

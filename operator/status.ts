@@ -3,7 +3,7 @@ import type { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
-import { type KubernetesEvent, MOST_CHARACTERS, reasonOf, recordEvent, timestamp } from "../kube/events.ts";
+import { type EventRecorder, type KubernetesEvent, MOST_CHARACTERS, reasonOf, timestamp } from "../kube/events.ts";
 import { API_VERSION, type Condition, KIND, mimirSecretPath, type Owner, type Status } from "./resource.ts";
 
 export interface Report {
@@ -15,15 +15,24 @@ export interface Report {
   pendingRestarts: string[];
 }
 
+interface Settings {
+  api: KubeClient;
+  events: EventRecorder;
+  owner: Owner;
+  log: Log;
+}
+
 /** Tells a resource's owner how it is doing: its status, and Events. */
 export class Reporter {
   readonly #api: KubeClient;
+  readonly #events: EventRecorder;
   readonly #owner: Owner;
   readonly #log: Log;
   status: Status | undefined;
 
-  constructor(api: KubeClient, owner: Owner, log: Log) {
+  constructor({ api, events, owner, log }: Settings) {
     this.#api = api;
+    this.#events = events;
     this.#owner = owner;
     this.#log = log;
   }
@@ -58,18 +67,18 @@ export class Reporter {
     if (!error && before?.status === "False") await this.note("Recovered", condition.message);
   }
 
-  note(reason: string, message: string): Promise<void> {
+  note(reason: string, message: string): Promise<boolean> {
     this.#log.info({ reason }, message);
     return this.#event("Normal", reason, message);
   }
 
-  warn({ code, message }: MimirError): Promise<void> {
+  warn({ code, message }: MimirError): Promise<boolean> {
     return this.#event("Warning", reasonOf(code), message);
   }
 
-  #event(type: KubernetesEvent["type"], reason: string, message: string): Promise<void> {
+  #event(type: KubernetesEvent["type"], reason: string, message: string): Promise<boolean> {
     const about = { apiVersion: API_VERSION, kind: KIND, ...this.#owner };
-    return recordEvent(this.#api, { about, component: "mimir-operator", type, reason, message }, this.#log);
+    return this.#events.record({ about, type, reason, message });
   }
 }
 
