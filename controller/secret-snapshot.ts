@@ -1,3 +1,4 @@
+import type { MimirError } from "../base/errors.ts";
 import { changedPaths, type FileSet, type Publisher } from "../engine/files/file-set.ts";
 import type { StateStore } from "../engine/state/checkpoint.ts";
 import { loadRefreshPolicy, type StoredState } from "../engine/state/stored-state.ts";
@@ -18,6 +19,7 @@ export class SecretSnapshot implements Publisher, StateStore {
   revision: number;
   /** Counts the changes that are worth saving. */
   changes = 0;
+  onWarning?: (warning: MimirError) => void;
 
   constructor({ state, files, revision }: StoredSnapshot = { state: EMPTY, files: [], revision: 0 }) {
     this.state = state;

@@ -1,6 +1,8 @@
 import { openEnvelope, sealEnvelope } from "../base/envelope.ts";
 import { MimirError } from "../base/errors.ts";
 import type { StoredState } from "../engine/state/stored-state.ts";
+import { valuesIn } from "./namespace-quota.ts";
+import type { Shape } from "./record-shape.ts";
 import type { Identity } from "./stores.ts";
 
 // Version 1 of the operator's and the CSI provider's records: their envelope, and the parts that both have.
@@ -34,13 +36,21 @@ export function loadIdentity({ account, address, storeNamespace, auth }: StoredI
 
 export const encodeRecord = (record: object): Buffer => sealEnvelope(FORMAT, record);
 
-export function decodeRecord<Content>(bytes: Buffer, place: string): Content {
+// Far above what the limits on replies let a record have, and little enough to parse.
+export const MOST_RECORD_VALUES = 500_000;
+
+export function decodeRecord<Content>(bytes: Buffer, place: string, shape: Shape): Content {
+  if (valuesIn(bytes.toString("latin1")) > MOST_RECORD_VALUES) throw damagedRecord(place, "is damaged");
   const opened = openEnvelope<Content>(FORMAT, bytes);
-  if ("content" in opened) return opened.content;
-  throw new MimirError({
+  if ("content" in opened && shape(opened.content)) return opened.content;
+  throw damagedRecord(place, "flaw" in opened ? opened.flaw : "is damaged");
+}
+
+export function damagedRecord(place: string, flaw: string): MimirError {
+  return new MimirError({
     code: "MIMIR_STATE_DAMAGED",
     place,
-    reason: `The saved state ${opened.flaw}, so it is not used, and credentials are issued anew.`,
+    reason: `The saved state ${flaw}, so it is not used, and credentials are issued anew.`,
     remedy: "Restart apps that read their secrets only once: the old credentials are no longer renewed.",
   });
 }

@@ -3,8 +3,11 @@ import type { StorePolicy } from "../base/store-policy.ts";
 import { parseStoreAddress } from "../base/store-values.ts";
 import { listOf } from "../base/words.ts";
 import type { Account } from "../kube/account-token.ts";
+import type { Transport } from "../sources/http/transport.ts";
 import { HttpTransport, VaultClient } from "../sources/vault/index.ts";
 import type { AuthSettings, VaultSettings } from "../sources/vault/settings.ts";
+import { MOST_REPLY_MIB, withReplyLimits } from "./reply-limits.ts";
+import { StorePacer } from "./store-pacer.ts";
 
 /** Who logs in, where, and as what. It holds no secret. */
 export interface Identity {
@@ -27,13 +30,15 @@ export interface Choices {
 export class Stores {
   readonly #policy: StorePolicy;
   readonly #allowed: string[];
-  readonly #transport: HttpTransport;
+  readonly #transport: Transport;
   readonly #clients = new Map<string, VaultClient>();
+  readonly pacer = new StorePacer();
 
   constructor(policy: StorePolicy, env: NodeJS.ProcessEnv) {
     this.#policy = policy;
     this.#allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
-    this.#transport = new HttpTransport(policy.storeCaCert, env);
+    const options = { mostReplyBytes: MOST_REPLY_MIB * 2 ** 20 };
+    this.#transport = withReplyLimits(new HttpTransport(policy.storeCaCert, env, {}, options));
   }
 
   /** `place` is where the manifest gives the address. */

@@ -1,7 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import type { Timing } from "../sources/lifetime.ts";
-import type { Source } from "../sources/source.ts";
+import type { Credential, Source } from "../sources/source.ts";
 import { jwtMethod, TokenLogin, vaultSource } from "../sources/vault/index.ts";
 import type { Identity, Stores } from "./stores.ts";
 
@@ -23,9 +23,36 @@ interface Settings {
   log: Log;
 }
 
+type Pace = (purpose: "renew" | "revoke", request: () => Promise<void>) => Promise<void>;
+
+/** Takes turns with other namespaces to renew and revoke its token, since one namespace may have any number of logins. */
+class PacedLogin extends TokenLogin {
+  readonly #pace: Pace;
+  #turn?: Promise<void>;
+
+  constructor(options: ConstructorParameters<typeof TokenLogin>[0], pace: Pace) {
+    super(options);
+    this.#pace = pace;
+  }
+
+  override maintain(): Promise<void> {
+    // The engines that share it share one turn too.
+    this.#turn ??= this.#pace("renew", () => super.maintain()).finally(() => {
+      this.#turn = undefined;
+    });
+    return this.#turn;
+  }
+
+  override revoke(issued: Credential[]): Promise<void> {
+    return this.#pace("revoke", () => super.revoke(issued));
+  }
+}
+
 export function openSession(identity: Identity, { stores, ...settings }: Settings): VaultSession {
   const shared = { ...settings, client: stores.clientFor(identity), renewal: RENEWAL };
+  const { namespace } = identity.account;
   const method = jwtMethod(shared.client, identity.auth, settings.serviceAccountToken);
-  const login = new TokenLogin({ ...shared, auth: identity.auth, method });
-  return { login, source: vaultSource({ ...shared, tokens: login }) };
+  const pace: Pace = (purpose, request) => stores.pacer.run({ purpose, namespace, path: "auth" }, request);
+  const login = new PacedLogin({ ...shared, auth: identity.auth, method }, pace);
+  return { login, source: stores.pacer.paced(vaultSource({ ...shared, tokens: login }), namespace) };
 }

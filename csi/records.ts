@@ -1,14 +1,20 @@
-import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { uptime } from "node:os";
 import { join } from "node:path";
-import { type Log, logWarning } from "../base/log.ts";
-import { decodeRecord, encodeRecord } from "../controller/stored-record.ts";
+import { type Log, logError, logWarning } from "../base/log.ts";
+import { CrashGuard } from "../controller/crash-guard.ts";
+import { costOfRecord, credentialsOnly, cutDownRecord } from "../controller/large-records.ts";
+import { NamespaceQuota } from "../controller/namespace-quota.ts";
+import { damagedRecord, decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
-import type { VolumeRecord } from "./stored-record.ts";
+import { salvageRecord } from "./salvage.ts";
+import { isVolumeRecord, type VolumeRecord } from "./stored-record.ts";
 
 const ENDING = ".json";
 // A record is written and then renamed, which sets its ctime again.
 const RENAME_TIME = 1000;
+// Parsing takes several times a record's size. A full volume of 4 MiB, with the replies that it came from, is below this.
+const MOST_BYTES = 16 * 2 ** 20;
 
 /** One file for each volume, which only this user may read: it holds the pod's store token and secrets. */
 export class VolumeRecords {
@@ -27,17 +33,19 @@ export class VolumeRecords {
   }
 
   /** A record that cannot be read is logged and removed: its pod is unknown, so nothing else would ever remove it. */
-  load(log: Log): Map<string, VolumeRecord> {
+  load(log: Log, memoryLimit?: number): Map<string, VolumeRecord> {
     const records = new Map<string, VolumeRecord>();
+    const [quota, guard] = [new NamespaceQuota(memoryLimit), new CrashGuard(this.#folder)];
     for (const name of readdirSync(this.#folder).filter((each) => /^[0-9a-f]{64}\.json/.test(each))) {
-      const path = join(this.#folder, name);
+      const [path, id] = [join(this.#folder, name), name.slice(0, 64)];
       try {
-        if (name.endsWith(ENDING)) records.set(name.slice(0, -ENDING.length), decodeRecord(readFileSync(path), path));
-        else rmSync(path);
+        if (name === id + ENDING) records.set(id, read(path, { crashes: guard.begin(id), quota, log }));
+        else discard(path);
       } catch (error) {
         logWarning(log, error, path);
-        rmSync(path, { force: true });
+        discard(path);
       }
+      if (name === id + ENDING) guard.end(id);
     }
     return records;
   }
@@ -61,5 +69,32 @@ export class VolumeRecords {
 
   remove(id: string): void {
     rmSync(join(this.#folder, id + ENDING), { force: true });
+  }
+}
+
+/** `crashes` is how many processes in a row have ended while they read it. */
+function read(
+  path: string,
+  { crashes, quota, log }: { crashes: number; quota: NamespaceQuota; log: Log },
+): VolumeRecord {
+  const stats = lstatSync(path);
+  if (!stats.isFile()) throw damagedRecord(path, "is not a file");
+  if (crashes > 1) throw damagedRecord(path, "was being read at two crashes in a row");
+  const readsWhole = crashes === 0 && stats.size <= MOST_BYTES;
+  const record = readsWhole
+    ? decodeRecord<VolumeRecord>(readFileSync(path), path, isVolumeRecord)
+    : salvageRecord(path, stats.size);
+  const { order, stock } = record;
+  if (readsWhole && !quota.claim(order.pod.namespace, path, costOfRecord(stats.size, stock))) return record;
+  logError(log, cutDownRecord(`pod ${order.pod.namespace}/${order.pod.name}`), "warn");
+  // The next mount brings the class again.
+  return { ...record, order: { ...order, objects: "" }, stock: stock && credentialsOnly(stock) };
+}
+
+function discard(path: string): void {
+  try {
+    rmSync(path, { force: true, recursive: true });
+  } catch {
+    // It stays, and is passed over at each start.
   }
 }

@@ -1,4 +1,5 @@
 import { digestOf } from "../base/envelope.ts";
+import * as shape from "../controller/record-shape.ts";
 import { loadIdentity, type StoredIdentity, type StoredSnapshot, storeIdentity } from "../controller/stored-record.ts";
 import type { MountSpec } from "./attributes.ts";
 
@@ -23,6 +24,18 @@ interface StoredMountSpec {
   objects: string;
   interval?: number;
 }
+
+export const isVolumeRecord = shape.object({
+  order: shape.object({
+    pod: shape.objectName,
+    identity: shape.identity,
+    objects: shape.text,
+    interval: shape.interval,
+  }),
+  session: shape.session,
+  stock: shape.snapshot,
+  home: shape.optional(shape.text),
+});
 
 /** Names the volume's record. A change of role or store gives another id, and so a volume that starts afresh. */
 export function volumeIdOf({ pod, identity }: MountSpec, targetPath: string): string {

@@ -88,17 +88,21 @@ export class KubeClient {
     const most = Number((query as { limit?: string }).limit ?? PAGE.items);
     for (let [next, limit] = ["", most]; ; ) {
       const search = new URLSearchParams({ ...query, limit: String(limit), continue: next });
-      const options = { label, mostBytes: limit > 1 ? PAGE.bytes : Infinity };
-      try {
-        const { items, metadata } = await this.send<Page<Item>>("list", `${path}?${search}`, undefined, options);
-        for (const item of items ?? []) visit(item);
-        if (!metadata.continue) return metadata.resourceVersion;
-        [next, limit] = [metadata.continue, Math.min(most, Math.ceil(limit * 1.25))];
-      } catch (error) {
-        if (!(error instanceof ReplyTooLong)) throw error;
-        limit = Math.ceil(limit / 8);
-      }
+      const page = await this.#page<Item>(`${path}?${search}`, limit, label);
+      limit = page ? Math.min(most, Math.ceil(limit * 1.25)) : Math.ceil(limit / 8);
+      if (!page) continue;
+      for (const item of page.items ?? []) visit(item);
+      if (!page.metadata.continue) return page.metadata.resourceVersion;
+      next = page.metadata.continue;
     }
+  }
+
+  /** Undefined if it is too long, and must be asked for again with a lower limit. */
+  #page<Item>(path: string, limit: number, label?: string): Promise<Page<Item> | undefined> {
+    const options = { label, mostBytes: limit > 1 ? PAGE.bytes : Infinity };
+    return this.send<Page<Item>>("list", path, undefined, options).catch((error: unknown) =>
+      error instanceof ReplyTooLong ? undefined : Promise.reject(error),
+    );
   }
 
   /** A subclass may word its errors differently. */

@@ -6,7 +6,6 @@ import type { Identity, Stores } from "../controller/stores.ts";
 import { openSession, type VaultSession } from "../controller/vault-session.ts";
 import { requestToken } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
-import { pacedSource } from "./paced-source.ts";
 import type { Records } from "./records.ts";
 import type { LoginRecord } from "./stored-records.ts";
 
@@ -120,7 +119,7 @@ export class Logins {
       log: taggedLog(log, { account: `${account.namespace}/${account.name}` }),
     });
     const saved = { session, sparedUntil };
-    const shared = { id, identity, login, source: pacedSource(source), members: new Set<string>(), sparedUntil, saved };
+    const shared = { id, identity, login, source, members: new Set<string>(), sparedUntil, saved };
     this.#byId.set(id, shared);
     this.#byIdentity.set(identityKey(identity), shared);
     return shared;

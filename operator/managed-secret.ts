@@ -64,7 +64,7 @@ export class ManagedSecret {
     this.#rollouts = new Rollouts({ owner, restarter, reporter: this.reporter, onProgress, log });
     this.#target = record.target;
     this.#rolledOutRevision = record.settled;
-    this.#everWritten = record.target !== undefined;
+    this.#everWritten = record.target !== undefined && this.#supplier.snapshot.revision > 0;
     this.#savedFingerprint = saveAgain ? "" : this.#fingerprint();
   }
 

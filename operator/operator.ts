@@ -23,6 +23,8 @@ export interface OperatorSettings extends SpecRules {
   /** Absent for all. */
   watchNamespace?: string[];
   restartSpacing: number;
+  /** In bytes. By default, the container's. */
+  memoryLimit?: number;
   log: Log;
 }
 

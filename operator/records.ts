@@ -5,6 +5,7 @@ import type { KubeClient, Metadata, Resource } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import { isWrittenInPlace } from "../kube/provenance.ts";
 import { type KubernetesSecret, secretPath } from "./resource.ts";
+import { RECORD_SHAPES } from "./stored-records.ts";
 
 const TYPE = "mimir.norncorp.com/state";
 const LABEL = "mimir.norncorp.com/state";
@@ -34,7 +35,7 @@ export interface Loaded<Content> {
 export class Records<Content extends object> {
   readonly #api: KubeClient;
   readonly #namespace: string;
-  readonly #kind: string;
+  readonly #kind: "login" | "secret";
   /** Of the Secrets that exist, by name. */
   readonly #uids = new Map<string, string>();
 
@@ -44,15 +45,16 @@ export class Records<Content extends object> {
     this.#kind = kind;
   }
 
-  /** What cannot be read is logged, and left for a person or a later release. */
-  async load(log: Log): Promise<Loaded<Content>[]> {
+  /** What cannot be read is logged, and left for a person or a later release. `keep` gives what to hold of each. */
+  async load(log: Log, keep = (content: Content, _bytes: number): Content => content): Promise<Loaded<Content>[]> {
     const records: Loaded<Content>[] = [];
     const query = { labelSelector: `${LABEL}=${this.#kind}`, fieldSelector: `type=${TYPE}` };
     await this.#api.list<KubernetesSecret>(secretPath(this.#namespace), query, ({ metadata, data }) => {
       const { name, uid } = metadata;
       this.#uids.set(name, uid);
       try {
-        const content = decodeRecord<Content>(Buffer.from(data?.[KEY] ?? "", "base64"), this.#placeOf(name));
+        const bytes = Buffer.from(data?.[KEY] ?? "", "base64");
+        const content = keep(decodeRecord(bytes, this.#placeOf(name), RECORD_SHAPES[this.#kind]), bytes.length);
         const isMarked = metadata.annotations?.[HOME] === this.#homeOf(uid);
         records.push({ name, content, isMarked, origin: this.#originOf(metadata) });
       } catch (error) {

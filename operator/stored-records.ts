@@ -1,3 +1,4 @@
+import * as shape from "../controller/record-shape.ts";
 import type { StoredIdentity, StoredSnapshot } from "../controller/stored-record.ts";
 import type { Spec } from "./resource.ts";
 
@@ -25,3 +26,15 @@ export interface SecretRecord {
   /** The revision of the data that the workloads were last started with. */
   settled?: number;
 }
+
+export const RECORD_SHAPES = {
+  login: shape.object({ id: shape.text, identity: shape.identity, session: shape.session, sparedUntil: shape.number }),
+  secret: shape.object({
+    spec: shape.optional(shape.object({})),
+    loginId: shape.optional(shape.text),
+    stock: shape.snapshot,
+    owner: shape.objectName,
+    target: shape.optional(shape.object({ name: shape.text, type: shape.text })),
+    settled: shape.optional(shape.number),
+  }),
+};

@@ -1,4 +1,6 @@
-import type { Log } from "../base/log.ts";
+import { type Log, logError } from "../base/log.ts";
+import { costOfRecord, credentialsOnly, cutDownRecord } from "../controller/large-records.ts";
+import { NamespaceQuota } from "../controller/namespace-quota.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import type { Loaded, Records } from "./records.ts";
@@ -9,6 +11,7 @@ interface Settings {
   api: KubeClient;
   records: Records<SecretRecord>;
   loginRecords: Records<LoginRecord>;
+  memoryLimit?: number;
   log: Log;
 }
 
@@ -21,8 +24,11 @@ export interface OwnState {
  * Loads the records that are this installation's, and deletes those that a restore brought from another. Their tokens
  * and leases may be in use there, so the store hears nothing of them: they are not used, renewed or revoked.
  */
-export async function loadOwnState({ api, records, loginRecords, log }: Settings): Promise<OwnState> {
-  const [allLogins, all] = await Promise.all([loginRecords.load(log), records.load(log)]);
+export async function loadOwnState({ api, records, loginRecords, memoryLimit, log }: Settings): Promise<OwnState> {
+  const [allLogins, all] = await Promise.all([
+    loginRecords.load(log),
+    records.load(log, withinQuota(memoryLimit, log)),
+  ]);
   const doubtful = all.filter(({ origin }) => origin === "copy" || origin === "unknown");
   const served = await servingLiveResources(api, doubtful);
   // A login's id is random, and so belongs to one installation.
@@ -43,7 +49,25 @@ export async function loadOwnState({ api, records, loginRecords, log }: Settings
     allLogins.filter((login) => !isOwnLogin(login)),
     log,
   );
-  return { secrets, logins: allLogins.filter(isOwnLogin).map(({ content }) => content) };
+  return { secrets: secrets.map(resumable), logins: allLogins.filter(isOwnLogin).map(({ content }) => content) };
+}
+
+/** Cuts records down to their credentials once their namespace has no room for more. */
+function withinQuota(memoryLimit: number | undefined, log: Log): (record: SecretRecord, bytes: number) => SecretRecord {
+  const quota = new NamespaceQuota(memoryLimit);
+  return (record, bytes) => {
+    const { owner, loginId, target, stock } = record;
+    if (!quota.claim(owner.namespace, owner.uid, costOfRecord(bytes, stock))) return record;
+    logError(log, cutDownRecord(`${owner.namespace}/${owner.name}`), "warn");
+    return { owner, loginId, target, stock: stock && credentialsOnly(stock) };
+  };
+}
+
+/** Without its files a record counts as never rendered, or the Secret would be emptied. */
+function resumable(record: Loaded<SecretRecord>): Loaded<SecretRecord> {
+  const { content } = record;
+  if (content.stock?.files.length !== 0) return record;
+  return { ...record, content: { ...content, stock: { ...content.stock, revision: 0 } } };
 }
 
 /** A restore gives each object a new uid. So a record whose resource is here under the same uid was made in this cluster. */

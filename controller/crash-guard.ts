@@ -1,0 +1,96 @@
+import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { type Clock, systemClock } from "../base/clock.ts";
+import { MimirError } from "../base/errors.ts";
+import { replaceFile } from "../engine/files/write-file.ts";
+
+interface Mark {
+  /** How many processes in a row ended while this work was in progress. */
+  crashes: number;
+  /** Absent while the work is in progress. */
+  setAsideUntil?: number;
+}
+
+export interface SetAside {
+  crashes: number;
+  until: number;
+  error: MimirError;
+}
+
+const ENDING = ".mark";
+// The first pause is short, since a kill from outside also catches work that did no harm.
+const PAUSES = [30_000, 5 * 60_000, 3_600_000, 24 * 3_600_000];
+const FORGOTTEN_AFTER = 2 * 24 * 3_600_000;
+
+/**
+ * Marks work in progress with a file, so that the next process can tell what may have killed this one, and does not
+ * begin it again at once. It never throws: with no folder, or one that cannot be written, work is simply not guarded.
+ */
+export class CrashGuard {
+  readonly #folder: string | undefined;
+  readonly #clock: Clock;
+  readonly #inProgress = new Set<string>();
+
+  constructor(folder?: string, clock: Clock = systemClock) {
+    this.#folder = folder;
+    this.#clock = clock;
+    this.#withFile("", (path) => {
+      for (const name of readdirSync(path).filter((each) => each.includes(ENDING))) {
+        if (statSync(join(path, name)).mtimeMs < Date.now() - FORGOTTEN_AFTER) rmSync(join(path, name));
+      }
+    });
+  }
+
+  /** Undefined if the work may begin now. `key` is part of a file's name, and `place` is for the error. */
+  setAside(key: string, place: string): SetAside | undefined {
+    const { crashes, setAsideUntil: until = 0 } = this.#markOf(key);
+    return until > this.#clock.now() ? { crashes, until, error: setAsideError(place, until) } : undefined;
+  }
+
+  /** Gives how often in a row it was in progress at a crash. */
+  begin(key: string): number {
+    const { crashes } = this.#markOf(key);
+    this.#inProgress.add(key);
+    this.#write(key, { crashes });
+    return crashes;
+  }
+
+  /** For work that has ended in any way, other than with the process. */
+  end(key: string): void {
+    this.#inProgress.delete(key);
+    this.#withFile(key + ENDING, (path) => rmSync(path, { force: true }));
+  }
+
+  #markOf(key: string): Mark {
+    const mark: Mark | undefined = this.#withFile(key + ENDING, (path) => JSON.parse(readFileSync(path, "utf8")));
+    if (!mark || !(mark.crashes >= 0)) return { crashes: 0 };
+    if (mark.setAsideUntil !== undefined || this.#inProgress.has(key)) return mark;
+    // The jitter parts work that was caught together, so that the next crash catches the culprit alone.
+    const pause = (PAUSES[mark.crashes] ?? Math.max(...PAUSES)) * (1 + this.#clock.random() / 2);
+    return this.#write(key, { crashes: mark.crashes + 1, setAsideUntil: Math.round(this.#clock.now() + pause) });
+  }
+
+  #write(key: string, mark: Mark): Mark {
+    this.#withFile(key + ENDING, (path) =>
+      replaceFile(path, { bytes: Buffer.from(JSON.stringify(mark)), mode: 0o600 }),
+    );
+    return mark;
+  }
+
+  #withFile<Result>(name: string, step: (path: string) => Result): Result | undefined {
+    try {
+      return this.#folder === undefined ? undefined : step(join(this.#folder, name));
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+function setAsideError(place: string, until: number): MimirError {
+  return new MimirError({
+    code: "MIMIR_SET_ASIDE",
+    place,
+    reason: `Mimir's process ended while it worked on this, so it renders nothing for it until ${new Date(Math.min(until, 8e15)).toISOString()}. Its leases are still renewed.`,
+    remedy: "If this recurs, make its templates and secrets smaller. An edit is tried at once.",
+  });
+}
