@@ -5,6 +5,9 @@ import { quoted } from "./words.ts";
 // What a copied URL has after the address: the API's own prefix, or a page of the web interface.
 const AFTER_ADDRESS = /^\/v1(?=(\/v1)?$)|\/ui$|\/ui\/vault(\/.*)?$/;
 
+// The lookbehind keeps a long run of slashes from being read again from each of them.
+const LAST_SLASHES = /(?<!\/)\/+$/;
+
 /**
  * One spelling for each server, so that the allow list can compare whole addresses. A gateway's path prefix stays,
  * also one such as `/api/v1`. A prefix of `/v1` alone is written twice, since one is dropped.
@@ -14,7 +17,7 @@ export const parseStoreAddress: Parser<string> = (text, place) => {
   // The text is not repeated: it may hold a password.
   if (flaw) throw invalid(place, `It is not a store's address: ${flaw}.`, "Write it as https://HOST:PORT.");
   const { origin, pathname } = new URL(text.trim());
-  return origin + pathname.replace(/\/+$/, "").replace(AFTER_ADDRESS, "").replace(/\/+$/, "");
+  return origin + pathname.replace(LAST_SLASHES, "").replace(AFTER_ADDRESS, "").replace(LAST_SLASHES, "");
 };
 
 function addressFlaw(text: string): string | undefined {

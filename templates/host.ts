@@ -88,3 +88,6 @@ export interface Template {
    */
   render(host: TemplateHost, options?: RenderOptions): Buffer | undefined;
 }
+
+/** Told of the work of compiling as it is done, in tokens of a Go template. It may stop that with a MimirError. */
+export type Meter = (work: number) => void;

@@ -1,6 +1,6 @@
 import { BadCall, placeFinder } from "./failure.ts";
 import type { StaticArgument } from "./functions/signature.ts";
-import type { SecretAccess, SecretRequest, TemplateSource } from "./host.ts";
+import type { Meter, SecretAccess, SecretRequest, TemplateSource } from "./host.ts";
 import { compileProgram } from "./index.ts";
 import type { Program } from "./run/run.ts";
 import { type Expression, visit } from "./tree.ts";
@@ -31,8 +31,8 @@ interface StoreCall {
  * Compiles a template and finds its calls to the store, on every branch, without rendering it. Rejects as
  * `compileTemplate` does. The agent finds its requests while it renders, so this file is not in its bundle.
  */
-export async function inspectTemplate(source: TemplateSource): Promise<Inspection> {
-  const program = await compileProgram(source);
+export async function inspectTemplate(source: TemplateSource, spend?: Meter): Promise<Inspection> {
+  const program = await compileProgram(source, spend);
   const calls = storeCallsIn(program);
   return {
     literalRequests: () => [

@@ -20,6 +20,8 @@ export const LIMITS = {
   yamlBytes: { most: MIB / 8, of: "bytes of YAML to parse" },
   patternSize: { most: 50_000, of: "parts in a regular expression" },
   handlebarsTokens: { most: 100_000, of: "Handlebars tokens" },
+  handlebarsComments: { most: 1000, of: "Handlebars comments with dashes" },
+  delimiterLength: { most: 100, of: "characters in a delimiter" },
   handlebarsBlanks: { most: 500, of: "white space characters in a row in Handlebars" },
 } as const;
 

@@ -6,10 +6,12 @@ import { Findings } from "./findings.ts";
 import { conflictsOf } from "./fit/conflicts.ts";
 import { reportDroppedFields } from "./fit/dropped-fields.ts";
 import { fitToPod } from "./fit/fit-to-pod.ts";
-import { checkOptIn } from "./opt-in.ts";
+import { annotationExcesses, specExcesses } from "./limits.ts";
+import { checkOptIn, staysOut } from "./opt-in.ts";
 import { patchFor } from "./patch/pod-additions.ts";
 import { meshWarnings } from "./pod/mesh-warnings.ts";
-import { type Pod, shapeProblems } from "./pod/pod.ts";
+import type { Pod } from "./pod/pod.ts";
+import { shapeProblems } from "./pod/shape.ts";
 import type { Policy } from "./policy.ts";
 
 export type Verdict =
@@ -18,25 +20,33 @@ export type Verdict =
   | { outcome: "injected"; warnings: Fault[]; patch: Operation[]; injection: Injection };
 
 /** Decides on a pod that is being created. It does no I/O and leaves `pod` as it is. */
-export async function admit(pod: Pod, policy: Policy): Promise<Verdict> {
-  const findings = new Findings();
+export async function admit(pod: Pod, policy: Policy, findings = new Findings()): Promise<Verdict> {
   const { problems, warnings } = findings;
+  const refused: Verdict = { outcome: "refused", warnings, problems };
+  const skipped: Verdict = { outcome: "skipped", warnings };
+  const refuses = (faults: Fault[]): boolean => {
+    for (const fault of faults) findings.refuse(fault);
+    return faults.length > 0;
+  };
+  // The commands go on past a limit, to report the pod's other problems too.
+  const stops = (excesses: Fault[]): boolean => refuses(excesses) && !findings.isExhaustive;
+
+  const oversized = annotationExcesses(pod);
+  if (oversized.length > 0 && staysOut(pod, policy)) return skipped;
+  if (stops(oversized)) return refused;
 
   const optIn = checkOptIn(pod, policy, findings);
-  if (optIn === "skipped") return { outcome: "skipped", warnings };
-  if (optIn === "refused") return { outcome: "refused", warnings, problems };
-
-  const misshapen = shapeProblems(pod);
-  if (misshapen.length > 0) return { outcome: "refused", warnings, problems: [...problems, ...misshapen] };
+  if (optIn === "skipped") return skipped;
+  if (optIn === "refused" || refuses(shapeProblems(pod)) || stops(specExcesses(pod.spec))) return refused;
 
   const asked = await optIn.readInjection();
   const { additions, injection } = await fitToPod(pod, asked, policy, findings);
-  problems.push(...conflictsOf(pod.spec, additions, injection.vaultLayout));
+  refuses(conflictsOf(pod.spec, additions, injection.vaultLayout));
   reportDroppedFields(pod, additions, findings);
-  if (problems.length > 0) return { outcome: "refused", warnings, problems };
+  if (problems.length > 0) return refused;
 
   const { operations, draft } = patchFor(pod, additions);
-  warnings.push(...warningsAbout(draft, injection));
+  for (const warning of warningsAbout(draft, injection)) findings.warn(warning);
   return { outcome: "injected", warnings, patch: operations, injection };
 }
 

@@ -11,8 +11,8 @@ import { hasOurAgent, type Pod } from "./pod/pod.ts";
 import { annotationsOf } from "./pod/workloads.ts";
 import { wantsInjection } from "./vault/opt-in.ts";
 
-// Small pages keep memory flat, and parsing one delays admission requests only briefly.
-const PAGE_SIZE = 100;
+// A tenant's pods may have over a megabyte each. A page of them must fit in memory, and reviews wait while it is parsed.
+const PAGE_SIZE = 20;
 const MOST_NAMED = 20;
 
 /** Whether the pod opted in and has no agent. It looks at the containers, since a status annotation can be copied. */
@@ -30,7 +30,8 @@ async function podsWithoutAgent({ api, vaultAnnotations }: Audit): Promise<Map<s
   const found = new Map<string, string[]>();
   const visit = (pod: Pod & Resource): void => {
     const { namespace, name } = pod.metadata;
-    if (lacksAgent(pod, vaultAnnotations)) found.set(namespace, [...(found.get(namespace) ?? []), name]);
+    if (!lacksAgent(pod, vaultAnnotations)) return;
+    if (!found.get(namespace)?.push(name)) found.set(namespace, [name]);
   };
   await api.list(pathOf("api/v1", "pods"), query, visit, "pods in all namespaces");
   return found;

@@ -1,5 +1,6 @@
 import { quoted } from "../../base/words.ts";
 import { type Failure, syntaxFailure } from "../failure.ts";
+import type { Meter } from "../host.ts";
 import { runeAt, toText } from "../values/bytes.ts";
 import { isLetterOrDigit } from "../values/unicode.ts";
 
@@ -33,10 +34,12 @@ export class Lexer {
   readonly #source: string;
   readonly #left: string;
   readonly #right: string;
+  readonly #spend: Meter | undefined;
   readonly #ahead: Token[] = [];
   #at = 0;
 
-  constructor(source: string, left: string, right: string) {
+  constructor(source: string, left: string, right: string, spend?: Meter) {
+    this.#spend = spend;
     this.#source = source;
     this.#left = left;
     this.#right = right;
@@ -92,6 +95,12 @@ export class Lexer {
   }
 
   #token(): Token {
+    const token = this.#read();
+    this.#spend?.(1 + (token.text.length >> 3));
+    return token;
+  }
+
+  #read(): Token {
     for (let spaced = false; ; spaced = true) {
       const at = this.#at;
       if (this.#close()) return { kind: "close", text: this.#right, at, spaced };

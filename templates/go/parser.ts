@@ -1,5 +1,6 @@
 import { quoted } from "../../base/words.ts";
 import { Failure, syntaxFailure } from "../failure.ts";
+import type { Meter } from "../host.ts";
 import { checkLimit } from "../limits.ts";
 import { type Body, type Branch, type Conditional, compact, NOTHING, type Statement, type Tree } from "../tree.ts";
 import { fromText, toText } from "../values/bytes.ts";
@@ -9,8 +10,8 @@ import { readString } from "./literals.ts";
 import { Declarations, PipelineParser, unexpected } from "./pipeline.ts";
 
 /** Parses Go's text/template grammar. A syntax error is thrown as a Failure with its offset. */
-export function parseGo(text: string, [left, right]: readonly [string, string] = ["", ""]): Tree {
-  const lexer = new Lexer(text, fromText(left || "{{"), fromText(right || "}}"));
+export function parseGo(text: string, [left, right]: readonly [string, string] = ["", ""], spend?: Meter): Tree {
+  const lexer = new Lexer(text, fromText(left || "{{"), fromText(right || "}}"), spend);
   try {
     return new Parser(lexer).parse();
   } catch (error) {

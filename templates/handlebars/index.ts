@@ -1,4 +1,5 @@
 import { quoted } from "../../base/words.ts";
+import type { Meter } from "../host.ts";
 import { checkLimit } from "../limits.ts";
 import { type Body, compact, DOT, type Expression, NOTHING, type Statement, type Tree } from "../tree.ts";
 import { fromText } from "../values/bytes.ts";
@@ -11,8 +12,8 @@ export { runtime } from "./runtime.ts";
  * Translates Handlebars into the syntax tree of Go templates. Running that tree, instead of Handlebars' generated
  * JavaScript, gives both engines the same reads, limits and errors, and keeps JavaScript objects out of reach.
  */
-export function parseHandlebars(bytes: string, delimiters?: readonly [string, string]): Tree {
-  const { program, offsetOf } = parse(bytes, delimiters);
+export function parseHandlebars(bytes: string, delimiters?: readonly [string, string], spend?: Meter): Tree {
+  const { program, offsetOf } = parse(bytes, delimiters, spend);
   return new Translator(new Expressions(offsetOf)).translate(program);
 }
 

@@ -1,6 +1,7 @@
 import Handlebars from "handlebars";
 import { quoted } from "../../base/words.ts";
 import { type Failure, syntaxFailure } from "../failure.ts";
+import type { Meter } from "../host.ts";
 import { checkLimit } from "../limits.ts";
 import { toText } from "../values/bytes.ts";
 
@@ -23,10 +24,10 @@ const OPENERS = ["OPEN_BLOCK", "OPEN_INVERSE", "OPEN_PARTIAL_BLOCK", "OPEN_SEXPR
 const CLOSERS = ["OPEN_ENDBLOCK", "CLOSE_SEXPR"];
 
 /** Uses Handlebars' own parser, so that the grammar and the rules for white space match it exactly. */
-export function parse(bytes: string, delimiters: readonly [string, string] | undefined): Parsed {
+export function parse(bytes: string, delimiters: readonly [string, string] | undefined, spend?: Meter): Parsed {
   const original = toText(bytes);
   const text = delimiters && delimiters.join("") !== "{{}}" ? withBraces(original, delimiters) : original;
-  checkCost(text);
+  checkCost(text, spend);
   const offsetOf = locator(original);
   try {
     return { program: Handlebars.parse(text), offsetOf };
@@ -49,9 +50,22 @@ function withBraces(text: string, [left, right]: readonly [string, string]): str
   }
 }
 
-/** Checks limits before parsing: Handlebars is quadratic in nesting and in white space, and it runs in the webhook. */
-function checkCost(text: string): void {
-  for (const [blanks] of text.matchAll(/\s+/g)) checkLimit("handlebarsBlanks", blanks.length);
+// Handlebars' lexer tries its regular expressions one by one for each token, and runs twice.
+const WORK_PER_TOKEN = 8;
+
+/**
+ * Checks limits before parsing. Handlebars is quadratic in nesting and in white space, and copies the whole text for each
+ * comment with dashes.
+ */
+function checkCost(text: string, spend?: Meter): void {
+  spend?.(WORK_PER_TOKEN + text.length / 16);
+  for (const [blanks] of text.matchAll(/\s{16,}/g)) {
+    checkLimit("handlebarsBlanks", blanks.length);
+    spend?.(blanks.length ** 2 / 4000);
+  }
+  const comments = text.match(/\{\{~?!--/g)?.length ?? 0;
+  checkLimit("handlebarsComments", comments);
+  spend?.((comments * text.length) / 1500);
   const { lexer } = library.Parser;
   const outerDepths: number[] = [];
   let depth = 0;
@@ -62,6 +76,7 @@ function checkCost(text: string): void {
     else if (token === "OPEN_INVERSE_CHAIN") depth++;
     checkLimit("nesting", depth);
     checkLimit("handlebarsTokens", ++count);
+    spend?.(WORK_PER_TOKEN + depth / 8);
   }
 }
 

@@ -1,18 +1,11 @@
 import type { Fault } from "../../base/errors.ts";
-import { PathClaims, parseSecretPath, parseStorePath } from "../../base/paths.ts";
-import { listOf, nearest, quoted } from "../../base/words.ts";
-import {
-  ENV_FILE,
-  type FileSettings,
-  hasEnvFile,
-  type InlineTemplate,
-  type Plan,
-  settingsOf,
-} from "../../plan/plan.ts";
-import { inspectTemplate } from "../../templates/inspect.ts";
+import { PathClaims, parseStorePath } from "../../base/paths.ts";
+import { listOf, quoted } from "../../base/words.ts";
+import { ENV_FILE, type FileSettings, hasEnvFile, type InlineTemplate, type Plan } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
+import { isTooDeep } from "../limits.ts";
 import type { Annotations } from "./read.ts";
-import { mimirKey, PREFIX } from "./schema.ts";
+import { PREFIX } from "./schema.ts";
 
 export function inlineTemplates({ files }: Annotations): InlineTemplate[] {
   return [...files].flatMap(([name, { template, engine = "go" }]) =>
@@ -36,10 +29,11 @@ export function fileSettings({ files }: Annotations): FileSettings[] {
 /** Refuses settings for a file that nothing renders. With a ConfigMap any name may exist: admission cannot read it. */
 export function checkFileNames({ files, pod }: Annotations, plan: Plan, findings: Findings): void {
   const known = [...plan.templates.map(({ name }) => name), ...(pod.secrets?.length ? [ENV_FILE] : [])];
+  const names = new Set(known);
   for (const [name, settings] of files) {
-    const exists = pod.templates !== undefined || known.includes(name);
+    const exists = pod.templates !== undefined || names.has(name);
     const stray = Object.keys(settings).filter((kind) => !exists || (kind === "engine" && !("template" in settings)));
-    for (const kind of stray) findings.refuse(noSuchFile(kind, name, known));
+    for (const kind of stray) findings.refuse(noSuchFile(kind, name, known, findings));
   }
 }
 
@@ -62,25 +56,23 @@ export function dropEnvFileSettings({ files, pod }: Annotations, plan: Plan, fin
   plan.files = plan.files.map((file) => (file.name === ENV_FILE ? { name: ENV_FILE, refresh: file.refresh } : file));
 }
 
-function noSuchFile(kind: string, name: string, known: string[]): Fault {
-  const closest = nearest(name, known);
+function noSuchFile(kind: string, name: string, known: string[], findings: Findings): Fault {
+  const closest = findings.nearest("problems", name, known);
   return {
     code: "MIMIR_FILE_UNKNOWN",
     place: `${PREFIX}${kind}-${name}`,
-    reason: `There is no template-${name}.${known.length > 0 ? ` The pod's files are ${listOf(known)}.` : ""}`,
+    reason: `There is no template-${name}.${known.length > 0 && findings.lists("problems") ? ` The pod's files are ${listOf(known)}.` : ""}`,
     remedy: closest && closest !== name ? `Did you mean ${kind}-${closest}?` : "Add it, or remove this annotation.",
   };
 }
 
 export function checkFileClashes(plan: Plan, findings: Findings): void {
-  const claims = new PathClaims();
-  for (const secret of plan.secrets) {
-    const { path } = parseStorePath(secret.path, "secrets");
-    claims.claimFolder(path, `the folder of ${path}`);
-  }
+  const claims = foldersClaimedBy(plan, findings);
+  const paths = new Map(plan.files.map(({ name, path }) => [name, path]));
   const files = plan.templates.map(({ name }) => [name, `template-${name}`] as const);
   for (const [name, source] of hasEnvFile(plan) ? [[ENV_FILE, "secrets"] as const, ...files] : files) {
-    const { path } = settingsOf(plan, name);
+    const path = paths.get(name) ?? name;
+    if (isTooDeep(path, PREFIX + source, findings)) continue;
     const conflicting = claims.claimFile(path, source === "secrets" ? "the env file" : source);
     if (conflicting === undefined) continue;
     const reason = `Its file ${quoted(path)} clashes with ${conflicting}.`;
@@ -88,12 +80,11 @@ export function checkFileClashes(plan: Plan, findings: Findings): void {
   }
 }
 
-export async function checkTemplates(plan: Plan, findings: Findings, keyOf = mimirKey): Promise<void> {
-  for (const { name, text, engine, delimiters = plan.delimiters } of plan.templates) {
-    const place = keyOf(`template-${name}`);
-    const source = { name: place, text, engine, delimiters };
-    const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
-    for (const { path, escaped } of template?.literalRequests() ?? [])
-      findings.attempt(() => parseSecretPath(path, place, escaped));
+function foldersClaimedBy({ secrets }: Plan, findings: Findings): PathClaims {
+  const claims = new PathClaims();
+  for (const secret of secrets) {
+    const { path } = parseStorePath(secret.path, "secrets");
+    if (!isTooDeep(`${path}/`, `${PREFIX}secrets`, findings)) claims.claimFolder(path, `the folder of ${path}`);
   }
+  return claims;
 }

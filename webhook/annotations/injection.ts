@@ -4,18 +4,12 @@ import { Findings } from "../findings.ts";
 import { meshOf } from "../pod/mesh.ts";
 import { gracePeriodOf, type PodSpec } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
-import {
-  checkFileClashes,
-  checkFileNames,
-  checkTemplates,
-  dropEnvFileSettings,
-  fileSettings,
-  inlineTemplates,
-} from "./files.ts";
+import { checkFileClashes, checkFileNames, dropEnvFileSettings, fileSettings, inlineTemplates } from "./files.ts";
 import { type Annotations, readAnnotations } from "./read.ts";
 import { type AskedResources, askedResources } from "./resources.ts";
 import { type KeyOf, mimirKey, type PodSettings, PREFIX } from "./schema.ts";
 import { readSecretList } from "./secret-list.ts";
+import { checkTemplates } from "./templates.ts";
 import type { VaultLayout } from "./vault-layout.ts";
 
 /** What a pod's annotations ask for: the agent's plan, and the settings that shape only the patch. */

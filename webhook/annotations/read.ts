@@ -32,11 +32,11 @@ export function readAnnotations(all: Record<string, unknown>, findings: Findings
     .sort();
   const given = keys.map((key) => key.slice(PREFIX.length));
   const annotations: Annotations = { pod: { ...DEFAULT_SETTINGS }, files: new Map(), given };
-  for (const key of keys) findings.attempt(() => readOne(key, all[key], annotations));
+  for (const key of keys) findings.attempt(() => readOne(key, all[key], annotations, findings));
   return annotations;
 }
 
-function readOne(place: string, value: unknown, { pod, files }: Annotations): void {
+function readOne(place: string, value: unknown, { pod, files }: Annotations, findings: Findings): void {
   const name = place.slice(PREFIX.length);
   const parser = POD_PARSERS.get(name);
   if (parser) {
@@ -44,7 +44,11 @@ function readOne(place: string, value: unknown, { pod, files }: Annotations): vo
     return;
   }
   const kind = FILE_KINDS.find((candidate) => name.startsWith(`${candidate}-`));
-  if (!kind) throw invalid(place, "Mimir has no such annotation.", suggestion(name), "MIMIR_ANNOTATION_UNKNOWN");
+  if (!kind) {
+    const remedy = findings.lists("problems") ? suggestion(name) : "";
+    findings.refuse({ code: "MIMIR_ANNOTATION_UNKNOWN", place, reason: "Mimir has no such annotation.", remedy });
+    return;
+  }
   const file = name.slice(kind.length + 1);
   parseFilePath(file, place);
   files.set(file, { ...files.get(file), [kind]: FILE_ANNOTATIONS[kind](asText(value, place), place) });
@@ -60,7 +64,9 @@ export function asText(value: unknown, place: string): string {
   throw invalid(place, `An unquoted ${value} is a ${typeof value}, and annotations are text.`, "Put it in quotes.");
 }
 
-function suggestion(name: string): string {
+function suggestion(typed: string): string {
+  // No real name is longer, and the search costs by the character.
+  const name = typed.slice(0, 63);
   const words = name.split("-");
   const forFiles = FILE_KINDS.flatMap((kind) => {
     const length = kind.split("-").length;
@@ -79,16 +85,18 @@ function nearestByWord(name: string): string | undefined {
 }
 
 /** Warns of annotations whose prefix is a misspelling of Mimir's, which would otherwise be ignored silently. */
-export function nearMisses(all: Record<string, unknown>): Fault[] {
-  return Object.keys(all)
-    .filter((key) => /^mimir\./i.test(key) && !key.startsWith(PREFIX))
-    .filter((key) => nearest(key.slice(0, key.indexOf("/") + 1), [PREFIX], 3))
-    .map((key) => ({
+export function warnOfNearMisses(all: Record<string, unknown>, findings: Findings): void {
+  for (const key of Object.keys(all)) {
+    if (key.startsWith(PREFIX) || !/^mimir\./i.test(key)) continue;
+    const end = key.indexOf("/") + 1;
+    if (!nearest(key.slice(0, end), [PREFIX], 3)) continue;
+    findings.warn({
       code: "MIMIR_ANNOTATION_UNKNOWN",
       place: key,
       reason: "Its prefix is not Mimir's, so it has no effect.",
-      remedy: `Did you mean ${PREFIX}${key.slice(key.indexOf("/") + 1)}?`,
-    }));
+      remedy: `Did you mean ${PREFIX}${key.slice(end)}?`,
+    });
+  }
 }
 
 export function notOptedIn(place: string): Fault {

@@ -9,11 +9,12 @@ import { type Container, isInjected, type PodSpec, type Volume } from "../pod/po
 /** Reasons why the pod cannot take the additions: a name or port is in use, it mounts a private volume, or it runs on Windows. */
 export function conflictsOf(spec: PodSpec, additions: PodAdditions, vaultLayout?: VaultLayout): Fault[] {
   const own = [...(spec.initContainers ?? []).filter((container) => !isOurs(container)), ...spec.containers];
+  const ourPorts = new Set(additions.injected.flatMap(({ ports }) => ports ?? []).map((port) => port.containerPort));
   return [
     ...windowsProblems(spec, vaultLayout?.optIn ?? `${PREFIX}inject`),
     ...own.filter(isInjected).map(({ name }) => nameTaken("container", name)),
     ...additions.volumes.filter((volume) => isTaken(volume, spec)).map(({ name }) => nameTaken("volume", name)),
-    ...own.flatMap((each) => [...privateMounts(each), ...takenPorts(each, additions)]),
+    ...own.flatMap((each) => [...privateMounts(each), ...takenPorts(each, ourPorts)]),
   ];
 }
 
@@ -57,10 +58,9 @@ function privateMounts({ name, volumeMounts }: Container): Fault[] {
     }));
 }
 
-function takenPorts({ name, ports }: Container, { injected }: PodAdditions): Fault[] {
-  const ours = injected.flatMap((container) => container.ports ?? []).map(({ containerPort }) => containerPort);
+function takenPorts({ name, ports }: Container, ours: Set<number>): Fault[] {
   return (ports ?? [])
-    .filter(({ containerPort, protocol }) => ours.includes(containerPort) && protocol !== "UDP")
+    .filter(({ containerPort, protocol }) => ours.has(containerPort) && protocol !== "UDP")
     .map(({ containerPort }) => ({
       code: "MIMIR_VALUE_INVALID",
       place: `${PREFIX}metrics-port`,

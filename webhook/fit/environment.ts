@@ -27,9 +27,10 @@ export function setUpEnvironment(context: FitContext): Environment {
   const fileVariables: FileVariable[] = [];
   const fileKeyRefs = new Map<string, SecretReference>();
   const launchers: Launcher[] = [];
+  const apps = new Set(placement.apps);
   const readers = placement.later.filter((container) => {
     const references = referencesOf(container, findings, recorded);
-    const all = injection.allVariables && placement.apps.includes(container);
+    const all = injection.allVariables && apps.has(container);
     if (all || (references.length > 0 && !kubeletCan)) {
       launchers.push(wrapInLauncher(container, references, all, context));
       return true;

@@ -1,4 +1,4 @@
-import { listOf, nearest, quoted } from "../../base/words.ts";
+import { listOf, quoted } from "../../base/words.ts";
 import type { Injection } from "../annotations/injection.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import type { Findings } from "../findings.ts";
@@ -32,11 +32,11 @@ export function placementIn(
   const index = early.findLastIndex((name) => name === after || name === proxy) + 1;
   const later = [...own.slice(index), ...spec.containers];
   if (chosen) checkChosen(chosen, { early: early.slice(0, index), able: later.map(({ name }) => name) }, findings);
+  const named = vaultLayout?.readers ?? chosen;
+  const wanted = named && new Set(named);
   const targets = vaultLayout
-    ? [...own, ...spec.containers].filter(
-        ({ name }) => vaultLayout.readers.includes(name) && !DEBUG_CONTAINER.test(name),
-      )
-    : later.filter(({ name }) => chosen?.includes(name) ?? !DEBUG_CONTAINER.test(name));
+    ? [...own, ...spec.containers].filter(({ name }) => wanted?.has(name) && !DEBUG_CONTAINER.test(name))
+    : later.filter(({ name }) => wanted?.has(name) ?? !DEBUG_CONTAINER.test(name));
   const apps = chosen ? targets : targets.filter(({ name }) => !isMeshContainer(name));
   return { earlier: own.slice(0, index), later, targets, apps };
 }
@@ -44,8 +44,10 @@ export function placementIn(
 function checkChosen(chosen: string[], { early, able }: { early: string[]; able: string[] }, findings: Findings): void {
   const place = `${PREFIX}containers`;
   if (chosen.length === 0) findings.refuseValue(place, "It is empty.", "Remove it to mean all.");
-  for (const name of chosen.filter((name) => !able.includes(name))) {
-    if (!early.includes(name)) {
+  const [isAble, isEarly] = [new Set(able), new Set(early)];
+  for (const name of new Set(chosen)) {
+    if (isAble.has(name)) continue;
+    if (!isEarly.has(name)) {
       refuseUnknown("containers", name, able, findings);
       continue;
     }
@@ -59,8 +61,9 @@ function checkChosen(chosen: string[], { early, able }: { early: string[]; able:
 }
 
 function refuseUnknown(annotation: "after" | "containers", name: string, known: string[], findings: Findings): void {
-  const closest = nearest(name, known);
-  const choice = known.length > 0 ? `Choose from ${listOf(known)}.` : "Remove the annotation.";
+  const closest = findings.nearest("problems", name, known);
+  const choice =
+    known.length > 0 && findings.lists("problems") ? `Choose from ${listOf(known)}.` : "Remove the annotation.";
   findings.refuse({
     code: "MIMIR_CONTAINER_UNKNOWN",
     place: PREFIX + annotation,

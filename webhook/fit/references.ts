@@ -52,7 +52,7 @@ function parseReference(text: string, place: string): SecretReference {
     const reason = `It is over ${LONGEST_REFERENCE} bytes long.`;
     throw invalid(place, reason, "Read the secret in a template.", "MIMIR_LIMIT");
   }
-  if (/\$\(.*\)/.test(text)) {
+  if (/\$\(.*\)/.test(text.slice(0, text.lastIndexOf(")") + 1))) {
     throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");
   }
   parseStorePath(path, place);

@@ -36,15 +36,17 @@ export function setUpReload(readers: Container[], context: FitContext): Reload {
     ...spec.containers,
     ...(spec.initContainers ?? []).filter(({ restartPolicy }) => restartPolicy === "Always"),
   ];
-  const apps = longRunning.filter((container) => placement.apps.includes(container) || readers.includes(container));
+  const affected = new Set([...placement.apps, ...readers]);
+  const apps = longRunning.filter((container) => affected.has(container));
   const restart = actions.some(({ kind }) => kind === "restart") ? setUpRestart(apps, context) : undefined;
+  const stopped = new Set(typeof restart === "object" ? restart.signalled : []);
   const targets = [
-    ...apps.filter(({ name }) => typeof restart === "object" && restart.signalled.includes(name)),
-    ...actions.flatMap((action) => targetsOf(action, apps.length > 0 ? apps : longRunning)),
+    ...apps.filter(({ name }) => stopped.has(name)),
+    ...targetsOf(actions, apps.length > 0 ? apps : longRunning),
   ];
   if (targets.length > 0) checkSignalling(targets, context);
   warnOfStops(actions, apps, context);
-  const spread = Math.max(...actions.map((action) => spreadOf(injection.plan, action)));
+  const spread = actions.reduce((most, action) => Math.max(most, spreadOf(injection.plan, action)), 0);
   const signalled = targets.find(({ securityContext }) => userOf(securityContext, spec) !== undefined) ?? targets[0];
   return { restart, signalled, delay: spread + (restart ? PROBE_DELAY : 0) };
 }
@@ -52,23 +54,27 @@ export function setUpReload(readers: Container[], context: FitContext): Reload {
 function warnOfStops(actions: Action[], apps: Container[], context: FitContext): void {
   const stop = actions.find((action) => action.kind === "signal" && STOP_SIGNALS.includes(action.signal));
   if (actions.some(({ kind }) => kind === "restart")) warnOfEndedWork("restart", apps, context);
-  else if (stop?.kind === "signal") warnOfEndedWork(stop.signal, targetsOf(stop, apps), context);
+  else if (stop?.kind === "signal") warnOfEndedWork(stop.signal, targetsOf([stop], apps), context);
   else if (actions.some((action) => action.kind === "exec" && STOPPING_COMMAND.test(action.command)))
     warnOfEndedWork("the command", apps, context);
 }
 
-/** Guesses where the process to signal runs: in containers whose name, image or command matches it, else in any. */
-function targetsOf(action: Action, apps: Container[]): Container[] {
-  if (action.kind === "exec") return SIGNALLING_COMMAND.test(action.command) ? apps : [];
-  if (action.kind !== "signal") return [];
-  const likely = apps.filter(({ name, image, command }) =>
-    [
-      name,
-      basename(String(image)).split(/[:@]/)[0],
-      ...[command ?? []].flat().map((word) => basename(String(word))),
-    ].includes(action.process),
+/** Guesses where the processes to signal run: in containers whose name, image or command matches, else in any. */
+function targetsOf(actions: Action[], apps: Container[]): Container[] {
+  const byProcess = new Map<string, Container[]>(
+    actions.flatMap((action) => (action.kind === "signal" ? [[action.process, []]] : [])),
   );
-  return likely.length > 0 ? likely : apps;
+  for (const app of byProcess.size > 0 ? apps : []) {
+    const programs = (app.command ?? []).map((word) => basename(String(word)));
+    const image = basename(String(app.image)).split(/[:@]/, 1);
+    for (const word of new Set([app.name, ...image, ...programs])) byProcess.get(word)?.push(app);
+  }
+  const groups = actions.map((action) => {
+    if (action.kind === "exec") return SIGNALLING_COMMAND.test(action.command) ? apps : [];
+    const likely = action.kind === "signal" ? byProcess.get(action.process) : undefined;
+    return likely?.length === 0 ? apps : (likely ?? []);
+  });
+  return [...new Set([...new Set(groups)].flat())];
 }
 
 function checkSignalling(targets: Container[], { spec, findings }: FitContext): void {

@@ -25,8 +25,8 @@ const hasOwnProbe = ({ livenessProbe }: Container): boolean =>
 /** Picks the gentlest restart that the pod allows: an added liveness probe, else SIGTERM, else the whole pod. */
 export function setUpRestart(containers: Container[], context: FitContext): Plan["restart"] {
   const { spec, appEdits } = context;
-  const probed = containers.filter((each) => !hasOwnProbe(each) && restartPolicyOf(each, spec) !== "Never");
-  const others = containers.filter((each) => !probed.includes(each));
+  const takesProbe = (each: Container): boolean => !hasOwnProbe(each) && restartPolicyOf(each, spec) !== "Never";
+  const [probed, others] = [containers.filter(takesProbe), containers.filter((each) => !takesProbe(each))];
   if (!canSignal(others, spec)) return restartWholePod(others, context);
   for (const { name } of containers)
     appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.restart(name), APP_MOUNT_PATHS.restart, { writable: true });

@@ -24,7 +24,9 @@ export function runAsFor(
   const { targets } = placement;
   const modes = [plan.perms, ...plan.files.flatMap(({ perms }) => perms ?? [])];
   if (plan.tokenFiles?.some((path) => !path.startsWith("/"))) modes.push(TOKEN_MODE);
-  const closed = [...new Set(modes)].filter((mode) => !(mode & OTHER_READ));
+  const shut = modes.filter((mode) => !(mode & OTHER_READ));
+  // Only the group's bit tells such modes apart, so the first mode and the first without that bit stand for all.
+  const closed = [shut[0], shut.find((mode) => !(mode & GROUP_READ))].filter((mode) => mode !== undefined);
   const runAs = vaultLayout?.runAs ?? forcedRunAs(spec, closed.length > 0 ? targets : [], signalled);
   for (const container of targets) {
     const mode = closed.find((candidate) => !canRead(container, candidate, runAs, spec));
@@ -52,7 +54,8 @@ function forcedRunAs(spec: PodSpec, owners: Container[], signalled: Container | 
 
 /** Copies the first container that has a user other than root, trying main containers before init containers. */
 function appRunAs(spec: PodSpec, targets: Container[]): RunAs {
-  const apps = [...spec.containers.filter((container) => targets.includes(container)), ...targets];
+  const chosen = new Set(targets);
+  const apps = [...spec.containers.filter((container) => chosen.has(container)), ...targets];
   const { runAsUser, runAsGroup } = apps.find((app) => userOf(app.securityContext, spec))?.securityContext ?? {};
   return { ...(runAsUser && { runAsUser }), ...(runAsGroup !== undefined && { runAsGroup }) };
 }

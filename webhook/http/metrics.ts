@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
-import type { Fault } from "../../base/errors.ts";
 import type { CertificateSource } from "../../certs/source.ts";
 import { validityOf } from "../../certs/validity.ts";
+import type { Decision } from "./review.ts";
 
 const OUTCOMES = {
   mutate: ["injected", "skipped", "refused"],
@@ -73,10 +73,12 @@ export class WebhookMetrics {
   }
 
   /** `started` is from `performance.now()`. */
-  answered(route: Route, outcome: Outcome, started: number, problems: Fault[] = []): void {
+  answered(route: Route, outcome: Outcome, started: number, { problems = [], unlisted }: Decision = {}): void {
     this.#admissions.inc({ route, outcome });
     this.#duration.observe({ route }, (performance.now() - started) / 1000);
     for (const { code } of problems) this.#problems.inc({ code });
+    for (const [code, count] of problems.length > 0 ? (unlisted?.problems ?? []) : [])
+      this.#problems.inc({ code }, count);
   }
 
   badRequest(): void {

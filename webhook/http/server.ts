@@ -5,14 +5,12 @@ import type { CertificateSource } from "../../certs/source.ts";
 import { isValidAt, validityOf } from "../../certs/validity.ts";
 import type { Policy } from "../policy.ts";
 import { validate } from "../validate.ts";
-import { waitForBatch } from "./batch.ts";
+import { type Arrival, Intake } from "./intake.ts";
 import { type Address, listen } from "./listen.ts";
 import { WebhookMetrics } from "./metrics.ts";
 import { mutate } from "./mutate.ts";
-import { type AdmissionRequest, type Decision, requestOf, reviewOf } from "./review.ts";
-
-// The API server takes objects of up to 3 MiB, and a review holds the new one, the old one and a little more.
-const BODY_LIMIT = 7 * 1024 * 1024;
+import { type AdmissionRequest, type Decision, reviewOf } from "./review.ts";
+import { Turns } from "./turns.ts";
 
 // The longest that the API server waits for a webhook.
 const REQUEST_TIMEOUT = 30_000;
@@ -61,28 +59,36 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
   const app = tlsApp(certificates);
   const monitoring = metricsAddress ? fastify({ requestTimeout: REQUEST_TIMEOUT }) : app;
   const apps = [...new Set([app, monitoring])];
+  const turns = new Turns();
   let draining = false;
 
   const reviewHandler =
     (decide: (request: AdmissionRequest, started: number) => Promise<Decision>) =>
-    async ({ body }: FastifyRequest, reply: FastifyReply): Promise<string | FastifyReply> => {
+    async ({ body, raw }: FastifyRequest, reply: FastifyReply): Promise<string | FastifyReply> => {
       if (draining) reply.header("connection", "close");
-      await waitForBatch();
-      const request = requestOf(body);
+      const arrival = body as Arrival | undefined;
+      const review = await turns
+        .take(arrival?.namespace ?? "", async () => {
+          // The API server hangs up when it has waited long enough, and then no work is owed.
+          if (raw.socket.destroyed) return "";
+          const request = arrival?.open();
+          return request && reviewOf(request.uid, await decide(request, performance.now()));
+        })
+        .finally(arrival?.release);
       reply.type("application/json; charset=utf-8");
-      if (request) return reviewOf(request.uid, await decide(request, performance.now()));
+      if (review !== undefined) return review;
       metrics.badRequest();
       return reply.code(400).send(errorBody(NOT_A_REVIEW));
     };
   const mutation = async (request: AdmissionRequest, started: number): Promise<Decision> => {
     const verdict = await mutate(request, policy, log);
-    metrics.answered("mutate", verdict.outcome, started, verdict.outcome === "refused" ? verdict.problems : []);
+    metrics.answered("mutate", verdict.outcome, started, verdict);
     return verdict;
   };
   const validation = async (request: AdmissionRequest, started: number): Promise<Decision> => {
-    const warnings = await validate(request, { policy, exemptNamespaces, log });
+    const { warnings, unlisted } = await validate(request, { policy, exemptNamespaces, log });
     metrics.answered("validate", warnings.length > 0 ? "warned" : "passed", started);
-    return { warnings };
+    return { warnings, unlisted };
   };
 
   app.post("/mutate", reviewHandler(mutation));
@@ -115,15 +121,17 @@ function tlsApp(certificates: CertificateSource): FastifyInstance {
   const tls = () => ({ ...certificates.current(), minVersion: "TLSv1.2" as const });
   const app = fastify({
     https: tls(),
-    bodyLimit: BODY_LIMIT,
     requestTimeout: REQUEST_TIMEOUT,
     keepAliveTimeout: KEEP_ALIVE_TIMEOUT,
     // A review that arrives during shutdown is still answered: a 503 would fail the pod's creation.
     return503OnClosing: false,
-    // A label or annotation may be named `__proto__` or `constructor`. That is safe, as nothing here merges objects.
-    onProtoPoisoning: "ignore",
-    onConstructorPoisoning: "ignore",
   });
+  const intake = new Intake();
+  app.removeAllContentTypeParsers();
+  // The body of a request for no route is left unread, since no handler would release it.
+  app.addContentTypeParser("application/json", ({ raw, is404 }, _, done) =>
+    is404 ? done(null) : intake.read(raw, done),
+  );
   certificates.onChange(() => app.server.setSecureContext(tls()));
   return app;
 }

@@ -12,11 +12,12 @@ export interface Edit {
 export class AppEdits {
   readonly mounts = new Map<string, VolumeMount[]>();
   readonly edits = new Map<string, Edit[]>();
+  readonly #mounted = new Set<string>();
 
   mount(container: string, mount: VolumeMount): void {
-    const mounts = this.mounts.get(container) ?? [];
-    const isSame = ({ name, mountPath }: VolumeMount): boolean => name === mount.name && mountPath === mount.mountPath;
-    if (!mounts.some(isSame)) this.mounts.set(container, [...mounts, mount]);
+    const key = `${container}:${mount.name}:${mount.mountPath}`;
+    if (!this.#mounted.has(key)) append(this.mounts, container, mount);
+    this.#mounted.add(key);
   }
 
   /** Mounts one part of the runtime volume, and never all of it, since it holds other containers' variables too. */
@@ -31,6 +32,10 @@ export class AppEdits {
   }
 
   edit(container: string, path: Edit["path"], value: unknown): void {
-    this.edits.set(container, [...(this.edits.get(container) ?? []), { path, value }]);
+    append(this.edits, container, { path, value });
   }
+}
+
+function append<Item>(lists: Map<string, Item[]>, container: string, item: Item): void {
+  if (!lists.get(container)?.push(item)) lists.set(container, [item]);
 }

@@ -81,6 +81,17 @@ export class PatchBuilder<Document extends object> {
     this.operations.push({ op: "move", from: pointer([...list, from]), path: pointer([...list, to]) });
   }
 
+  /** Removes the items at these rising indexes. More than a few are removed by one operation, which keeps it linear. */
+  removeItems(list: Path, indexes: number[]): void {
+    const gone = new Set(indexes);
+    if (gone.size <= 10) for (const index of indexes.toReversed()) this.remove([...list, index]);
+    else
+      this.replace(
+        list,
+        (this.#at(list) as unknown[]).filter((_, index) => !gone.has(index)),
+      );
+  }
+
   remove(path: Path): void {
     const [parent, key] = [this.#editable<Branch | unknown[]>(path.slice(0, -1)), path.at(-1) as string | number];
     if (Array.isArray(parent)) parent.splice(key as number, 1);

@@ -99,6 +99,9 @@ const indexed = <Item>(items: Item[] | undefined, chosen: (item: Item) => boolea
 
 function replaceItems(patch: PatchBuilder<Pod>, list: Path, had: [number, object][], wanted: object[]): void {
   if (had.length === wanted.length && had.every(([, item], at) => isDeepStrictEqual(item, wanted[at]))) return;
-  for (const [index] of had.toReversed()) patch.remove([...list, index]);
+  patch.removeItems(
+    list,
+    had.map(([index]) => index),
+  );
   for (const item of wanted) patch.insert(list, item);
 }

@@ -1,5 +1,5 @@
 import { isPlanVariable } from "../../plan/encoding.ts";
-import { sameFolder } from "../pod/mount-paths.ts";
+import { normalised } from "../pod/mount-paths.ts";
 import {
   type Container,
   isEmptied,
@@ -65,9 +65,11 @@ function ensureVolume(patch: Patch, wanted: Volume): void {
 }
 
 function ensureMounts(patch: Patch, list: "containers" | "initContainers", index: number, mounts: VolumeMount[]): void {
+  if (mounts.length === 0) return;
+  const present = new Set(patch.draft.spec[list]?.[index]?.volumeMounts?.map(({ mountPath }) => normalised(mountPath)));
   for (const mount of mounts) {
-    const present = patch.draft.spec[list]?.[index]?.volumeMounts ?? [];
-    if (present.some(({ mountPath }) => sameFolder(mountPath, mount.mountPath))) continue;
+    if (present.has(normalised(mount.mountPath))) continue;
+    present.add(normalised(mount.mountPath));
     patch.insert(["spec", list, index, "volumeMounts"], mount);
   }
 }
@@ -119,12 +121,21 @@ function restoreDropped(patch: Patch, index: number, { env, volumeMounts, ...fie
   const path = [...INIT_CONTAINERS, index];
   const had = patch.draft.spec.initContainers?.[index];
   patch.fill(path, fields);
+  // Each is restored once, even in a container that has it many times.
+  const variables = new Map(env?.map((variable) => [variable.name, variable]));
+  const mounts = new Map(volumeMounts?.map((mount) => [`${mount.name}:${mount.mountPath}`, mount]));
   for (const [at, present] of (had?.env ?? []).entries()) {
-    const variable = isEmptied(present) ? env?.find(({ name }) => name === present.name) : undefined;
+    const variable = isEmptied(present) ? take(variables, present.name) : undefined;
     if (variable?.valueFrom) patch.fill([...path, "env", at], variable);
   }
   for (const [at, { name, mountPath }] of (had?.volumeMounts ?? []).entries()) {
-    const mount = volumeMounts?.find((each) => each.name === name && each.mountPath === mountPath);
+    const mount = take(mounts, `${name}:${mountPath}`);
     if (mount) patch.fill([...path, "volumeMounts", at], mount);
   }
+}
+
+function take<Item>(items: Map<string, Item>, key: string): Item | undefined {
+  const item = items.get(key);
+  items.delete(key);
+  return item;
 }

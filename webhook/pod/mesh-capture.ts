@@ -9,12 +9,21 @@ function portOf(address: string): string {
   return port || (protocol === "https:" ? "443" : "80");
 }
 
+// Only a warning depends on the items of a list, so those of an absurdly long one are not all read.
+const MOST_ITEMS = 2000;
+
+const textOf = (list: unknown): string => (typeof list === "object" ? "" : String(list ?? ""));
+
 function itemsIn(list: unknown): string[] {
-  const items = String(list ?? "").split(",");
+  const items = textOf(list).split(",", MOST_ITEMS);
   return items.map((item) => item.trim()).filter(Boolean);
 }
 
-const withPort = (list: unknown, address: string): string => [...new Set([...itemsIn(list), portOf(address)])].join();
+function withPort(list: unknown, address: string): string {
+  const [text, port] = [textOf(list), portOf(address)];
+  if (text.split(",", MOST_ITEMS).length < MOST_ITEMS) return [...new Set([...itemsIn(text), port])].join();
+  return text.startsWith(`${port},`) ? text : `${port},${text}`;
+}
 
 /** Annotations that keep the store's port out of the mesh. All meshes get one, as their webhooks may run after ours. */
 export function bypassAnnotations(pod: Pod, address: string): Record<string, string> {
@@ -47,14 +56,14 @@ function settingOf(pod: Pod, mesh: Mesh, setting: Mesh["excludedPorts"] | undefi
 }
 
 function hasPort(list: unknown, port: number): boolean {
-  const ranges = itemsIn(list).map((range) => range.split("-").map(Number));
+  const ranges = itemsIn(list).map((range) => range.split("-", 2).map(Number));
   return ranges.some(([first = Number.NaN, last = first]) => first <= port && port <= last);
 }
 
 function hasAddress(list: unknown, host: string): boolean {
   const family = isIP(host) === 6 ? "ipv6" : "ipv4";
   const networks = new BlockList();
-  for (const [network = "", bits] of itemsIn(list).map((range) => range.split("/"))) {
+  for (const [network = "", bits] of itemsIn(list).map((range) => range.split("/", 2))) {
     const fits =
       isIP(network) === isIP(host) && Number(bits) <= (family === "ipv6" ? 128 : 32) && /^\d+$/.test(`${bits}`);
     if (fits) networks.addSubnet(network, Number(bits), family);
@@ -69,7 +78,9 @@ function leavesOutHost(pod: Pod, mesh: Mesh, host: string): boolean {
   );
   if (host === "localhost" || included === "" || itemsIn(excluded).includes("0.0.0.0/0")) return true;
   if (!isIP(host)) return false;
-  return hasAddress(`127.0.0.0/8,::1/128,${excluded}`, host) || (included !== "*" && !hasAddress(included, host));
+  return (
+    hasAddress(`127.0.0.0/8,::1/128,${textOf(excluded)}`, host) || (included !== "*" && !hasAddress(included, host))
+  );
 }
 
 /** Whether the agent of this injected pod reaches the store only through the mesh's proxy. */

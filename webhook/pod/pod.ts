@@ -1,5 +1,4 @@
 import type * as Kubernetes from "@kubernetes/client-node";
-import type { Fault } from "../../base/errors.ts";
 
 // These are types only. The pod is never rebuilt from them, so fields that they do not know survive.
 export type SecurityContext = Kubernetes.V1SecurityContext;
@@ -47,37 +46,4 @@ export const processSharingBlocker = ({ hostPID, shareProcessNamespace }: PodSpe
 
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-/** Checks the types of the lists that admission walks. The API server validates a pod only after it is mutated. */
-export function shapeProblems(pod: Pod): Fault[] {
-  const { spec } = pod;
-  if (!isObject(spec)) return [misshapen("spec", "an object")];
-  const problems = [
-    ...listProblems(spec.containers ?? "absent", "spec.containers", "name"),
-    ...listProblems(spec.initContainers, "spec.initContainers", "name"),
-    ...listProblems(spec.volumes, "spec.volumes", "name"),
-    ...listProblems(spec.imagePullSecrets, "spec.imagePullSecrets"),
-  ];
-  if (problems.length > 0) return problems;
-  return [...(spec.initContainers ?? []), ...spec.containers].flatMap(({ name, volumeMounts, env, ports }) => [
-    ...listProblems(volumeMounts, `container ${name}: volumeMounts`, "mountPath"),
-    ...listProblems(env, `container ${name}: env`, "name"),
-    ...listProblems(ports, `container ${name}: ports`),
-  ]);
-}
-
-function listProblems(list: unknown, place: string, field?: string): Fault[] {
-  const fits = (item: unknown): boolean => isObject(item) && (!field || typeof item[field] === "string");
-  if (list === undefined || list === null || (Array.isArray(list) && list.every(fits))) return [];
-  return [misshapen(place, `a list of objects${field ? `, each with a ${field}` : ""}`)];
-}
-
-function misshapen(place: string, expected: string): Fault {
-  return {
-    code: "MIMIR_POD_INVALID",
-    place,
-    reason: `It is not ${expected}.`,
-    remedy: "Check the manifest's indentation, or run `kubectl apply --dry-run=server` on it.",
-  };
 }

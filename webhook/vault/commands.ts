@@ -28,15 +28,16 @@ export function checkCommands(
   shared: boolean,
   findings: Findings,
 ): void {
+  const displaced = folders.filter(hidesAgent);
   for (const { name, onChange } of files) {
     if (typeof onChange !== "object" || onChange.kind !== "exec") continue;
     const place = settings.keyOf(`agent-inject-command-${name}`);
-    const warnings = warningsAbout(onChange.command, folders, shared);
+    const warnings = warningsAbout(onChange.command, displaced, shared);
     for (const [reason, remedy] of warnings) findings.warn({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
   }
 }
 
-function warningsAbout(command: string, folders: string[], shared: boolean): [reason: string, remedy: string][] {
+function warningsAbout(command: string, displaced: string[], shared: boolean): [reason: string, remedy: string][] {
   const programs = new Set([...command.matchAll(PROGRAM)].map(([, program]) => program));
   const warnings = [...MISSING_TOOLS]
     .filter(([tool]) => programs.has(tool))
@@ -44,7 +45,7 @@ function warningsAbout(command: string, folders: string[], shared: boolean): [re
   if (!shared && SIGNALLING_COMMAND.test(command)) {
     warnings.push(["The agent cannot see the app's processes.", 'Set agent-share-process-namespace: "true".']);
   }
-  for (const folder of folders.filter((each) => hidesAgent(each) && command.includes(`${each}/`))) {
+  for (const folder of displaced.filter((each) => command.includes(`${each}/`))) {
     warnings.push([`In the agent, ${folder} holds its own files and not the secrets.`, "Choose a folder below it."]);
   }
   return warnings;

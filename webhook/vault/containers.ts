@@ -42,7 +42,8 @@ export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Fin
   const main = spec.containers.map(({ name }) => name);
   const early = pod["agent-pre-populate"] === false ? [] : (spec.initContainers ?? []).map(({ name }) => name);
   const chosen = pod["agent-inject-containers"]?.split(",") ?? main;
-  for (const name of chosen.filter((each) => !main.includes(each) && !early.includes(each))) {
+  const [isMain, isEarly] = [new Set(main), new Set(early)];
+  for (const name of new Set(chosen.filter((each) => !isMain.has(each) && !isEarly.has(each)))) {
     findings.warn({
       code: "MIMIR_CONTAINER_UNKNOWN",
       place: keyOf("agent-inject-containers"),
@@ -50,7 +51,7 @@ export function readersOf(spec: PodSpec, { pod, keyOf }: Settings, findings: Fin
       remedy: "List the names with commas and no spaces.",
     });
   }
-  return [...early, ...chosen.filter((name) => main.includes(name))];
+  return [...early, ...chosen.filter((name) => isMain.has(name))];
 }
 
 export function sharesProcesses(spec: PodSpec, { pod, keyOf }: Settings, findings: Findings): boolean {

@@ -1,8 +1,10 @@
 import { posix } from "node:path";
-import { isWithin, nameAmong, PathClaims, withoutLayout } from "../../base/paths.ts";
-import { nearest, quoted } from "../../base/words.ts";
+import { nameAmong, PathClaims, withoutLayout } from "../../base/paths.ts";
+import { quoted } from "../../base/words.ts";
 import type { FileSettings, InlineTemplate } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
+import { isTooDeep, overLimit, POD_LIMITS } from "../limits.ts";
+import { enclosingPaths } from "../pod/sorted-paths.ts";
 import type { FileValues, Settings } from "./settings.ts";
 import { GO_TRUE } from "./values.ts";
 
@@ -29,9 +31,12 @@ export function readFiles(settings: Settings, findings: Findings): Files {
   const main = pod["secret-volume-path"] ?? `${variant.root}/secrets`;
   const paths = [...new Set([main, ...named.flatMap(([, values]) => values["secret-volume-path"] ?? [])])];
   // A folder inside another shares its volume.
-  const folders = paths.filter(
-    (path) => path === main || !paths.some((other) => other !== path && isWithin(other, path)),
-  );
+  const nested = enclosingPaths(paths);
+  const folders = paths.filter((path) => path === main || !nested.has(path));
+  if (folders.length > POD_LIMITS.folders.most) {
+    findings.refuse(overLimit("folders", "metadata.annotations"));
+    return { folders: [main], files: [], templates: [] };
+  }
   const files = named.map(([name, values]): FileSettings => {
     const command = values["agent-inject-command"];
     return {
@@ -90,6 +95,7 @@ function checkClashes(files: FileSettings[], settings: Settings, findings: Findi
   if (settings.pod["agent-inject-token"]) claims.claimFile(TOKEN_FILE_NAME, settings.keyOf("agent-inject-token"));
   for (const { name, path = name } of files) {
     const place = sourceKey(settings, name);
+    if (isTooDeep(path, place, findings)) continue;
     const conflicting = claims.claimFile(path, place);
     if (conflicting === undefined) continue;
     const reason = `Its file ${quoted(path)} clashes with that of ${conflicting}.`;
@@ -100,17 +106,17 @@ function checkClashes(files: FileSettings[], settings: Settings, findings: Findi
 /** Warns of per-file annotations that look like mistakes, which vault-k8s accepts silently. */
 function warnOfTypos(settings: Settings, findings: Findings): void {
   const { files, keyOf } = settings;
-  const known = [...files.keys()].filter((name) => sourceOf(files.get(name)));
+  const known = new Set([...files.keys()].filter((name) => sourceOf(files.get(name))));
   for (const [name, values] of files) {
     const stem = name.replace(/-(version|format)$/, "");
-    if (!known.includes(name)) {
-      const closest = nearest(name, known);
+    if (!known.has(name)) {
+      const closest = findings.nearest("warnings", name, known);
       const reason = `No secret or template has the name ${quoted(name)}, so it has no effect.`;
       const remedy = closest ? `Did you mean the name ${closest}?` : "Remove it.";
       for (const kind of Object.keys(values)) {
         findings.warn({ code: "MIMIR_FILE_UNKNOWN", place: keyOf(`${kind}-${name}`), reason, remedy });
       }
-    } else if (stem !== name && known.includes(stem)) {
+    } else if (stem !== name && known.has(stem)) {
       const reason = `It asks for a file of its own, ${quoted(name)}, and sets nothing about ${quoted(stem)}.`;
       const remedy =
         "If that is not meant, remove it. A version is ?version=N in the path, and a format is a template.";

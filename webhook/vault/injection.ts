@@ -1,7 +1,7 @@
 import type { ApiProxySettings, Plan } from "../../plan/plan.ts";
-import { checkTemplates } from "../annotations/files.ts";
 import { type Injection, injectionOf } from "../annotations/injection.ts";
 import type { AskedResources } from "../annotations/resources.ts";
+import { checkTemplates } from "../annotations/templates.ts";
 import { amountOf } from "../annotations/values.ts";
 import type { VaultLayout } from "../annotations/vault-layout.ts";
 import type { Findings } from "../findings.ts";

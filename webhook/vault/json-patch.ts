@@ -1,10 +1,12 @@
-import { isDeepStrictEqual } from "node:util";
 import jsonPatch, { type Operation } from "fast-json-patch";
+import { MimirError } from "../../base/errors.ts";
 import { invalid, type Parser } from "../../base/values.ts";
 import { listOf, quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
+import { excesses, POD_LIMITS } from "../limits.ts";
 import { hidesAgent } from "../pod/mount-paths.ts";
-import { type Container, isObject, shapeProblems } from "../pod/pod.ts";
+import { type Container, isObject } from "../pod/pod.ts";
+import { shapeProblems } from "../pod/shape.ts";
 
 /** The fields that a pod may patch. Any other would let it replace the administrator's agent or its plan. */
 const PATCHABLE_FIELDS = [
@@ -44,11 +46,26 @@ export const parseJsonPatch: Parser<Operation[]> = (text, place) => {
     const reason = `It is not a JSON patch of up to ${MOST_OPERATIONS} add, replace, remove and test operations.`;
     throw invalid(place, reason, 'Write it as [{"op": "add", "path": "/env/-", "value": ...}].');
   }
+  const [excess] = excesses(place, sizeOf(patch));
+  if (excess) throw new MimirError(excess);
   const closed = patch.find((operation) => ![...PATCHABLE_FIELDS, ...IGNORED_FIELDS].includes(fieldOf(operation)));
   if (!closed) return patch;
   const reason = `It changes ${quoted(closed.path)}, which is the administrator's to decide.`;
   throw invalid(place, reason, `Patch only ${listOf(PATCHABLE_FIELDS)}.`, "MIMIR_PATCH_NOT_ALLOWED");
 };
+
+/** An operation's path adds to the depth of its value, so that many shallow ones cannot build a deep one. */
+function sizeOf(patch: Operation[]): { patchValues: number; patchDepth: number } {
+  let [patchValues, patchDepth] = [0, 0];
+  const visit = (value: unknown, depth: number): void => {
+    patchValues++;
+    patchDepth = Math.max(patchDepth, depth);
+    if (typeof value !== "object" || value === null || depth > POD_LIMITS.patchDepth.most) return;
+    for (const child of Object.values(value)) visit(child, depth + 1);
+  };
+  for (const operation of patch) visit(operation, operation.path.split("/").length - 2);
+  return { patchValues, patchDepth };
+}
 
 function isOperation(value: unknown): boolean {
   if (!isObject(value) || typeof value.path !== "string" || !value.path.startsWith("/")) return false;
@@ -92,16 +109,21 @@ function apply(draft: Container, operation: Operation, place: string): void {
 }
 
 function flawOf(before: Container, after: Container): string | undefined {
-  if (shapeProblems({ spec: { containers: [after] } }).length > 0) return "It leaves a list of the wrong shape.";
-  const [lostVariable] = notIn(before.env, after.env);
+  if (shapeProblems({ spec: { containers: [after] } }).length > 0) return "It leaves a field of the wrong shape.";
+  const [[lostVariable], addedVariables] = difference(before.env, after.env);
   if (lostVariable) return `It changes the agent's variable ${lostVariable.name}.`;
-  const variable = notIn(after.env, before.env).find(({ name }) => RESERVED_VARIABLE.test(name));
+  const variable = addedVariables.find(({ name }) => RESERVED_VARIABLE.test(name));
   if (variable) return `It sets ${variable.name}, which is the administrator's to set with --agent-env.`;
-  const [lostMount] = notIn(before.volumeMounts, after.volumeMounts);
+  const [[lostMount], addedMounts] = difference(before.volumeMounts, after.volumeMounts);
   if (lostMount) return `It changes the agent's mount at ${lostMount.mountPath}.`;
-  const mount = notIn(after.volumeMounts, before.volumeMounts).find(({ mountPath }) => hidesAgent(mountPath));
+  const mount = addedMounts.find(({ mountPath }) => hidesAgent(mountPath));
   return mount && `Its mount at ${mount.mountPath} would hide the agent's own files.`;
 }
 
-const notIn = <Item>(items: Item[] | undefined, others: Item[] | undefined): Item[] =>
-  (items ?? []).filter((item) => !others?.some((other) => isDeepStrictEqual(item, other)));
+/** The items that only `before` has, and those that only `after` has. */
+function difference<Item>(before: Item[] | undefined, after: Item[] | undefined): [lost: Item[], added: Item[]] {
+  const byText = (items: Item[] | undefined) => new Map(items?.map((item) => [JSON.stringify(item), item]));
+  const [lost, added] = [byText(before), byText(after)];
+  for (const text of lost.keys()) if (added.delete(text)) lost.delete(text);
+  return [[...lost.values()], [...added.values()]];
+}

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
-import { isWithin } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
 import { VOLUMES } from "../patch/volumes.ts";
-import { hidesAgent, SERVICE_ACCOUNT_PATH, sameFolder } from "../pod/mount-paths.ts";
+import { hidesAgent, normalised, SERVICE_ACCOUNT_PATH, sameFolder } from "../pod/mount-paths.ts";
 import type { PodSpec, Volume, VolumeMount } from "../pod/pod.ts";
+import { enclosingPaths } from "../pod/sorted-paths.ts";
 import { mountPathsIn } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
 
@@ -32,9 +32,8 @@ export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMou
     ...copiedMounts(spec, settings, findings),
   ];
   // Keep one mount for each path. On reinvocation the copied mounts include the secrets folders themselves.
-  const mounts = wanted.filter(
-    (mount) => [...folders, ...wanted].find(({ mountPath }) => sameFolder(mountPath, mount.mountPath)) === mount,
-  );
+  const taken = new Set(folders.map(({ mountPath }) => normalised(mountPath)));
+  const mounts = wanted.filter(({ mountPath }) => taken.size < taken.add(normalised(mountPath)).size);
   const paths = [
     ...(spec.automountServiceAccountToken === false ? [] : [SERVICE_ACCOUNT_PATH]),
     ...mounts.map(({ mountPath }) => mountPath),
@@ -44,7 +43,7 @@ export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMou
     volumes: secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),
     mounts,
     tokenFile: named?.file,
-    readable: [...new Set(paths.map((path) => posix.resolve("/", path)))],
+    readable: [...new Set(paths.map(normalised))],
   };
 }
 
@@ -97,8 +96,15 @@ function copiedMounts(spec: PodSpec, { pod, keyOf }: Settings, findings: Finding
 
 /** Refuses paths outside the agent's mounts. Such a file could only have come from a custom Vault Agent image. */
 export function checkReachable(files: [place: string, path?: string][], folders: string[], findings: Findings): void {
-  for (const [place, path] of files) {
-    if (path === undefined || folders.some((folder) => isWithin(folder, path))) continue;
+  const named = files.filter((file): file is [string, string] => file[1] !== undefined);
+  if (named.length === 0) return;
+  const reachable = new Set(folders);
+  // Outer paths come first, so each is settled before those in it.
+  for (const [path, outer] of enclosingPaths(new Set([...folders, ...named.map(([, path]) => path)]))) {
+    if (reachable.has(outer)) reachable.add(path);
+  }
+  for (const [place, path] of named) {
+    if (reachable.has(path)) continue;
     findings.refuse({
       code: "MIMIR_PATH_INVALID",
       place,

@@ -77,7 +77,8 @@ function reportUnsupported(name: string, text: string, place: string, findings: 
   const difference = refused ?? ignored;
   if (!difference) {
     const reason = "vault-k8s ignores it, and so does Mimir.";
-    findings.warn({ code: "MIMIR_ANNOTATION_UNKNOWN", place, reason, remedy: suggestion(name) });
+    const remedy = findings.lists("warnings") ? suggestion(name) : "";
+    findings.warn({ code: "MIMIR_ANNOTATION_UNKNOWN", place, reason, remedy });
   } else if (text !== "" && text.toLowerCase() !== difference.agrees) {
     const fault = { place, reason: difference.reason, remedy: difference.remedy };
     if (refused) findings.refuse({ code: "MIMIR_ANNOTATION_UNSUPPORTED", ...fault });

@@ -4,7 +4,15 @@ import { PREFIX } from "../../annotations/schema.ts";
 import { VOLUMES } from "../../patch/volumes.ts";
 import type { Container, Volume, VolumeMount } from "../../pod/pod.ts";
 import type { FitContext } from "../context.ts";
-import { isSingleFile, type Mounted, MountTables, type Nesting, nestingsIn, throughRunLink } from "./mount-table.ts";
+import {
+  isSingleFile,
+  type Mounted,
+  MountTables,
+  type Nesting,
+  nestingsIn,
+  throughRunLink,
+  writtenVolumes,
+} from "./mount-table.ts";
 import { beforeAgent, type Objection, type Outcome, outcomeOf } from "./nested-mounts.ts";
 import { isReplacedFolder, type RenderedIn, renderedPathsOf } from "./rendered-paths.ts";
 import { checkEarlySubPaths } from "./secrets-mounts.ts";
@@ -26,10 +34,13 @@ export class MountConflicts {
   readonly #tables: MountTables;
   readonly #ours: Set<string>;
   readonly #renderedIn: RenderedIn;
+  readonly #earlier: Set<Container>;
+  #writtenEarly: Set<string> | undefined;
 
   /** `volumes` are those that injection adds. */
   constructor(context: FitContext, volumes: Volume[]) {
     this.#context = context;
+    this.#earlier = new Set(context.placement.earlier);
     this.#ours = new Set([VOLUMES.runtime, ...volumes.map(({ name }) => name)]);
     this.#renderedIn = renderedPathsOf(context.injection);
     this.#tables = new MountTables(context.spec, volumes, this.#renderedIn);
@@ -57,7 +68,8 @@ export class MountConflicts {
     }));
     for (const container of containers) {
       this.#check(container, [], COPY_LESS);
-      for (const reason of container.volumeMounts.flatMap((mount) => copyProblem(mount, container) ?? [])) {
+      const defined = new Set(container.env?.map(({ name }) => name));
+      for (const reason of container.volumeMounts.flatMap((mount) => copyProblem(mount, container, defined) ?? [])) {
         findings.refuse({ code: CODE, place: `container ${container.name}`, reason, remedy: COPY_LESS });
       }
     }
@@ -80,10 +92,10 @@ export class MountConflicts {
   }
 
   #outcomeIn(container: Container, nesting: Nesting): Outcome {
-    const [outcome, { earlier }] = [this.#outcomeOf(nesting), this.#context.placement];
-    return outcome.is === "needs a mount point" && earlier.includes(container)
-      ? beforeAgent(nesting, earlier)
-      : outcome;
+    const outcome = this.#outcomeOf(nesting);
+    if (outcome.is !== "needs a mount point" || !this.#earlier.has(container)) return outcome;
+    this.#writtenEarly ??= writtenVolumes([...this.#earlier]);
+    return beforeAgent(nesting, this.#writtenEarly);
   }
 
   #outcomeOf(nesting: Nesting): Outcome {
@@ -112,16 +124,18 @@ function throughLinkOnly(table: Mounted[], sure: Nesting[]): Nesting[] {
   return nestingsIn(table, throughRunLink).filter(({ inner, outer }) => known.get(inner) !== outer);
 }
 
-function copyProblem({ name, subPathExpr, mountPropagation }: VolumeMount, agent: Container): string | undefined {
+function copyProblem(
+  { name, subPathExpr, mountPropagation }: VolumeMount,
+  agent: Container,
+  defined: Set<string>,
+): string | undefined {
   if (mountPropagation === "Bidirectional" && !agent.securityContext?.privileged) {
     return `Its mount of ${name} is Bidirectional, which only a privileged container's may be.`;
   }
-  const variables = [
-    ...String(subPathExpr ?? "")
-      .replaceAll("$$", "")
-      .matchAll(/\$\(([^)]+)\)/g),
-  ].map(([, each]) => each);
-  const missing = variables.find((each) => ![agent.env ?? []].flat().some((variable) => variable?.name === each));
+  const expression = String(subPathExpr ?? "").replaceAll("$$", "");
+  // With no `)` left to end it, each `$(` would be read to the end of the text.
+  const uses = expression.slice(0, expression.lastIndexOf(")") + 1).matchAll(/\$\(([^)]+)\)/g);
+  const missing = [...uses].find(([, variable]) => !defined.has(variable as string))?.[1];
   return missing && !agent.envFrom
     ? `Its mount of ${name} needs the variable ${missing}, which it does not have.`
     : undefined;

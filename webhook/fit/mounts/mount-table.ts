@@ -1,9 +1,11 @@
-import { foldersOf, MAX_PATH_BYTES } from "../../../base/paths.ts";
+import { MAX_PATH_BYTES } from "../../../base/paths.ts";
 import { OWN_FOLDER } from "../../../plan/pod-layout.ts";
 import { RUNTIME_VOLUME } from "../../../plan/runtime-volume.ts";
 import { VOLUMES } from "../../patch/volumes.ts";
 import { normalised, SERVICE_ACCOUNT_PATH } from "../../pod/mount-paths.ts";
 import { type Container, isObject, type PodSpec, type Volume, type VolumeMount } from "../../pod/pod.ts";
+import { containersOf } from "../../pod/resources.ts";
+import { enclosingPaths, Folders } from "../../pod/sorted-paths.ts";
 import { partMounted, type RenderedIn } from "./rendered-paths.ts";
 
 /** One thing that the container runtime puts into a container's file system. */
@@ -47,17 +49,17 @@ export class MountTables {
   readonly #spec: PodSpec;
   readonly #volumes: Map<string, Volume>;
   readonly #written: Set<string>;
+  readonly #readOnlySources: Set<string>;
   readonly #renderedIn: RenderedIn;
-  readonly #itemFolders = new Map<Volume, Set<string>>();
+  readonly #itemFolders = new Map<Volume, Folders>();
 
   constructor(spec: PodSpec, added: Volume[], renderedIn: RenderedIn) {
     this.#renderedIn = renderedIn;
     this.#spec = spec;
     this.#volumes = new Map([...added, ...(spec.volumes ?? [])].map((volume) => [volume.name, volume]));
-    const mounts = [...(spec.initContainers ?? []), ...spec.containers].flatMap(
-      ({ volumeMounts }) => volumeMounts ?? [],
-    );
-    this.#written = new Set([...added, ...mounts.filter(({ readOnly }) => !readOnly)].map(({ name }) => name));
+    this.#readOnlySources = new Set((spec.volumes ?? []).filter(hasReadOnlySource).map(({ name }) => name));
+    this.#written = writtenVolumes(containersOf(spec));
+    for (const { name } of added) this.#written.add(name);
   }
 
   /** `added` are the mounts that injection wants in it. One that it has already is listed once. */
@@ -93,29 +95,46 @@ export class MountTables {
     if (this.#renderedIn(mount.name)?.files.has(partMounted(mount))) return "file";
     if (!mount.subPath || !isFilledByKubelet(volume)) return "unknown";
     if (!this.#itemFolders.has(volume)) this.#itemFolders.set(volume, itemFoldersOf(volume));
-    return this.#itemFolders.get(volume)?.has(normalised(String(mount.subPath))) ? "folder" : "file";
+    const part = normalised(String(mount.subPath));
+    return part === "/" || this.#itemFolders.get(volume)?.has(part) ? "folder" : "file";
   }
 
   #mountPointsIn(mount: VolumeMount, volume: Volume): Mounted["mountPoints"] {
     const { name, mountPath, readOnly, subPath, subPathExpr } = mount;
     // The kubelet makes them at the volume's top, and overlooks a mount whose path lacks its first slash.
     if (isFilledByKubelet(volume)) return subPath || subPathExpr || !mountPath.startsWith("/") ? "nobody" : "kubelet";
-    const readOnlySource = volume.image || Object.values(volume).some((source) => isObject(source) && source.readOnly);
-    if (!readOnly && !readOnlySource) return "runtime";
+    if (!readOnly && !this.#readOnlySources.has(name)) return "runtime";
     const staysEmpty = volume.emptyDir && !this.#written.has(name);
     return name === VOLUMES.runtime || staysEmpty ? "nobody" : "perhaps";
   }
 }
 
+/** The names of the volumes that any of the containers mounts writable. */
+export function writtenVolumes(containers: Container[]): Set<string> {
+  const written = new Set<string>();
+  for (const { volumeMounts } of containers) {
+    for (const { name, readOnly } of volumeMounts ?? []) if (!readOnly) written.add(name);
+  }
+  return written;
+}
+
 const isFilledByKubelet = ({ configMap, secret, projected, downwardAPI }: Volume): boolean =>
   Boolean(configMap || secret || projected || downwardAPI);
 
-/** The folders of such a volume, from "/" down. A key is a file at the top, unless one of its `items` gives it a path. */
-function itemFoldersOf({ configMap, secret, downwardAPI, projected }: Volume): Set<string> {
+const hasReadOnlySource = (volume: Volume): boolean =>
+  Boolean(volume.image) || Object.values(volume).some((source) => isObject(source) && source.readOnly);
+
+/** The folders of such a volume. A key is a file at the top, unless one of its `items` gives it a path. */
+function itemFoldersOf({ configMap, secret, downwardAPI, projected }: Volume): Folders {
   const listed = (value: unknown): Record<string, unknown>[] => [value].flat().filter(isObject);
-  const sources = [configMap, secret, downwardAPI, ...listed(projected?.sources).flatMap(Object.values)];
+  const sources = [
+    configMap,
+    secret,
+    downwardAPI,
+    ...listed(projected?.sources).flatMap((source) => [source.configMap, source.secret, source.downwardAPI]),
+  ];
   const paths = listed(sources).flatMap(({ items }) => listed(items).map(({ path }) => String(path)));
-  return new Set(["/", ...paths.flatMap((path) => foldersOf(normalised(path.slice(0, MAX_PATH_BYTES))))]);
+  return new Folders(paths.map((path) => normalised(`/${path.slice(0, MAX_PATH_BYTES)}`)));
 }
 
 export const isSingleFile = ({ name, subPath }: VolumeMount): boolean =>
@@ -144,10 +163,9 @@ export function nestingsIn(table: Mounted[], resolve = (path: string): string =>
     if (outer) nestings.push({ outer, inner, below: "" });
     if (!outer || outer.replaceable) byPath.set(resolve(inner.path), inner);
   }
-  // Looking up every folder of a very long path would take time quadratic in its length.
-  const lengths = new Set([...byPath.keys()].map(({ length }) => length));
+  const enclosing = enclosingPaths(byPath.keys());
   for (const [path, inner] of byPath) {
-    const folder = foldersOf(path).findLast((each) => lengths.has(each.length) && byPath.has(each));
+    const folder = enclosing.get(path);
     if (folder) nestings.push({ outer: byPath.get(folder) as Mounted, inner, below: path.slice(folder.length + 1) });
   }
   return nestings;

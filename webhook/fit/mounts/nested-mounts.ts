@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { filePathFlaw, foldersOf, MAX_PATH_BYTES } from "../../../base/paths.ts";
-import type { Container } from "../../pod/pod.ts";
+import { POD_LIMITS } from "../../limits.ts";
 import { isSingleFile, type Mounted, type Nesting } from "./mount-table.ts";
 import { partMounted, type RenderedPaths } from "./rendered-paths.ts";
 
@@ -50,10 +50,9 @@ export function outcomeOf(nesting: Nesting, rendered: RenderedPaths | undefined)
   }
 }
 
-/** For a mount that needs a mount point, in one of the `earlier` containers, which start before the agent can make it. */
-export function beforeAgent({ outer, inner }: Nesting, earlier: Container[]): Outcome {
-  const mounts = earlier.flatMap(({ volumeMounts }) => volumeMounts ?? []);
-  const mayBeMade = mounts.some(({ name, readOnly }) => name === outer.mount?.name && !readOnly);
+/** For a mount that needs a mount point, in a container that starts before the agent can make it. */
+export function beforeAgent({ outer, inner }: Nesting, writtenEarly: Set<string>): Outcome {
+  const mayBeMade = writtenEarly.has(outer.mount?.name ?? "");
   return {
     is: mayBeMade ? "doubtful" : "impossible",
     reason: `It needs a place for ${inner.label}, and starts before the agent can make one in ${outer.path}.`,
@@ -73,7 +72,9 @@ function atOnePath(first: Mounted, second: Mounted): Outcome {
 
 function amongSecrets(nesting: Nesting, rendered: RenderedPaths): Outcome {
   const [{ outer, inner, below }, { files, folders }] = [nesting, rendered];
-  const file = [...foldersOf(below.slice(0, MAX_PATH_BYTES + 1)), below].find((path) => files.has(path));
+  const file = [...foldersOf(below.slice(0, MAX_PATH_BYTES + 1)).slice(0, POD_LIMITS.pathDepth.most + 1), below].find(
+    (path) => files.has(path),
+  );
   // A mount can cover what Mimir renders, if it is of the same kind.
   if (file === below && inner.kind !== "folder") return FINE;
   if (file !== undefined) return cannotMount(inner, `${outer.path}/${file} is a file that Mimir writes`);

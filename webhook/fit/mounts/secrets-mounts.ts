@@ -1,9 +1,11 @@
-import { posix } from "node:path";
+import { isWithin } from "../../../base/paths.ts";
 import { OWN_FOLDER, OWN_FOLDER_FLAG } from "../../../plan/pod-layout.ts";
 import { RUNTIME_VOLUME } from "../../../plan/runtime-volume.ts";
 import { PREFIX } from "../../annotations/schema.ts";
+import { excesses } from "../../limits.ts";
 import { VOLUMES } from "../../patch/volumes.ts";
 import { type Container, isInjected, type VolumeMount } from "../../pod/pod.ts";
+import { enclosingPaths } from "../../pod/sorted-paths.ts";
 import type { FitContext } from "../context.ts";
 import { partMounted, renderedPathsOf } from "./rendered-paths.ts";
 
@@ -13,13 +15,31 @@ export function mountFiles(context: FitContext): boolean {
   const { plan, vaultLayout } = injection;
   const ownFolder = !vaultLayout && canUseOwnFolder(context);
   const ours = { name: VOLUMES.secrets, mountPath: plan.mountPath, ...(ownFolder && { subPath: OWN_FOLDER }) };
+  const folders = vaultLayout?.folders ?? [{ ...ours, readOnly: true }];
+  if (!canAdd(folders, context)) return ownFolder;
   for (const { name } of placement.targets) {
-    for (const folder of vaultLayout?.folders ?? [{ ...ours, readOnly: true }]) appEdits.mount(name, folder);
+    for (const folder of folders) appEdits.mount(name, folder);
   }
   mountSingleFiles(context);
   if (ownFolder) for (const container of placement.later) redirectToOwnFolder(container, context);
   if (!vaultLayout && plan.mode !== "init") warnOfFolderSubPaths(context);
   return ownFolder;
+}
+
+/** Each container gets each folder and each single file, so a small pod can ask for a patch of any size. */
+function canAdd(
+  folders: VolumeMount[],
+  { injection: { plan }, placement: { targets }, findings }: FitContext,
+): boolean {
+  const paths = [
+    ...folders.map(({ mountPath }) => mountPath),
+    ...plan.files.flatMap(({ name, mount }) => (mount ? name + mount : [])),
+  ];
+  const length = paths.reduce((sum, path) => sum + path.length, 0);
+  const amounts = { addedMounts: targets.length * paths.length, addedMountText: targets.length * length };
+  const faults = excesses("metadata.annotations", amounts);
+  for (const fault of faults) findings.refuse(fault);
+  return faults.length === 0;
 }
 
 const secretsMountsOf = ({ volumeMounts }: Container): VolumeMount[] =>
@@ -99,13 +119,18 @@ export function checkEarlySubPaths(containers: Container[], { injection, finding
 }
 
 function mountSingleFiles({ injection: { plan }, placement, appEdits, findings }: FitContext): void {
-  const taken = [plan.mountPath, "/.mimir"];
-  for (const { name, mount } of plan.files) {
-    if (!mount) continue;
+  const files = plan.files.flatMap(({ name, mount }) => (mount ? { name, mount } : []));
+  if (files.length === 0) return;
+  const fixed = [plan.mountPath, "/.mimir"];
+  const enclosing = enclosingPaths(new Set(files.map(({ mount }) => mount)));
+  const taken = new Set<string>();
+  for (const { name, mount } of files) {
     for (const target of placement.targets)
       appEdits.mountFromRuntimeVolume(target.name, RUNTIME_VOLUME.mount(name), mount);
-    const conflicting = taken.find((path) => overlap(path, mount));
-    taken.push(mount);
+    const conflicting =
+      fixed.find((path) => isWithin(path, mount) || isWithin(mount, path)) ??
+      (taken.has(mount) ? mount : enclosing.get(mount));
+    taken.add(mount);
     if (conflicting === undefined) continue;
     findings.refuse({
       code: "MIMIR_MOUNT_CONFLICT",
@@ -115,6 +140,3 @@ function mountSingleFiles({ injection: { plan }, placement, appEdits, findings }
     });
   }
 }
-
-const overlap = (a: string, b: string): boolean =>
-  [posix.relative(a, b), posix.relative(b, a)].some((way) => way.split("/")[0] !== "..");
