@@ -6,8 +6,9 @@ import { parseArgs } from "node:util";
 import { benchStore } from "./parts/agents.js";
 import { unpackImage } from "./parts/image.js";
 import { rest } from "./parts/rest.js";
+import { reviews } from "./parts/reviews.js";
 import { start } from "./parts/start.js";
-import { webhook } from "./parts/webhook.js";
+import { webhook, webhookStarter } from "./parts/webhook.js";
 
 const options = { peer: { type: "string" }, "peer-dialect": { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
@@ -21,6 +22,7 @@ const PARTS = {
   start: (image) => withStore(image, start),
   rest: (image) => withStore(image, rest),
   webhook: (image) => webhook(image, values),
+  reviews: async (image) => reviews(await webhookStarter(image, "--vault-annotations")),
   pods: () =>
     execFileSync("bash", ["test/cluster/run", "--shell", "node", "dist/bench/pod-start.mjs"], { stdio: "inherit" }),
 };

@@ -128,28 +128,29 @@ function report(pods, [mimir, baseline, peer], [rateTarget, p99Target] = []) {
   if (peer) report(`${pods}, the peer in Mimir's place`, [peer, baseline]);
 }
 
-export async function webhook(image, { peer, "peer-dialect": dialect = "vault" }) {
+/** Gives a function that starts a webhook in the image. */
+export async function webhookStarter(image, ...flags) {
   const { cert, key } = await selfSignedServer(["127.0.0.1"]);
   for (const [name, pem] of Object.entries({ cert, key })) writeFileSync(join(image.root, "tmp", name), pem);
-  await build({
-    stdin: { contents: EMPTY_ROUTE, resolveDir: "." },
-    bundle: true,
-    platform: "node",
-    outfile: join(image.root, "tmp/empty.cjs"),
-  });
   const settings = [
     "--tls-cert=/tmp/cert",
     "--tls-key=/tmp/key",
     "--store-address=https://store.example",
     "--agent-image=mimir",
     "--kubernetes-version=1.37",
+    ...flags,
   ];
-  const ours = await serve(image, (port) => [
-    ...image.entrypoint,
-    "webhook",
-    `--listen=127.0.0.1:${port}`,
-    ...settings,
-  ]);
+  return () => serve(image, (port) => [...image.entrypoint, "webhook", `--listen=127.0.0.1:${port}`, ...settings]);
+}
+
+export async function webhook(image, { peer, "peer-dialect": dialect = "vault" }) {
+  const ours = await (await webhookStarter(image))();
+  await build({
+    stdin: { contents: EMPTY_ROUTE, resolveDir: "." },
+    bundle: true,
+    platform: "node",
+    outfile: join(image.root, "tmp/empty.cjs"),
+  });
   const empty = {
     ...(await serve(image, (port) => ["/usr/local/bin/node", "/tmp/empty.cjs", `${port}`])),
     expected: '"allowed":true',
