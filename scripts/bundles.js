@@ -16,6 +16,8 @@ const OWN_BUNDLES = {
   cli: "cli/main.ts",
   "render-process": "cli/render-process.ts",
   shared: "sources/shared-classes.ts",
+  "template-stdlib": "templates/stdlib/index.ts",
+  "template-crypto": "templates/crypto/index.ts",
   ...Object.fromEntries(sourceKinds.map((kind) => [`source-${kind}`, `sources/${kind}/index.ts`])),
 };
 

@@ -1,7 +1,18 @@
 import type { JsonNumber } from "../../base/json.ts";
 import { BadCall } from "../failure.ts";
 import { fitsInt64, readDecimal, readFloat } from "../values/numbers.ts";
-import { Channel, Complex, Dict, type List, Missing, SizedInt, Struct, typeName, type Value } from "../values/value.ts";
+import {
+  Channel,
+  Complex,
+  Dict,
+  type List,
+  Missing,
+  Opaque,
+  SizedInt,
+  Struct,
+  typeName,
+  type Value,
+} from "../values/value.ts";
 
 /** What JSON, YAML and TOML can hold. */
 export type Data = null | boolean | string | bigint | number | JsonNumber | List | Dict | Map<string, Value>;
@@ -14,6 +25,7 @@ export function dataOf(value: Value): Data {
   }
   if (value instanceof Complex || value instanceof Channel) throw new BadCall(`cannot encode a ${typeName(value)}`);
   if (value instanceof SizedInt) return value.value;
+  if (value instanceof Opaque) return value.data();
   return value instanceof Struct ? value.fields : value;
 }
 

@@ -10,6 +10,7 @@ import {
   isNil,
   List,
   type Missing,
+  Opaque,
   SizedInt,
   Struct,
   stringOf,
@@ -104,8 +105,14 @@ function scalar(value: Value, directive: Directive): string | undefined {
   if (typeof value === "number") return formatReal(value, directive);
   if (typeof value === "boolean") return verb === "v" || verb === "t" ? pad(String(value), directive) : undefined;
   if (value instanceof SizedInt) return sizedInteger(value, directive);
+  if (value instanceof Opaque) return opaque(value, directive);
   if (value instanceof Complex) return complex(value, directive);
   throw typeFailure("The result of loop cannot be printed.", "Use it with range.");
+}
+
+function opaque({ text, content }: Opaque, directive: Directive): string | undefined {
+  if ("vsqxX".includes(directive.verb)) return formatString(text(), directive);
+  return typeof content === "bigint" ? formatInteger(content, directive) : undefined;
 }
 
 function sizedInteger({ type, value }: SizedInt, directive: Directive): string | undefined {

@@ -24,18 +24,26 @@ async function sprigLibrary(): Promise<Library> {
   return sprig;
 }
 
+async function sprigExtras(): Promise<Library> {
+  return (await import("./sprig/extras/index.ts")).library;
+}
+
 function own(library: Library, name: string): TemplateFunction | undefined {
   return Object.hasOwn(library, name) ? library[name] : undefined;
 }
 
 async function find(name: string): Promise<TemplateFunction | undefined> {
-  if (name.startsWith(SPRIG)) return own(await sprigLibrary(), name.slice(SPRIG.length));
-  return own(await vaultLibrary(), name) ?? own(await sprigLibrary(), name);
+  if (name.startsWith(SPRIG)) return findInSprig(name.slice(SPRIG.length));
+  return own(await vaultLibrary(), name) ?? findInSprig(name);
+}
+
+async function findInSprig(name: string): Promise<TemplateFunction | undefined> {
+  return own(await sprigLibrary(), name) ?? own(await sprigExtras(), name);
 }
 
 /** Every name that a template can call. */
 export async function functionNames(): Promise<string[]> {
-  const bare = Object.keys(await sprigLibrary());
+  const bare = Object.keys({ ...(await sprigLibrary()), ...(await sprigExtras()) });
   const first = Object.keys({ ...core, ...(await vaultLibrary()) });
   return [...new Set([...first, ...bare, ...bare.map((name) => SPRIG + name)])];
 }

@@ -6,6 +6,7 @@ import {
   isNil,
   List,
   Missing,
+  Opaque,
   Struct,
   stringOf,
   typeName,
@@ -40,6 +41,9 @@ function sameReference(a: NonNullable<Value>, b: NonNullable<Value>): boolean {
   if (a.constructor !== b.constructor) throw incomparable(a, b);
   if (isNilReference(a) || isNilReference(b)) return isNilReference(a) && isNilReference(b);
   if (a instanceof List || a instanceof Dict) throw incomparable(a, b);
+  // Pointers are equal only to themselves.
+  if (a instanceof Opaque && b instanceof Opaque && a.type[0] !== "*")
+    return a.type === b.type && a.text() === b.text();
   return a === b;
 }
 

@@ -27,25 +27,9 @@ export const REFUSALS: readonly Refusal[] = [
     remedy: "Keep the value in the store, and read it with secret.",
   },
   {
-    names:
-      "ago date dateInZone dateModify date_in_zone date_modify duration durationRound htmlDate htmlDateInZone " +
-      "mustDateModify mustToDate must_date_modify now toDate unixEpoch",
-    because: "is one of Sprig's date functions, which Mimir does not have",
-    remedy: 'For the time of rendering, use timestamp "2006-01-02".',
-    sprig: true,
-  },
-  {
-    names:
-      "bcrypt buildCustomCert decryptAES derivePassword encryptAES genCA genCAWithKey genPrivateKey genSelfSignedCert " +
-      "genSelfSignedCertWithKey genSignedCert genSignedCertWithKey htpasswd",
-    because: "makes or uses key material outside the store",
-    remedy: "Use the store's PKI or transit engine, or keep the result as a secret.",
-    sprig: true,
-  },
-  {
-    names: "getHostByName hello semver semverCompare urlJoin urlParse",
-    because: "is one of the Sprig functions that Mimir does not have",
-    remedy: "Work it out with the string and regular expression functions.",
+    names: "getHostByName",
+    because: "would send a template's text, which may be a secret, to a name server",
+    remedy: "Write the name in the file, and let the app look it up.",
     sprig: true,
   },
 ];

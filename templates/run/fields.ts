@@ -4,11 +4,21 @@ import { BadCall, typeFailure } from "../failure.ts";
 import { define } from "../functions/define.ts";
 import { toText } from "../values/bytes.ts";
 import { fitsInt64, readDecimal, readFloat } from "../values/numbers.ts";
-import { Dict, int64, type Missing, Struct, type TemplateFunction, typeName, type Value } from "../values/value.ts";
+import {
+  Dict,
+  int64,
+  type Missing,
+  Opaque,
+  Struct,
+  type TemplateFunction,
+  typeName,
+  type Value,
+} from "../values/value.ts";
 import type { Run } from "./run.ts";
 
 export function methodOf(receiver: Value, name: string): TemplateFunction | undefined {
   if (receiver instanceof Struct) return receiver.methods?.get(name);
+  if (receiver instanceof Opaque) return new Map(Object.entries(receiver.methods())).get(name);
   if (!(receiver instanceof JsonNumber)) return undefined;
   const { text } = receiver;
   if (name === "String") return define([], () => text);
@@ -27,6 +37,11 @@ export function fieldOf(run: Run, receiver: Value, name: string): Value {
   const fields = receiver instanceof Struct ? receiver.fields : undefined;
   if (fields?.has(name)) return fields.get(name) as Value;
   const field = quoted(toText(name));
+  if (receiver instanceof Opaque)
+    throw typeFailure(
+      `${receiver.type} has no method ${field} in Mimir.`,
+      `It has ${Object.keys(receiver.methods()).join(", ")}.`,
+    );
   if (!fields) {
     const what = receiver === null || fields === null ? "nil" : `of type ${typeName(receiver)}`;
     const remedy = `If the key has a dot in it, write (index MAP "a.b"); if the value is JSON text, use parseJSON.`;

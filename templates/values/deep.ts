@@ -1,7 +1,7 @@
 import { JsonNumber } from "../../base/json.ts";
 import { checkLimit } from "../limits.ts";
 import { type Budget, sizeOf } from "../run/budget.ts";
-import { Complex, Dict, isNil, isTrue, List, SizedInt, typeName, type Value } from "./value.ts";
+import { Complex, Dict, isNil, isTrue, List, Opaque, SizedInt, typeName, type Value } from "./value.ts";
 
 // A short template can build a value with billions of shared leaves, and `set` can make a cycle. So every walk in this
 // file is charged to the budget, and checks its depth.
@@ -12,6 +12,7 @@ export function scalarKey(value: Value): string | undefined {
   if (typeof value !== "object") return Number.isNaN(value) ? undefined : `${typeof value} ${value}`;
   if (value instanceof JsonNumber) return `json ${value.text}`;
   if (value instanceof Complex) return `complex ${value.real} ${value.imaginary}`;
+  if (value instanceof Opaque) return `${value.type} ${value.text()}`;
   return value instanceof SizedInt ? `${value.type} ${value.value}` : undefined;
 }
 

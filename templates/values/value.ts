@@ -16,6 +16,7 @@ export type Value =
   | List
   | Dict
   | Struct
+  | Opaque
   | Channel
   | Missing;
 
@@ -114,6 +115,29 @@ export class Struct {
   }
 }
 
+/**
+ * A Go value that shows no fields, and has its own way to print: a time, say, or a version. Its parts are made only when
+ * asked for, since a template may hold very many such values.
+ */
+export class Opaque {
+  readonly type: string;
+  /** A bigint if the Go type is a kind of integer, as a month is. */
+  readonly content: unknown;
+  /** What Go's `String` method gives. */
+  readonly text: () => string;
+  /** What JSON, YAML and TOML hold for it. */
+  readonly data: () => string | bigint;
+  readonly methods: () => Record<string, TemplateFunction>;
+
+  constructor({ type, content, text, data, methods }: Opaque) {
+    this.type = type;
+    this.content = content;
+    this.text = text;
+    this.data = data;
+    this.methods = methods;
+  }
+}
+
 /** The channel that `loop` gives: it yields each number once. */
 export class Channel {
   next: bigint;
@@ -146,6 +170,7 @@ export function int64(value: bigint): SizedInt {
 
 export function integerOf(value: Value): bigint | undefined {
   if (typeof value === "bigint") return value;
+  if (value instanceof Opaque && typeof value.content === "bigint") return value.content;
   return value instanceof SizedInt ? value.value : undefined;
 }
 
@@ -163,7 +188,7 @@ export function lengthOf(value: Value): number | undefined {
 export function isTrue(value: Value): boolean {
   if (typeof value === "number") return value !== 0;
   if (typeof value !== "object") return Boolean(value);
-  if (value instanceof SizedInt) return value.value !== 0n;
+  if (integerOf(value) === 0n) return false;
   if (value instanceof Complex) return value.real !== 0 || value.imaginary !== 0;
   if (value instanceof Struct) return value.fields !== null;
   return !isNil(value) && lengthOf(value) !== 0;

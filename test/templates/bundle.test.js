@@ -21,7 +21,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 const SCRIPT = `
   const [engine, text] = process.argv.slice(1);
   require("./templates.cjs").compileTemplate({ name: "t", engine, text }).then((template) => {
-    const loaded = Object.keys(require.cache).map((file) => /lib-(.+)\\.cjs$/.exec(file)?.[1]).filter(Boolean);
+    const loaded = Object.keys(require.cache).map((file) => /(?:lib|template)-([^/]+)\\.cjs$/.exec(file)?.[1]).filter(Boolean);
     console.log(JSON.stringify([template.render({}).toString(), loaded]));
   });`;
 
@@ -29,6 +29,8 @@ test.for([
   ["go", '{{ dict "a" 1 | toYAML | upper }}', "A: 1", []],
   ["go", '{{ (parseYAML "a: 1").a }}', "1", ["yaml"]],
   ["go", '{{ regexMatch "a" "a" }}', "true", ["re2js"]],
+  ["go", '{{ (semver "1.2").Minor }}', "2", ["stdlib"]],
+  ["go", '{{ decryptAES "a" "" }}x', "x", ["stdlib", "crypto"]],
   ["handlebars", '{{toUpper "a"}}', "A", ["handlebars"]],
 ])("once built, a %s template loads only what it uses: %s", ([engine, text, output, loaded]) => {
   expect(JSON.parse(execFileSync(process.execPath, ["-e", SCRIPT, engine, text], { cwd: folder }))).toEqual([

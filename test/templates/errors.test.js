@@ -42,7 +42,7 @@ test.for([
   ['{{ plugin "sh" }}', "1:4", "plugin would run a program"],
   ['{{ key "a" }}', "1:4", "Consul"],
   ['{{ nomadVar "a" }}', "1:4", "Nomad"],
-  ["{{ sprig_now }}", "1:4", "use timestamp"],
+  ["{{ sprig_getHostByName 1 }}", "1:4", "let the app look it up"],
   [inApp("{{ .Data.password }}"), "1:31", "as in .Data.data.password"],
   [inApp("{{ .Data.data.pasword }}"), "1:31", 'Did you mean "password"?'],
   [inApp("{{ .Data.data.db.host }}"), "1:31", '(index MAP "db.host")'],

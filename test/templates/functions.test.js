@@ -79,3 +79,13 @@ test("random values differ between agents, and do not make a file change on ever
   expect(template.render(host).toString()).toBe(first);
   expect(await render(text)).not.toBe(first);
 });
+
+test("the local time follows the agent's TZ, through a change to summer time", async () => {
+  const host = Object.assign(new MemoryHost(), { env: (name) => (name === "TZ" ? "Europe/Oslo" : undefined) });
+  const text = '{{ now }}|{{ (now).AddDate 0 2 0 }}|{{ (toDate "2006-01-02 15:04" "2024-03-31 02:30").UTC }}';
+  expect((await render(text, { host })).split("|")).toEqual([
+    "2024-02-05 16:04:09.12 +0100 CET",
+    "2024-04-05 16:04:09.12 +0200 CEST",
+    "2024-03-31 01:30:00 +0000 UTC",
+  ]);
+});

@@ -3,7 +3,18 @@ import { quoted } from "../../../base/words.ts";
 import { failure } from "../../failure.ts";
 import { toText } from "../../values/bytes.ts";
 import { deepEqual } from "../../values/deep.ts";
-import { Channel, Dict, isNil, isTrue, List, Missing, Struct, typeName, type Value } from "../../values/value.ts";
+import {
+  Channel,
+  Dict,
+  isNil,
+  isTrue,
+  List,
+  Missing,
+  Opaque,
+  Struct,
+  typeName,
+  type Value,
+} from "../../values/value.ts";
 import { type CallContext, define, type Library } from "../define.ts";
 
 function kindOf(value: Value): string {
@@ -11,7 +22,8 @@ function kindOf(value: Value): string {
   if (value instanceof JsonNumber) return "string";
   if (value instanceof List) return "slice";
   if (value instanceof Dict) return "map";
-  if (value instanceof Struct) return value.type[0] === "*" ? "ptr" : "struct";
+  if (value instanceof Opaque && typeof value.content === "bigint") return "int";
+  if (value instanceof Struct || value instanceof Opaque) return value.type[0] === "*" ? "ptr" : "struct";
   return value instanceof Channel ? "chan" : typeName(value);
 }
 

@@ -1,7 +1,7 @@
 import { MimirError } from "../../../base/errors.ts";
 import { quoted } from "../../../base/words.ts";
 import { BadCall, failure } from "../../failure.ts";
-import { formatTime } from "../../format/time.ts";
+import { formatTime, momentAt, RFC_3339 } from "../../format/time.ts";
 import { checkLimit } from "../../limits.ts";
 import { runTemplate } from "../../run/statements.ts";
 import { Builder } from "../../values/builder.ts";
@@ -24,10 +24,11 @@ function mustEnv(name: string, context: CallContext): string {
   throw new BadCall(`needs ${variable}, which is unset or empty in the agent`, "Set it, or use envOrDefault.");
 }
 
-function timestamp([layout = "2006-01-02T15:04:05Z07:00", ...more]: string[], { run }: CallContext): string {
+function timestamp([layout = RFC_3339, ...more]: string[], { run }: CallContext): string {
   if (more.length > 0 || layout.length > LONGEST_LAYOUT) throw new BadCall("takes one short layout at most");
   run.budget.spend(50);
-  return layout === "unix" ? String(Math.floor(run.host.now() / 1000)) : formatTime(run.host.now(), layout);
+  const now = momentAt(run.host.now());
+  return layout === "unix" ? String(now.seconds) : formatTime(now, layout);
 }
 
 /** Runs a file access. The host's errors name the path, so they are replaced if it was computed from a secret. */
