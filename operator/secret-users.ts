@@ -4,7 +4,7 @@ import { hasEnded, type Pod } from "../kube/pods.ts";
 
 type Reference = { name?: string } | undefined;
 
-function secretsOf({ spec: { containers, initContainers = [], volumes = [] } }: Pod): Reference[] {
+export function secretsOf({ spec: { containers, initContainers = [], volumes = [] } }: Pod): Reference[] {
   return [
     ...[...containers, ...initContainers].flatMap(({ env = [], envFrom = [] }) => [
       ...env.map(({ valueFrom }) => valueFrom?.secretKeyRef),

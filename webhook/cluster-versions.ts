@@ -35,8 +35,7 @@ export const parseKubernetesVersion: Parser<number> = (text, place) => {
 };
 
 /** The minor version whose features the API server has. It may emulate an older one than its binary's. */
-export async function serverMinorOf(api: KubeClient): Promise<number> {
-  const label = "the cluster's version";
+export async function serverMinorOf(api: KubeClient, label = "the cluster's version"): Promise<number> {
   type Reply = { gitVersion: string; emulationMinor?: string };
   const { gitVersion, emulationMinor } = await api.send<Reply>("get", "/version/", undefined, { label });
   return parseKubernetesVersion(emulationMinor ? `1.${emulationMinor}` : gitVersion, label);

@@ -1,117 +1,193 @@
 import type { V1ContainerStatus } from "@kubernetes/client-node";
-import { isHealthy } from "../../agent/status.ts";
-import type { ErrorCode } from "../../base/errors.ts";
-import { listOf } from "../../base/words.ts";
-import type { FileHealth } from "../../engine/health.ts";
+import { Semaphore } from "../../base/semaphore.ts";
 import { pathOf } from "../../kube/client.ts";
+import { hasEnded } from "../../kube/pods.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/pod.ts";
-import { failed, ok, type Result, skipped, warning } from "./check.ts";
-import { type Cluster, stringField } from "./cluster.ts";
-import type { LivePod } from "./live-objects.ts";
+import { checkFiles, checkInitMode, checkLog, checkProbeEvent, filesIn, probeEventIn } from "./agent-report.ts";
+import { isFailed, ok, type Result, skipped, unlessRefused } from "./check.ts";
+import type { Cluster } from "./cluster.ts";
+import { type Advice, pastKills, presentFailures } from "./container-status.ts";
+import type { Warnings } from "./events.ts";
+import type { Examined } from "./grouping.ts";
+import { kubectl, type LivePod } from "./live-objects.ts";
+import { ageOf } from "./reported.ts";
+import {
+  awaitedContainer,
+  ConfigMapFinder,
+  failedSetUp,
+  hasStartedAContainer,
+  mayBeInPostStart,
+  unconfiguredContainers,
+  whatItWaitsFor,
+  whyUnscheduled,
+} from "./stuck-pod.ts";
 
-const NORMAL_WAITING_REASONS = [undefined, "PodInitializing", "ContainerCreating"];
-
-const agentsOf = ({ status }: LivePod): V1ContainerStatus[] => (status?.initContainerStatuses ?? []).filter(isInjected);
-
-export const isAgentFailing = (pod: LivePod): boolean =>
-  agentsOf(pod).some((agent) => failureOf(agent, pod).length > 0 || wasKilledForMemory(agent));
-
-/** Whether it runs again after such a kill. The next rotation of the same secrets is likely to end the same way. */
-const wasKilledForMemory = ({ name, state, lastState }: V1ContainerStatus): boolean =>
-  name === AGENT_CONTAINER && state?.running !== undefined && lastState?.terminated?.reason === "OOMKilled";
-
-const MEMORY_REMEDY = `Raise ${PREFIX}memory-limit, or vault-k8s's agent-limits-mem. The agent's log may say by how much.`;
-
-/** Judges the agent by its container status, its own report and its log, so it works without access to the store. */
-export async function checkAgent(cluster: Cluster, pod: LivePod): Promise<Result[]> {
-  const results = await checkPresentState(cluster, pod);
-  if (!agentsOf(pod).some(wasKilledForMemory)) return results;
-  const message = `${AGENT_CONTAINER} ran out of memory, and was restarted.`;
-  return [failed("MIMIR_AGENT_FAILING", message, MEMORY_REMEDY), ...results.filter(({ status }) => status !== "ok")];
+export interface AgentLimits {
+  /** How many pods may be asked, by exec or for their log. */
+  maxAgents: number;
+  /** How many milliseconds one may take to answer. */
+  agentTimeout: number;
 }
 
-async function checkPresentState(cluster: Cluster, pod: LivePod): Promise<Result[]> {
-  const agents = agentsOf(pod);
-  const failures = agents.flatMap((agent) => failureOf(agent, pod));
-  if (failures.length > 0) return failures;
-  const running = agents.find(({ state }) => state?.running);
-  if (running?.name === AGENT_CONTAINER)
-    return (await fileHealth(cluster, pod)) ?? [await checkRecentLog(cluster, pod, running)];
-  if (running) return [await checkRecentLog(cluster, pod, running)];
-  if (agents.some(({ state }) => state?.terminated)) return [ok("It wrote the files.")];
-  const unscheduled = pod.status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
-  const message = `It has not started. ${unscheduled?.message ?? "An earlier init container or a volume holds the pod back."}`;
-  return [failed("MIMIR_AGENT_WAITING", message, `See the events: ${kubectl(pod, "describe pod")}`)];
+interface Settings extends AgentLimits {
+  /** For how many milliseconds a new pod may be starting before it counts as stuck. */
+  startTime: number;
 }
 
-const kubectl = ({ metadata }: LivePod, verb: string): string =>
-  `kubectl -n ${metadata.namespace} ${verb} ${metadata.name}`;
+const SIDE_BY_SIDE = 10;
+/** After this many timeouts' worth of time no more agents are asked, so that dead nodes cannot make a run endless. */
+const MOST_TIMEOUTS = 6;
+const DAY = 86_400_000;
 
-function failureOf({ name, state = {}, lastState }: V1ContainerStatus, pod: LivePod): Result[] {
-  // A restarted sidecar has recovered, so its last exit is ignored. A restarted init container will likely fail again.
-  const ended = state.terminated ?? (state.running && name !== INIT_CONTAINER ? undefined : lastState?.terminated);
-  if (ended?.reason === "OOMKilled") {
-    return [failed("MIMIR_AGENT_FAILING", `${name} ran out of memory.`, MEMORY_REMEDY)];
+const ADVICE: Advice = {
+  code: "MIMIR_AGENT_FAILING",
+  memory: `Raise ${PREFIX}memory-limit, or vault-k8s's agent-limits-mem. The agent's log may say by how much.`,
+  image: "Check that nodes can pull the chart's image, and that agent.imagePullSecrets exist in this namespace.",
+};
+
+const STARTING = skipped("The pod is still starting, so its files were not checked.", "Run this again in a moment.");
+
+const EXEC_FORBIDDEN = skipped(
+  "You may not exec into its pod, so the agent was not asked about its files.",
+  "Ask for the rights to get and create pods/exec, or have an administrator run this.",
+);
+
+const injectedIn = ({ status }: LivePod): V1ContainerStatus[] =>
+  (status?.initContainerStatuses ?? []).filter(isInjected);
+
+/** Judges agents by their containers' status and their own reports, so it works without access to the store. */
+export class AgentChecker {
+  readonly #cluster: Cluster;
+  readonly #warnings: Warnings;
+  readonly #settings: Settings;
+  readonly #configMaps: ConfigMapFinder;
+  readonly #started = performance.now();
+  #asked = 0;
+
+  constructor(cluster: Cluster, warnings: Warnings, settings: Settings) {
+    this.#cluster = cluster;
+    this.#warnings = warnings;
+    this.#settings = settings;
+    this.#configMaps = new ConfigMapFinder(cluster);
   }
-  if (ended?.exitCode) {
-    const remedy = `Its log has the rest: ${kubectl(pod, "logs")} -c ${name}`;
-    const errors = mimirErrorsIn(ended.message ?? "").map(([code, text]) => failed(code, text, remedy));
-    return errors.length > 0
-      ? errors
-      : [failed("MIMIR_AGENT_FAILING", `${name} exited with ${ended.exitCode}.`, remedy)];
+
+  /** Where not all can be asked, the workloads take turns, and of each the pods with a warning come first. */
+  checkAll(pods: LivePod[]): Promise<Examined[]> {
+    const seen = new Map<string, number>();
+    const calm = (pod: LivePod): number => (probeEventIn(this.#warnings.about(pod)) ? 0 : 1);
+    const ranked = pods
+      .toSorted((a, b) => calm(a) - calm(b))
+      .map((pod) => {
+        const owner = pod.metadata.ownerReferences?.[0]?.uid ?? pod.metadata.uid;
+        const turn = seen.get(owner) ?? 0;
+        seen.set(owner, turn + 1);
+        return { pod, turn };
+      });
+    const slots = new Semaphore(SIDE_BY_SIDE);
+    const check = async (pod: LivePod): Promise<Examined> => [pod, await this.check(pod)];
+    return Promise.all(ranked.sort((a, b) => a.turn - b.turn).map(({ pod }) => slots.run(() => check(pod))));
   }
-  const { reason, message = "" } = state.waiting ?? {};
-  if (NORMAL_WAITING_REASONS.includes(reason)) return [];
-  const remedy = /Image/.test(reason ?? "")
-    ? "Check that nodes can pull the chart's image, and that agent.imagePullSecrets exist in this namespace."
-    : `See the events: ${kubectl(pod, "describe pod")}`;
-  return [failed("MIMIR_AGENT_FAILING", `${name} cannot start (${reason}). ${message}`, remedy)];
+
+  async check(pod: LivePod): Promise<Result[]> {
+    if (hasEnded(pod)) return checkEndedPod(pod);
+    const failures = injectedIn(pod).flatMap((status) => presentFailures(status, pod, ADVICE));
+    if (failures.length > 0) return failures;
+    const kills = injectedIn(pod).flatMap((status) => pastKills(status, pod, ADVICE));
+    const results = [...kills, ...unconfiguredContainers(pod)];
+    const present = await (pod.status?.phase === "Running" ? this.#checkRunning(pod) : this.#checkStarting(pod));
+    return [...results, ...present.filter(({ status }) => status !== "ok" || !results.some(isFailed))];
+  }
+
+  async #checkRunning(pod: LivePod): Promise<Result[]> {
+    const agent = injectedIn(pod).find(({ name }) => name === AGENT_CONTAINER);
+    if (!agent) return checkInitMode(pod);
+    if (agent.state?.running) return this.#ask(pod);
+    return [
+      skipped(`${AGENT_CONTAINER} is not running, so its files were not checked.`, "Run this again in a moment."),
+    ];
+  }
+
+  async #checkStarting(pod: LivePod): Promise<Result[]> {
+    const causes = hasStartedAContainer(pod) ? [] : await this.#whyNothingStarted(pod);
+    if (causes.length > 0) return causes;
+    const awaited = awaitedContainer(pod);
+    if (awaited && !isInjected(awaited) && injectedIn(pod).every(({ state }) => !state?.waiting))
+      return [...this.#checkHooks(pod, awaited), ...(await this.#checkRunning(pod))];
+    const reports = awaited && isInjected(awaited) ? await this.#askAwaited(pod, awaited) : [];
+    if (reports.some(isFailed)) return reports;
+    // mimir-init ends by itself when its startup-timeout is over.
+    if (awaited?.name === INIT_CONTAINER && awaited.state?.running) return [STARTING, ...reports];
+    return [this.#isLate(pod) ? whatItWaitsFor(pod) : STARTING];
+  }
+
+  #isLate({ metadata }: LivePod): boolean {
+    return ageOf(metadata.creationTimestamp) >= this.#settings.startTime;
+  }
+
+  /** The app's own start is not Mimir's to judge, but a hook may be waiting for a file or for the agent's proxy. */
+  #checkHooks(pod: LivePod, awaited: V1ContainerStatus): Result[] {
+    return this.#isLate(pod) && mayBeInPostStart(pod, awaited) ? [whatItWaitsFor(pod)] : [];
+  }
+
+  async #whyNothingStarted(pod: LivePod): Promise<Result[]> {
+    const missing = await this.#configMaps.missingFrom(pod);
+    // An Event about a ConfigMap would say the same again.
+    const isNews = ({ message }: { message: string }): boolean =>
+      !missing.length || !/configmap ".*" not/.test(message);
+    return [...whyUnscheduled(pod), ...missing, ...failedSetUp(pod, this.#warnings.about(pod).filter(isNews))];
+  }
+
+  /** An agent whose postStart hook holds the app back counts as waiting, yet it runs, and can say what it lacks. */
+  async #askAwaited(pod: LivePod, awaited: V1ContainerStatus): Promise<Result[]> {
+    if (awaited.name === AGENT_CONTAINER) return mayBeInPostStart(pod, awaited) ? this.#ask(pod) : [];
+    return awaited.state?.running && !this.#pastLimit() ? this.#readLog(pod, INIT_CONTAINER) : [];
+  }
+
+  /** Counts one more pod as asked, or says why it may not be. */
+  #pastLimit(): Result | undefined {
+    const { maxAgents, agentTimeout } = this.#settings;
+    const remedy = "Narrow the run with -n or a workload's name, or raise";
+    if (this.#asked++ >= maxAgents)
+      return skipped(`The agent was not asked, since a run asks at most ${maxAgents}.`, `${remedy} --max-agents.`);
+    if (performance.now() - this.#started < MOST_TIMEOUTS * agentTimeout) return undefined;
+    return skipped("The agent was not asked, since the others took too long.", `${remedy} --agent-timeout.`);
+  }
+
+  async #ask(pod: LivePod): Promise<Result[]> {
+    const event = probeEventIn(this.#warnings.about(pod));
+    const fromEvent = event ? checkProbeEvent(event, pod) : [];
+    const limit = this.#pastLimit();
+    if (limit) return [...fromEvent, limit];
+    const command = ["mimir", "agent", "status", "--json"];
+    const reply = await this.#cluster.exec(pod.metadata, AGENT_CONTAINER, command, this.#settings.agentTimeout);
+    const files = "output" in reply ? filesIn(reply.output) : undefined;
+    if (files) return checkFiles(files, pod);
+    const why = "failure" in reply ? reply.failure : "its reply is not a status";
+    const remedy = `Try it yourself: ${kubectl(pod, "exec")} -c ${AGENT_CONTAINER} -- mimir agent status`;
+    const unasked =
+      why === "forbidden" ? EXEC_FORBIDDEN : skipped(`The agent's files were not checked, since ${why}.`, remedy);
+    return [...(fromEvent.some(isFailed) ? fromEvent : [...fromEvent, ...(await this.#readLog(pod))]), unasked];
+  }
+
+  async #readLog(pod: LivePod, container = AGENT_CONTAINER): Promise<Result[]> {
+    const { namespace, name } = pod.metadata;
+    const path = `${pathOf("api/v1", "pods", namespace, name)}/log?container=${container}&tailLines=200&limitBytes=262144`;
+    const gaps: Result[] = [];
+    const log = await unlessRefused(this.#cluster.getText(path, `read the logs of pods in ${namespace}`), gaps);
+    return log === undefined ? gaps : checkLog(log, pod, container);
+  }
 }
 
-/** Picks out Mimir's own errors, which never hold a secret. Other lines, such as a hook's output, might. */
-function mimirErrorsIn(text: string): [ErrorCode, string][] {
-  return text.split("\n").flatMap((line) => {
-    const [, code, rest] = /^(MIMIR_[A-Z_]+) (.*)/.exec(line.startsWith("{") ? stringField(line, "msg") : line) ?? [];
-    return rest === undefined ? [] : [[code as ErrorCode, rest]];
+/** A Job keeps its failed pods, so one that failed long ago is only a warning. */
+function checkEndedPod(pod: LivePod): Result[] {
+  const appRan = pod.status?.containerStatuses?.some(({ state }) => state?.terminated?.startedAt);
+  // Once the app has run, the sidecar's exit code tells only how the pod was stopped.
+  const counts = ({ state }: V1ContainerStatus): boolean => !appRan || state?.terminated?.reason === "OOMKilled";
+  const failures = injectedIn(pod).flatMap((status) => {
+    const isOld = ageOf(status.state?.terminated?.finishedAt) > DAY;
+    const found = counts(status) ? presentFailures(status, pod, ADVICE) : [];
+    return found.map((result): Result => (isOld ? { ...result, status: "warning" } : result));
   });
-}
-
-/** Runs `mimir agent status` in the pod. Undefined if that fails, or the agent has no status yet. */
-async function fileHealth(cluster: Cluster, pod: LivePod): Promise<Result[] | undefined> {
-  const files = filesIn(await cluster.exec(pod.metadata, AGENT_CONTAINER, ["mimir", "agent", "status", "--json"]));
-  const stale = files?.filter((file) => !isHealthy(file, Date.now()));
-  if (!stale) return undefined;
-  if (stale.length === 0) return [ok("It is running, and every file is current.")];
-  const remedy = `The app keeps the last good version of ${listOf(stale.map(({ file }) => file))} until this is fixed.`;
-  const errors = mimirErrorsIn([...new Set(stale.map(({ error }) => error?.message))].join("\n"));
-  if (errors.length > 0) return errors.map(([code, text]) => failed(code, text, remedy));
-  return [
-    failed(
-      "MIMIR_AGENT_FAILING",
-      "A credential has expired.",
-      `See why: ${kubectl(pod, "logs")} -c ${AGENT_CONTAINER}`,
-    ),
-  ];
-}
-
-function filesIn(json: string): FileHealth[] | undefined {
-  try {
-    const { files } = JSON.parse(json);
-    return Array.isArray(files) ? files : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-async function checkRecentLog(cluster: Cluster, pod: LivePod, { name }: V1ContainerStatus): Promise<Result> {
-  const { namespace } = pod.metadata;
-  const path = `${pathOf("api/v1", "pods", namespace, pod.metadata.name)}/log?container=${name}&tailLines=20&limitBytes=65536`;
-  const lastError = mimirErrorsIn(await cluster.getText(path, `read the logs of pods in ${namespace}`)).at(-1);
-  const started = pod.status?.phase === "Running";
-  if (lastError && !started) return failed(...lastError, `${name} is still trying.`);
-  if (lastError) return warning(...lastError, `It may have recovered since. See: ${kubectl(pod, "logs")} -c ${name}`);
-  return started
-    ? ok("It is running, and has logged no error lately.")
-    : skipped(`${name} is at work on the first files.`, "Run this again in a moment.");
+  return failures.length > 0 ? failures : [ok("The pod has ended, and its status shows no failure of the agent.")];
 }

@@ -1,18 +1,26 @@
-import { type ErrorCode, type Fault, MimirError } from "../../base/errors.ts";
+import { asMimirError, type ErrorCode, type Fault, MimirError } from "../../base/errors.ts";
 import { printable } from "../../base/printable.ts";
 import { ApiRefusal } from "./cluster.ts";
+import { cut } from "./reported.ts";
 
 export interface Check {
   name: string;
-  /** `skipped`: it could not be checked from here, which is no fault of the installation. */
+  /** `skipped`: it could not be checked from here, which is no fault of the installation, and no proof of its health. */
   status: "ok" | "warning" | "failed" | "skipped";
   message: string;
   code?: ErrorCode;
   remedy?: string;
+  /** As `NAMESPACE/NAME`: all the objects that a line is about, of which its message may name only the first. */
+  objects?: string[];
 }
 
 /** What a check found. `CheckRunner.add` gives it its name. */
-export type Result = Omit<Check, "name">;
+export interface Result extends Omit<Check, "name"> {
+  /** Ends the message. It holds what differs between objects that share a cause, such as a time. */
+  details?: string;
+}
+
+export const isFailed = ({ status }: Result): boolean => status === "failed";
 
 export const ok = (message: string): Result => ({ status: "ok", message });
 
@@ -26,6 +34,20 @@ export const skipped = (message: string, remedy: string): Result => ({ status: "
 export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>
   failed(code, `${place}: ${reason}`, remedy);
 
+export const failedWithError = (error: unknown): Result => failedWithFault(asMimirError(error, "doctor").fault);
+
+/** Undefined if the API server refuses the request or does not answer in time. `gaps` then gets the reason. */
+export async function unlessRefused<Value>(request: Promise<Value>, gaps: Result[]): Promise<Value | undefined> {
+  try {
+    return await request;
+  } catch (error) {
+    if (!(error instanceof ApiRefusal)) throw error;
+    gaps.push(skipped(error.fault.reason, error.fault.remedy));
+    return undefined;
+  }
+}
+
+const MOST_CHARACTERS = 4000;
 const WIDTH = { status: 9, name: 14 };
 
 /** One run of `mimir doctor`. It collects the checks, and passes each to `onCheck` as soon as it is made. */
@@ -38,9 +60,11 @@ export class CheckRunner {
   }
 
   add(name: string, ...results: Result[]): void {
-    for (const result of results) {
-      this.checks.push({ name, ...result });
-      this.#onCheck({ name, ...result });
+    for (const { details, ...result } of results) {
+      const message = [cut(result.message, MOST_CHARACTERS), details].filter(Boolean).join(" ");
+      const check = { name, ...result, message, remedy: result.remedy && cut(result.remedy, MOST_CHARACTERS) };
+      this.checks.push(check);
+      this.#onCheck(check);
     }
   }
 

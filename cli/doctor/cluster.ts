@@ -1,21 +1,20 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { PassThrough } from "node:stream";
-import { text as readText } from "node:stream/consumers";
 import type { KubeConfig } from "@kubernetes/client-node";
 import { MimirError, systemCode } from "../../base/errors.ts";
 import { quoted } from "../../base/words.ts";
 import { KubeClient } from "../../kube/client.ts";
 import { loadKubeconfig } from "../../kube/config.ts";
 import { type FailedRequest, KubernetesError } from "../../kube/errors.ts";
+import { type ExecReply, execIn, type PodName } from "./exec.ts";
 
 export interface ClusterFlags {
   kubeconfig?: string;
   context?: string;
 }
 
-/** An error status from the API server, worded for the person who runs `mimir doctor`. */
+/** An error status from the API server, or a timeout, worded for the person who runs `mimir doctor`. */
 export class ApiRefusal extends KubernetesError {
   /** It may quote the request, so show it only if the request held nothing private. */
   readonly serverMessage: string;
@@ -25,10 +24,11 @@ export class ApiRefusal extends KubernetesError {
   constructor(request: FailedRequest, serverMessage: string) {
     const { status, label } = request;
     const forbidden = status === 403 && / cannot \w+ resource /.test(serverMessage);
+    const outcome = status ? `answered ${status}` : "did not answer in time";
     super(request, {
       code: "MIMIR_KUBERNETES",
       place: "API server",
-      reason: forbidden ? `You may not ${label}.` : `The API server answered ${status} when asked to ${label}.`,
+      reason: forbidden ? `You may not ${label}.` : `The API server ${outcome} when asked to ${label}.`,
       remedy: forbidden ? "Ask for that right, or have an administrator run this." : "Try the same with kubectl.",
     });
     this.serverMessage = serverMessage;
@@ -41,6 +41,7 @@ export class Cluster extends KubeClient {
   // Above the 30 s that the API server may spend waiting for a webhook.
   protected override readonly timeout = 40_000;
   protected override readonly userAgent = "mimir-doctor";
+  #hasAnswered = false;
 
   static async connect({ kubeconfig, context }: ClusterFlags): Promise<Cluster> {
     const { KUBECONFIG, KUBERNETES_SERVICE_HOST } = process.env;
@@ -59,23 +60,22 @@ export class Cluster extends KubeClient {
     return new Cluster(await loadKubeconfig(load, { place: kubeconfig || KUBECONFIG || home, reason, remedy }));
   }
 
-  /** Runs a command in a container. Gives its standard output, which is empty if it could not be run. */
-  async exec(pod: { namespace: string; name: string }, container: string, command: string[]): Promise<string> {
-    const [output, ignored] = [new PassThrough(), new PassThrough().resume()];
-    const timer = setTimeout(() => output.end(), this.timeout / 2);
-    const socket = new this.connection.client.Exec(this.connection.config)
-      .exec(pod.namespace, pod.name, container, command, output, ignored, null, false)
-      .then((opened) => opened.on("close", () => output.end()))
-      .catch(() => void output.end());
-    const text = await readText(output);
-    clearTimeout(timer);
-    void socket.then((opened) => opened?.terminate());
-    return text;
+  /** Runs a command in a container. Never rejects. */
+  exec(pod: PodName, container: string, command: string[], timeout: number): Promise<ExecReply> {
+    return execIn(this.connection, { pod, container, command, timeout });
+  }
+
+  override async send<Reply>(...request: Parameters<KubeClient["send"]>): Promise<Reply> {
+    const reply = await super.send<Reply>(...request);
+    this.#hasAnswered = true;
+    return reply;
   }
 
   protected override errorFor(request: FailedRequest, body = ""): Error {
     const { status, cause } = request;
-    if (status && status !== 401) return new ApiRefusal(request, stringField(body, "message"));
+    // One slow request, as to the node that holds a log, costs only its own check.
+    const isSlow = this.#hasAnswered && systemCode(cause) === "ETIMEDOUT";
+    if (isSlow || (status && status !== 401)) return new ApiRefusal(request, stringField(body, "message"));
     const why = systemCode(cause) ?? (cause ? "your credentials could not be loaded" : "no answer");
     const reason = status ? "It does not accept your credentials." : `It cannot be reached (${why}).`;
     const place = `context ${quoted(this.connection.config.currentContext)}`;

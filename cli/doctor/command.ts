@@ -1,16 +1,18 @@
-import { Command } from "commander";
+import { Command, Option } from "commander";
 import { parseStoreAddress } from "../../base/store-values.ts";
-import { parseObjectName } from "../../base/values.ts";
-import { quoted } from "../../base/words.ts";
+import { matching, parseDuration, parseObjectName } from "../../base/values.ts";
 import { readCaFile } from "../flags/ca-file.ts";
-import { checkedOption, outputOption, UsageError } from "../flags/options.ts";
+import { checkedOption, outputOption } from "../flags/options.ts";
 import { print, printJson, printNote } from "../output.ts";
 import { type Check, CheckRunner, describeCheck } from "./check.ts";
 import { Cluster, type ClusterFlags } from "./cluster.ts";
-import { examine, type Target } from "./doctor.ts";
+import { examine } from "./doctor.ts";
+import { targetOf } from "./target.ts";
 
 interface Flags extends ClusterFlags {
   namespace?: string;
+  maxAgents: string;
+  agentTimeout: number;
   output: "text" | "json";
   storeAddress?: string;
   storeCaCert?: string;
@@ -22,14 +24,25 @@ It changes nothing and prints no secret. For a pod, it logs in as that pod and t
 Examples:
   mimir doctor
   mimir doctor -n shop -o json
-  mimir doctor webapp-0 -n shop`;
+  mimir doctor webapp-0 -n shop
+  mimir doctor deploy/webapp -n shop`;
+
+const parseCount = matching(/^\d{1,9}$/, "a count", "Write a whole number, such as 500.");
 
 export function doctorCommand(): Command {
   return new Command("doctor")
     .description("Check an installation, or explain why a pod has no secrets")
-    .argument("[pod]", "NAME or NAMESPACE/NAME")
+    .argument("[object]", "a pod, or KIND/NAME: a workload, a mimirsecret or a secretproviderclass")
+    .argument("[name]", "the name, if the first argument is a kind")
     .addOption(
-      checkedOption("-n, --namespace <name>", "the pod's namespace, or the only one to look at", parseObjectName),
+      checkedOption("-n, --namespace <name>", "the object's namespace, or the only one to look at", parseObjectName),
+    )
+    .addOption(new Option("-A, --all-namespaces", "the default, without an object or -n").conflicts("namespace"))
+    .addOption(
+      checkedOption("--max-agents <count>", "how many running agents to ask", parseCount).default("200", "200"),
+    )
+    .addOption(
+      checkedOption("--agent-timeout <duration>", "how long each may take", parseDuration).default(20_000, "20s"),
     )
     .addOption(outputOption("text", "json"))
     .option("--kubeconfig <file>", "else KUBECONFIG, or ~/.kube/config")
@@ -40,27 +53,23 @@ export function doctorCommand(): Command {
     .action(doctor);
 }
 
-async function doctor(pod: string | undefined, flags: Flags): Promise<void> {
-  const target = targetOf(pod, flags);
+async function doctor(object: string | undefined, name: string | undefined, flags: Flags): Promise<void> {
+  const target = targetOf(object, name, flags.namespace);
   const trust = { address: flags.storeAddress, caCert: flags.storeCaCert && readCaFile(flags.storeCaCert) };
   const runner = new CheckRunner((check) => flags.output === "text" && print(describeCheck(check)));
-  await examine(runner, await Cluster.connect(flags), target, trust);
+  await examine(runner, await Cluster.connect(flags), target, {
+    trust,
+    maxAgents: Number(flags.maxAgents),
+    agentTimeout: flags.agentTimeout,
+  });
   const count = (status: Check["status"]): number => runner.checks.filter((check) => check.status === status).length;
+  const summary = { ok: count("ok"), warning: count("warning"), failed: count("failed"), skipped: count("skipped") };
   // If every check was skipped for lack of rights, nothing was verified, so that is not a success.
-  const ok = count("failed") === 0 && count("ok") > 0;
+  const ok = summary.failed === 0 && summary.ok > 0;
   process.exitCode = ok ? 0 : 1;
-  if (flags.output === "json") printJson({ ok, checks: runner.checks });
-  else
-    printNote(
-      `\n${(["ok", "warning", "failed", "skipped"] as const).map((each) => `${count(each)} ${each}`).join(", ")}.`,
-    );
-}
-
-/** Accepts NAME, NAMESPACE/NAME, and pod/NAME, which is what `kubectl get -o name` prints. */
-function targetOf(text: string | undefined, { namespace }: Flags): Target {
-  if (text === undefined) return { namespace };
-  const [, own, pod] = /^(?:pods?\/|([a-z\d][a-z\d-]*)\/)?([a-z\d][a-z\d.-]*)$/.exec(text) ?? [];
-  if (pod !== undefined && (!own || !namespace || own === namespace)) return { namespace: own ?? namespace, pod };
-  const reason = `${quoted(text)} is not a pod's name${namespace ? ` in ${namespace}` : ""}.`;
-  throw new UsageError({ code: "MIMIR_USAGE", place: "POD", reason, remedy: "Give NAME or NAMESPACE/NAME." });
+  if (flags.output === "json") return printJson({ ok, summary, checks: runner.checks });
+  const counts = Object.entries(summary).map(([status, number]) => `${number} ${status}`);
+  printNote(
+    `\n${counts.join(", ")}.${summary.skipped > 0 ? " What is skipped was not checked, and may be failing." : ""}`,
+  );
 }

@@ -2,9 +2,9 @@ import type { V1MutatingWebhook } from "@kubernetes/client-node";
 import { authoritiesIn } from "../../certs/secret-format.ts";
 import { isValidAt, validityOf } from "../../certs/validity.ts";
 import { pathOf } from "../../kube/client.ts";
-import { failed, ok, type Result, warning } from "./check.ts";
+import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
-import { isTrue, type LivePod } from "./live-objects.ts";
+import { isReady, type LivePod } from "./live-objects.ts";
 
 const WEBHOOK_NAME = "inject.mimir.norncorp.com";
 
@@ -32,13 +32,16 @@ export const NOT_REGISTERED = failed(
 
 export function checkRegistration({ configuration, failurePolicy }: Registration): Result {
   if (failurePolicy !== "Ignore")
-    return ok(`MutatingWebhookConfiguration ${configuration} sends opted-in pods to Mimir.`);
+    return ok(`MutatingWebhookConfiguration ${configuration} sends opted-in pods to Mimir, and fails closed.`);
   const message = `${configuration} has failurePolicy Ignore: while the webhook is down, pods start without secrets.`;
   return warning("MIMIR_FAILS_OPEN", message, "Set it to Fail, as the chart does.");
 }
 
+const uncounted = (reason: string): Result =>
+  skipped(`${reason}, so its replicas were not counted.`, "See for yourself that two or more are ready.");
+
 export async function checkReplicas(cluster: Cluster, { clientConfig }: Registration): Promise<Result[]> {
-  if (!clientConfig.service) return [];
+  if (!clientConfig.service) return [uncounted("The webhook is registered by its URL")];
   const { namespace, name } = clientConfig.service;
   const path = pathOf("api/v1", "services", namespace, name);
   const service = await cluster.find<{ spec: { selector?: object } }>(path, `get services in ${namespace}`);
@@ -50,10 +53,11 @@ export async function checkReplicas(cluster: Cluster, { clientConfig }: Registra
   const labelSelector = Object.entries(service.spec.selector ?? {})
     .map((label) => label.join("="))
     .join(",");
+  if (!labelSelector) return [uncounted(`The Service ${namespace}/${name} has no selector`)];
   const pods: LivePod[] = [];
   const keep = (pod: LivePod): void => void pods.push(pod);
   await cluster.list(pathOf("api/v1", "pods", namespace), { labelSelector }, keep, `list pods in ${namespace}`);
-  const ready = pods.filter(({ status }) => isTrue(status?.conditions, "Ready")).length;
+  const ready = pods.filter(isReady).length;
   const count = `${ready} of ${pods.length} behind the Service ${namespace}/${name} are ready.`;
   if (ready >= 2) return [ok(count)];
   const look = `kubectl -n ${namespace} describe pods -l ${labelSelector}`;

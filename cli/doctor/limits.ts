@@ -1,6 +1,7 @@
 import jsonPatch from "fast-json-patch";
 import { listOf } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { AskedResources } from "../../webhook/annotations/resources.ts";
 import { mimirKey } from "../../webhook/annotations/schema.ts";
 import { serverMinorOf } from "../../webhook/cluster-versions.ts";
@@ -9,11 +10,13 @@ import { quantityOf } from "../../webhook/pod/quantity.ts";
 import { type AgentResources, DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { anyWorkloadOf } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
-import { failed, ok, type Result, warning } from "./check.ts";
+import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type Clash, clashesOf, constraintsOf, type LimitRange, nearestAllowed, withDefaults } from "./limit-range.ts";
-import { fullName } from "./live-objects.ts";
-import { eachWorkload, type Scope, type Survey, scopeOf, shortened } from "./survey.ts";
+import { fullName, type LiveWorkload, scopeOf } from "./live-objects.ts";
+import { counted } from "./reported.ts";
+import { type Scope, type Survey, shortened } from "./scope.ts";
+import { eachWorkload, isOriginal } from "./workloads.ts";
 
 /** Stands for the pods of a namespace that has no opted-in workload yet. */
 const USUAL_POD: Pod = {
@@ -28,25 +31,49 @@ export const surveyLimits =
     const byNamespace = await limitRangesIn(cluster, scope);
     if (byNamespace.size === 0) return [];
     const agentResources = await findAgentResources();
-    const policy = {
-      ...DEFAULT_POLICY,
-      ...(agentResources && { agentResources }),
-      storeAddress: NO_STORE,
-      vaultAnnotations: scope.vaultAnnotations,
-      kubernetesMinor: await serverMinorOf(cluster),
-    };
-    const templates = await templatesIn(cluster, scope, [...byNamespace.keys()]);
-    const results: Result[] = [];
-    for (const [namespace, limitRanges] of byNamespace) {
-      const ofWorkloads = await checkWorkloads(templates.get(namespace) ?? [], limitRanges, policy);
-      results.push(...(ofWorkloads ?? (await checkUsualPod(limitRanges, scope, policy))));
-    }
-    const assumed = agentResources ? "" : " This takes the chart's agent.resources to be the default ones.";
-    if (results.length === 0) results.push(ok(`No LimitRange ${scopeOf(scope.namespace)} refuses the agent.`));
-    const noted = results.map((result) => ({ ...result, message: result.message + assumed }));
-    // Failures come first, so that warnings about other namespaces do not crowd them out.
-    return shortened(noted.sort((a, b) => a.status.localeCompare(b.status)));
+    const policy = policyOf(scope, agentResources, await serverMinorOf(cluster, "get the cluster's version"));
+    const [templates, gaps] = await templatesIn(cluster, scope, [...byNamespace.keys()]);
+    const results = await checkNamespaces(byNamespace, templates, scope, policy);
+    const details = agentResources ? undefined : "This takes the chart's agent.resources to be the default ones.";
+    const noted = results.map((result) => ({ ...result, details }));
+    return [...shortened(noted), ...gaps, ...unknownVaultSettings([...templates.values()].flat(), scope)];
   };
+
+const policyOf = (scope: Scope, agentResources: AgentResources | undefined, kubernetesMinor: number): Policy => ({
+  ...DEFAULT_POLICY,
+  ...(agentResources && { agentResources }),
+  storeAddress: NO_STORE,
+  vaultAnnotations: scope.vaultAnnotations ?? false,
+  vaultDefaults: scope.vaultDefaults ?? {},
+  keepBestEffort: scope.keepBestEffort ?? false,
+  kubernetesMinor,
+});
+
+async function checkNamespaces(
+  byNamespace: Map<string, LimitRange[]>,
+  templates: Map<string, Template[]>,
+  scope: Scope,
+  policy: Policy,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  let count = 0;
+  for (const [namespace, limitRanges] of byNamespace) {
+    const ofWorkloads = await checkWorkloads(templates.get(namespace) ?? [], limitRanges, policy);
+    count += ofWorkloads.length;
+    if (ofWorkloads.length > 0) results.push(...ofWorkloads.flat());
+    else if (scope.workload) return [];
+    else results.push(...(await checkUsualPod(limitRanges, scope, policy)));
+  }
+  const tried = count > 0 ? `in the ${counted(count, "workload")} that would get one` : "with its default resources";
+  return results.length > 0 ? results : [ok(`No LimitRange ${scopeOf(scope.namespace)} refuses the agent ${tried}.`)];
+}
+
+function unknownVaultSettings(templates: Template[], { vaultAnnotations, vaultDefaults }: Scope): Result[] {
+  const names = templates.flatMap(({ workload, pod }) => (dialectOf(pod) === "vault" ? workload : []));
+  if (names.length === 0 || vaultAnnotations === false || (vaultAnnotations && vaultDefaults)) return [];
+  const message = `The chart's vaultAnnotations and vault.defaults could not be learned. They bear on ${listOf(names, "and", 5)}.`;
+  return [skipped(message, "Have someone run this who may list the pods of Mimir's namespace.")];
+}
 
 async function limitRangesIn(cluster: Cluster, { namespace }: Scope): Promise<Map<string, LimitRange[]>> {
   const found = new Map<string, LimitRange[]>();
@@ -62,28 +89,30 @@ interface Template {
   pod: Pod;
 }
 
-async function templatesIn(cluster: Cluster, scope: Scope, namespaces: string[]): Promise<Map<string, Template[]>> {
-  const found = new Map(namespaces.map((namespace): [string, Template[]] => [namespace, []]));
-  await eachWorkload(cluster, scope.namespace, (kind, object) => {
-    const pod = anyWorkloadOf(kind, object)?.template;
+async function templatesIn(
+  cluster: Cluster,
+  { namespace, workload }: Scope,
+  namespaces: string[],
+): Promise<[byNamespace: Map<string, Template[]>, gaps: Result[]]> {
+  const found = new Map(namespaces.map((each): [string, Template[]] => [each, []]));
+  const add = (kind: string, object: LiveWorkload): void => {
+    const pod = workload || isOriginal(kind, object) ? anyWorkloadOf(kind, object)?.template : undefined;
     if (pod) found.get(object.metadata.namespace)?.push({ workload: `${kind} ${fullName(object)}`, pod });
-  });
-  return found;
+  };
+  if (workload) add(...workload);
+  return [found, workload ? [] : await eachWorkload(cluster, namespace, add)];
 }
 
-/** Undefined if none of the workloads opts in. */
-async function checkWorkloads(
-  templates: Template[],
-  limitRanges: LimitRange[],
-  policy: Policy,
-): Promise<Result[] | undefined> {
-  let results: Result[] | undefined;
+/** The results for each workload that is injected. */
+async function checkWorkloads(templates: Template[], limitRanges: LimitRange[], policy: Policy): Promise<Result[][]> {
+  const results: Result[][] = [];
   for (const { workload, pod } of templates) {
     const injected = await injectedUnder(pod, limitRanges, policy);
     if (!injected) continue;
-    results ??= [];
     const [reason, remedy] = explain(injected, limitRanges, policy) ?? [];
-    if (remedy) results.push(failed("MIMIR_LIMIT_RANGE", `The pods of the ${workload} are refused. ${reason}`, remedy));
+    results.push(
+      remedy ? [failed("MIMIR_LIMIT_RANGE", `The pods of the ${workload} are refused. ${reason}`, remedy)] : [],
+    );
   }
   return results;
 }

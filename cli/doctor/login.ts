@@ -38,18 +38,13 @@ const TIMEOUT = 10_000;
 const PORT_FORWARD_REMEDY =
   "Forward a port to the store, and give --store-address. The agent check gives the pod's own view.";
 
-const SKIPPED_FOR_TOKEN_FILE = skipped(
-  "The pod logs in with a token file of its own, which cannot be had from here.",
-  "The agent check gives the pod's own view.",
-);
+const NO_LOGIN = skipped("Without a login, no path was tried.", "Mend the login, and run this again.");
 
 /** Logs in as the pod, tries each secret, and revokes the token. */
 export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): Promise<void> {
-  const { runner, pod, plan } = subject;
-  const settings = trustedStore(subject);
+  const { runner, plan } = subject;
+  const settings = whyNotTried(subject) ?? trustedStore(subject);
   if ("status" in settings) return runner.add("login", settings);
-  if (!pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity))
-    return runner.add("login", SKIPPED_FOR_TOKEN_FILE);
   const auth = { ...plan.auth, path: parseAuthPath(authMountOf(plan.auth), "auth-path") };
   const identity = await serviceAccountTokenOf(subject);
   const transport = transportTo(settings, subject.trust, process.env);
@@ -71,9 +66,20 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
     const isLocalProblem = networkCodes.includes(error.code);
     const message = `Neither login nor secrets could be tried from this machine. ${error.fault.reason}`;
     runner.add("login", isLocalProblem ? skipped(message, PORT_FORWARD_REMEDY) : failedWithFault(error.fault));
+    if (!isLocalProblem && needs.length > 0) runner.add("secret", NO_LOGIN);
   } finally {
     transport.close();
   }
+}
+
+/** Only a login with the pod's service account, by settings that are all in its plan, can be repeated from here. */
+function whyNotTried({ pod, plan }: LoginCheck): Result | undefined {
+  const because = (reason: string): Result =>
+    skipped(`${reason}, so neither login nor secrets were tried.`, "The agent check gives the pod's own view.");
+  if ("agentConfig" in plan) return because("The pod's login and templates are in a configuration of Vault Agent's");
+  if (plan.auth.method) return because(`The pod logs in by ${quoted(String(plan.auth.method.type))}, as only it can`);
+  const hasOurToken = pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity);
+  return hasOurToken ? undefined : because("The pod logs in with a token file of its own");
 }
 
 function trustedStore({ plan, trust: { administrator, address, caCert } }: LoginCheck): StoreSettings | Result {
@@ -81,7 +87,7 @@ function trustedStore({ plan, trust: { administrator, address, caCert } }: Login
   const base = { namespace: plan.store.namespace, caCert: caCert ?? administrator?.caCert, allowed };
   if (address !== undefined) return { ...base, address };
   if (allowed.includes(plan.store.address)) return { ...base, address: plan.store.address };
-  const unsent = `so no token was sent to ${quoted(plan.store.address)}.`;
+  const unsent = `so no token was sent to ${quoted(plan.store.address)}, and no path was tried.`;
   return administrator
     ? warning("MIMIR_STORE_NOT_ALLOWED", `The webhook does not allow the pod's store, ${unsent}`, "Recreate the pod.")
     : skipped(

@@ -6,12 +6,10 @@ import { KUBELET_CHECK } from "../../webhook/patch/file-key-refs.ts";
 import { meshWarnings } from "../../webhook/pod/mesh-warnings.ts";
 import { AGENT_CONTAINER } from "../../webhook/pod/pod.ts";
 import { failed, type Result, warning } from "./check.ts";
-import type { LivePod } from "./live-objects.ts";
+import { containerStatusesOf, type LivePod } from "./live-objects.ts";
 
-export const isHeldByKubelet = ({ status }: LivePod): boolean =>
-  [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])].some(({ state }) =>
-    state?.waiting?.message?.includes(KUBELET_CHECK),
-  );
+const isHeldByKubelet = (pod: LivePod): boolean =>
+  containerStatusesOf(pod).some(({ state }) => state?.waiting?.message?.includes(KUBELET_CHECK));
 
 export function checkPodFit(pod: LivePod, plan: Plan): Result[] {
   const results = meshWarnings(pod, plan).map(({ code, reason, remedy }) => warning(code, reason, remedy));

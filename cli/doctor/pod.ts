@@ -4,34 +4,44 @@ import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
-import { hasOurAgent } from "../../webhook/pod/pod.ts";
+import { hasOurAgent, type Pod } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { checkConfigMap } from "../lint/config-maps.ts";
 import { inlineSources, listedAccess } from "../lint/required-access.ts";
 import type { Resource } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
-import { checkAgent } from "./agent-status.ts";
-import { type CheckRunner, failed, failedWithFault, ok, type Result } from "./check.ts";
+import { AgentChecker } from "./agent-status.ts";
+import { failed, failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { fullName, type LivePod, planIn } from "./live-objects.ts";
-import { checkStore, type StoreTrust } from "./login.ts";
+import { checkStore } from "./login.ts";
+import { checkMimirSecrets, mimirSecretsOf } from "./mimir-secrets.ts";
 import { checkPodFit } from "./pod-fit.ts";
-import { misplacedOnOwners } from "./survey.ts";
+import type { Run } from "./scope.ts";
+import { checkVolumesOf } from "./volumes.ts";
+import { misplacedOnOwners } from "./workloads.ts";
 
-export async function examinePod(
-  runner: CheckRunner,
-  cluster: Cluster,
-  pod: LivePod,
-  trust: StoreTrust,
-): Promise<void> {
+export async function examinePod(run: Run, pod: LivePod): Promise<void> {
+  const { runner, cluster, scope } = run;
   const misplaced = (await runner.attempt("annotations", () => misplacedOnOwners(cluster, pod))) ?? [];
   runner.add("annotations", ...misplaced);
-  if (!hasOurAgent(pod)) return runner.add("injection", ...(await whyNotInjected(pod, misplaced.length > 0)));
-  const plan = await runner.attempt("injection", () => planIn(pod));
-  if (!plan) return;
-  runner.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`));
-  runner.add("injection", ...checkPodFit(pod, plan));
-  await runner.run("agent", () => checkAgent(cluster, pod));
+  const plan = hasOurAgent(pod) ? await runner.attempt("injection", () => planIn(pod)) : undefined;
+  if (plan)
+    runner.add("injection", ok(`${fullName(pod)} has Mimir's agent, in ${plan.mode} mode.`), ...checkPodFit(pod, plan));
+  if (hasOurAgent(pod)) {
+    const warnings = await scope.events.in(scope.namespace);
+    // The user asks why this pod has no secrets, so one that has not started fails at once.
+    const results = await new AgentChecker(cluster, warnings, { ...scope, startTime: 0 }).check(pod);
+    runner.add("agent", ...results, ...(results.every(({ status }) => status === "ok") ? [] : warnings.gaps));
+  }
+  if (plan) await examinePlan(run, pod, plan);
+  const isServed = await examineOtherDeliveries(run, [pod]);
+  if (!hasOurAgent(pod) && (!isServed || dialectOf(pod) || misplaced.length > 0))
+    runner.add("injection", ...(await whyNotInjected(pod, fullName(pod), misplaced.length > 0)));
+}
+
+/** Checks the pod's templates, and its login and paths against the store. */
+export async function examinePlan({ runner, cluster, trust }: Run, pod: LivePod, plan: Plan): Promise<void> {
   const needs = listedAccess(plan);
   for (const source of inlineSources(plan)) {
     await runner.attempt("templates", async () => needs.push(...(await inspectTemplate(source)).requiredAccess()));
@@ -40,10 +50,20 @@ export async function examinePod(
   await runner.attempt("login", () => checkStore({ runner, cluster, pod, plan, trust }, needs));
 }
 
-async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[]> {
+/** Checks the pods' CSI volumes, and the MimirSecrets behind their Secrets. Gives whether they have any. */
+export async function examineOtherDeliveries({ runner, cluster, scope }: Run, pods: LivePod[]): Promise<boolean> {
+  const volumes = await checkVolumesOf(cluster, pods, scope);
+  runner.add("volumes", ...volumes);
+  const resources = (await runner.attempt("mimirsecrets", () => mimirSecretsOf(cluster, pods))) ?? [];
+  runner.add("mimirsecrets", ...(await checkMimirSecrets(resources, scope)));
+  return volumes.length > 0 || resources.length > 0;
+}
+
+/** `subject` names the pod, or the workload whose template it is. */
+export async function whyNotInjected(pod: Pod, subject: string, misplaced: boolean): Promise<Result[]> {
   const verdict = await admitOffline(pod, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
   const result = (reason: string, remedy: string): Result[] => [
-    failed("MIMIR_NOT_INJECTED", `${fullName(pod)} has no agent of Mimir's: ${reason}`, remedy),
+    failed("MIMIR_NOT_INJECTED", `${subject} has no agent of Mimir's: ${reason}`, remedy),
   ];
   if (verdict.outcome === "skipped") {
     if (misplaced) return result("the annotations did not reach it.", "Move them, as said above.");
@@ -62,7 +82,7 @@ async function whyNotInjected(pod: LivePod, misplaced: boolean): Promise<Result[
 }
 
 /** Adds what the ConfigMap's templates ask for to `needs`. */
-async function checkMountedTemplates(
+export async function checkMountedTemplates(
   cluster: Cluster,
   pod: LivePod,
   plan: Plan,

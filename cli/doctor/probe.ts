@@ -1,9 +1,9 @@
 import { pathOf } from "../../kube/client.ts";
 import type { StoreSettings } from "../../plan/plan.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
-import { hasOurAgent, isInjected, type Pod } from "../../webhook/pod/pod.ts";
+import { isInjected, type Pod } from "../../webhook/pod/pod.ts";
 import type { AgentResources } from "../../webhook/policy.ts";
-import { failed, ok, type Result, skipped } from "./check.ts";
+import { failed, ok, type Result, skipped, unlessRefused } from "./check.ts";
 import { ApiRefusal, type Cluster } from "./cluster.ts";
 import { CA_BUNDLE_REMEDY } from "./installation.ts";
 import { planIn } from "./live-objects.ts";
@@ -22,8 +22,6 @@ export interface Probe {
 // Burstable, so that the agent gets the administrator's resources as they are.
 const amounts = { cpu: "10m", memory: "32Mi" };
 const PROBE_POD = {
-  apiVersion: "v1",
-  kind: "Pod",
   spec: {
     securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" } },
     containers: [
@@ -37,17 +35,25 @@ const PROBE_POD = {
   },
 };
 
-async function dryRun(cluster: Cluster, namespace: string, annotations: object): Promise<Pod> {
-  const pod = { ...PROBE_POD, metadata: { generateName: "mimir-doctor-", annotations } };
+/** The pod as admission would leave it. Nothing is stored. */
+export function dryRunOf(cluster: Cluster, namespace: string, { metadata, spec }: Pod): Promise<Pod> {
+  const pod = {
+    apiVersion: "v1",
+    kind: "Pod",
+    metadata: { ...metadata, name: "", generateName: "mimir-doctor-" },
+    spec,
+  };
   const path = `${pathOf("api/v1", "pods", namespace)}?dryRun=All`;
-  const label = `create pods in ${namespace}, even as a dry run`;
-  return cluster.send<Pod>("create", path, pod, { label });
+  return cluster.send<Pod>("create", path, pod, { label: `create pods in ${namespace}, even as a dry run` });
 }
 
-export async function injectsVaultPods(cluster: Cluster, namespace: string): Promise<boolean> {
+const dryRun = (cluster: Cluster, namespace: string, annotations: Record<string, string>): Promise<Pod> =>
+  dryRunOf(cluster, namespace, { ...PROBE_POD, metadata: { annotations } });
+
+/** A dry run of a pod with Vault's annotations and no settings of its own. Undefined if it is refused. */
+export function probeVaultDialect(cluster: Cluster, namespace: string): Promise<Pod | undefined> {
   const annotations = { "vault.hashicorp.com/agent-inject": "true", "vault.hashicorp.com/role": "probe" };
-  // Mimir would admit this pod, so a refusal comes from something else, such as vault-k8s.
-  return dryRun(cluster, namespace, annotations).then(hasOurAgent, () => false);
+  return unlessRefused(dryRun(cluster, namespace, annotations), []);
 }
 
 /** A LimitRange that clashes refuses the dry run too, so the administrator's resources are then asked for elsewhere. */
@@ -80,12 +86,12 @@ async function probeIn(cluster: Cluster, namespace: string): Promise<Probe> {
       : notInjected(namespace);
     return { namespace, result, stores: plan?.store, agentResources: agentResourcesIn(pod) };
   } catch (error) {
-    if (!(error instanceof ApiRefusal) || error.forbidden) throw error;
+    if (!(error instanceof ApiRefusal) || error.forbidden || !error.status) throw error;
     return { namespace, ...explainRefusal(error.serverMessage, namespace) };
   }
 }
 
-function agentResourcesIn({ spec }: Pod): AgentResources | undefined {
+export function agentResourcesIn({ spec }: Pod): AgentResources | undefined {
   const agent = spec.initContainers?.find(isInjected);
   const { requests = {}, limits = {} } = agent?.resources ?? {};
   const cpu = { "cpu-request": requests.cpu ?? "", "cpu-limit": limits.cpu ?? "" };

@@ -127,7 +127,9 @@ export class SecretChecker {
     const held = await this.#capabilities(grants.map(({ path }) => path));
     if (!held) return skipped(`${name}: the role may not ask what it is allowed.`, "Give it the default policy.");
     if (grants.some((grant) => allows(held, grant)))
-      return ok(`${name} is allowed. It was not requested, since that may issue or change something.`);
+      return ok(
+        `${name} is allowed. It was not requested, since that may issue or change something, so whether it exists is not known.`,
+      );
     const message = `${name}: Permission denied: no policy of the role ${quoted(this.#plan.auth.role)} allows it.`;
     return failed("MIMIR_DENIED", message, `Give the role a policy with: ${listOf(grants.map(ruleOf), "or")}`);
   }

@@ -5,6 +5,7 @@ import { helpExamples } from "../cli/help.js";
 import { AWKWARD } from "../cli/manifests.js";
 import { attempt, get, kubectl, NODE, run } from "./support/commands.js";
 import { IN_NAMESPACE, installMimir, NAMESPACE, untilServing, WEBHOOK } from "./support/mimir.js";
+import { mimirSecretHandle } from "./support/mimir-secrets.js";
 import { annotated, container } from "./support/pods.js";
 import { newProject } from "./support/project.js";
 import { sql } from "./support/servers.js";
@@ -183,6 +184,7 @@ test("the examples in the help work", async () => {
   const project = await newProject();
   const manifest = project.manifest({ annotations: { secrets: await project.secret("app", { key: "value" }) } });
   await project.apply({ ...manifest, metadata: { ...manifest.metadata, name: "webapp-0" } });
+  await project.apply(workload("Deployment", project.template(), { name: "webapp" }));
   for (const example of helpExamples((await mimir(["doctor", "--help"])).stdout)) {
     const { stdout } = await mimir(example.replace("shop", project.name).split(" ").slice(1));
     expect(stdout).toContain("sends opted-in pods to Mimir");
@@ -221,6 +223,72 @@ test("a running pod whose secret was deleted is named as keeping its last good f
   await store("DELETE", secrets.replace("/", "/metadata/"));
   const examine = async () => (await doctor(pod.name, "-n", project.name)).text;
   await expect.poll(examine).toMatch(/^failed agent MIMIR_SECRET_MISSING .*keeps the last good version/m);
+});
+
+test("a credential that expires in a running pod fails the namespace, the Deployment and the cluster", async () => {
+  const project = await newProject();
+  await createDatabaseRole(project.name, { default_ttl: "8s", max_ttl: "8s" });
+  const secrets = `database/creds/${project.name}`;
+  await project.apply(workload("Deployment", project.template({ annotations: { secrets } })));
+  const pod = await (await project.podOf("app=web")).started();
+  const once = await project.startPod({ annotations: { secrets, mode: "init" } });
+  expect((await doctor("deploy/web", "-n", project.name)).text).toMatch(/^ok pods .* 1 pod .*^ok login/ms);
+
+  await store("DELETE", `sys/policies/acl/${project.name}`);
+  const expired = (name) => new RegExp(`^failed pods MIMIR_CREDENTIAL_EXPIRED .*${name}.* has expired`, "m");
+  const failure = { code: 1, text: expect.stringMatching(expired(pod.name)) };
+  await expect.poll(() => doctor("-n", project.name), { interval: 2000 }).toEqual(failure);
+  expect(await doctor("deployments.apps", "web", "-n", project.name)).toEqual(failure);
+  const { text } = await doctor();
+  for (const { name } of [pod, once]) expect(text).toMatch(expired(name));
+  expect(text).toMatch(new RegExp(`^failed pods MIMIR_DENIED .*${pod.name}`, "m"));
+
+  await project.kubectl("create", "role", "reader", "--verb=get,list", "--resource=pods,pods/log,events");
+  await project.kubectl("create", "rolebinding", "reader", "--role=reader", `--serviceaccount=${project.name}:default`);
+  const file = await kubeconfigFor(project.name, (await project.kubectl("create", "token", "default")).trim());
+  const withoutExec = await doctor("--kubeconfig", file);
+  expect(withoutExec).toEqual(failure);
+  expect(withoutExec.text).toMatch(/^skipped pods .*You may not exec/m);
+});
+
+test("stuck pods, a past kill, a refused StatefulSet and a MimirSecret that is not Ready are each named", async () => {
+  await installMimir({ operator: { enabled: true } });
+  const project = await newProject();
+  const secrets = await project.secret("app", { key: "canary-value" });
+  const volumes = [{ name: "keys", secret: { secretName: "absent" } }];
+  const app = { volumeMounts: [{ name: "keys", mountPath: "/keys" }] };
+  const noMap = await project.createPod({ annotations: { templates: "absent" } });
+  const noSecret = await project.createPod({ annotations: { secrets }, spec: { volumes }, app });
+  const held = await project.createPod({ annotations: { secrets: "secret/theirs", mode: "single" } });
+  await project.apply(workload("StatefulSet", project.template({ annotations: { mode: "odd" } })));
+  const resource = mimirSecretHandle(project, "theirs");
+  await resource.apply({ mimirPath: "secret/theirs" });
+  const killed = await project.startPod({ annotations: { secrets } });
+  // Under cgroup v1 the kernel ends only the largest process. The rest follow here, as they would under v2.
+  await killed.exec("dd if=/dev/zero of=/dev/null bs=200M count=1; sleep 1; kill -9 -1", "mimir-agent").catch(() => {});
+  await resource.reaches("Denied");
+
+  const lines = [
+    `pods MIMIR_NO_TEMPLATES .*${noMap.name}.*ConfigMap ${project.name}/absent does not exist`,
+    `pods MIMIR_AGENT_WAITING .*${noSecret.name}.*FailedMount.*secret "absent" not found`,
+    `pods MIMIR_DENIED .*${held.name}.*secret/data/theirs`,
+    `pods MIMIR_AGENT_FAILING .*${killed.name}.*ran out of memory`,
+    `workloads MIMIR_PODS_REFUSED .*StatefulSet ${project.name}/web .*mimir.norncorp.com/mode`,
+    `mimirsecrets MIMIR_DENIED MimirSecret ${project.name}/theirs: It is not Ready`,
+  ];
+  let text;
+  const unnamed = async () => {
+    ({ text } = await doctor("-n", project.name));
+    return lines.filter((line) => !new RegExp(`^failed ${line}`, "m").test(text)).map((line) => [line, text]);
+  };
+  await expect.poll(unnamed, { interval: 2000, timeout: 90_000 }).toEqual([]);
+  expect(text).toMatch(/^ok components .* operator pods?/m);
+  expect(text).not.toContain("canary-value");
+  expect((await doctor("mimirsecret/theirs", "-n", project.name)).code).toBe(1);
+
+  await project.apply(workload("CronJob", project.template({ annotations: { templates: "absent" } })));
+  await project.kubectl("patch", "cronjob/web", "--patch", '{"spec":{"suspend":true}}');
+  expect((await doctor("cj/web", "-n", project.name)).text).toMatch(/^failed templates MIMIR_NO_TEMPLATES/m);
 });
 
 test("a pod with Vault's annotations is told to wait for the switch, and is then checked like any other", async () => {
