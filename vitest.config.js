@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { defineConfig } from "vitest/config";
 
 // Tests in these folders of test/ start no server and need no build. Every other folder holds integration tests.
-const UNIT = ["base", "docs", "engine", "manifests", "templates", "webhook"];
+const UNIT = ["agent-config", "base", "docs", "engine", "manifests", "templates", "webhook"];
 // These need more of the machine than Node, and have scripts of their own, which may name one in SUITE.
 const APART = ["cluster", "install", "readers"];
 const { SUITE } = process.env;

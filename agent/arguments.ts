@@ -15,6 +15,7 @@ Options:
   --state-dir <dir>         where token and leases are kept (default: ${POD_LAYOUT.state})
   --token-file <file>       the service account's token (default: ${POD_LAYOUT.identity}/${TOKEN_FILE})
   --templates-dir <dir>     a folder of .tmpl and .hbs files
+  --config-dir <dir>        Vault Agent's configuration, for a pod with agent-configmap
   --support-dir <dir>       where real variables, single files and restart requests go
   --termination-log <file>  where to leave the cause of a failure
 
@@ -32,6 +33,7 @@ const OPTIONS = {
   "state-dir": { type: "string", default: POD_LAYOUT.state },
   "token-file": { type: "string", default: `${POD_LAYOUT.identity}/${TOKEN_FILE}` },
   "templates-dir": { type: "string" },
+  "config-dir": { type: "string" },
   "support-dir": { type: "string", default: POD_LAYOUT.runtime },
   "termination-log": { type: "string" },
 } as const;

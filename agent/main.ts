@@ -6,6 +6,7 @@ import { useTerms } from "../base/terms.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
+import { configuredPlan } from "./configured-plan.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { podTerms } from "./pod-terms.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
@@ -46,7 +47,9 @@ async function runInPod(args: Arguments): Promise<number> {
   try {
     plan = await decodePlan(process.env);
     useTerms(podTerms(plan));
-    agent = new PodAgent(plan, args, createLog(plan.logLevel));
+    const log = createLog(plan.logLevel);
+    if (plan.agentConfig) [plan, args] = await configuredPlan(plan, args, log);
+    agent = new PodAgent(plan, args, log);
     if (refreshAsked) agent.refreshNow();
     return await agent.run(stop);
   } catch (error) {
@@ -63,8 +66,17 @@ function fail(cause: unknown, args: Arguments, plan: Plan | undefined): number {
 }
 
 function leaveTerminationMessage(path: string, errors: MimirError[], plan: Plan | undefined): void {
-  const context = plan ? [`Store ${plan.store.address}, role ${plan.auth.role}.`] : [];
+  const context = plan ? [contextOf(plan)] : [];
   writeTerminationMessage(path, [...errors.map(({ message }) => message), ...context].join("\n"));
+}
+
+function contextOf({ store, auth, agentConfig }: Plan): string {
+  const parts = [
+    `Store ${store.address}`,
+    auth.role && `role ${auth.role}`,
+    agentConfig && `ConfigMap ${agentConfig.configMap}`,
+  ];
+  return `${parts.filter(Boolean).join(", ")}.`;
 }
 
 function printStatus(args: Arguments): number {

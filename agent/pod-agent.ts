@@ -62,6 +62,8 @@ export class PodAgent {
     this.#components = await assemble(this.#plan, this.#args, this.#log);
     try {
       if (this.#plan.apiProxy && !once) await this.#serveApi(this.#plan.apiProxy);
+      // The webhook cannot tell whether a configuration has a listener, so the app of every such pod waits for this.
+      else if (this.#plan.agentConfig && !once) this.#markers.markListening();
       const started = await this.#start(appStartsAnew, stop);
       if (once) {
         // An init container is stopped only when its pod or its sandbox ends, and no app is running then.

@@ -3,8 +3,18 @@ import type { Plan } from "../plan/plan.ts";
 
 const MIMIR = "mimir.norncorp.com/";
 
+/** With `agent-configmap`, these are keys of Vault Agent's configuration. */
+const CONFIGURATION_TERMS = {
+  role: "the method's config.role",
+  authPath: "the method's mount_path",
+  storeNamespace: "the method's namespace",
+  refresh: "static_secret_render_interval",
+  fileName: "its destination",
+  onChange: "the template's command",
+};
+
 /** The pod's own annotations. With vault-k8s's, each is named in full, since some settings exist only among Mimir's. */
-export function podTerms({ sharing }: Plan): Terms {
+export function podTerms({ sharing, agentConfig }: Plan): Terms {
   if (!sharing) return ANNOTATION_TERMS;
   const { prefix = "vault.hashicorp.com/" } = sharing;
   return {
@@ -22,5 +32,6 @@ export function podTerms({ sharing }: Plan): Terms {
     memoryLimit: `${prefix}agent-limits-mem`,
     fileName: `${prefix}agent-inject-file-NAME`,
     onChange: `${prefix}agent-inject-command`,
+    ...(agentConfig && CONFIGURATION_TERMS),
   };
 }

@@ -52,6 +52,8 @@ export interface InlineTemplate {
   engine: "go" | "handlebars";
   /** A file in the agent's container, read at its start in place of `text`. */
   file?: string;
+  /** Where it is written in Vault Agent's configuration. Errors name this, and not an annotation. */
+  origin?: string;
   /** Overrides `Plan.delimiters` for this template. */
   delimiters?: [left: string, right: string];
   /** A missing key prints `<no value>` with a warning, instead of failing. */
@@ -64,7 +66,7 @@ export type EnvFormat = (typeof ENV_FORMATS)[number];
 export type Action =
   | { kind: "signal"; signal: string; process: string }
   | { kind: "http"; url: string }
-  | { kind: "exec"; command: string }
+  | { kind: "exec"; command: string; timeout?: number }
   | { kind: "restart" };
 
 /** One key of one secret, as a container's variable asks for it with the value `mimir:PATH#KEY`. */
@@ -127,6 +129,24 @@ export interface ApiProxySettings {
   lendToken: "never" | "if-absent" | "always";
   /** Whether `POST /agent/v1/quit` is answered. */
   quit: boolean;
+  /** Another loopback address than 127.0.0.1. */
+  host?: string;
+  /** Whether a request needs the header `X-Vault-Request: true`. */
+  requireHeader?: boolean;
+  /** Whether each request goes to the store, and the app is left to renew its own leases. */
+  uncached?: boolean;
+}
+
+/** For a pod with `agent-configmap`: where Vault Agent's configuration is, and what it may ask for. */
+export interface AgentConfigRules {
+  configMap: string;
+  /** Where the configuration expects its own ConfigMap to be mounted. */
+  folder: string;
+  /** The mounts besides the secret folders in which it may have files written. */
+  writable: string[];
+  /** The annotation or flag that names the store, if one does. It wins over the configuration's address. */
+  addressFixedBy?: string;
+  allowSkipVerify: boolean;
 }
 
 /** Everything that the agent does in one pod. It holds no secret. */
@@ -175,6 +195,8 @@ export interface Plan {
   /** Whether tokens and leases are left to expire when the pod ends, instead of being revoked. */
   keepTokens?: boolean;
   apiProxy?: ApiProxySettings;
+  /** If set, the plan is to be completed by `readAgentConfig` before it is run. */
+  agentConfig?: AgentConfigRules;
 }
 
 export function settingsOf(plan: Plan, name: string): FileSettings & { path: string; perms: number } {
@@ -206,3 +228,7 @@ export function usesRuntimeVolume({ fileKeyRefs, launchers, restart, files }: Pl
 }
 
 export const hasEnvFile = ({ secrets, noEnvFile }: Plan): boolean => secrets.length > 0 && !noEnvFile;
+
+/** Whether the agent writes its token anywhere but below /home, where its own folder is. */
+export const showsTokenToApp = ({ tokenFiles = [] }: Plan): boolean =>
+  tokenFiles.some((path) => !path.startsWith("/home/"));

@@ -12,7 +12,7 @@ type Delimiters = [left: string, right: string];
 type OnChange =
   | { kind: "signal"; signal: string; process: string }
   | { kind: "http"; url: string }
-  | { kind: "exec"; command: string }
+  | { kind: "exec"; command: string; timeout?: number }
   | { kind: "restart" }
   | "none";
 type LoginMethod =
@@ -44,6 +44,7 @@ export interface StoredPlan {
     text: string;
     engine: "go" | "handlebars";
     file?: string;
+    origin?: string;
     delimiters?: Delimiters;
     lenient?: boolean;
   }[];
@@ -71,12 +72,30 @@ export interface StoredPlan {
   tokenFiles?: string[];
   actAtStart?: boolean;
   keepTokens?: boolean;
-  apiProxy?: { port: number; lendToken: "never" | "if-absent" | "always"; quit: boolean };
+  apiProxy?: {
+    port: number;
+    lendToken: "never" | "if-absent" | "always";
+    quit: boolean;
+    host?: string;
+    requireHeader?: boolean;
+    uncached?: boolean;
+  };
+  /**
+   * Of version 2. Only the agent that completes such a plan sets a command's `timeout`, a template's `origin`, and the
+   * API proxy's `host`, `requireHeader` and `uncached`, so those are never written into a pod.
+   */
+  agentConfig?: {
+    configMap: string;
+    folder: string;
+    writable: string[];
+    addressFixedBy?: string;
+    allowSkipVerify: boolean;
+  };
 }
 
 export const NEWEST_PLAN_VERSION = 2;
 
-const versionTwoFields = (plan: StoredPlan): unknown[] => [plan.auth.method];
+const versionTwoFields = (plan: StoredPlan): unknown[] => [plan.agentConfig, plan.auth.method];
 
 /** The oldest version that holds all of the plan. */
 export const versionNeededBy = (plan: StoredPlan): StoredPlan["version"] =>

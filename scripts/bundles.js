@@ -12,6 +12,7 @@ const sourceKinds = readdirSync(`${root}sources`, { recursive: true }).flatMap(
 const OWN_BUNDLES = {
   mimir: "cli/bin.ts",
   agent: "agent/main.ts",
+  "agent-config": "agent-config/index.ts",
   "api-proxy": "agent/api-proxy/server.ts",
   cli: "cli/main.ts",
   "render-process": "cli/render-process.ts",

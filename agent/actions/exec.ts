@@ -4,10 +4,10 @@ import { isPlanVariable } from "../../plan/encoding.ts";
 import { isCredentialVariable } from "../../sources/credential-variables.ts";
 import { actionError } from "./action-error.ts";
 
-const TIMEOUT_SECONDS = 30;
+const TIMEOUT = 30_000;
 
 /** Runs a command in the agent's shell. Its output is dropped, since it may print the files. */
-export async function execute(command: string, cwd: string, stop: AbortSignal): Promise<void> {
+export async function execute(command: string, cwd: string, stop: AbortSignal, timeout = TIMEOUT): Promise<void> {
   const { spawn } = await import("node:child_process");
   stop.throwIfAborted();
   const env = Object.fromEntries(
@@ -24,7 +24,7 @@ export async function execute(command: string, cwd: string, stop: AbortSignal): 
       // It has just ended.
     }
   };
-  const timer = setTimeout(kill, TIMEOUT_SECONDS * 1000);
+  const timer = setTimeout(kill, timeout);
   stop.addEventListener("abort", kill);
   const outcome = await once(child, "exit").then(
     ([code, signal]) => (code === 0 ? undefined : `ended with ${signal ?? `exit code ${code}`}`),
@@ -33,6 +33,6 @@ export async function execute(command: string, cwd: string, stop: AbortSignal): 
   clearTimeout(timer);
   stop.removeEventListener("abort", kill);
   if (outcome === undefined) return;
-  const reason = `The command ${timedOut ? `ran for over ${TIMEOUT_SECONDS}s` : outcome}.`;
+  const reason = `The command ${timedOut ? `ran for over ${timeout / 1000}s` : outcome}.`;
   throw actionError("exec", reason, "Run it with `kubectl exec -c mimir-agent` to see its output.");
 }

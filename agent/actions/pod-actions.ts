@@ -36,7 +36,7 @@ export function podActions(options: Options): Perform {
       case "http":
         return post(action.url, stop);
       case "exec":
-        if (plan.sharing) return execute(action.command, "/", stop);
+        if (plan.sharing) return execute(action.command, "/", stop, action.timeout);
         // Wherever it starts, it may run a script that writes to the volume.
         return output.showAfter(() => execute(action.command, workingFolderOf(action.command, options), stop));
       case "restart":

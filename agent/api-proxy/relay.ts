@@ -24,11 +24,16 @@ export class Relay {
   async send(request: Request): Promise<Reply> {
     const { lendToken } = this.#options.settings;
     const lends = lendToken === "always" || (lendToken === "if-absent" && !tokenOf(request));
-    return lends ? (refusalToWrap(request) ?? this.#sendAsAgent(request)) : this.#cache.send(request);
+    return lends ? (refusalToWrap(request) ?? this.#sendAsAgent(request)) : this.#pass(request);
   }
 
   forget(): void {
     this.#cache.clear();
+  }
+
+  #pass(request: Request): Promise<Reply> {
+    const { settings, client } = this.#options;
+    return settings.uncached ? forward(client, request) : this.#cache.send(request);
   }
 
   async #sendAsAgent(request: Request): Promise<Reply> {
@@ -38,7 +43,7 @@ export class Relay {
         // A streamed body is used up. The app gets the refusal, and its next try has the new token.
         if (reply && !Buffer.isBuffer(request.body)) return;
         if (reply) discard(reply);
-        reply = concealing(value, request, await this.#cache.send(withToken(request, value)));
+        reply = concealing(value, request, await this.#pass(withToken(request, value)));
         // Throwing has the login check whether its token has died, and if so log in and send the request again.
         if (reply.status === 403) throw DENIED;
       });

@@ -4,6 +4,7 @@ import * as net from "node:net";
 import { pipeline, type Readable } from "node:stream";
 import { asMimirError, MimirError, systemCode } from "../../base/errors.ts";
 import { logError } from "../../base/log.ts";
+import type { ApiProxySettings } from "../../plan/plan.ts";
 import { AppConnection, MOST_HEADER_BYTES } from "./app-connection.ts";
 import { bodyOf, endToEndHeaders, failure, type Reply, type Request } from "./messages.ts";
 import { leavesApi, pathOf } from "./paths.ts";
@@ -15,14 +16,14 @@ const DONE: Reply = { status: 200, headers: {}, body: Buffer.alloc(0) };
 export async function serveApi(options: RelayOptions): Promise<() => void> {
   const { settings, log } = options;
   const relay = new Relay(options);
-  const server = httpServer((request) => answer(request, relay, settings.quit));
+  const server = httpServer((request) => answer(request, relay, settings));
   const connections = new Set<AppConnection>();
   const listener = net.createServer({ noDelay: true, allowHalfOpen: true }, (socket) => {
     const connection = new AppConnection(socket);
     connections.add(connection.once("close", () => connections.delete(connection)));
     server.emit("connection", connection);
   });
-  await once(listener.listen(settings.port, "127.0.0.1"), "listening").catch((error: unknown) => {
+  await once(listener.listen(settings.port, settings.host ?? "127.0.0.1"), "listening").catch((error: unknown) => {
     const reason = `The agent cannot listen on port ${settings.port} (${systemCode(error)}).`;
     const remedy = "Choose a free port above 1023.";
     logError(log, new MimirError({ code: "MIMIR_LISTEN", place: "agent-cache-listener-port", reason, remedy }));
@@ -70,16 +71,20 @@ function drain(upload: Readable): void {
   upload.unpipe().resume();
 }
 
-async function answer(request: Request, relay: Relay, quit: boolean): Promise<Reply> {
+function relayed(request: Request, relay: Relay, { requireHeader }: ApiProxySettings): Reply | Promise<Reply> {
+  if (requireHeader && String(request.headers["x-vault-request"]) !== "true")
+    return failure(412, "The listener has require_request_header, so send X-Vault-Request: true.");
+  if (leavesApi(request.path)) return failure(400, "The path leads out of /v1/. Write it without `..`.");
+  // Vault has no TRACE, and a gateway that has would echo the agent's token.
+  return request.method === "TRACE" ? failure(405) : relay.send(request);
+}
+
+async function answer(request: Request, relay: Relay, settings: ApiProxySettings): Promise<Reply> {
   const { method, path } = request;
-  if (path.startsWith("/v1/")) {
-    if (leavesApi(path)) return failure(400, "The path leads out of /v1/. Write it without `..`.");
-    // Vault has no TRACE, and a gateway that has would echo the agent's token.
-    return method === "TRACE" ? failure(405) : relay.send(request);
-  }
+  if (path.startsWith("/v1/")) return relayed(request, relay, settings);
   if (method !== "POST" && method !== "PUT") return failure(404);
   // Jobs written for vault-k8s call this to end the sidecar. Ours stays: the kubelet ends it, and would restart it if it quit.
-  if (path === "/agent/v1/quit" && quit) return DONE;
+  if (path === "/agent/v1/quit" && settings.quit) return DONE;
   if (path !== "/agent/v1/cache-clear") return failure(404);
   relay.forget();
   return DONE;

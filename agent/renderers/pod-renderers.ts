@@ -33,7 +33,7 @@ export class PodRenderers implements RendererLoader {
     const first = this.#fixed === undefined;
     this.#fixed ??= [
       ...(await inlineRenderers(plan)),
-      ...tokenRenderers(plan.tokenFiles ?? []),
+      ...tokenRenderers(plan),
       ...keyFileRenderers(plan),
       ...(hasEnvFile(plan) ? [envFileRenderer(plan)] : []),
       ...environmentRenderers(plan),

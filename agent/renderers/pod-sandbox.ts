@@ -27,6 +27,7 @@ export class PodSandbox implements TemplateSandbox {
   readonly #secretFolders: string[];
   /** Set for a pod with vault-k8s's annotations: every folder that its templates may read, the secret folders first. */
   readonly #mounts?: string[];
+  readonly #readable: string[];
   readonly fileMode: number;
 
   constructor(plan: Plan, env: NodeJS.ProcessEnv, templates: TemplateFolder | undefined) {
@@ -34,6 +35,7 @@ export class PodSandbox implements TemplateSandbox {
     this.fileMode = plan.perms;
     this.#templates = templates;
     this.#secretFolders = [plan.mountPath, ...(plan.sharing?.folders ?? [POD_LAYOUT.secrets])];
+    this.#readable = plan.sharing?.readable ?? [];
     this.#mounts = plan.sharing && [...this.#secretFolders, ...plan.sharing.readable];
   }
 
@@ -65,7 +67,9 @@ export class PodSandbox implements TemplateSandbox {
     // A secret folder is not read from disk, where a template would find its own last output.
     if (!this.#secretFolders.includes(mount)) return readMounted(path, mount);
     const name = nameAmong(this.#secretFolders, path);
-    return name === undefined ? undefined : rendered(name);
+    const own = name === undefined ? undefined : rendered(name);
+    // A mount that was copied from the app has other files besides those that are rendered into it.
+    return own ?? (this.#readable.includes(mount) ? readMounted(path, mount) : undefined);
   }
 
   noSuchFile(): MimirError {

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { asMimirError, MimirError } from "../../base/errors.ts";
 import { intervalOf, type Renderer } from "../../engine/render/renderer.ts";
 import { type Plan, settingsOf } from "../../plan/plan.ts";
@@ -14,9 +15,17 @@ export function templateFileOf(fileName: string): { name: string; engine: Templa
 
 export function inlineRenderers(plan: Plan): Promise<Renderer[]> {
   return Promise.all(
-    plan.templates.map(({ name, file, text, ...options }) => {
-      const source = file ? { name: file, text: readTemplate(file) } : { name: `template-${name}`, text };
-      return templateRenderer(plan, `inline:${name}`, name, { ...source, ...options });
+    plan.templates.map(async ({ name, file, text, origin, ...options }) => {
+      const source = { name: file ?? origin ?? `template-${name}`, text: file ? readTemplate(file) : text, ...options };
+      const renderer = await templateRenderer(plan, `inline:${name}`, name, source);
+      if (origin === undefined) return renderer;
+      // A process keeps the files that the last one rendered under the same id. Vault Agent's configuration can give one
+      // file another template in the sidecar, or after an edit, so the id has to tell them apart.
+      const settings = JSON.stringify([options, settingsOf(plan, name).perms]);
+      return {
+        ...renderer,
+        id: `${renderer.id}:${createHash("sha256").update(settings).update(source.text).digest("hex")}`,
+      };
     }),
   );
 }

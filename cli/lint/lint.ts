@@ -5,11 +5,11 @@ import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
-import { isObject } from "../../webhook/pod/pod.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplacedAnnotations } from "../../webhook/validate.ts";
-import { type Finding, findingAt, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
+import { configMapFinding } from "../manifests/agent-config.ts";
+import { type Finding, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import {
   type ManifestObject,
   type ManifestPod,
@@ -28,6 +28,7 @@ import {
   type TemplateReport,
   templatesIn,
 } from "./config-maps.ts";
+import { AgentConfigLinter } from "./agent-configs.ts";
 import { pathDoubts } from "./doubtful-paths.ts";
 import { NamespaceIndex } from "./namespace-index.ts";
 import { accessOf, inlineAccess } from "./pod-access.ts";
@@ -81,6 +82,7 @@ export function inOrder(findings: Finding[]): Finding[] {
 class Linter {
   readonly report: Omit<LintReport, "resources"> = { findings: [], pods: [], access: [] };
   readonly #policy: Policy;
+  readonly #agentConfigs: AgentConfigLinter;
   readonly #configMaps: ManifestObject[];
   readonly #configMapsByName = new NamespaceIndex<ManifestObject>();
   readonly #nearMatches: Map<Resource, NearMatch>;
@@ -93,6 +95,7 @@ class Linter {
     this.#configMaps = objects.filter(({ kind }) => kind === "ConfigMap");
     for (const each of this.#configMaps) this.#configMapsByName.add(each.resource.metadata?.name ?? "", each, each);
     this.#policy = policy;
+    this.#agentConfigs = new AgentConfigLinter(policy);
   }
 
   async checkPod(pod: ManifestPod): Promise<void> {
@@ -106,7 +109,8 @@ class Linter {
     const plan = verdict.outcome === "injected" ? verdict.injection.plan : undefined;
     const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
     for (const finding of plan ? podPathFindings(pod, plan, ofTemplates) : []) this.report.findings.push(finding);
-    const access = plan && accessOf(pod, plan, ofTemplates);
+    const configured = plan?.agentConfig && (await this.#checkAgentConfig(pod, plan));
+    const access = configured ? configured.access : plan && accessOf(pod, plan, ofTemplates);
     if (access) this.report.access.push(access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
     this.report.pods.push({
@@ -116,6 +120,14 @@ class Linter {
       admitted: Boolean(access),
     });
     await this.#checkTemplates(pod, plan, access);
+  }
+
+  async #checkAgentConfig(pod: ManifestPod, plan: Plan): Promise<{ access?: RoleAccess }> {
+    const [configMap] = this.#configMapsFor(pod, plan.agentConfig?.configMap ?? "");
+    if (configMap) this.#checked.set(configMap, this.#checked.get(configMap) ?? new Map());
+    const { findings, access } = await this.#agentConfigs.check(pod, plan, configMap);
+    this.report.findings.push(...findings);
+    return { access };
   }
 
   /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */
@@ -183,10 +195,3 @@ const unchecked = (name: string, similar: string | undefined): Fault => ({
   remedy: `Add its file with another -f${similar ? `, unless ${similar} is that ConfigMap under a new name` : ""}.`,
 });
 
-function configMapFinding(configMap: ManifestObject, severity: Severity, fault: Fault): Finding {
-  const [key = ""] = fault.place.split(":", 1);
-  const { binaryData } = configMap.resource;
-  // A line and column inside base64 would mean nothing. The extra step makes `locate` stop at the key.
-  const path = isObject(binaryData) && key in binaryData ? ["binaryData", key, 0] : ["data", key];
-  return findingAt(configMap, [...configMap.path, ...path], severity, fault);
-}

@@ -20,6 +20,7 @@ export interface NameReference {
 /** The kind that each annotation names. A test holds manifests/kustomize to this. */
 export const NAMING_ANNOTATIONS = new Map([
   [`${PREFIX}templates`, "ConfigMap"],
+  ...VARIANTS.map(({ prefix }) => [`${prefix}agent-configmap`, "ConfigMap"] as const),
   ...VARIANTS.flatMap(({ prefix }) =>
     ["tls-secret", "agent-extra-secret"].map((name) => [prefix + name, "Secret"] as const),
   ),

@@ -1,9 +1,8 @@
 import type { Fault } from "../../base/errors.ts";
-import type { Plan } from "../../plan/plan.ts";
+import { type Plan, showsTokenToApp } from "../../plan/plan.ts";
 import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
-import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
 import { VARIANTS } from "../../webhook/vault/variants.ts";
 import { podFinding } from "../manifests/findings.ts";
 import type { ManifestPod } from "../manifests/objects.ts";
@@ -40,8 +39,9 @@ export function accessOf(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAcce
 }
 
 /** Why a pod with vault-k8s's annotations may need access that no manifest shows. */
-function unknowableAccess({ templates, tokenFiles = [], apiProxy }: Plan): string[] {
-  const lendsToken = tokenFiles.includes(TOKEN_FILE_NAME) || (apiProxy && apiProxy.lendToken !== "never");
+function unknowableAccess(plan: Plan): string[] {
+  const { templates, apiProxy } = plan;
+  const lendsToken = showsTokenToApp(plan) || (apiProxy && apiProxy.lendToken !== "never");
   return [
     ...templates.flatMap(({ file }) => (file ? `The template ${file} is a file in the pod, and was not read.` : [])),
     ...(lendsToken ? ["The app can use the agent's token, for paths that no manifest names."] : []),

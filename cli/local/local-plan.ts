@@ -2,8 +2,7 @@ import { join, posix } from "node:path";
 import { MimirError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { readInputText } from "../../base/read-input.ts";
-import { actionsOf, type InlineTemplate, type Plan } from "../../plan/plan.ts";
-import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
+import { actionsOf, type InlineTemplate, type Plan, showsTokenToApp } from "../../plan/plan.ts";
 
 /**
  * Removes what vault-k8s's annotations may ask of a pod's own files, programs and token. Away from a pod, those would
@@ -12,7 +11,7 @@ import { TOKEN_FILE_NAME } from "../../webhook/vault/files.ts";
 export function withoutPodAccess(plan: Plan, templatesFolder: string | undefined, log: Log): Plan {
   if (!plan.sharing) return plan;
   if (actionsOf(plan).length > 0) log.warn({}, "The pod's commands are not run here.");
-  if (plan.tokenFiles?.includes(TOKEN_FILE_NAME)) log.warn({}, "The token file is not written here.");
+  if (showsTokenToApp(plan)) log.warn({}, "The token file is not written here.");
   if (plan.apiProxy) log.warn({}, "The store's API is not served here.");
   return {
     ...plan,

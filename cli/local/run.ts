@@ -14,6 +14,7 @@ import type { Pod } from "../../webhook/pod/pod.ts";
 import { checkedOption } from "../flags/options.ts";
 import { objectsIn, podsIn } from "../manifests/objects.ts";
 import { readAllManifests } from "../manifests/read.ts";
+import { withAgentConfig } from "./agent-config.ts";
 import { choosePod, injectionFor } from "./choose-pod.ts";
 import { unpackConfigMap } from "./config-map.ts";
 import { drive } from "./drive.ts";
@@ -63,10 +64,11 @@ async function run(command: string[], flags: Flags): Promise<void> {
   const objects = objectsIn(await readAllManifests([flags.filename]));
   const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
   const {
-    plan: podPlan,
+    plan: admitted,
     templatesConfigMap,
     allVariables,
   } = await injectionFor(withLocalTemplates(pod, flags), store.policy);
+  const podPlan = await withAgentConfig(admitted, { objects, pod, folder: flags.templates, policy: store.policy });
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());

@@ -16,6 +16,66 @@ nameReference:
       - { kind: DeploymentConfig, path: spec/template/metadata/annotations/mimir.norncorp.com\/templates }
       - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/mimir.norncorp.com\/templates }
 
+      - { kind: Pod, path: metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: PodTemplate, path: template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: Deployment, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: StatefulSet, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: DaemonSet, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: ReplicaSet, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: ReplicationController, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: Job, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: Rollout, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: DeploymentConfig, path: spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+      - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/vault.hashicorp.com\/agent-configmap }
+
+      - { kind: Pod, path: metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: PodTemplate, path: template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: Deployment, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: StatefulSet, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: DaemonSet, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: ReplicaSet, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: ReplicationController, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: Job, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: Rollout, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: DeploymentConfig, path: spec/template/metadata/annotations/openbao.org\/agent-configmap }
+      - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/openbao.org\/agent-configmap }
+
+      - { kind: Pod, path: metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: PodTemplate, path: template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: Deployment, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: StatefulSet, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: DaemonSet, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: ReplicaSet, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: ReplicationController, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: Job, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: Rollout, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: DeploymentConfig, path: spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+      - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/openbao.openbao.org\/agent-configmap }
+
+      - { kind: Pod, path: metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: PodTemplate, path: template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: Deployment, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: StatefulSet, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: DaemonSet, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: ReplicaSet, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: ReplicationController, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: Job, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: Rollout, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: DeploymentConfig, path: spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+      - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/openbao.openbao.com\/agent-configmap }
+
+      - { kind: Pod, path: metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: PodTemplate, path: template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: Deployment, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: StatefulSet, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: DaemonSet, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: ReplicaSet, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: ReplicationController, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: Job, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: Rollout, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: DeploymentConfig, path: spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+      - { kind: CronJob, path: spec/jobTemplate/spec/template/metadata/annotations/bao.openbao.org\/agent-configmap }
+
   - kind: Secret
     version: v1
     fieldSpecs:

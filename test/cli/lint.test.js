@@ -186,7 +186,7 @@ test("each pod with Vault's annotations is told whether it can switch", async ()
     podText(`vault.hashicorp.com/role: web\n${line}`).replace(/mimir.*inject/, "vault.hashicorp.com/agent-inject");
   const files = {
     "a.yaml": vault("vault.hashicorp.com/service: https://vault.example.test"),
-    "b.yaml": vault("vault.hashicorp.com/agent-configmap: agent"),
+    "b.yaml": vault("vault.hashicorp.com/agent-configmap: Not A Name"),
   };
   const { code, stdout } = await mimirOn(files, ["lint", "-f", "a.yaml", "b.yaml"]);
   expect(code).toBe(1);

@@ -227,7 +227,7 @@ test("a namespace switches by its label, and back", async () => {
 
   await kubectl("label", "namespace", project.name, "secret-injector=mimir");
   await expect.poll(() => admitted({})).toBe("injected");
-  expect(await admitted({ "agent-configmap": "hcl" })).toMatch(/MIMIR_ANNOTATION_UNSUPPORTED .*agent-configmap/);
+  expect(await admitted({ "auth-type": "kerberos" })).toMatch(/MIMIR_ANNOTATION_UNSUPPORTED .*auth-type/);
   expect(await admitted({ service: `https://${NODE}:8300` })).toContain("MIMIR_STORE_NOT_ALLOWED");
   expect(await admitted({ "tls-skip-verify": "true" })).toContain("MIMIR_STORE_NOT_ALLOWED");
   expect(await admitted({ "agent-configmap": "hcl", "mimir.norncorp.com/inject": "false" })).toBe("");

@@ -19,12 +19,17 @@ export function vaultPod(settings = {}, spec = {}, prefix = VAULT) {
  * Admits such a pod and runs its agent as local processes. Commands run on this machine, so the pod's folders are
  * below a scratch `root`, which `settings` is called with.
  */
-export async function localVaultPod(store, settings, { spec, policy, env } = {}) {
+export async function localVaultPod(store, settings, { spec, policy, env, configMaps } = {}) {
   const root = scratch();
   const folder = `${root}/vault/secrets`;
   const manifest = vaultPod({ "secret-volume-path": folder, ...settings({ root, folder }) }, spec);
   const admitted = await injected(manifest, { vaultAnnotations: true, storeAddress: store.address, ...policy });
-  const local = new LocalPod(admitted, { root: scratch(), mimir: MIMIR, reviewer: store.reviewer });
+  const local = new LocalPod(admitted, {
+    root: scratch(),
+    mimir: MIMIR,
+    reviewer: store.reviewer,
+    configMaps: configMaps?.({ root, folder }),
+  });
   for (const { name, mountPath } of admitted.spec.containers[0].volumeMounts) {
     if (!mountPath.startsWith(root)) continue;
     mkdirSync(dirname(mountPath), { recursive: true });

@@ -202,7 +202,7 @@ test.each([
   [{ "agent-inject": "yes" }, "agent-inject", /neither true nor false/],
   [{ "agent-inject": true }, "agent-inject", /Put it in quotes/],
   [{ role: undefined }, "role", /missing/],
-  [{ role: undefined, "agent-configmap": "hcl" }, "agent-configmap", /agent-inject-template-NAME/],
+  [{ role: undefined, "agent-configmap": "Not A Name" }, "agent-configmap", /lower-case/],
   [{ role: undefined, "auth-type": "aws" }, "auth-type", /kubernetes or jwt/],
   [{ "auth-type": "jwt" }, "auth-config-path", /missing/],
   [{ service: "https://elsewhere:8200" }, "service", /--allow-store/],
@@ -338,7 +338,6 @@ test("the guide's table gives each annotation the status that the code does", ()
       ),
       ...having("Not needed", schema.NEEDLESS),
       ...having("Ignored", Object.keys(schema.IGNORED)),
-      ...having("Refused", Object.keys(schema.REFUSED)),
     ].sort(),
   );
   for (const name of schema.MIMIR_ONLY_ANNOTATIONS) expect(guide).toContain(`\`${name}\``);

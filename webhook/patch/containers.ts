@@ -80,8 +80,8 @@ const withOverrides = (general: EnvVar[], own: EnvVar[] = []): EnvVar[] => [
   ...own,
 ];
 
-function sidecarFields({ mode, metricsPort, restart, apiProxy }: Plan): Partial<Container> {
-  const awaited = mode === "single" ? RENDERED_FILE : apiProxy && LISTENING_FILE;
+function sidecarFields({ mode, metricsPort, restart, apiProxy, agentConfig }: Plan): Partial<Container> {
+  const awaited = mode === "single" ? RENDERED_FILE : (apiProxy ?? agentConfig) && LISTENING_FILE;
   return {
     restartPolicy: "Always",
     ...(restart === "pod" && { restartPolicyRules: [RESTART_RULE] }),
@@ -109,6 +109,7 @@ function pathsAndMounts({ plan, templatesConfigMap, vaultLayout }: Injection): {
   else
     add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });
+  if (plan.agentConfig) pathFlags.push("--config-dir", plan.agentConfig.folder);
   if (usesRuntimeVolume(plan)) add("--support-dir", { name: VOLUMES.runtime, mountPath: runtime });
   return { pathFlags, volumeMounts: [...volumeMounts, ...(vaultLayout?.mounts ?? mountsForCommands(plan))] };
 }

@@ -54,8 +54,9 @@ export function loginOf({ pod, keyOf, has }: Settings, findings: Findings): { ro
     if (findings.problems.some(({ place }) => place === keyOf(name))) return;
     findings.refuseValue(keyOf(name), "It is missing.", remedy);
   };
-  // `agent-configmap` and unsupported auth types are refused already, so a missing role is not reported as well.
-  const foreign = has("agent-configmap") || (has("auth-type") && !pod["auth-type"]);
+  // `agent-configmap` names its own login, and an unsupported auth type is refused already.
+  const configured = pod["agent-configmap"] !== undefined || (has("agent-configmap") && !("agent-configmap" in pod));
+  const foreign = configured || (has("auth-type") && !pod["auth-type"]);
   if (role === undefined && !foreign) refuseMissing("role", "Name the store's role for this pod.");
   if (jwt && !pod[setting] && !foreign) refuseMissing(setting, "Name the file that holds the JWT.");
   return { role, file: [keyOf(setting), pod[setting]] };

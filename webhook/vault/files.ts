@@ -5,6 +5,7 @@ import type { FileSettings, InlineTemplate } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
 import { isTooDeep, overLimit, POD_LIMITS } from "../limits.ts";
 import { enclosingPaths } from "../pod/sorted-paths.ts";
+import { warnOfReplaced } from "./agent-config.ts";
 import type { FileValues, Settings } from "./settings.ts";
 import { GO_TRUE } from "./values.ts";
 
@@ -36,6 +37,12 @@ export function readFiles(settings: Settings, findings: Findings): Files {
   if (folders.length > POD_LIMITS.folders.most) {
     findings.refuse(overLimit("folders", "metadata.annotations"));
     return { folders: [main], files: [], templates: [] };
+  }
+  if (pod["agent-configmap"] !== undefined) {
+    // The ConfigMap has the templates. As in vault-k8s, a secret's annotations still bring the volume that they name.
+    for (const [name] of named.filter(([, values]) => !values["secret-volume-path"]))
+      warnOfReplaced(sourceKey(settings, name), findings);
+    return { folders, files: [], templates: [] };
   }
   const files = named.map(([name, values]): FileSettings => {
     const command = values["agent-inject-command"];

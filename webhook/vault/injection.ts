@@ -9,6 +9,7 @@ import { VOLUMES } from "../patch/volumes.ts";
 import { type EnvVar, escapeForKubelet, type Pod, type PodSpec, type VolumeMount } from "../pod/pod.ts";
 import { annotationsOf } from "../pod/workloads.ts";
 import type { Policy } from "../policy.ts";
+import { agentConfigRules, inEffect } from "./agent-config.ts";
 import { checkCommands } from "./commands.ts";
 import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
 import { applyPatches, precedingInitContainer, readersOf, runAsOf, sharesProcesses } from "./containers.ts";
@@ -26,20 +27,26 @@ const POD_FIELDS: EnvVar[] = Object.entries({
 /** Reads vault-k8s's annotations into an injection that gives the app the same files, paths and users. */
 export async function readVaultInjection(pod: Pod, policy: Policy, findings: Findings): Promise<Injection> {
   const { spec } = pod;
-  const settings = readSettings(annotationsOf(pod), policy.vaultDefaults, findings);
+  const settings = readSettings(...inEffect(annotationsOf(pod), policy.vaultDefaults, findings), findings);
   const { variant, keyOf } = settings;
   const annotations = sharedSettings(annotationsOf(pod), settings, findings);
   const common = injectionOf(spec, annotations, { policy, findings, keyOf: counterpartKeys(settings) });
   const files = readFiles(settings, findings);
   const folders = files.folders.map((path, index) => volumeFor(path, index, settings));
   const home = { name: VOLUMES.home, mountPath: homeOf(settings, files.folders) };
-  const { readable, tokenFile, ...mounted } = readMounts(spec, settings, [...folders, home], findings);
+  const { readable, writable, tokenFile, ...mounted } = readMounts(spec, settings, [...folders, home], findings);
   const login = loginOf(settings, findings);
   const mode = modeOf(settings, findings);
+  const agentConfig = agentConfigRules(settings, writable, policy);
   const plan: Plan = {
     ...common.plan,
     mode,
-    store: { ...common.plan.store, tls: tlsOf(settings, policy, findings) },
+    store: {
+      ...common.plan.store,
+      // vault-k8s gives its default namespace only to the configurations that it writes itself.
+      ...(agentConfig && { namespace: undefined }),
+      tls: tlsOf(settings, policy, findings),
+    },
     auth: { ...common.plan.auth, role: login.role ?? "" },
     templates: files.templates,
     files: files.files,
@@ -59,6 +66,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     onChangeSpread: 0,
     keepTokens: !settings.pod["agent-revoke-on-shutdown"],
     apiProxy: apiProxyOf(settings),
+    agentConfig,
   };
   const vaultLayout: VaultLayout = {
     optIn: keyOf("agent-inject"),

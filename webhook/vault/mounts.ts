@@ -16,6 +16,8 @@ export interface Mounts {
   tokenFile?: string;
   /** The paths of `mounts`, and of any mounts that a JSON patch or the API server adds. */
   readable: string[];
+  /** For a pod with `agent-configmap`, those of them that are not known to be read-only. */
+  writable: string[];
 }
 
 export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMount[], findings: Findings): Mounts {
@@ -24,27 +26,43 @@ export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMou
     { name: "extra-secrets", folder: "custom", secretName: pod["agent-extra-secret"] },
     { name: `${variant.product}-tls-secrets`, folder: "tls", secretName: pod["tls-secret"] },
   ].filter(({ secretName }) => secretName);
+  const configMap = pod["agent-configmap"];
+  const configs =
+    configMap === undefined ? [] : [{ name: `${variant.product}-config`, configMap: { name: configMap } }];
   const named = namedToken(spec, settings, findings);
   const account = named?.mount ?? appMounts(spec).find(({ mountPath }) => sameFolder(mountPath, SERVICE_ACCOUNT_PATH));
   const wanted = [
     ...secrets.map(({ name, folder }) => ({ name, mountPath: `${variant.root}/${folder}`, readOnly: true })),
+    ...configs.map(({ name }) => ({ name, mountPath: configFolderOf(settings), readOnly: true })),
     ...(account ? [{ name: account.name, mountPath: account.mountPath, readOnly: true }] : []),
     ...copiedMounts(spec, settings, findings),
   ];
   // Keep one mount for each path. On reinvocation the copied mounts include the secrets folders themselves.
   const taken = new Set(folders.map(({ mountPath }) => normalised(mountPath)));
   const mounts = wanted.filter(({ mountPath }) => taken.size < taken.add(normalised(mountPath)).size);
+  const patched = mountPathsIn([pod["agent-json-patch"], pod["agent-init-json-patch"]]);
   const paths = [
     ...(spec.automountServiceAccountToken === false ? [] : [SERVICE_ACCOUNT_PATH]),
     ...mounts.map(({ mountPath }) => mountPath),
-    ...mountPathsIn([pod["agent-json-patch"], pod["agent-init-json-patch"]]),
+    ...patched,
   ];
   return {
-    volumes: secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),
+    volumes: [...secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })), ...configs],
     mounts,
     tokenFile: named?.file,
     readable: [...new Set(paths.map(normalised))],
+    writable: configMap === undefined ? [] : [...new Set([...writableAmong(mounts, spec), ...patched].map(normalised))],
   };
+}
+
+export const configFolderOf = ({ variant }: Settings): string => `${variant.root}/configs`;
+
+// The kubelet mounts these read-only, whatever the mount says.
+const READ_ONLY_KINDS = ["configMap", "secret", "projected", "downwardAPI", "image"];
+
+function writableAmong(mounts: VolumeMount[], { volumes }: PodSpec): string[] {
+  const fixed = new Set(volumes?.filter((each) => READ_ONLY_KINDS.some((kind) => kind in each)).map(({ name }) => name));
+  return mounts.filter(({ name, readOnly }) => !readOnly && !fixed.has(name)).map(({ mountPath }) => mountPath);
 }
 
 const appMounts = (spec: PodSpec): VolumeMount[] => spec.containers.flatMap(({ volumeMounts }) => volumeMounts ?? []);

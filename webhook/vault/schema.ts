@@ -14,6 +14,7 @@ export const POD_ANNOTATIONS = {
   "agent-inject-containers": verbatim,
   "agent-inject-default-template": oneOf(["map", "json"]),
   "agent-inject-token": parseBoolean,
+  "agent-configmap": optional(parseObjectName),
   "secret-volume-path": values.parseFolder,
   "preserve-secret-case": verbatim,
   "agent-init-first": parseBoolean,
@@ -121,15 +122,6 @@ export const IGNORED: Record<string, Difference> = {
     reason: "A first render that cannot succeed ends the container. After it, no failure does.",
     remedy: "Set mimir.norncorp.com/startup-timeout to wait longer for the store.",
     agrees: "true",
-  },
-};
-
-export const REFUSED: Record<string, Difference> = {
-  "agent-configmap": {
-    reason: "Mimir does not read Vault Agent's HCL configuration.",
-    remedy:
-      "Write each template block as agent-inject-template-NAME and the role as role, " +
-      'or leave the pod to vault-k8s with mimir.norncorp.com/inject: "false".',
   },
 };
 

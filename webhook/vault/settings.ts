@@ -2,7 +2,7 @@ import { invalid, type Parser } from "../../base/values.ts";
 import { nearest, quoted } from "../../base/words.ts";
 import { asText } from "../annotations/read.ts";
 import type { Findings } from "../findings.ts";
-import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS, REFUSED } from "./schema.ts";
+import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS } from "./schema.ts";
 import { optInOf, VARIANTS, type Variant } from "./variants.ts";
 
 type Parsed<Table extends Record<string, Parser<unknown>>> = { [Name in keyof Table]?: ReturnType<Table[Name]> };
@@ -72,17 +72,13 @@ function readOne(name: string, text: string, { pod, files, keyOf }: Settings, fi
 function reportUnsupported(name: string, text: string, place: string, findings: Findings): void {
   const names = ([known]: [string, unknown]): boolean =>
     known.endsWith("-") ? name.startsWith(known) : name === known;
-  const [, refused] = Object.entries(REFUSED).find(names) ?? [];
-  const [, ignored] = Object.entries(IGNORED).find(names) ?? [];
-  const difference = refused ?? ignored;
+  const [, difference] = Object.entries(IGNORED).find(names) ?? [];
   if (!difference) {
     const reason = "vault-k8s ignores it, and so does Mimir.";
     const remedy = findings.lists("warnings") ? suggestion(name) : "";
     findings.warn({ code: "MIMIR_ANNOTATION_UNKNOWN", place, reason, remedy });
   } else if (text !== "" && text.toLowerCase() !== difference.agrees) {
-    const fault = { place, reason: difference.reason, remedy: difference.remedy };
-    if (refused) findings.refuse({ code: "MIMIR_ANNOTATION_UNSUPPORTED", ...fault });
-    else findings.warn({ code: "MIMIR_ANNOTATION_IGNORED", ...fault });
+    findings.warn({ code: "MIMIR_ANNOTATION_IGNORED", place, reason: difference.reason, remedy: difference.remedy });
   }
 }
 
@@ -101,7 +97,7 @@ function suggestion(name: string): string {
   return closest ? `Did you mean ${closest}?` : "Remove it.";
 }
 
-const NO_DEFAULT = ["agent-inject", "agent-inject-status"];
+const NO_DEFAULT = ["agent-inject", "agent-inject-status", "agent-configmap"];
 
 /** Parses `--vault-default`, which replaces vault-k8s's injector flags such as `-default-template`. */
 export const parseVaultDefault: Parser<[name: string, value: string]> = (text, place) => {
