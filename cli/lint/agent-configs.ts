@@ -77,7 +77,10 @@ function commandDoubts({ templates }: AgentConfigReport, pod: ManifestPod, { mou
   const shared = asked || Boolean(template.spec.shareProcessNamespace || template.spec.hostPID);
   const displaced = [mountPath, ...(sharing?.folders ?? [])].filter(hidesAgent);
   return templates.flatMap(({ file: { onChange }, commandPlace: place = "" }) => {
-    const doubts = typeof onChange === "object" && onChange.kind === "exec" ? warningsAbout(onChange.command, displaced, shared) : [];
+    const doubts =
+      typeof onChange === "object" && onChange.kind === "exec"
+        ? warningsAbout(onChange.command, displaced, shared)
+        : [];
     return doubts.map(([reason, remedy]): Fault => ({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy }));
   });
 }

@@ -20,6 +20,7 @@ import {
 } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
 import type { ManifestInput } from "../manifests/read.ts";
+import { AgentConfigLinter } from "./agent-configs.ts";
 import {
   callsTheStore,
   checkConfigMap,
@@ -28,7 +29,6 @@ import {
   type TemplateReport,
   templatesIn,
 } from "./config-maps.ts";
-import { AgentConfigLinter } from "./agent-configs.ts";
 import { pathDoubts } from "./doubtful-paths.ts";
 import { NamespaceIndex } from "./namespace-index.ts";
 import { accessOf, inlineAccess } from "./pod-access.ts";
@@ -194,4 +194,3 @@ const unchecked = (name: string, similar: string | undefined): Fault => ({
   reason: `The ConfigMap ${name} is not among the manifests, so its templates were not read.`,
   remedy: `Add its file with another -f${similar ? `, unless ${similar} is that ConfigMap under a new name` : ""}.`,
 });
-

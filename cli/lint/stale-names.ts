@@ -90,7 +90,9 @@ function staleFinding(reference: NameReference, target: Target): Finding {
 
 /** A ConfigMap that a pod mounts for itself is another program's, unless one of its templates calls the store. */
 function holdsAgentTemplates({ object, name }: Target, mounted: Set<string>): boolean {
-  const configuresAgent = ["config.hcl", "config-init.hcl"].some((key) => textsAt(object.resource, ["data", key]).length > 0);
+  const configuresAgent = ["config.hcl", "config-init.hcl"].some(
+    (key) => textsAt(object.resource, ["data", key]).length > 0,
+  );
   if (configuresAgent && !mounted.has(name)) return true;
   return templatesIn(object.resource).some((text) => !mounted.has(name) || callsTheStore(text));
 }

@@ -23,7 +23,10 @@ function inBinaryData(encode) {
 
 test.each([
   ["data", TILL],
-  ["binaryData, as UTF-16 with CRLF", inBinaryData((text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le"))],
+  [
+    "binaryData, as UTF-16 with CRLF",
+    inBinaryData((text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le")),
+  ],
 ])("lint passes a sound configuration in %s, and run renders it from the store that it is given", async (_, text) => {
   expect(await lint(text, "--strict")).toMatchObject({ code: 0, stdout: expect.stringContaining("can switch") });
   await store.call("POST", "sys/mounts/rack", { type: "kv" }).catch(() => {});
@@ -38,14 +41,25 @@ test.each([
 
 test("lint --policy gives the configuration's role what the templates of both files read", async () => {
   const text = inSidecar('template { destination = "/vault/secrets/b", source = "/vault/configs/b.tpl" }\n');
-  const { code, stdout } = await lint(`${text}  b.tpl: '{{ secret "database/creds/till" }}'\n`, "--role", "till", "--kv-mounts", "rack=1");
+  const { code, stdout } = await lint(
+    `${text}  b.tpl: '{{ secret "database/creds/till" }}'\n`,
+    "--role",
+    "till",
+    "--kv-mounts",
+    "rack=1",
+  );
   expect(code).toBe(0);
   expect(stdout).toMatch(/path "database\/creds\/till".*path "rack\/till"/s);
 });
 
 test.each([
   ['listener "tcp" {\n  tls_disable = true\n  address = "0.0.0.0:8200"\n}\n', 'address = "0', 7, /error: .*loopback/],
-  ['template {\n  destination = "/vault/secrets/b"\n  contents = <<-EOT\n  a\n  {{ secrt "a" }}\n  EOT\n}\n', "secrt", 10, /error: .*Did you mean secret/],
+  [
+    'template {\n  destination = "/vault/secrets/b"\n  contents = <<-EOT\n  a\n  {{ secrt "a" }}\n  EOT\n}\n',
+    "secrt",
+    10,
+    /error: .*Did you mean secret/,
+  ],
   ["cache { enabled = yes }\n", "yes", 23, /error: .*MIMIR_CONFIG_SYNTAX/],
 ])("lint and run report mistake %# at the manifest's own line", async (lines, part, column, message) => {
   const text = inSidecar(lines);
@@ -53,15 +67,30 @@ test.each([
   const { code, stdout } = await lint(text);
   expect([code, stdout]).toEqual([1, expect.stringContaining("cannot switch")]);
   expect(stdout.split("\n").find((line) => line.startsWith(place))).toMatch(message);
-  const ran = await mimirOn({ "till.yaml": text, "s.yaml": "a: {b: c}" }, ["run", "-f", "till.yaml", "--out", "out", "--secrets", "s.yaml", "--once"]);
+  const ran = await mimirOn({ "till.yaml": text, "s.yaml": "a: {b: c}" }, [
+    "run",
+    "-f",
+    "till.yaml",
+    "--out",
+    "out",
+    "--secrets",
+    "s.yaml",
+    "--once",
+  ]);
   expect(ran).toMatchObject({ code: 1, stderr: expect.stringContaining(place) });
 });
 
 test("lint holds the configuration to the administrator's stores, and warns of a command's missing tool", async () => {
   const refused = await lint(TILL, "--store-address", "https://bao.example.test");
-  expect(refused.stdout).toMatch(new RegExp(`^till.yaml:${lineOf(TILL, "address")}:13: error: .*MIMIR_STORE_NOT_ALLOWED`, "m"));
-  const text = inSidecar('template {\n  destination = "/vault/secrets/b"\n  contents = "b"\n  command = "curl localhost"\n}\n');
-  expect((await lint(text)).stdout).toMatch(new RegExp(`^till.yaml:${lineOf(text, "curl")}:7: warning: .*no curl`, "m"));
+  expect(refused.stdout).toMatch(
+    new RegExp(`^till.yaml:${lineOf(TILL, "address")}:13: error: .*MIMIR_STORE_NOT_ALLOWED`, "m"),
+  );
+  const text = inSidecar(
+    'template {\n  destination = "/vault/secrets/b"\n  contents = "b"\n  command = "curl localhost"\n}\n',
+  );
+  expect((await lint(text)).stdout).toMatch(
+    new RegExp(`^till.yaml:${lineOf(text, "curl")}:7: warning: .*no curl`, "m"),
+  );
 });
 
 test("a ConfigMap that the manifests lack is said to be unread, and one that Kustomize renamed is an error", async () => {
@@ -79,7 +108,11 @@ test("run takes the ConfigMap's files from --templates, and runs no command and 
     template { destination = "/vault/secrets/a", contents = "a", command = "touch ${folder}/out/ran" }`;
   const args = ["run", "-f", `${folder}/pod.yaml`, "--out", `${folder}/out`, "--secrets", `${folder}/s.yaml`, "--once"];
   expect((await mimir(args)).stderr).toMatch(/MIMIR_CONFIG_MISSING .*--templates DIR/);
-  const { stderr } = await mimir([...args, "--templates", scratch({ "config.hcl": config, "config-init.hcl": config })]);
+  const { stderr } = await mimir([
+    ...args,
+    "--templates",
+    scratch({ "config.hcl": config, "config-init.hcl": config }),
+  ]);
   expect(stderr).toMatch(/commands are not run here.*token file is not written here/s);
   expect(filesIn(`${folder}/out`)).toEqual({ a: "a" });
 });

@@ -32,7 +32,7 @@ test("every link leads to a file, and to a heading in it", () => {
 });
 
 test("the architecture page has the import rules that the linter holds the code to", () => {
-  const rows = [...read("docs/architecture.md").matchAll(/^\| (`\w+\/`[^|]*)\|[^|]*\|([^|]*)\|$/gm)];
+  const rows = [...read("docs/architecture.md").matchAll(/^\| (`[\w-]+\/`[^|]*)\|[^|]*\|([^|]*)\|$/gm)];
   const rules = rows.flatMap(([, folders, imports]) =>
     folders.match(/[\w-]+/g).map((folder) => [folder, imports.match(/[\w-]+/g) ?? []]),
   );

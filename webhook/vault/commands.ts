@@ -37,7 +37,11 @@ export function checkCommands(
   }
 }
 
-export function warningsAbout(command: string, displaced: string[], shared: boolean): [reason: string, remedy: string][] {
+export function warningsAbout(
+  command: string,
+  displaced: string[],
+  shared: boolean,
+): [reason: string, remedy: string][] {
   const programs = new Set([...command.matchAll(PROGRAM)].map(([, program]) => program));
   const warnings = [...MISSING_TOOLS]
     .filter(([tool]) => programs.has(tool))

@@ -61,7 +61,9 @@ export const configFolderOf = ({ variant }: Settings): string => `${variant.root
 const READ_ONLY_KINDS = ["configMap", "secret", "projected", "downwardAPI", "image"];
 
 function writableAmong(mounts: VolumeMount[], { volumes }: PodSpec): string[] {
-  const fixed = new Set(volumes?.filter((each) => READ_ONLY_KINDS.some((kind) => kind in each)).map(({ name }) => name));
+  const fixed = new Set(
+    volumes?.filter((each) => READ_ONLY_KINDS.some((kind) => kind in each)).map(({ name }) => name),
+  );
   return mounts.filter(({ name, readOnly }) => !readOnly && !fixed.has(name)).map(({ mountPath }) => mountPath);
 }
 
