@@ -10,7 +10,8 @@ type Require = <Exports>(name: string) => Exports;
 export function requireWithCache(prefix: string, { save }: { save: boolean }): Require {
   const modules = new Map<string, { exports: unknown }>();
   const load: Require = (name) => {
-    const bundle = /^\.\/((?:agent|shared|source-.+)\.cjs)$/.exec(name)?.[1];
+    // One of ours that Node loaded by itself would get a second copy of `shared`, whose errors fail `instanceof`.
+    const bundle = /^\.\/((?!lib-).+\.cjs)$/.exec(name)?.[1];
     if (bundle === undefined) return require(name);
     const module = modules.get(bundle) ?? { exports: {} };
     if (!modules.has(bundle)) {
