@@ -36,9 +36,10 @@ const rules = [
   },
   {
     name: "sources-stay-apart",
-    comment: "A source may not import another source. What they share is in sources/ and sources/http/.",
+    comment:
+      "A source may not import another source. What they share is in sources/, sources/http/ and sources/identity/.",
     from: { path: "^sources/([^/]+)/" },
-    to: { path: "^sources/[^/]+/", pathNot: "^sources/($1|http)/" },
+    to: { path: "^sources/[^/]+/", pathNot: "^sources/($1|http|identity)/" },
   },
   {
     name: "known-folders",

@@ -12,3 +12,13 @@ export const CREDENTIAL_VARIABLES = {
 
 export const isCredentialVariable = (name: string): boolean =>
   Object.values(CREDENTIAL_VARIABLES).flat().includes(name);
+
+/**
+ * The same for the clouds. These are hidden only by a login that uses that cloud. Anywhere else they are the app's own,
+ * such as the keys that a command of `mimir run` needs.
+ */
+export const CLOUD_CREDENTIAL_VARIABLES = {
+  aws: ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_CONTAINER_AUTHORIZATION_TOKEN"],
+  gcp: ["GOOGLE_CREDENTIALS", "GOOGLE_CLOUD_KEYFILE_JSON"],
+  azure: ["AZURE_CLIENT_SECRET"],
+};
