@@ -41,7 +41,9 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
   const client = new vault.VaultClient({ ...store, unreachableHint }, transport);
   const state = new StateFile(args["state-dir"], plan, log);
   const saved = state.load();
-  const method = vault.jwtMethod(client, auth, () => readServiceAccountToken(args["token-file"]));
+  const agent = { plan, client, stateFolder: args["state-dir"], clock, log };
+  const own = auth.method && (await (await import("./login-method.ts")).openLogin(auth.method, agent));
+  const method = own?.method ?? vault.jwtMethod(client, auth, () => readServiceAccountToken(args["token-file"]));
   const stored = storedLoginOf(saved, DEFAULT_SOURCE);
   const login = new vault.TokenLogin({ client, auth, method, stored, renewal, clock, log });
   const ownTokenPath = plan.tokenFiles && OWN_TOKEN_PATH;
@@ -55,6 +57,7 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
     state: args.once ? state : mindingMemory(state, log),
     templates,
     env: process.env,
+    holdsCredential: own?.holdsCredential,
     clock,
     log,
   });

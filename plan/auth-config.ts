@@ -1,6 +1,6 @@
-import type { Fault } from "../base/errors.ts";
+import { type Fault, MimirError } from "../base/errors.ts";
 import { parseStorePath } from "../base/paths.ts";
-import { matching, oneOf, parseRole } from "../base/values.ts";
+import { matching, oneOf, type Parser, parseRole } from "../base/values.ts";
 import { listOf, nearest, quoted } from "../base/words.ts";
 import { ConfigKeys, parseSwitch, type SecretKey } from "./auth-config-keys.ts";
 import type { LoginMethod } from "./login-method.ts";
@@ -144,6 +144,9 @@ const READERS = new Map(Object.entries({ kubernetes, jwt, approle, cert, token_f
 
 const OR_LEAVE_IT = 'or leave the pod to vault-k8s with mimir.norncorp.com/inject: "false".';
 
+/** The keys that `secrets` may hold. */
+export const SECRET_KEYS = ["access_key", "secret_key", "session_token", "credentials"];
+
 // vault-k8s gives these to every method, so many configurations have them where they mean nothing.
 const ALWAYS_PASSED = ["role", "token_path"];
 
@@ -162,6 +165,11 @@ export function readAuthConfig({ type, mountPath, config, ...context }: AuthConf
   const { files, secrets, problems, warnings } = keys;
   return { auth: { path, role, ...(method && { method }) }, tokenFile, files, secrets, problems, warnings };
 }
+
+export const parseAuthType: Parser<string> = (text, place) => {
+  if (READERS.has(text)) return text;
+  throw new MimirError(unknownMethod(text, place));
+};
 
 function unknownMethod(type: string, place: string): Fault {
   const meant = nearest(type, READERS.keys(), type.length > 4 ? 2 : 0);

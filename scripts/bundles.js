@@ -14,6 +14,8 @@ const OWN_BUNDLES = {
   agent: "agent/main.ts",
   "agent-config": "agent-config/index.ts",
   "api-proxy": "agent/api-proxy/server.ts",
+  logins: "agent/login-method.ts",
+  ...Object.fromEntries(["aws", "azure", "google"].map((name) => [`identity-${name}`, `sources/identity/${name}.ts`])),
   cli: "cli/main.ts",
   "render-process": "cli/render-process.ts",
   shared: "sources/shared-classes.ts",

@@ -28,9 +28,16 @@ export class PodSandbox implements TemplateSandbox {
   /** Set for a pod with vault-k8s's annotations: every folder that its templates may read, the secret folders first. */
   readonly #mounts?: string[];
   readonly #readable: string[];
+  readonly #holdsCredential?: (path: string) => boolean;
   readonly fileMode: number;
 
-  constructor(plan: Plan, env: NodeJS.ProcessEnv, templates: TemplateFolder | undefined) {
+  constructor(
+    plan: Plan,
+    env: NodeJS.ProcessEnv,
+    templates: TemplateFolder | undefined,
+    holdsCredential?: (path: string) => boolean,
+  ) {
+    this.#holdsCredential = holdsCredential;
     this.#env = env;
     this.fileMode = plan.perms;
     this.#templates = templates;
@@ -64,6 +71,7 @@ export class PodSandbox implements TemplateSandbox {
     const path = inVarRun(typed);
     const mount = folderHolding(mounts, path);
     if (mount === undefined) throw outside(listOf(mounts, "or"));
+    if (this.#holdsCredential?.(path)) throw loginsOwn();
     // A secret folder is not read from disk, where a template would find its own last output.
     if (!this.#secretFolders.includes(mount)) return readMounted(path, mount);
     const name = nameAmong(this.#secretFolders, path);
@@ -96,4 +104,9 @@ export class PodSandbox implements TemplateSandbox {
 function outside(folders: string): MimirError {
   const reason = `The path is not that of a file in ${folders}.`;
   return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Keep the file there." });
+}
+
+function loginsOwn(): MimirError {
+  const [reason, remedy] = ["The agent logs in with this file, so no template may read it.", "Give the app its own."];
+  return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy });
 }

@@ -5,7 +5,7 @@ import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { VARIANTS } from "../../webhook/vault/variants.ts";
 import { podFinding } from "../manifests/findings.ts";
-import type { ManifestPod } from "../manifests/objects.ts";
+import { type ManifestPod, nameOf } from "../manifests/objects.ts";
 import { inlineSources, listedAccess, type RoleAccess } from "./required-access.ts";
 
 /** What the templates in a pod's annotations need, each at the place of its annotation. */
@@ -31,11 +31,17 @@ export function accessOf(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAcce
     report("metadata.annotations")({ code: "MIMIR_POLICY_INCOMPLETE", reason, remedy: "Add its rules by hand." }),
   );
   return {
-    auth: plan.auth,
+    auth: { ...plan.auth, role: roleOf(pod, plan) },
     store: plan.store,
     needs: needs.map((need) => ({ need, report: report(need.place) })),
     gaps,
   };
+}
+
+/** Where a credential decides the role, no manifest shows which pods share one. So each workload gets its own policy. */
+function roleOf(pod: ManifestPod, { auth: { role, method } }: Plan): string {
+  if (role || !method) return role;
+  return (method.type === "cert" && method.name) || `${method.type}:${nameOf(pod)}`;
 }
 
 /** Why a pod with vault-k8s's annotations may need access that no manifest shows. */

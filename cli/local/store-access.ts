@@ -50,8 +50,8 @@ export function addLocalStoreFlags(command: Command): Command {
     .addOption(new Option("--secrets <file>", "YAML or JSON, from path to keys, in place of a store"));
 }
 
-// The person at the keyboard is the administrator here. A pod's TLS settings are allowed, since they are left out.
-const LOCAL_POLICY = { ...DEFAULT_POLICY, vaultAnnotations: true, allowTlsSkipVerify: true };
+// The person at the keyboard is the administrator here. A pod's TLS settings and login are allowed, since they are left out.
+const LOCAL_POLICY = { ...DEFAULT_POLICY, vaultAnnotations: true, allowTlsSkipVerify: true, allowMetadataServer: true };
 
 export function localStore(flags: LocalStoreFlags): LocalStore {
   const { secrets } = flags;

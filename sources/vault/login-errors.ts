@@ -44,7 +44,7 @@ const WORDINGS = {
   noToken: () => ["its reply holds no token.", `Check ${terms().authPath}, and that the method asks for no second factor.`],
   loginDenied: ({ account, audiences, mount, audience, type }) => type ? [
     "permission denied.",
-    `Check that ${type} auth is mounted at ${mount}, the role's token_bound_cidrs, and that failed logins have not locked it out.`,
+    `Check that ${type} auth is mounted at ${mount}, or set ${terms().authPath}. Check the role's token_bound_cidrs, and that failed logins have not locked it out.`,
   ] : [
     `permission denied for ${account} (audience ${audiences}).`,
     `Check that Kubernetes auth is mounted at ${mount}, and can make a TokenReview (system:auth-delegator). If it is mounted elsewhere, set ${terms().authPath}.${audience ? audienceTrap() : ""}`,

@@ -3,6 +3,7 @@ import { beforeAll, expect, test } from "vitest";
 import { podWith } from "../support/admission.js";
 import { filesIn, mimir, scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
+import { vaultPod } from "../support/vault-pods.js";
 import { mimirOn } from "./manifests.js";
 
 const store = useStore({ pki: true });
@@ -130,4 +131,28 @@ test("a path with escapes is granted as typed too", async () => {
 test("a rule that guesses at a child namespace says so", async () => {
   const { stdout } = await policyOf(podWith({ secrets: "apps/secrets/db" }));
   expect(stdout).toMatch(/# A guess.*child namespace.*\npath "apps\/secrets\/data\/db"/);
+});
+
+test("pods whose credential decides their role do not get each other's rules", async () => {
+  const podNamed = (name) => {
+    const pod = vaultPod({
+      role: undefined,
+      "auth-type": "approle",
+      "agent-extra-secret": name,
+      "auth-config-role-id-file-path": "/vault/custom/rid",
+      "agent-inject-secret-own": `api/${name}`,
+    });
+    return { ...pod, metadata: { ...pod.metadata, name } };
+  };
+  const { stdout } = await policyOf(
+    { kind: "List", items: ["a", "b"].map(podNamed) },
+    "--kv-mounts",
+    "api=1",
+    "-o",
+    "json",
+  );
+  expect(JSON.parse(stdout).policies.map(({ role, rules }) => [role, rules.map(({ path }) => path)])).toEqual([
+    ["approle:Pod/a", ["api/a"]],
+    ["approle:Pod/b", ["api/b"]],
+  ]);
 });

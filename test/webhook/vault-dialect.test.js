@@ -203,7 +203,7 @@ test.each([
   [{ "agent-inject": true }, "agent-inject", /Put it in quotes/],
   [{ role: undefined }, "role", /missing/],
   [{ role: undefined, "agent-configmap": "Not A Name" }, "agent-configmap", /lower-case/],
-  [{ role: undefined, "auth-type": "aws" }, "auth-type", /kubernetes or jwt/],
+  [{ role: undefined, "auth-type": "ldap" }, "auth-type", /kubernetes, jwt, approle/],
   [{ "auth-type": "jwt" }, "auth-config-path", /missing/],
   [{ service: "https://elsewhere:8200" }, "service", /--allow-store/],
   [{ "tls-skip-verify": "true" }, "tls-skip-verify", /--allow-tls-skip-verify/],
@@ -331,7 +331,7 @@ test("the guide's table gives each annotation the status that the code does", ()
   const having = (status, names) => names.map((name) => `${name.replace(/-$/, "-KEY")}: ${status}`);
   expect(listed.sort()).toEqual(
     [
-      ...having("Works", Object.keys(schema.POD_ANNOTATIONS)),
+      ...having("Works", [...Object.keys(schema.POD_ANNOTATIONS), schema.AUTH_CONFIG]),
       ...having(
         "Works",
         Object.keys(schema.FILE_ANNOTATIONS).map((kind) => `${kind}-NAME`),

@@ -106,7 +106,7 @@ function pathsAndMounts({ plan, templatesConfigMap, vaultLayout }: Injection): {
   for (const [index, folder] of folders.entries()) add(index === 0 ? "--secrets-dir" : "--shared-dir", folder);
   add("--state-dir", { name: VOLUMES.state, mountPath: state });
   if (vaultLayout?.tokenFile) pathFlags.push("--token-file", escapeForKubelet(vaultLayout.tokenFile));
-  else
+  else if (!plan.auth.method)
     add("--token-file", { name: VOLUMES.identity, mountPath: identity, readOnly: true }, `${identity}/${TOKEN_FILE}`);
   if (templatesConfigMap) add("--templates-dir", { name: VOLUMES.templates, mountPath: templates, readOnly: true });
   if (plan.agentConfig) pathFlags.push("--config-dir", plan.agentConfig.folder);

@@ -27,7 +27,9 @@ export function volumesFor(
       emptyDir,
     })),
     { name: VOLUMES.state, emptyDir },
-    ...(vaultLayout?.tokenFile ? [] : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
+    ...(vaultLayout?.tokenFile || plan.auth.method
+      ? []
+      : [{ name: VOLUMES.identity, projected: { sources: [{ serviceAccountToken }] } }]),
     ...(vaultLayout?.volumes ?? []),
     ...(withRuntimeVolume ? [{ name: VOLUMES.runtime, emptyDir }] : []),
     ...(templatesConfigMap ? [{ name: VOLUMES.templates, configMap: { name: templatesConfigMap } }] : []),

@@ -43,21 +43,3 @@ export function proxyVariables({ pod, keyOf }: Settings, policy: Policy, finding
   });
   return [];
 }
-
-/** The role and token file for kubernetes or jwt auth, which differ only in the annotation that names the file. */
-export function loginOf({ pod, keyOf, has }: Settings, findings: Findings): { role?: string; file: [string, string?] } {
-  const jwt = pod["auth-type"] === "jwt";
-  const setting = jwt ? "auth-config-path" : "auth-config-token-path";
-  const role = pod.role ?? pod["auth-config-role"];
-  const refuseMissing = (name: string, remedy: string): void => {
-    // An annotation that is present but invalid has been reported already.
-    if (findings.problems.some(({ place }) => place === keyOf(name))) return;
-    findings.refuseValue(keyOf(name), "It is missing.", remedy);
-  };
-  // `agent-configmap` names its own login, and an unsupported auth type is refused already.
-  const configured = pod["agent-configmap"] !== undefined || (has("agent-configmap") && !("agent-configmap" in pod));
-  const foreign = configured || (has("auth-type") && !pod["auth-type"]);
-  if (role === undefined && !foreign) refuseMissing("role", "Name the store's role for this pod.");
-  if (jwt && !pod[setting] && !foreign) refuseMissing(setting, "Name the file that holds the JWT.");
-  return { role, file: [keyOf(setting), pod[setting]] };
-}

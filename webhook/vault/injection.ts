@@ -10,10 +10,12 @@ import { type EnvVar, escapeForKubelet, type Pod, type PodSpec, type VolumeMount
 import { annotationsOf } from "../pod/workloads.ts";
 import type { Policy } from "../policy.ts";
 import { agentConfigRules, inEffect } from "./agent-config.ts";
+import { cloudIdentityOf } from "./cloud-identity.ts";
 import { checkCommands } from "./commands.ts";
-import { loginOf, proxyVariables, tlsOf } from "./connection.ts";
+import { proxyVariables, tlsOf } from "./connection.ts";
 import { applyPatches, precedingInitContainer, readersOf, runAsOf, sharesProcesses } from "./containers.ts";
 import { readFiles, sourceKey, TOKEN_FILE_NAME } from "./files.ts";
+import { loginOf } from "./login.ts";
 import { checkReachable, readMounts } from "./mounts.ts";
 import { readSettings, type Settings } from "./settings.ts";
 import { counterpartKeys, sharedSettings } from "./shared-settings.ts";
@@ -35,7 +37,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
   const folders = files.folders.map((path, index) => volumeFor(path, index, settings));
   const home = { name: VOLUMES.home, mountPath: homeOf(settings, files.folders) };
   const { readable, writable, tokenFile, ...mounted } = readMounts(spec, settings, [...folders, home], findings);
-  const login = loginOf(settings, findings);
+  const login = loginOf(settings, common.plan, policy, findings);
   const mode = modeOf(settings, findings);
   const agentConfig = agentConfigRules(settings, writable, policy);
   const plan: Plan = {
@@ -47,7 +49,8 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       ...(agentConfig && { namespace: undefined }),
       tls: tlsOf(settings, policy, findings),
     },
-    auth: { ...common.plan.auth, role: login.role ?? "" },
+    auth: login.auth,
+    allowMetadata: policy.allowMetadataServer || undefined,
     templates: files.templates,
     files: files.files,
     mountPath: files.folders[0] as string,
@@ -68,19 +71,23 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     apiProxy: apiProxyOf(settings),
     agentConfig,
   };
+  const identity = cloudIdentityOf(spec, login.type, plan, [...folders, home, ...mounted.mounts]);
   const vaultLayout: VaultLayout = {
     optIn: keyOf("agent-inject"),
     folders,
     home,
     ...mounted,
+    mounts: [...mounted.mounts, ...identity.mounts],
     readers: readersOf(spec, settings, findings),
     env: [
       ...POD_FIELDS,
       { name: "HOME", value: home.mountPath },
       { name: "VAULT_ADDR", value: escapeForKubelet(plan.store.address) },
       ...proxyVariables(settings, policy, findings),
+      ...identity.env,
+      ...login.env,
     ],
-    tokenFile: login.file[1] ?? tokenFile,
+    tokenFile: login.tokenFile ?? tokenFile,
     runAs: runAsOf(spec, settings, findings),
     shareProcesses: sharesProcesses(spec, settings, findings),
     // Makes a vault-k8s that is still installed leave the pod alone.
@@ -91,7 +98,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     },
     applyJsonPatches: (containers) => applyPatches(containers, settings, findings),
   };
-  checkReachable([login.file, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
+  checkReachable([...login.files, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
   checkCommands(files, settings, vaultLayout.shareProcesses || seesProcesses(spec), findings);
   await checkTemplates(plan, findings, (name) => sourceKey(settings, name.slice("template-".length)));
   const asked = resourcesOf(withoutDefaults(common.asked, pod), settings, policy, findings);

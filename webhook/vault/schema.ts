@@ -1,5 +1,6 @@
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
 import { oneOf, type Parser, parseObjectName, parseRole } from "../../base/values.ts";
+import { parseAuthType } from "../../plan/auth-config.ts";
 import { verbatim } from "../annotations/schema.ts";
 import { parseCpu, parseMemory } from "../annotations/values.ts";
 import { parseJsonPatch } from "./json-patch.ts";
@@ -34,11 +35,8 @@ export const POD_ANNOTATIONS = {
   "client-cert": optional(parseAgentFile),
   "client-key": optional(parseAgentFile),
   role: optional(parseRole),
-  "auth-type": values.parseAuthType,
+  "auth-type": parseAuthType,
   "auth-path": parseAuthPath,
-  "auth-config-role": optional(parseRole),
-  "auth-config-path": optional(parseAgentFile),
-  "auth-config-token-path": optional(parseAgentFile),
   "agent-service-account-token-volume-name": optional(parseObjectName),
   "agent-run-as-user": values.parseId,
   "agent-run-as-group": values.parseId,
@@ -61,6 +59,9 @@ export const POD_ANNOTATIONS = {
   "agent-enable-quit": parseBoolean,
   "log-level": optional(values.parseLogLevel),
 } satisfies Record<string, Parser<unknown>>;
+
+/** Starts the annotations that are keys of the auth method's configuration, which `login.ts` reads. */
+export const AUTH_CONFIG = "auth-config-";
 
 /** Annotations about one file, written `KIND-NAME`. Where one kind starts with another, the longer comes first. */
 export const FILE_ANNOTATIONS = {
@@ -87,8 +88,6 @@ export const NEEDLESS = [
   "agent-disable-keep-alives",
   "auth-min-backoff",
   "auth-max-backoff",
-  "auth-config-jwt-read-period",
-  "auth-config-remove-jwt-follows-symlinks",
   "client-max-retries",
   "client-timeout",
   "go-max-procs",
@@ -113,11 +112,6 @@ export const IGNORED: Record<string, Difference> = {
     remedy: "Set mimir.norncorp.com/metrics-port for Prometheus metrics.",
   },
   "log-format": { reason: "The agent logs JSON.", remedy: "Remove it.", agrees: "json" },
-  "auth-config-remove-jwt-after-reading": {
-    reason: "The agent reads the JWT for each login, and never removes it.",
-    remedy: "Keep the file on a volume that the app does not mount.",
-    agrees: "false",
-  },
   "template-config-exit-on-retry-failure": {
     reason: "A first render that cannot succeed ends the container. After it, no failure does.",
     remedy: "Set mimir.norncorp.com/startup-timeout to wait longer for the store.",

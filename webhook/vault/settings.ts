@@ -1,8 +1,9 @@
 import { invalid, type Parser } from "../../base/values.ts";
 import { nearest, quoted } from "../../base/words.ts";
+import { SECRET_KEYS } from "../../plan/auth-config.ts";
 import { asText } from "../annotations/read.ts";
 import type { Findings } from "../findings.ts";
-import { FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS } from "./schema.ts";
+import { AUTH_CONFIG, FILE_ANNOTATIONS, IGNORED, NEEDLESS, POD_ANNOTATIONS } from "./schema.ts";
 import { optInOf, VARIANTS, type Variant } from "./variants.ts";
 
 type Parsed<Table extends Record<string, Parser<unknown>>> = { [Name in keyof Table]?: ReturnType<Table[Name]> };
@@ -16,6 +17,8 @@ export interface Settings {
   pod: PodValues;
   /** The per-file annotations, by the NAME in `KIND-NAME` as it was typed. */
   files: Map<string, FileValues>;
+  /** The `auth-config-*` annotations, by Vault Agent's names for the keys. */
+  authConfig: Map<string, string>;
   /** Whether the pod itself has the annotation. */
   has(name: string): boolean;
   /** The full key, under the prefix that the pod used for it. */
@@ -34,7 +37,14 @@ export function readSettings(
   const { variant } = optInOf(all) as { variant: Variant };
   const keys = keysByName(all);
   const keyOf = (name: string): string => keys.get(name) ?? variant.prefix + name;
-  const settings: Settings = { variant, pod: {}, files: new Map(), has: (name) => keys.has(name), keyOf };
+  const settings: Settings = {
+    variant,
+    pod: {},
+    files: new Map(),
+    authConfig: new Map(),
+    has: (name) => keys.has(name),
+    keyOf,
+  };
   // Sorted, so that the same annotations always give the same plan.
   for (const name of [...new Set([...keys.keys(), ...Object.keys(defaults)])].sort()) {
     const value = keys.has(name) ? all[keyOf(name)] : defaults[name];
@@ -43,23 +53,31 @@ export function readSettings(
   return settings;
 }
 
+/** vault-k8s turns the hyphens in an auth method's keys into underscores, so pods use both spellings. */
+const hyphenated = (name: string): string => (name.startsWith(AUTH_CONFIG) ? name.replaceAll("_", "-") : name);
+
+const authKeyOf = (name: string): string | undefined =>
+  name.startsWith(AUTH_CONFIG) ? name.slice(AUTH_CONFIG.length).replaceAll("-", "_") : undefined;
+
 function keysByName(all: Record<string, unknown>): Map<string, string> {
   const keys = new Map<string, string>();
   for (const { prefix } of VARIANTS.toReversed()) {
     for (const key of Object.keys(all).filter((each) => each.startsWith(prefix))) {
       const name = key.slice(prefix.length);
-      // vault-k8s turns the hyphens in these names into underscores, so pods use both spellings.
-      keys.set(name.startsWith("auth-config-") ? name.replaceAll("_", "-") : name, key);
+      keys.set(hyphenated(name), key);
     }
   }
   return keys;
 }
 
-function readOne(name: string, text: string, { pod, files, keyOf }: Settings, findings: Findings): void {
+function readOne(name: string, text: string, { pod, files, authConfig, keyOf }: Settings, findings: Findings): void {
   const place = keyOf(name);
   const parser = POD_PARSERS.get(name);
   const kind = FILE_KINDS.find((each) => name.startsWith(`${each}-`) && name.length > each.length + 1);
-  if (parser) {
+  const authKey = authKeyOf(name);
+  if (authKey !== undefined) {
+    authConfig.set(authKey, text);
+  } else if (parser) {
     Object.assign(pod, { [name]: parser(text, place) });
   } else if (kind) {
     const file = name.slice(kind.length + 1);
@@ -102,6 +120,11 @@ const NO_DEFAULT = ["agent-inject", "agent-inject-status", "agent-configmap"];
 /** Parses `--vault-default`, which replaces vault-k8s's injector flags such as `-default-template`. */
 export const parseVaultDefault: Parser<[name: string, value: string]> = (text, place) => {
   const [, name = "", value = ""] = /^([^=]*)=(.*)$/s.exec(text) ?? [];
+  const authKey = authKeyOf(name);
+  if (authKey && SECRET_KEYS.includes(authKey))
+    throw invalid(place, `${name} is a secret, which would be copied into every pod.`, "Give it to each pod itself.");
+  // What a key may hold depends on each pod's auth type.
+  if (authKey) return [hyphenated(name), value];
   const parser = NO_DEFAULT.includes(name) ? undefined : POD_PARSERS.get(name);
   if (!parser) {
     const reason = `${quoted(name || text.split("=")[0] || "")} is not a pod-wide annotation with a value.`;

@@ -95,13 +95,3 @@ export const parseCommand: Parser<string> = (text, place) => {
   if (!text.includes("\0") && Buffer.byteLength(text) <= 64 * 1024) return text;
   throw invalid(place, "It is over 64 KiB long, or holds a NUL.", "Render the script to a file, and run that.");
 };
-
-export const parseAuthType: Parser<"kubernetes" | "jwt"> = (text, place) => {
-  if (text === "kubernetes" || text === "jwt") return text;
-  throw invalid(
-    place,
-    `Mimir logs in with kubernetes or jwt auth, and not with ${quoted(text)}.`,
-    'Give the pod a role in one of those, or leave it to vault-k8s with mimir.norncorp.com/inject: "false".',
-    "MIMIR_ANNOTATION_UNSUPPORTED",
-  );
-};
