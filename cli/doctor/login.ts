@@ -76,7 +76,7 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
 function whyNotTried({ pod, plan }: LoginCheck): Result | undefined {
   const because = (reason: string): Result =>
     skipped(`${reason}, so neither login nor secrets were tried.`, "The agent check gives the pod's own view.");
-  if ("agentConfig" in plan) return because("The pod's login and templates are in a configuration of Vault Agent's");
+  if (plan.agentConfig) return because("Vault Agent's configuration was not read, or has no login with Mimir's token");
   if (plan.auth.method) return because(`The pod logs in by ${quoted(String(plan.auth.method.type))}, as only it can`);
   const hasOurToken = pod.spec.volumes?.some(({ name }) => name === VOLUMES.identity);
   return hasOurToken ? undefined : because("The pod logs in with a token file of its own");

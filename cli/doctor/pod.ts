@@ -10,6 +10,7 @@ import { checkConfigMap } from "../lint/config-maps.ts";
 import { inlineSources, listedAccess } from "../lint/required-access.ts";
 import type { Resource } from "../manifests/objects.ts";
 import { admitOffline, NO_STORE } from "../manifests/offline.ts";
+import { checkAgentConfigMap } from "./agent-config.ts";
 import { AgentChecker } from "./agent-status.ts";
 import { failed, failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
@@ -42,6 +43,13 @@ export async function examinePod(run: Run, pod: LivePod): Promise<void> {
 
 /** Checks the pod's templates, and its login and paths against the store. */
 export async function examinePlan({ runner, cluster, trust }: Run, pod: LivePod, plan: Plan): Promise<void> {
+  if (plan.agentConfig) {
+    const { results = [], completed } =
+      (await runner.attempt("templates", () => checkAgentConfigMap(cluster, pod, plan))) ?? {};
+    runner.add("templates", ...results);
+    const subject = { runner, cluster, pod, plan: completed?.plan ?? plan, trust };
+    return void (await runner.attempt("login", () => checkStore(subject, completed?.needs ?? [])));
+  }
   const needs = listedAccess(plan);
   for (const source of inlineSources(plan)) {
     await runner.attempt("templates", async () => needs.push(...(await inspectTemplate(source)).requiredAccess()));
@@ -88,6 +96,7 @@ export async function checkMountedTemplates(
   plan: Plan,
   needs: RequiredAccess[],
 ): Promise<Result[]> {
+  if (plan.agentConfig) return (await checkAgentConfigMap(cluster, pod, plan)).results;
   const name = pod.spec.volumes?.find((volume) => volume.name === VOLUMES.templates)?.configMap?.name;
   if (name === undefined) return [];
   const { namespace } = pod.metadata;

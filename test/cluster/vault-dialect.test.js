@@ -2,6 +2,7 @@ import { createPrivateKey, createPublicKey, X509Certificate } from "node:crypto"
 import { readFileSync } from "node:fs";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
+import { AS_CONFIGURED, autoAuth, template } from "../support/agent-configs.js";
 import { judged, ODD_SECRETS, oddities, under } from "../support/vault-oddities.js";
 import { attempt, kubectl, NODE, run, until } from "./support/commands.js";
 import { installMimir } from "./support/mimir.js";
@@ -111,6 +112,35 @@ test("the example makes one database account, and a Job in a restricted namespac
   await until("the Job to finish", async () => (await project.get("job", "web")).status.succeeded);
   const accounts = await sql(`select rolname from pg_roles where rolname like '%-${project.name.slice(0, 8)}-%'`);
   expect(accounts).toEqual([(await pod.logs()).trim()]);
+});
+
+test("a Job with agent-configmap has one database account, its listener from the start, and finishes", async () => {
+  const project = await switchedProject();
+  await createDatabaseRole(project.name);
+  const user = `{{ with secret "database/creds/${project.name}" }}{{ .Data.username }}{{ end }}`;
+  const login = autoAuth(project.name, 'sink "file" { config = { path = "/home/vault/.token" } }');
+  const data = {
+    "user.tpl": user,
+    "config-init.hcl": `exit_after_auth = true
+      ${login}${template("/work/early", user)}
+      template { source = "/vault/configs/user.tpl", destination = "/vault/secrets/user" }`,
+    "config.hcl": `${login}${template("/vault/secrets/user", user)}${template("/vault/secrets/late", user)}
+      cache { use_auto_auth_token = true }
+      listener "tcp" { address = "127.0.0.1:8100", tls_disable = true }`,
+  };
+  await project.apply({ apiVersion: "v1", kind: "ConfigMap", metadata: { name: "agent" }, data });
+  const script = `wget -qO /dev/null http://127.0.0.1:8100/v1/auth/token/lookup-self
+    until [ -e /vault/secrets/late ]; do sleep 0.1; done
+    echo $(cat /work/early) $(cat /vault/secrets/user) $(cat /vault/secrets/late)`;
+  const app = { command: ["sh", "-ec", script], volumeMounts: [{ name: "work", mountPath: "/work" }] };
+  const spec = { volumes: [{ name: "work", emptyDir: {} }] };
+  const annotations = { ...AS_CONFIGURED, "agent-copy-volume-mounts": "app" };
+  await project.apply(workload("Job", templateOf(project, annotations, { app, spec })));
+  const pod = await (await project.podOf("app=web")).started();
+  await until("the Job to finish", async () => (await project.get("job", "web")).status.succeeded);
+  const accounts = await sql(`select rolname from pg_roles where rolname like '%-${project.name.slice(0, 8)}-%'`);
+  expect(accounts).toHaveLength(1);
+  expect((await pod.logs()).trim().split(" ")).toEqual([accounts[0], accounts[0], accounts[0]]);
 });
 
 test("a certificate, its key and a reload command follow a change together", async () => {
