@@ -60,7 +60,7 @@ function readListener(listener: Block): Omit<ApiProxySettings, "lendToken"> | un
   listener.unsupported(["proxy_protocol_behavior", "cors_enabled"], "only the pod itself connects.", "Remove it.");
   for (const block of [agentApi, listener]) block.reportUnknown();
   const port = Number(digits);
-  if (port >= 1 && port <= 65535) return { port, host: ipv4 ?? ipv6, quit, requireHeader };
+  if (port >= 1 && port <= 65535) return { port, host: ipv4 ?? ipv6 ?? "127.0.0.1", quit, requireHeader };
   const reason = "This is not a port on the pod's loopback address, and Mimir serves the store to no other pod.";
   return refuse("address", reason, 'Write one such as "127.0.0.1:8200".');
 }

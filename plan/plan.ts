@@ -129,7 +129,7 @@ export interface ApiProxySettings {
   lendToken: "never" | "if-absent" | "always";
   /** Whether `POST /agent/v1/quit` is answered. */
   quit: boolean;
-  /** Another loopback address than 127.0.0.1. */
+  /** The loopback address of a `listener` in Vault Agent's configuration. Annotations name none, and get 127.0.0.1. */
   host?: string;
   /** Whether a request needs the header `X-Vault-Request: true`. */
   requireHeader?: boolean;

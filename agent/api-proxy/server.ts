@@ -26,7 +26,8 @@ export async function serveApi(options: RelayOptions): Promise<() => void> {
   await once(listener.listen(settings.port, settings.host ?? "127.0.0.1"), "listening").catch((error: unknown) => {
     const reason = `The agent cannot listen on port ${settings.port} (${systemCode(error)}).`;
     const remedy = "Choose a free port above 1023.";
-    logError(log, new MimirError({ code: "MIMIR_LISTEN", place: "agent-cache-listener-port", reason, remedy }));
+    const place = settings.host ? "listener" : "agent-cache-listener-port";
+    logError(log, new MimirError({ code: "MIMIR_LISTEN", place, reason, remedy }));
   });
   return () => {
     relay.forget();
