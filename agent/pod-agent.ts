@@ -3,7 +3,7 @@ import { asMimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { CacheEntry } from "../engine/cache/cache-entry.ts";
-import type { FileHealth } from "../engine/health.ts";
+import type { FileHealth, HealthDetails } from "../engine/health.ts";
 import { endsWithLogin } from "../engine/state/ended-leases.ts";
 import { type ApiProxySettings, actionsOf, type Plan } from "../plan/plan.ts";
 import { RESTART_EXIT_CODE } from "../plan/runtime-volume.ts";
@@ -15,6 +15,7 @@ import type { Arguments } from "./arguments.ts";
 import { type AgentComponents, assemble } from "./components.ts";
 import { serveMetrics } from "./metrics.ts";
 import { PodMarkers } from "./pod-markers.ts";
+import { ProbeReport } from "./probe-report.ts";
 import { statusWriter } from "./status.ts";
 import { writeTerminationMessage } from "./termination-message.ts";
 import { unrenewedCredentials } from "./unrenewed.ts";
@@ -155,10 +156,12 @@ export class PodAgent {
     const { metricsPort } = this.#plan;
     const ending = exitControllerFor(terminated);
     const writeStatus = statusWriter(this.#args["state-dir"]);
+    const probeReport = new ProbeReport(this.#args["state-dir"]);
     let health: FileHealth[] = [];
     if (metricsPort) this.#services.push(serveMetrics(metricsPort, () => health, this.#log));
-    const onHealth = (files: FileHealth[]): void => {
+    const onHealth = (files: FileHealth[], details: HealthDetails): void => {
       health = files;
+      probeReport.update(files, details);
       writeStatus(files);
     };
     this.#log.info({ resumed: this.#components.saved !== undefined }, "keeping the files current");

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { Plan } from "../plan/plan.ts";
 import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "../plan/pod-layout.ts";
+import { REPORT_FILE } from "../plan/probe-report.ts";
 import { readProc, statOf, TICK, uptime } from "./procfs.ts";
 
 /** Names the sandbox in which the app was last given its files. */
@@ -48,6 +49,8 @@ export class PodMarkers {
     const endedBefore = endingSince !== undefined && (this.#mode === "init" || endingSince < containerStart());
     if (appStartsAnew || endedBefore) this.holdAppBack();
     if (endedBefore) this.#remove(POD_ENDING_FILE);
+    // The last report is of files that are about to be checked. An agent that restarts alone keeps its pod unready.
+    if (appStartsAnew) this.#remove(REPORT_FILE);
     this.#remove(LISTENING_FILE);
     return appStartsAnew;
   }
@@ -79,6 +82,8 @@ export class PodMarkers {
     if (!this.podIsEnding) return;
     this.holdAppBack();
     this.#remove(POD_ENDING_FILE);
+    // The next container may be of an older image, which would leave the report to become overdue.
+    this.#remove(REPORT_FILE);
   }
 
   /** An empty marker needs no room, and releases the hook too. */

@@ -1,27 +1,27 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { MimirError } from "../base/errors.ts";
+import { describeFault, MimirError } from "../base/errors.ts";
 import { printableLine } from "../base/printable.ts";
-import { replaceFile } from "../engine/files/write-file.ts";
 import type { FileHealth } from "../engine/health.ts";
+import { isOverdue, OVERDUE } from "./probe-report.ts";
+import { reportWriter } from "./report-file.ts";
 
 const statusPath = (stateFolder: string): string => join(stateFolder, "status.json");
 
 /** Leaves the files' health where `mimir agent status` finds it. */
 export function statusWriter(stateFolder: string): (files: FileHealth[]) => void {
-  let written = "";
-  return (files) => {
-    const text = JSON.stringify({ files });
-    try {
-      if (text !== written) replaceFile(statusPath(stateFolder), { bytes: Buffer.from(text), mode: 0o600 });
-      written = text;
-    } catch {
-      // Not logged here: the state file is on the same volume, and its failure is.
-    }
-  };
+  const write = reportWriter(statusPath(stateFolder));
+  return (files) => write(JSON.stringify({ files }));
 }
 
+/** What a hung agent last wrote is no longer known to be true, so all of its files count as failing. */
 export function readStatus(stateFolder: string): FileHealth[] {
+  const files = lastStatus(stateFolder);
+  const error = { code: OVERDUE.code, message: describeFault(OVERDUE) };
+  return isOverdue(stateFolder) ? files.map((file) => ({ ...file, error })) : files;
+}
+
+function lastStatus(stateFolder: string): FileHealth[] {
   try {
     return JSON.parse(readFileSync(statusPath(stateFolder), "utf8")).files;
   } catch {

@@ -25,6 +25,8 @@ const PARTS = {
   reviews: async (image) => reviews(await webhookStarter(image, "--vault-annotations")),
   pods: () =>
     execFileSync("bash", ["test/cluster/run", "--shell", "node", "dist/bench/pod-start.mjs"], { stdio: "inherit" }),
+  probe: () =>
+    execFileSync("bash", ["test/cluster/run", "--shell", "node", "dist/bench/probe-cost.mjs"], { stdio: "inherit" }),
 };
 
 const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));

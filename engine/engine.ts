@@ -9,7 +9,7 @@ import type { Sources } from "../sources/source.ts";
 import { SecretCache } from "./cache/secret-cache.ts";
 import { Delivery } from "./delivery.ts";
 import type { FileSet, Publisher } from "./files/file-set.ts";
-import { type FileHealth, HealthMonitor, inWallTime } from "./health.ts";
+import { type FileHealth, type HealthDetails, HealthMonitor, inWallTime } from "./health.ts";
 import type { Rendering } from "./render/output.ts";
 import { Outputs } from "./render/outputs.ts";
 import type { Renderer, RendererLoader, TemplateSandbox } from "./render/renderer.ts";
@@ -42,11 +42,14 @@ export interface ChangeNotifier {
 
 export interface Observer {
   notifier?: ChangeNotifier;
-  onHealth?(files: FileHealth[]): void;
+  onHealth?(files: FileHealth[], details: HealthDetails): void;
 }
 
 // Replies that were asked for together are published together, unless one keeps the others waiting this long.
 const STRAGGLER_WAIT = 500;
+
+// Health is reported this often while requests are under way, so that a slow store does not look like a hung engine.
+const BUSY_REPORT_INTERVAL = 30_000;
 
 /** The loop of the agent, operator, CSI provider and CLI: read secrets, render, publish, and sleep until more is due. */
 export class Engine {
@@ -125,7 +128,7 @@ export class Engine {
       notifier?.startDue();
       this.#alarm.ringBy(notifier?.dueAt ?? Infinity);
       this.#checkHealth(notifier);
-      onHealth?.(inWallTime(this.#health.files, leadOf(this.#options.clock)));
+      if (onHealth) this.#reportHealth(onHealth);
       return false;
     });
   }
@@ -197,6 +200,15 @@ export class Engine {
       { now: this.#options.clock.now(), published, errors: shared, actionErrorOf },
       this.#renderers.warnings ?? [],
     );
+  }
+
+  #reportHealth(onHealth: NonNullable<Observer["onHealth"]>): void {
+    const { clock } = this.#options;
+    const [now, lead] = [clock.now(), leadOf(clock)];
+    const dueAt = Math.min(this.cache.dueAt, this.cache.busy ? now + BUSY_REPORT_INTERVAL : Infinity);
+    this.#alarm.ringBy(dueAt);
+    const { files, errors } = this.#health;
+    onHealth(inWallTime(files, lead), { errors, wallTime: now - lead, dueIn: dueAt - now });
   }
 
   #fatalErrors(): MimirError[] {

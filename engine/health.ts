@@ -17,6 +17,16 @@ export interface FileHealth {
   error?: { code: ErrorCode; message: string };
 }
 
+/** What goes with the files' health, for an observer that tells others when to expect the next report. */
+export interface HealthDetails {
+  /** The error of each file that has one. */
+  errors: ReadonlyMap<string, MimirError>;
+  /** The wall clock's reading, by which the files' times go. */
+  wallTime: number;
+  /** The milliseconds within which the engine reports again, or Infinity. */
+  dueIn: number;
+}
+
 interface HealthInputs {
   now: number;
   published: readonly Rendering[];
@@ -36,6 +46,7 @@ export class HealthMonitor {
   #reported = new Set<string>();
   #failing = false;
   files: FileHealth[] = [];
+  errors = new Map<string, MimirError>();
 
   constructor(outputs: Outputs, cache: SecretCache, log: Log) {
     this.#outputs = outputs;
@@ -47,11 +58,13 @@ export class HealthMonitor {
     for (const { cached, endsAt } of this.#cache.entries.values()) if (cached) this.#ends.set(cached.version, endsAt);
     const renderings = new Map(published.map((rendering) => [rendering.renderer.id, rendering]));
     const problems = [...errors];
+    this.errors = new Map();
     this.files = this.#outputs.all.map((output) => {
       const file = output.renderer.path;
       const expiresAt = this.#endOf(renderings.get(output.renderer.id));
       const own = this.#errorsOf(output, actionErrorOf(output.renderer));
       const error = own[0] ?? errors[0];
+      if (error) this.errors.set(file, error);
       if (error && expiresAt <= now) own.push(expired(file));
       problems.push(...own);
       if (output.complete && !error) this.#lastSuccess.set(output, this.#confirmedAt(output, now));

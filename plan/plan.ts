@@ -75,6 +75,11 @@ export interface SecretReference {
   key: string;
 }
 
+export interface FileKeyRef extends SecretReference {
+  /** Whether a launcher sets the variable too, so that a value which the kubelet cannot read may be left out. */
+  optional?: boolean;
+}
+
 /** A container whose command is wrapped in a shell script that exports secrets as environment variables. */
 export interface Launcher {
   container: string;
@@ -177,7 +182,7 @@ export interface Plan {
   envFormat: EnvFormat;
   /** For `env-format: none`. */
   noEnvFile?: boolean;
-  fileKeyRefs?: SecretReference[];
+  fileKeyRefs?: FileKeyRef[];
   launchers?: Launcher[];
   onChange?: Action | "none";
   /** The longest random delay before an action, in milliseconds. */

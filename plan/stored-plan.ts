@@ -60,7 +60,8 @@ export interface StoredPlan {
   envFormat: "shell" | "dotenv" | "docker" | "systemd" | "properties" | "json";
   /** An agent that does not know it writes the file, which holds only what the keys' own files show the app anyway. */
   noEnvFile?: boolean;
-  fileKeyRefs?: { path: string; key: string }[];
+  /** An agent that does not know `optional` fails on a value that the kubelet cannot read. */
+  fileKeyRefs?: { path: string; key: string; optional?: boolean }[];
   launchers?: { container: string; all: boolean; variables: { path: string; key: string; name: string }[] }[];
   onChange?: OnChange;
   onChangeSpread?: number;

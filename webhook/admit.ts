@@ -17,7 +17,7 @@ import type { Policy } from "./policy.ts";
 export type Verdict =
   | { outcome: "skipped"; warnings: Fault[] }
   | { outcome: "refused"; warnings: Fault[]; problems: Fault[] }
-  | { outcome: "injected"; warnings: Fault[]; patch: Operation[]; injection: Injection };
+  | { outcome: "injected"; warnings: Fault[]; notes: Fault[]; patch: Operation[]; injection: Injection };
 
 /** Decides on a pod that is being created. It does no I/O and leaves `pod` as it is. */
 export async function admit(pod: Pod, policy: Policy, findings = new Findings()): Promise<Verdict> {
@@ -47,7 +47,7 @@ export async function admit(pod: Pod, policy: Policy, findings = new Findings())
 
   const { operations, draft } = patchFor(pod, additions);
   for (const warning of warningsAbout(draft, injection)) findings.warn(warning);
-  return { outcome: "injected", warnings, patch: operations, injection };
+  return { outcome: "injected", warnings, notes: findings.notes, patch: operations, injection };
 }
 
 function warningsAbout(injected: Pod, { plan, templatesConfigMap, vaultLayout }: Injection): Fault[] {

@@ -14,6 +14,8 @@ export interface Unlisted {
 export class Findings {
   readonly problems: Fault[] = [];
   readonly warnings: Fault[] = [];
+  /** Limits of a pod that is sound. Only `mimir lint` shows them, and they fail nothing. */
+  readonly notes: Fault[] = [];
   readonly unlisted: Unlisted = { problems: new Map(), warnings: 0 };
   readonly #mostListed: number;
   #suggestionWork = SUGGESTION_WORK;
@@ -65,6 +67,10 @@ export class Findings {
       this.#suggestionWork -= (word.length + 1) * (name.length + 1) + 30;
       yield name;
     }
+  }
+
+  note(note: Fault): void {
+    this.notes.push(note);
   }
 
   /** Runs `step`. If it throws a MimirError, records that as a problem and gives undefined. */

@@ -36,6 +36,8 @@ export interface Policy extends StorePolicy, VaultPolicy {
   /** Whether a pod with no resources gets an agent with none, in place of `agentResources`. */
   keepBestEffort: boolean;
   agentEnv: EnvVar[];
+  /** The default of the `events` annotation. */
+  agentEvents: boolean;
   /** Whether the injected containers ask for RuntimeDefault when the pod names no profile. */
   seccompProfile: boolean;
   /** The API server's minor version, or the one that it emulates: 37 for Kubernetes 1.37. */
@@ -59,6 +61,7 @@ export const DEFAULT_POLICY: Omit<Policy, "storeAddress"> = {
   agentResources: { "cpu-request": "10m", "cpu-limit": "500m", "memory-request": "32Mi", "memory-limit": "128Mi" },
   keepBestEffort: false,
   agentEnv: [],
+  agentEvents: true,
   seccompProfile: true,
   kubernetesMinor: 37,
   fileKeyRef: true,

@@ -2,7 +2,7 @@ import { MimirError } from "../../base/errors.ts";
 import { textOf } from "../../base/json.ts";
 import { listOf, quoted } from "../../base/words.ts";
 import { intervalOf, type Renderer, type RenderHost } from "../../engine/render/renderer.ts";
-import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
+import type { FileKeyRef, Launcher, Plan } from "../../plan/plan.ts";
 import { FILE_KEY, LAUNCH_SCRIPT, RUNTIME_PREFIX, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
 import { exportLine, kubeletLine } from "../variables/env-formats.ts";
 import { launchScript } from "../variables/launch-script.ts";
@@ -30,10 +30,10 @@ export function environmentRenderers(plan: Plan): Renderer[] {
         : new Map([[RUNTIME_PREFIX + file, { bytes: Buffer.from(content), mode }]]);
     },
   });
-  const forKubelet = (reference: SecretReference): Renderer =>
+  const forKubelet = (reference: FileKeyRef): Renderer =>
     renderer(`mimir:${reference.path}#${reference.key}`, variableFile(reference), 0o400, (host) =>
       resolveReferences([{ ...reference, name: FILE_KEY }], host)
-        ?.map(kubeletLine)
+        ?.map((variable) => (reference.optional ? optionalKubeletLine(variable, host) : kubeletLine(variable)))
         .join(""),
     );
   // The script is readable by any user, which is safe because only its own container mounts it.
@@ -48,6 +48,18 @@ export function environmentRenderers(plan: Plan): Renderer[] {
       },
     );
   return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];
+}
+
+/** A value that the kubelet cannot read is left out, so that `kubectl exec` sees no variable and not a stale one. */
+function optionalKubeletLine(variable: Variable, host: Reader): string {
+  try {
+    return kubeletLine(variable);
+  } catch (error) {
+    if (!(error instanceof MimirError)) throw error;
+    const remedy = "The launcher sets the variable for the app, but `kubectl exec` does not see it.";
+    host.warn(new MimirError({ ...error.fault, code: "MIMIR_VARIABLE_LIMITED", remedy }));
+    return "# The launcher sets this variable.\n";
+  }
 }
 
 /** A container's own `mimir:` variables come last, so they override those of the env file. */

@@ -30,6 +30,7 @@ export interface PolicyFlags extends StoreFlags {
   agentMemoryLimit: string;
   keepBestEffort?: boolean;
   agentEnv?: EnvVar[];
+  agentEvents: boolean;
   seccompProfile: boolean;
   fileKeyRef: boolean;
   vaultAnnotations?: boolean;
@@ -92,6 +93,7 @@ function agentOptions(): Option[] {
       splitLines,
     ),
     switchFlag("--keep-best-effort", "give the agent no requests and no limits in a pod that has none"),
+    switchFlag("--no-agent-events", "give the agent no probe that reports failures as Events, unless a pod asks"),
     switchFlag("--no-seccomp-profile", "give the injected containers no seccompProfile, for OpenShift's anyuid"),
     flag("--no-file-key-ref", "never use fileKeyRef, for a cluster that has the EnvFiles feature gate off"),
   ];
@@ -157,6 +159,7 @@ export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy 
     },
     keepBestEffort: flags.keepBestEffort ?? false,
     agentEnv: flags.agentEnv ?? [],
+    agentEvents: flags.agentEvents,
     seccompProfile: flags.seccompProfile,
     kubernetesMinor,
     fileKeyRef: flags.fileKeyRef,

@@ -54,14 +54,14 @@ async function run(flags: Flags): Promise<void> {
   process.exitCode = ok ? 0 : 1;
   if (flags.output === "json") {
     const roles = policies?.map(({ role, rules, gaps }) => ({ role, rules, complete: gaps.length === 0 }));
-    printJson({ ok, findings, pods: report.pods, policies: roles });
+    printJson({ ok, findings, notes: report.notes, pods: report.pods, policies: roles });
   } else if (flags.policy) printPolicies(findings, ok ? policies : undefined);
   else printReport({ ...report, findings });
 }
 
 function printReport(report: LintReport): void {
-  const { findings, pods } = report;
-  for (const finding of findings) print(describeFinding(finding));
+  const { findings, notes, pods } = report;
+  for (const finding of [...findings, ...notes]) print(describeFinding(finding));
   for (const pod of pods.filter(({ dialect }) => dialect === "vault")) print(describeSwitch(pod));
   printNote(summary(report));
 }

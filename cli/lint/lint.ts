@@ -48,6 +48,8 @@ export interface LintedPod extends Position {
 
 export interface LintReport {
   findings: Finding[];
+  /** Limits of pods that are sound. They do not fail `--strict`. */
+  notes: Finding[];
   pods: LintedPod[];
   /** How many MimirSecrets and SecretProviderClasses were checked. */
   resources: number;
@@ -67,6 +69,7 @@ export async function lint({ manifests, unreadable }: ManifestInput, policy: Pol
   const reports = [linter.report, ...resources];
   return {
     pods: linter.report.pods,
+    notes: linter.report.notes,
     resources: resources.length,
     access: reports.flatMap(({ access }) => access),
     findings: inOrder([...others, ...reports.flatMap(({ findings }) => findings)]),
@@ -80,7 +83,7 @@ export function inOrder(findings: Finding[]): Finding[] {
 }
 
 class Linter {
-  readonly report: Omit<LintReport, "resources"> = { findings: [], pods: [], access: [] };
+  readonly report: Omit<LintReport, "resources"> = { findings: [], notes: [], pods: [], access: [] };
   readonly #policy: Policy;
   readonly #agentConfigs: AgentConfigLinter;
   readonly #configMaps: ManifestObject[];
@@ -106,6 +109,7 @@ class Linter {
     this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
+    else this.report.notes.push(...verdict.notes.map((note) => podFinding(pod, "note", note)));
     const plan = verdict.outcome === "injected" ? verdict.injection.plan : undefined;
     const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
     for (const finding of plan ? podPathFindings(pod, plan, ofTemplates) : []) this.report.findings.push(finding);

@@ -7,7 +7,7 @@ import type { Path, TextPosition } from "./manifest.ts";
 import { type ManifestObject, type ManifestPod, nameOf } from "./objects.ts";
 import type { Unreadable } from "./read.ts";
 
-export type Severity = "error" | "warning";
+export type Severity = "error" | "warning" | "note";
 
 /** A fault, at its place in a manifest. */
 export interface Finding extends Position, Fault {

@@ -39,6 +39,8 @@ agent:
   keepBestEffort: false
   # Such as HTTPS_PROXY and NO_PROXY. They are written into each pod's spec, so put no password here.
   env: {}
+  # Reports failing secrets as Warning Events on the pod, by a probe that restarts nothing. A pod's `events` overrides it.
+  events: true
   # Asks for RuntimeDefault where the pod names no profile. OpenShift's anyuid allows none.
   seccompProfile: true
   # Turn off where the EnvFiles feature gate is off.

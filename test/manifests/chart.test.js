@@ -23,6 +23,7 @@ test("the chart's defaults are the command's", () => {
     authPath: values.store.authPath,
     seccompProfile: values.agent.seccompProfile,
     fileKeyRef: values.agent.fileKeyRef,
+    agentEvents: values.agent.events,
     agentResources: {
       "cpu-request": requests.cpu,
       "cpu-limit": limits.cpu,

@@ -78,6 +78,77 @@ describe("mimir:PATH#KEY", () => {
   });
 });
 
+describe("the launcher beside fileKeyRef", () => {
+  const APP = { command: ["app"], env: [PASSWORD] };
+  const EXEC = { exec: { command: ["check"] } };
+  const verdictOn = (pod) => admit(pod, POLICY);
+
+  test.each([[{}], [{ "on-change": "restart" }]])(
+    "wraps a command, and `kubectl exec` keeps the variable (%j)",
+    async (settings) => {
+      const original = withApp({ ...APP, readinessProbe: { httpGet: { port: 80 } } }, settings);
+      const pod = await injected(original);
+      expect(container(pod, "app")).toMatchObject({
+        command: [...LAUNCHER, "app"],
+        env: [{ name: "DB_PASSWORD", valueFrom: { fileKeyRef: { optional: true } } }],
+      });
+      for (const each of [original, pod]) expect(await verdictOn(each)).toMatchObject({ warnings: [], notes: [] });
+      expect((await verdictOn(pod)).patch).toEqual([]);
+    },
+  );
+
+  test.each([
+    ["states no command", { command: undefined }],
+    ["$(NAME)", { args: ["$(DB_PASSWORD)"] }],
+    ["$(NAME)", { env: [PASSWORD, { name: "URL", value: "db://$(DB_PASSWORD)" }] }],
+    ["$(NAME)", { volumeMounts: [{ name: "v", mountPath: "/v", subPathExpr: "$(DB_PASSWORD)" }] }],
+    ["exec probes and hooks", { startupProbe: EXEC }],
+    ["exec probes and hooks", { lifecycle: { preStop: EXEC } }],
+    ["envFrom", { envFrom: [{ secretRef: { name: "s" } }] }],
+    ["unusual or repeated name", { env: [{ ...PASSWORD, name: "db.password" }] }],
+    ["unusual or repeated name", { env: [PASSWORD, { name: "DB_PASSWORD", value: "override" }] }],
+    ["security profile", { securityContext: { appArmorProfile: { type: "Localhost", localhostProfile: "p" } } }],
+    ["runtime class", {}, {}, { runtimeClassName: "kata" }],
+    ["volume-size", {}, { "volume-size": "1Mi" }],
+    ["launcher annotation", {}, { launcher: "false" }],
+  ])("is left out, with a note and no warning, for: %s", async (reason, app, settings, spec) => {
+    const original = withApp({ ...APP, ...app }, settings, spec);
+    const { command, env } = container(await injected(original), "app");
+    expect([command, env[0].valueFrom.fileKeyRef.optional]).toEqual([original.spec.containers[0].command, undefined]);
+    expect(await verdictOn(original)).toMatchObject({
+      warnings: [],
+      notes: [{ code: "MIMIR_VARIABLE_LIMITED", reason: expect.stringContaining(reason) }],
+    });
+  });
+
+  test("does not let a value go missing for another container that has no launcher", async () => {
+    const containers = [
+      { name: "app", ...APP },
+      { name: "other", env: [PASSWORD] },
+    ];
+    for (const order of [containers, containers.toReversed()]) {
+      const { fileKeyRefs } = await planIn(await injected(podWith({}, { containers: order })));
+      expect(fileKeyRefs).toEqual([{ path: "database/creds/webapp", key: "password" }]);
+    }
+  });
+
+  test("keeps its script when a later webhook wraps the command again and adds a hook", async () => {
+    const pod = await injected(withApp(APP));
+    Object.assign(container(pod, "app"), {
+      command: ["wrap"],
+      args: [...LAUNCHER, "app"],
+      lifecycle: { preStop: EXEC },
+    });
+    const again = await injected(pod);
+    const { launchers, fileKeyRefs } = await planIn(again);
+    expect([container(again, "app").command, launchers.length, fileKeyRefs[0].optional]).toEqual([
+      ["wrap"],
+      1,
+      undefined,
+    ]);
+  });
+});
+
 test("the launcher's check for $(NAME) does not read every variable again for each secret", async () => {
   let reads = 0;
   const counted = Object.defineProperty({ name: "PLAIN" }, "value", { enumerable: true, get: () => `${++reads}` });

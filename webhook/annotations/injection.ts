@@ -22,8 +22,13 @@ export interface Injection {
   volumeSize: string;
   asked: AskedResources;
   meshBypass: boolean;
+  /** Whether the agent reports its failures as Events on the pod. */
+  events: boolean;
+  unreadyOnExpiry: boolean;
   /** Whether the app gets every variable of the env file. */
   allVariables: boolean;
+  /** Whether the launcher may be added where `fileKeyRef` could serve alone. */
+  launcher: boolean;
   vaultLayout?: VaultLayout;
 }
 
@@ -60,7 +65,10 @@ export function injectionOf(spec: PodSpec, annotations: Annotations, context: Re
     volumeSize: settings["volume-size"],
     asked: askedResources(settings, policy.agentResources, findings, keyOf),
     allVariables: settings.env ?? false,
+    launcher: settings.launcher ?? true,
     meshBypass: settings["mesh-bypass"] ?? false,
+    events: settings.events ?? policy.agentEvents,
+    unreadyOnExpiry: settings["unready-on-expiry"] ?? false,
   };
 }
 

@@ -34,6 +34,7 @@ export const POD_ANNOTATIONS = {
   "startup-timeout": base.parseDuration,
   "env-format": oneOf([...ENV_FORMATS, "none"] as const),
   env: values.parseSwitch,
+  launcher: values.parseSwitch,
   "on-change": parseAction,
   "on-change-spread": base.parseDuration,
   "store-address": parseStoreAddress,
@@ -48,6 +49,8 @@ export const POD_ANNOTATIONS = {
   "memory-limit": values.parseMemory,
   "log-level": oneOf(LOG_LEVELS),
   "metrics-port": base.parsePort,
+  events: values.parseSwitch,
+  "unready-on-expiry": values.parseSwitch,
 } satisfies Record<string, Parser<unknown>>;
 
 /** Annotations about one file, written `KIND-NAME`. */

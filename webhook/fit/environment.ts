@@ -1,5 +1,6 @@
 import type { Fault } from "../../base/errors.ts";
-import type { Launcher, Plan, SecretReference } from "../../plan/plan.ts";
+import { listOf } from "../../base/words.ts";
+import type { FileKeyRef, Launcher, Plan } from "../../plan/plan.ts";
 import { APP_MOUNT_PATHS, FILE_KEY, LAUNCH_SCRIPT, RUNTIME_VOLUME, variableFile } from "../../plan/runtime-volume.ts";
 import { isShellName } from "../../plan/variable-names.ts";
 import { PREFIX } from "../annotations/schema.ts";
@@ -9,6 +10,7 @@ import type { Container, EnvVar } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import type { FitContext } from "./context.ts";
 import { clusterHas, FIRST_MINOR, oldNodeNote } from "./features.ts";
+import { expandedNames, launcherLoss } from "./launcher-losses.ts";
 import { type NamedReference, referencesOf } from "./references.ts";
 
 const SCRIPT = `${APP_MOUNT_PATHS.launcher}/${LAUNCH_SCRIPT}`;
@@ -19,13 +21,13 @@ export interface Environment extends Pick<Plan, "fileKeyRefs" | "launchers"> {
   fileVariables: FileVariable[];
 }
 
-/** Delivers secrets as environment variables: by `fileKeyRef` where the kubelet has it, else by a launcher script. */
+/** Delivers secrets as environment variables: by `fileKeyRef` where the kubelet has it, by a launcher script, or by both. */
 export function setUpEnvironment(context: FitContext): Environment {
   const { placement, injection, policy, findings } = context;
   const kubeletCan = policy.fileKeyRef && clusterHas("fileKeyRef", policy);
   const recorded = recordedFiles(context.spec);
   const fileVariables: FileVariable[] = [];
-  const fileKeyRefs = new Map<string, SecretReference>();
+  const fileKeyRefs = new Map<string, FileKeyRef>();
   const launchers: Launcher[] = [];
   const apps = new Set(placement.apps);
   const readers = placement.later.filter((container) => {
@@ -35,12 +37,15 @@ export function setUpEnvironment(context: FitContext): Environment {
       launchers.push(wrapInLauncher(container, references, all, context));
       return true;
     }
+    if (references.length === 0) return false;
+    const { launcher, optional } = launcherBesideFileKeyRef(container, references, context);
+    if (launcher) launchers.push(launcher);
     for (const reference of references) {
-      const variable = useFileKeyRef(container, reference, context);
+      const variable = useFileKeyRef(container, reference, optional, context);
       fileVariables.push(variable);
-      fileKeyRefs.set(variable.file, { path: reference.path, key: reference.key });
+      addFileKeyRef(fileKeyRefs, variable.file, reference, optional);
     }
-    return references.length > 0;
+    return true;
   });
   for (const container of placement.earlier) {
     for (const { name } of referencesOf(container, findings, recorded)) findings.refuse(tooEarly(container, name));
@@ -53,9 +58,49 @@ export function setUpEnvironment(context: FitContext): Environment {
   };
 }
 
-function useFileKeyRef(container: Container, reference: NamedReference, { appEdits }: FitContext): FileVariable {
+/** Containers share a file, so it is optional only if none of them depends on it. */
+function addFileKeyRef(
+  files: Map<string, FileKeyRef>,
+  file: string,
+  { path, key }: FileKeyRef,
+  optional: boolean,
+): void {
+  if (!optional) files.set(file, { path, key });
+  else if (!files.has(file)) files.set(file, { path, key, optional });
+}
+
+/**
+ * The launcher gives the app the values that `fileKeyRef` cannot carry, which is then `optional`. That stays all the
+ * same, since only it reaches `kubectl exec`.
+ */
+function launcherBesideFileKeyRef(
+  container: Container,
+  references: NamedReference[],
+  context: FitContext,
+): { launcher?: Launcher; optional: boolean } {
+  const loss = launcherLoss(container, references, context);
+  if (loss) context.findings.note(limitedValues(container, references, loss));
+  // Since our first call, another webhook may have added a probe, or wrapped the command in its turn.
+  const wrapped = [container.command, container.args].flat().includes(SCRIPT);
+  if (loss && !wrapped) return { optional: false };
+  if (!wrapped) wrapCommand(container.name, container.command ?? [], context);
+  const settable = references.filter(({ name }) => isShellName(name));
+  return { launcher: launcherFor(container.name, settable, false, context), optional: !loss };
+}
+
+function useFileKeyRef(
+  container: Container,
+  reference: NamedReference,
+  optional: boolean,
+  { appEdits }: FitContext,
+): FileVariable {
   const { name, index } = reference;
-  const fileKeyRef = { volumeName: VOLUMES.runtime, path: variableFile(reference), key: FILE_KEY };
+  const fileKeyRef = {
+    volumeName: VOLUMES.runtime,
+    path: variableFile(reference),
+    key: FILE_KEY,
+    ...(optional && { optional }),
+  };
   appEdits.edit(container.name, ["env", index], { name, valueFrom: { fileKeyRef } });
   return { container: container.name, name, file: fileKeyRef.path };
 }
@@ -64,14 +109,15 @@ function wrapInLauncher(
   container: Container,
   references: NamedReference[],
   all: boolean,
-  { appEdits, policy, findings }: FitContext,
+  context: FitContext,
 ): Launcher {
-  const { name, command } = container;
+  const { appEdits, policy, findings } = context;
+  const { name, command, args, env } = container;
   const own = Array.isArray(command) ? command.slice(command[1] === SCRIPT ? 2 : 0) : [];
   if (own.length === 0) findings.refuse(noCommand(container, all, policy));
   const refuse = (variable: string, problem: Pick<Fault, "reason" | "remedy">): void =>
     findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${variable}`, ...problem });
-  const expanded = expandedNames(container);
+  const expanded = expandedNames([command, args, env?.map(({ value }) => value)]);
   for (const reference of references) {
     const problem = launchProblem(reference, expanded);
     if (problem) refuse(reference.name, problem);
@@ -89,20 +135,21 @@ function wrapInLauncher(
       remedy: "Name it with letters, digits and _.",
     });
   }
-  appEdits.edit(name, ["command"], [appEdits.shell(name), SCRIPT, ...own]);
+  wrapCommand(name, own, context);
+  return launcherFor(name, references, all, context);
+}
+
+function wrapCommand(name: string, command: string[], { appEdits }: FitContext): void {
+  appEdits.edit(name, ["command"], [appEdits.shell(name), SCRIPT, ...command]);
+}
+
+function launcherFor(name: string, references: NamedReference[], all: boolean, { appEdits }: FitContext): Launcher {
   appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), APP_MOUNT_PATHS.launcher);
   return { container: name, all, variables: references.map(({ index: _, ...variable }) => variable) };
 }
 
 const isOddlyNamedSecret = ({ name, valueFrom }: EnvVar): boolean =>
   Boolean(valueFrom?.secretKeyRef) && !/^[A-Za-z_]\w*$/.test(name);
-
-/** The names that the container uses as `$(NAME)`. To the kubelet, `$$` is a plain `$`. */
-function expandedNames({ command, args, env }: Container): Set<string | undefined> {
-  const texts = [command, args, env?.map(({ value }) => value)].flat().filter((text) => typeof text === "string");
-  const uses = texts.flatMap((text) => [...text.replaceAll("$$", "").matchAll(/\$\((\w+)\)/g)]);
-  return new Set(uses.map(([, name]) => name));
-}
 
 function launchProblem(
   { name }: NamedReference,
@@ -131,6 +178,17 @@ function noCommand({ name }: Container, all: boolean, policy: Policy): Fault {
     reason:
       "It has no command for the launcher to wrap, and admission never asks a registry for an image's entrypoint.",
     remedy: `Set command to the image's entrypoint and args to its arguments, or ${alternative}.${all ? "" : oldNodeNote("fileKeyRef", policy)}`,
+  };
+}
+
+function limitedValues({ name }: Container, references: NamedReference[], loss: string): Fault {
+  return {
+    code: "MIMIR_VARIABLE_LIMITED",
+    place: `container ${name}: env ${references[0]?.name}`,
+    reason:
+      `Only fileKeyRef sets ${listOf(references.map((each) => each.name))}, and it cannot carry an apostrophe, a CR LF, ` +
+      `an empty value or a line over 64 KiB: with such a value no new pod starts. The launcher can, but ${loss}.`,
+    remedy: "Change that, have the app read a file, or keep such values out of the secret.",
   };
 }
 

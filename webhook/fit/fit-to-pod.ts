@@ -11,6 +11,7 @@ import { bypassAnnotations, bypassArguments } from "../pod/mesh-capture.ts";
 import type { Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { setUpEnvironment } from "./environment.ts";
+import { withHealthProbes } from "./health-probes.ts";
 import { MountConflicts } from "./mounts/mount-conflicts.ts";
 import { mountFiles } from "./mounts/secrets-mounts.ts";
 import { placementIn } from "./placement.ts";
@@ -55,7 +56,7 @@ export async function fitToPod(
     volumes,
     pullSecrets: policy.agentImagePullSecrets,
     appEdits: context.appEdits,
-    injected,
+    injected: withHealthProbes(injected, context),
     index: placement.earlier.length,
     podRequests,
     fileVariables,

@@ -12,6 +12,7 @@ import {
 import type { AppEdits } from "./app-edits.ts";
 import { PatchBuilder } from "./builder.ts";
 import { ensureCheckAndRecord, type FileVariable } from "./file-key-refs.ts";
+import { isOurProbe, PROBE_FIELDS } from "./probes.ts";
 
 /** Everything that injection adds to a pod, whether or not an earlier admission has added some of it already. */
 export interface PodAdditions {
@@ -113,7 +114,19 @@ function update(patch: Patch, index: number, wanted: Container): void {
     if (wanted[field]) patch.ensure([...path, field], wanted[field]);
   }
   patch.set([...path, "resources"], wanted.resources);
-  restoreDropped(patch, index, wanted);
+  restoreDropped(patch, index, updateProbes(patch, index, wanted));
+}
+
+/** Our probes follow the annotations, and give way to another webhook's. Gives `wanted` without those that gave way. */
+function updateProbes(patch: Patch, index: number, wanted: Container): Container {
+  const kept = { ...wanted };
+  for (const field of PROBE_FIELDS) {
+    const [path, had] = [[...INIT_CONTAINERS, index, field], patch.draft.spec.initContainers?.[index]?.[field]];
+    if (isOurProbe(had) && wanted[field]) patch.ensure(path, wanted[field]);
+    else if (isOurProbe(had)) patch.remove(path);
+    else if (had && isOurProbe(wanted[field])) kept[field] = undefined;
+  }
+  return kept;
 }
 
 /** Puts back the fields, at any depth, that a webhook built for an older Kubernetes has dropped. */

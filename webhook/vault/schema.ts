@@ -127,4 +127,7 @@ export const MIMIR_ONLY_ANNOTATIONS = [
   "kv-mounts",
   "mesh-bypass",
   "metrics-port",
+  "launcher",
+  "events",
+  "unready-on-expiry",
 ];

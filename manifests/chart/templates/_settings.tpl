@@ -64,6 +64,7 @@ first pod, so holding Mimir or the store does not exempt it; Mimir's own pods ar
   "AGENT_IMAGE_PULL_SECRET" (join "," $agent.imagePullSecrets)
   "AGENT_ENV" (join "\n" $variables)
   "KEEP_BEST_EFFORT" (ternary "" "true" (empty $agent.keepBestEffort))
+  "NO_AGENT_EVENTS" (ternary "true" "" (eq (toString $agent.events) "false"))
   "NO_SECCOMP_PROFILE" (ternary "true" "" (empty (include "mimir.wantsSeccomp" $agent)))
   "NO_FILE_KEY_REF" (ternary "" "true" $agent.fileKeyRef)
   "EXEMPT_NAMESPACE" (include "mimir.exemptNamespaces" .)
