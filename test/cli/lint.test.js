@@ -24,6 +24,16 @@ test("a sound manifest passes with nothing on standard output", async () => {
   });
 });
 
+test("a variable that fileKeyRef alone sets gets a note, which does not fail --strict", async () => {
+  const files = { "app.yaml": podText(undefined, "      env:\n        - {name: KEY, value: 'mimir:secret/app#k'}\n") };
+  const { code, stdout } = await mimirOn(files, ["lint", "-f", "app.yaml", "--strict"]);
+  expect(code).toBe(0);
+  expect(stdout).toMatch(
+    /^app.yaml:\d+:\d+: note: .*MIMIR_VARIABLE_LIMITED .*env KEY: .*apostrophe.*states no command/,
+  );
+  expect(await lint(files, "--strict")).toMatchObject({ ok: true, findings: [], notes: [{ severity: "note" }] });
+});
+
 test("each problem is printed with its file, line and remedy", async () => {
   const { code, stdout } = await mimirOn({ "app.yaml": FAULTY }, ["lint", "-f", "app.yaml"]);
   expect(code).toBe(1);

@@ -41,7 +41,8 @@ test("a database login that expires is an Event, restarts nothing, and makes onl
   const allow = (...paths) => createRole(project.name, { namespace: project.name, paths });
   await createDatabaseRole(project.name, { default_ttl: "15s", max_ttl: "30s" });
   const app = { image: await psqlImage() };
-  const start = (annotations) => project.startPod({ annotations: { secrets: `DB=${path}`, ...annotations }, app });
+  const start = (annotations) =>
+    project.startPod({ annotations: { secrets: `DB=${path}`, refresh: "5s", ...annotations }, app });
   const ofVault = project.manifest();
   ofVault.metadata.annotations = {
     "vault.hashicorp.com/agent-inject": "true",

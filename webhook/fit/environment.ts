@@ -38,13 +38,14 @@ export function setUpEnvironment(context: FitContext): Environment {
       return true;
     }
     if (references.length === 0) return false;
-    const { launcher, optional } = launcherBesideFileKeyRef(container, references, context);
-    if (launcher) launchers.push(launcher);
+    const loss = launcherLoss(container, references, context);
+    const optional = loss === undefined;
     for (const reference of references) {
       const variable = useFileKeyRef(container, reference, optional, context);
       fileVariables.push(variable);
       addFileKeyRef(fileKeyRefs, variable.file, reference, optional);
     }
+    launchers.push(...launcherBesideFileKeyRef(container, references, loss, context));
     return true;
   });
   for (const container of placement.earlier) {
@@ -76,16 +77,16 @@ function addFileKeyRef(
 function launcherBesideFileKeyRef(
   container: Container,
   references: NamedReference[],
+  loss: string | undefined,
   context: FitContext,
-): { launcher?: Launcher; optional: boolean } {
-  const loss = launcherLoss(container, references, context);
+): Launcher[] {
   if (loss) context.findings.note(limitedValues(container, references, loss));
   // Since our first call, another webhook may have added a probe, or wrapped the command in its turn.
   const wrapped = [container.command, container.args].flat().includes(SCRIPT);
-  if (loss && !wrapped) return { optional: false };
+  if (loss && !wrapped) return [];
   if (!wrapped) wrapCommand(container.name, container.command ?? [], context);
   const settable = references.filter(({ name }) => isShellName(name));
-  return { launcher: launcherFor(container.name, settable, false, context), optional: !loss };
+  return [launcherFor(container.name, settable, false, context)];
 }
 
 function useFileKeyRef(
