@@ -11,12 +11,6 @@ interface Mark {
   setAsideUntil?: number;
 }
 
-export interface SetAside {
-  crashes: number;
-  until: number;
-  error: MimirError;
-}
-
 const ENDING = ".mark";
 // The first pause is short, since a kill from outside also catches work that did no harm.
 const PAUSES = [30_000, 5 * 60_000, 3_600_000, 24 * 3_600_000];
@@ -41,13 +35,15 @@ export class CrashGuard {
     });
   }
 
-  /** Undefined if the work may begin now. `key` is part of a file's name, and `place` is for the error. */
-  setAside(key: string, place: string): SetAside | undefined {
-    const { crashes, setAsideUntil: until = 0 } = this.#markOf(key);
-    return until > this.#clock.now() ? { crashes, until, error: setAsideError(place, until) } : undefined;
+  /** For work that waits after a crash: it throws a MimirError until then. `key` is part of a file's name. */
+  beginUnlessSetAside(key: string, place: string): void {
+    if (this.#inProgress.has(key)) return;
+    const { setAsideUntil = 0 } = this.#markOf(key);
+    if (setAsideUntil > this.#clock.now()) throw setAsideError(place, setAsideUntil);
+    this.begin(key);
   }
 
-  /** Gives how often in a row it was in progress at a crash. */
+  /** For work that has a safer way to be done after a crash. Gives how often in a row it was in progress at one. */
   begin(key: string): number {
     const { crashes } = this.#markOf(key);
     this.#inProgress.add(key);
@@ -57,8 +53,7 @@ export class CrashGuard {
 
   /** For work that has ended in any way, other than with the process. */
   end(key: string): void {
-    this.#inProgress.delete(key);
-    this.#withFile(key + ENDING, (path) => rmSync(path, { force: true }));
+    if (this.#inProgress.delete(key)) this.#withFile(key + ENDING, (path) => rmSync(path, { force: true }));
   }
 
   #markOf(key: string): Mark {
@@ -90,7 +85,7 @@ function setAsideError(place: string, until: number): MimirError {
   return new MimirError({
     code: "MIMIR_SET_ASIDE",
     place,
-    reason: `Mimir's process ended while it worked on this, so it renders nothing for it until ${new Date(Math.min(until, 8e15)).toISOString()}. Its leases are still renewed.`,
+    reason: `Mimir's process ended while it worked on this, so it does not render it before ${new Date(Math.min(until, 8e15)).toISOString()}. Its leases are still renewed.`,
     remedy: "If this recurs, make its templates and secrets smaller. An edit is tried at once.",
   });
 }

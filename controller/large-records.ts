@@ -1,4 +1,5 @@
 import { MimirError } from "../base/errors.ts";
+import type { StoredState } from "../engine/state/stored-state.ts";
 import { valuesIn } from "./namespace-quota.ts";
 import type { StoredSnapshot } from "./stored-record.ts";
 
@@ -15,22 +16,26 @@ export function costOfRecord(bytes: number, stock: StoredSnapshot | undefined): 
   return versions.reduce((sum, version) => sum + 100 * valuesIn(version?.reply ?? ""), bytes);
 }
 
-/** For a record that is too large to hold. All else can be read and rendered again, with nothing issued anew. */
-export function credentialsOnly({ state: { holdings, clock }, revision }: StoredSnapshot): StoredSnapshot {
+/** All else can be read and rendered again, with nothing issued anew. */
+export function credentialsOnly({ holdings, clock }: StoredState): StoredState {
   let size = 0;
   const kept = holdings.filter((holding) => {
     if (holding.upkeep.kind !== "credential") return false;
     size += JSON.stringify(holding).length;
     return size <= MOST_KEPT;
   });
-  return { state: { holdings: kept, outputs: [], clock }, files: [], revision };
+  return { holdings: kept, outputs: [], clock };
 }
 
-export function cutDownRecord(place: string): MimirError {
+export const cutDown = (stock: StoredSnapshot | undefined): StoredSnapshot | undefined =>
+  stock && { state: credentialsOnly(stock.state), files: [], revision: stock.revision };
+
+export function cutDownRecord(place: string, cause: "size" | "crash"): MimirError {
+  const flaw = cause === "size" ? "is too large to take over whole" : "was being read when Mimir's process ended";
   return new MimirError({
-    code: "MIMIR_LIMIT",
+    code: cause === "size" ? "MIMIR_LIMIT" : "MIMIR_SET_ASIDE",
     place,
-    reason: "The saved state is too large to take over whole. Its credentials are kept, and the rest is read again.",
-    remedy: "Keep fewer or smaller secrets in that namespace.",
+    reason: `The saved state ${flaw}. Its credentials are kept, and the rest is read again.`,
+    remedy: "If this recurs, keep fewer or smaller secrets in that namespace.",
   });
 }

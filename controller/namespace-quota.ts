@@ -76,7 +76,7 @@ export class NamespaceQuota {
 
 function full(namespace: string, whom: string, limit: number): MimirError {
   return new MimirError({
-    code: "MIMIR_LIMIT",
+    code: "MIMIR_OVER_BUDGET",
     place: `namespace ${namespace}`,
     reason: `With this one, the MimirSecrets or volumes of ${whom} are over their share of ${Math.round(limit / MIB)} MiB of memory.`,
     remedy:

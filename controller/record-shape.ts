@@ -16,7 +16,7 @@ export const list =
   (value) =>
     Array.isArray(value) && value.every(shape);
 
-export const tuple =
+const tuple =
   (...shapes: Shape[]): Shape =>
   (value) =>
     Array.isArray(value) && shapes.every((shape, index) => shape(value[index]));

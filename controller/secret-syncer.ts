@@ -1,24 +1,31 @@
+import { setMaxListeners } from "node:events";
 import { Alarm } from "../base/alarm.ts";
 import type { Clock } from "../base/clock.ts";
-import type { Log } from "../base/log.ts";
+import { digestOf } from "../base/envelope.ts";
+import { asMimirError } from "../base/errors.ts";
+import { type Log, logError } from "../base/log.ts";
 import type { SecretCache } from "../engine/cache/secret-cache.ts";
 import { Engine } from "../engine/engine.ts";
 import type { FileHealth } from "../engine/health.ts";
 import { fixedRenderers } from "../engine/render/renderer.ts";
 import type { Sources } from "../sources/source.ts";
+import type { CrashGuard } from "./crash-guard.ts";
+import { credentialsOnly, cutDownRecord } from "./large-records.ts";
 import { BudgetedRenderer, type RendererSettings } from "./render/budgeted-renderer.ts";
 import { CLOSED_SANDBOX } from "./render/pass.ts";
 import type { SecretSnapshot } from "./secret-snapshot.ts";
+import { CRASHED_TWICE, damagedRecord } from "./stored-record.ts";
 import { RENEWAL } from "./vault-session.ts";
 
 export interface SyncerSettings {
   rendering: RendererSettings;
   snapshot: SecretSnapshot;
-  sources: Sources;
+  sources(stop: AbortSignal): Sources;
+  /** The uid of the MimirSecret or the id of the volume, by which `guard` knows its work. */
+  ownerId: string;
+  guard?: CrashGuard;
   /** Called after each round of work, whether or not anything changed. */
   onProgress(): void;
-  /** Called if the engine itself fails, after which it does nothing more. Without it, that ends the process. */
-  onFailure?(error: unknown): void;
   clock: Clock;
   log: Log;
 }
@@ -29,20 +36,24 @@ const DRAIN_TIMEOUT = 5000;
 /** Runs an engine that keeps the files of one Secret or volume current in a SecretSnapshot. */
 export class SecretSyncer {
   readonly #settings: SyncerSettings;
-  readonly #renderer: BudgetedRenderer;
-  readonly #engine: Engine;
   readonly #stop = new AbortController();
   readonly #running: Promise<void>;
+  /** What the guard calls the taking over of saved state, and the rendering of this definition. */
+  readonly #work: { resume: string; render: string };
+  #renderer: BudgetedRenderer;
+  #engine: Engine;
   health?: FileHealth;
 
   constructor(settings: SyncerSettings) {
-    const { rendering, snapshot, sources, clock, log } = settings;
-    const renderer = new BudgetedRenderer(rendering, { cache: () => this.cache, clock });
-    const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
+    const { ownerId, rendering } = settings;
+    // Each request that waits for its turn listens, and Node would warn of a leak above ten.
+    setMaxListeners(0, this.#stop.signal);
     this.#settings = settings;
-    this.#renderer = renderer;
-    this.#engine = new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log });
-    this.#running = this.#run().catch(settings.onFailure);
+    this.#work = { resume: digestOf([ownerId]), render: digestOf([ownerId, rendering.definition]) };
+    [this.#renderer, this.#engine] = this.#newEngine();
+    this.#running = this.#run()
+      .catch(() => this.#runWithoutSavedState())
+      .catch((error: unknown) => this.#giveUp(error));
   }
 
   get cache(): SecretCache {
@@ -72,10 +83,25 @@ export class SecretSyncer {
       await alarm.sleepUntil(clock.now() + DRAIN_TIMEOUT);
     }
     this.#engine.close();
+    for (const key of Object.values(this.#work)) this.#settings.guard?.end(key);
+  }
+
+  #newEngine(): [BudgetedRenderer, Engine] {
+    const { rendering, snapshot, guard, clock, log } = this.#settings;
+    const checked: RendererSettings["checked"] = async () => {
+      const keys = await rendering.checked();
+      if (!this.#stop.signal.aborted) guard?.beginUnlessSetAside(this.#work.render, rendering.place);
+      return keys;
+    };
+    const renderer = new BudgetedRenderer({ ...rendering, checked }, { cache: () => this.cache, clock });
+    const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
+    const sources = this.#settings.sources(this.#stop.signal);
+    return [renderer, new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log })];
   }
 
   async #run(): Promise<void> {
-    const { snapshot, onProgress } = this.#settings;
+    const { snapshot, guard, onProgress } = this.#settings;
+    if (snapshot.state.holdings.length > 0) this.#dropWhatMayHaveCrashed(guard?.begin(this.#work.resume) ?? 0);
     await this.#engine.resume(snapshot.state, { verify: false });
     this.#renderer.start(snapshot.current);
     await this.#engine.keepCurrent(this.#stop.signal, {
@@ -83,7 +109,39 @@ export class SecretSyncer {
         this.health = health;
         this.#renderer.notePublished(snapshot.current);
         onProgress();
+        guard?.end(this.#work.resume);
+        if (!this.rendering && !this.cache.busy) guard?.end(this.#work.render);
       },
     });
+  }
+
+  /** `crashes` is how many processes in a row have ended while they took this state over. */
+  #dropWhatMayHaveCrashed(crashes: number): void {
+    const { snapshot, log } = this.#settings;
+    if (crashes === 0) return;
+    const place = "saved state";
+    logError(log, crashes > 1 ? damagedRecord(place, CRASHED_TWICE) : cutDownRecord(place, "crash"), "warn");
+    if (crashes > 1) snapshot.forgetReplies();
+    else snapshot.save(credentialsOnly(snapshot.state));
+  }
+
+  /** No failure of a source or a template ends an engine. Saved state that contradicts itself can. */
+  #runWithoutSavedState(): Promise<void> {
+    const { snapshot, guard, log } = this.#settings;
+    logError(log, damagedRecord("saved state", "is damaged"), "warn");
+    this.#renderer.stop();
+    this.cache.stop();
+    guard?.end(this.#work.resume);
+    snapshot.forgetReplies();
+    [this.#renderer, this.#engine] = this.#newEngine();
+    return this.#run();
+  }
+
+  #giveUp(cause: unknown): void {
+    const { rendering, onProgress, log } = this.#settings;
+    const error = asMimirError(cause, rendering.place);
+    logError(log, error);
+    this.health = { ...this.health, file: rendering.label, error };
+    onProgress();
   }
 }

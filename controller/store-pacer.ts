@@ -33,7 +33,7 @@ export class StorePacer {
   }
 
   /** A login that a read needs is made within that read's turn. */
-  paced(source: Source, namespace: string, stop?: AbortSignal): Source {
+  paced(source: Source, namespace: string, stop: AbortSignal): Source {
     const paced = <Result>(purpose: Purpose, path: string, request: () => Promise<Result>): Promise<Result> =>
       this.run({ purpose, namespace, path, stop }, request);
     return {

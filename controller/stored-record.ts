@@ -46,6 +46,8 @@ export function decodeRecord<Content>(bytes: Buffer, place: string, shape: Shape
   throw damagedRecord(place, "flaw" in opened ? opened.flaw : "is damaged");
 }
 
+export const CRASHED_TWICE = "was being read at two crashes in a row";
+
 export function damagedRecord(place: string, flaw: string): MimirError {
   return new MimirError({
     code: "MIMIR_STATE_DAMAGED",

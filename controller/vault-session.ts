@@ -11,7 +11,8 @@ export const RENEWAL: Timing["renewal"] = { fraction: 2 / 3, overlap: 5 * 60_000
 /** One identity's login, and the source that reads with it. Any number of engines may share them. */
 export interface VaultSession {
   login: TokenLogin;
-  source: Source;
+  /** Its requests take turns with those of other namespaces. Any that still wait at `stop` are never made. */
+  source(stop: AbortSignal): Source;
 }
 
 interface Settings {
@@ -54,5 +55,6 @@ export function openSession(identity: Identity, { stores, ...settings }: Setting
   const method = jwtMethod(shared.client, identity.auth, settings.serviceAccountToken);
   const pace: Pace = (purpose, request) => stores.pacer.run({ purpose, namespace, path: "auth" }, request);
   const login = new PacedLogin({ ...shared, auth: identity.auth, method }, pace);
-  return { login, source: stores.pacer.paced(vaultSource({ ...shared, tokens: login }), namespace) };
+  const source = vaultSource({ ...shared, tokens: login });
+  return { login, source: (stop) => stores.pacer.paced(source, namespace, stop) };
 }

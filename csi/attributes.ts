@@ -23,6 +23,7 @@ export type PodTokens = Map<string, { token: string; expirationTimestamp: string
 type Attributes = Map<string, string>;
 
 const KUBELET_PREFIX = "csi.storage.k8s.io/";
+const MOST_PARAMETERS = 200;
 
 // Ours first, then those of OpenBao's provider and of Vault's.
 const prefixed = (...names: string[]): string[] =>
@@ -105,6 +106,14 @@ function missing(place: string): never {
 
 /** Unknown names are ignored, as other providers do. But a misspelt one would silently mean the default role or store. */
 function refuseMisspelt(attributes: Attributes): void {
+  if (attributes.size > MOST_PARAMETERS) {
+    throw invalid(
+      "parameters",
+      `There are over ${MOST_PARAMETERS}.`,
+      "Remove those that nothing reads.",
+      "MIMIR_LIMIT",
+    );
+  }
   for (const name of attributes.keys()) {
     const guess = KNOWN.includes(name) ? undefined : nearest(name, KNOWN, 2);
     if (guess) throw invalid(name, "There is no such parameter.", `Did you mean ${guess}?`);

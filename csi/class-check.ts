@@ -12,6 +12,10 @@ export class ClassCheck {
   readonly #clock: Clock;
   readonly #onEnd: () => void;
   readonly #cancel = new AbortController();
+  #onStart = (): void => {};
+  readonly #started = new Promise<void>((resolve) => {
+    this.#onStart = resolve;
+  });
   #running?: Promise<void>;
   #seconds = 0;
   #retryAt = 0;
@@ -29,6 +33,7 @@ export class ClassCheck {
 
   /** Starts it, unless it has a result or is under way. A failure is its result for a while. */
   start(): void {
+    this.#onStart();
     if (this.#clock.now() >= this.#retryAt) this.#running = this.#run();
   }
 
@@ -36,12 +41,9 @@ export class ClassCheck {
     return this.objects !== undefined || this.error !== undefined;
   }
 
-  /** Waits for the result only if that takes milliseconds. */
-  async ifQuick(): Promise<void> {
-    if (OBJECTS_TASK.isSmall(this.text)) await this.#running;
-  }
-
+  /** Waits for a first `start`, so that a volume from saved state renders nothing until the driver asks for it. */
   readonly keys = async (): Promise<CheckedKeys> => {
+    await this.#started;
     this.start();
     await this.#running;
     if (!this.objects) throw this.error;

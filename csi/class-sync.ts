@@ -1,8 +1,5 @@
-import type { Clock } from "../base/clock.ts";
-import type { Log } from "../base/log.ts";
 import type { SecretSnapshot } from "../controller/secret-snapshot.ts";
-import { SecretSyncer } from "../controller/secret-syncer.ts";
-import type { Sources } from "../sources/source.ts";
+import { SecretSyncer, type SyncerSettings } from "../controller/secret-syncer.ts";
 import type { MountSpec } from "./attributes.ts";
 import type { ClassCheck } from "./class-check.ts";
 
@@ -13,14 +10,9 @@ export interface MountedFile {
   version: string;
 }
 
-export interface ClassSyncSettings {
+export interface ClassSyncSettings extends Omit<SyncerSettings, "rendering"> {
   spec: MountSpec;
   check: ClassCheck;
-  snapshot: SecretSnapshot;
-  sources: Sources;
-  onProgress(): void;
-  clock: Clock;
-  log: Log;
 }
 
 export const asksTheSame = (one: MountSpec, other: MountSpec): boolean =>

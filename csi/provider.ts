@@ -1,19 +1,34 @@
+import { setImmediate } from "node:timers/promises";
 import { errorsIn, MimirError } from "../base/errors.ts";
 import { logError, logWarning } from "../base/log.ts";
 import { listOf } from "../base/words.ts";
+import { BASE_COST, NamespaceQuota } from "../controller/namespace-quota.ts";
 import { type MountSpec, type PodName, readAttributes, readCaller } from "./attributes.ts";
 import type { MountedFile } from "./class-sync.ts";
 import { storeMountSpec, volumeIdOf } from "./stored-record.ts";
 import { Volume, type VolumeSettings } from "./volume.ts";
 
+export interface ProviderSettings extends VolumeSettings {
+  /** In bytes. By default, the container's. */
+  memoryLimit?: number;
+}
+
+const ALERT_INTERVAL = 5000;
+
+// A class is held as text and parsed, as is an edit of it, and it is in the volume's record, which is in memory too.
+const costOf = ({ objects }: MountSpec): number => BASE_COST + 8 * objects.length;
+
 /** The volumes of one node. */
 export class Provider {
-  readonly #settings: VolumeSettings;
+  readonly #settings: ProviderSettings;
+  readonly #quota: NamespaceQuota;
   readonly #volumes = new Map<string, Volume>();
   readonly #revocations = new Set<Promise<unknown>>();
+  #cancelAlerts = (): void => {};
 
-  constructor(settings: VolumeSettings) {
+  constructor(settings: ProviderSettings) {
     this.#settings = settings;
+    this.#quota = new NamespaceQuota(settings.memoryLimit);
   }
 
   get volumes(): Volume[] {
@@ -31,12 +46,16 @@ export class Provider {
 
   /** Takes over from an earlier process. */
   async resume(): Promise<void> {
-    const { records, log } = this.#settings;
-    for (const [id, record] of records.load(log)) {
+    const { records, memoryLimit, log } = this.#settings;
+    this.#alert();
+    for (const [id, record] of records.load(log, memoryLimit)) {
       try {
         const volume = new Volume(id, record, this.#settings);
         this.#volumes.set(id, volume);
-        await volume.resume();
+        this.#quota.note(volume.spec.pod.namespace, id, costOf(volume.spec));
+        volume.resume();
+        // One at a time, so that a crash is put down to the volume that caused it.
+        await setImmediate();
       } catch (error) {
         for (const each of errorsIn(error, "saved state")) logError(log, each, "warn");
         if (!this.#volumes.has(id)) records.remove(id);
@@ -51,6 +70,7 @@ export class Provider {
   async mount(attributes: string, targetPath: string): Promise<MountedFile[]> {
     const { podUid, className = "", tokens } = readCaller(attributes);
     for (const volume of this.#volumesAt(podUid, targetPath)) volume.notePoll(targetPath, tokens);
+    await Promise.all(this.#volumesAt(podUid, targetPath).map((volume) => volume.wake()));
     let asked: Volume | undefined;
     try {
       const { spec, ignored } = readAttributes(attributes, this.#settings.stores);
@@ -76,12 +96,22 @@ export class Provider {
   }
 
   async stop(): Promise<void> {
+    this.#cancelAlerts();
     await Promise.allSettled([...this.volumes.map((volume) => volume.stop()), ...this.#revocations]);
+  }
+
+  #alert(): void {
+    const { clock } = this.#settings;
+    for (const volume of this.#volumes.values()) volume.alert();
+    this.#cancelAlerts = clock.at(clock.now() + ALERT_INTERVAL, () => this.#alert());
   }
 
   #volumeFor(spec: MountSpec, targetPath: string, ignored: string[]): Volume {
     const id = volumeIdOf(spec, targetPath);
     let volume = this.#volumes.get(id);
+    // The version in use stays until an edit has worked.
+    const refusal = this.#quota.claim(spec.pod.namespace, id, Math.max(costOf(spec), costOf(volume?.spec ?? spec)));
+    if (refusal) throw refusal;
     if (!volume) {
       volume = new Volume(id, { order: storeMountSpec(spec) }, this.#settings);
       this.#volumes.set(id, volume);
@@ -108,7 +138,10 @@ export class Provider {
   }
 
   async #revoke(volumes: Volume[]): Promise<void> {
-    for (const { id } of volumes) this.#volumes.delete(id);
+    for (const { id } of volumes) {
+      this.#volumes.delete(id);
+      this.#quota.release(id);
+    }
     const revocation = Promise.all(
       volumes.map(async (volume) => {
         await volume.revoke();

@@ -3,9 +3,9 @@ import { uptime } from "node:os";
 import { join } from "node:path";
 import { type Log, logError, logWarning } from "../base/log.ts";
 import { CrashGuard } from "../controller/crash-guard.ts";
-import { costOfRecord, credentialsOnly, cutDownRecord } from "../controller/large-records.ts";
+import { costOfRecord, cutDown, cutDownRecord } from "../controller/large-records.ts";
 import { NamespaceQuota } from "../controller/namespace-quota.ts";
-import { damagedRecord, decodeRecord, encodeRecord } from "../controller/stored-record.ts";
+import { CRASHED_TWICE, damagedRecord, decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import { salvageRecord } from "./salvage.ts";
 import { isVolumeRecord, type VolumeRecord } from "./stored-record.ts";
@@ -15,6 +15,7 @@ const ENDING = ".json";
 const RENAME_TIME = 1000;
 // Parsing takes several times a record's size. A full volume of 4 MiB, with the replies that it came from, is below this.
 const MOST_BYTES = 16 * 2 ** 20;
+const LONGEST_KEPT_CLASS = 64 * 1024;
 
 /** One file for each volume, which only this user may read: it holds the pod's store token and secrets. */
 export class VolumeRecords {
@@ -79,16 +80,17 @@ function read(
 ): VolumeRecord {
   const stats = lstatSync(path);
   if (!stats.isFile()) throw damagedRecord(path, "is not a file");
-  if (crashes > 1) throw damagedRecord(path, "was being read at two crashes in a row");
+  if (crashes > 1) throw damagedRecord(path, CRASHED_TWICE);
   const readsWhole = crashes === 0 && stats.size <= MOST_BYTES;
   const record = readsWhole
     ? decodeRecord<VolumeRecord>(readFileSync(path), path, isVolumeRecord)
     : salvageRecord(path, stats.size);
   const { order, stock } = record;
   if (readsWhole && !quota.claim(order.pod.namespace, path, costOfRecord(stats.size, stock))) return record;
-  logError(log, cutDownRecord(`pod ${order.pod.namespace}/${order.pod.name}`), "warn");
+  logError(log, cutDownRecord(`pod ${order.pod.namespace}/${order.pod.name}`, crashes > 0 ? "crash" : "size"), "warn");
   // The next mount brings the class again.
-  return { ...record, order: { ...order, objects: "" }, stock: stock && credentialsOnly(stock) };
+  const objects = order.objects.length <= LONGEST_KEPT_CLASS ? order.objects : "";
+  return { ...record, order: { ...order, objects }, stock: cutDown(stock) };
 }
 
 function discard(path: string): void {

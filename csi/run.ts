@@ -3,6 +3,7 @@ import { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { type Gauge, serveMetricsAndHealth } from "../base/metrics-server.ts";
 import { retryUntilStopped } from "../base/retry.ts";
+import { CrashGuard } from "../controller/crash-guard.ts";
 import type { Stores } from "../controller/stores.ts";
 import { requestToken, type TokenRequest } from "../kube/account-token.ts";
 import type { KubeClient } from "../kube/client.ts";
@@ -41,6 +42,7 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
     },
     requestToken: (request) =>
       options.tokenRequests ? requestToken(forTenants, request) : Promise.reject(tokenMissing(request)),
+    guard: new CrashGuard(options.stateDir),
     clock: systemClock,
     log,
   });

@@ -1,11 +1,11 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { credentialsOnly } from "../controller/large-records.ts";
+import { cutDown } from "../controller/large-records.ts";
 import { valuesIn } from "../controller/namespace-quota.ts";
 import { damagedRecord, MOST_RECORD_VALUES } from "../controller/stored-record.ts";
 import { isVolumeRecord, type VolumeRecord } from "./stored-record.ts";
 
 const HEAD_BYTES = 4 * 2 ** 20;
-const TAIL_BYTES = 4096;
+const TAIL_BYTES = 256 * 1024;
 
 /**
  * Takes the login and the credentials from a record without reading its files, which come after them in every release.
@@ -21,7 +21,7 @@ export function salvageRecord(path: string, size: number): VolumeRecord {
       : `${head.split(',"stock":{', 1)[0]},"stock":{"state":{"holdings":[],"outputs":[]}`;
   const record = parsed(`${opening},"files":[]${tail.slice(tail.lastIndexOf('],"revision":') + 1)}`);
   if (!record?.stock || !isVolumeRecord(record)) throw damagedRecord(path, "is damaged");
-  return { ...record, stock: credentialsOnly(record.stock) };
+  return { ...record, stock: cutDown(record.stock) };
 }
 
 function parsed(json: string): VolumeRecord | undefined {

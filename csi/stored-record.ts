@@ -16,6 +16,16 @@ export interface VolumeRecord {
   home?: string;
   /** Set once the class has moved to another role or store. The leases are kept, but the files are not served. */
   superseded?: true;
+  /** The credentials in the files that the driver was last given. Absent in the first release's. */
+  served?: ServedCredential[];
+}
+
+export interface ServedCredential {
+  /** Its cache key. */
+  key: string;
+  revision: number;
+  /** Absent for one that has no end of its own. */
+  endsAt?: number;
 }
 
 interface StoredMountSpec {
@@ -35,6 +45,9 @@ export const isVolumeRecord = shape.object({
   session: shape.session,
   stock: shape.snapshot,
   home: shape.optional(shape.text),
+  served: shape.optional(
+    shape.list(shape.object({ key: shape.text, revision: shape.number, endsAt: shape.optional(shape.number) })),
+  ),
 });
 
 /** Names the volume's record. A change of role or store gives another id, and so a volume that starts afresh. */

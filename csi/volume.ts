@@ -3,26 +3,30 @@ import type { Clock } from "../base/clock.ts";
 import { asMimirError, MimirError } from "../base/errors.ts";
 import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
+import type { CrashGuard } from "../controller/crash-guard.ts";
+import { LastingWarning } from "../controller/lasting-warning.ts";
 import { isOverrun, pauseAfter } from "../controller/render/budget.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import type { Stores } from "../controller/stores.ts";
 import { openSession, type VaultSession } from "../controller/vault-session.ts";
 import type { TokenRequest } from "../kube/account-token.ts";
-import { asDefault } from "../sources/source.ts";
+import { asDefault, type Sources } from "../sources/source.ts";
 import { type MountSpec, type PodName, type PodTokens, suppliedToken } from "./attributes.ts";
 import { ClassCheck } from "./class-check.ts";
 import { asksTheSame, ClassSync, type MountedFile } from "./class-sync.ts";
 import type { VolumeRecords } from "./records.ts";
 import { loadMountSpec, storeMountSpec, type VolumeRecord } from "./stored-record.ts";
+import { VolumeAlerts } from "./volume-alerts.ts";
 
 export interface VolumeSettings {
   stores: Stores;
   records: VolumeRecords;
   /** For a pod whose token the driver does not supply. */
   requestToken(request: TokenRequest): Promise<string>;
-  /** Shows a fault in the pod's events. */
-  warn(pod: PodName, error: MimirError): void;
+  /** Shows a fault in the pod's events. False if that failed. */
+  warn(pod: PodName, error: MimirError): Promise<boolean>;
+  guard?: CrashGuard;
   clock: Clock;
   log: Log;
 }
@@ -31,8 +35,8 @@ export interface VolumeSettings {
 const MOUNT_TIMEOUT = 30_000;
 // An edit that has failed is tried again, since the fault may be the store's: after its refreshInterval, or at most this.
 const RETRY_EDIT = 60_000;
-// By default the API server keeps an Event for an hour.
-const REPEAT_WARNING = 30 * 60_000;
+// After a restart, how long the first poll waits for secrets that have changed meanwhile to be rendered.
+const WAKE_TIMEOUT = 5000;
 
 /** One volume of one pod: its login, its leases and its files, from the first mount until the pod has ended. */
 export class Volume {
@@ -46,8 +50,11 @@ export class Volume {
   #sync?: ClassSync;
   /** Of the class as the latest mount gave it. */
   #check?: ClassCheck;
-  #failedEdit?: { sync: ClassSync; error: unknown; retryAt: number };
-  #warned?: { message: string; at: number };
+  #failedEdit?: { spec: MountSpec; issued: SecretSnapshot; error: unknown; retryAt: number };
+  readonly #alerts: VolumeAlerts;
+  /** One for a class that is not applied, and one for what `#alerts` finds. */
+  readonly #warnings: Record<"standIn" | "alert", LastingWarning>;
+  #asleep = false;
   #mountFailed = false;
   #superseded?: true;
   #tokens: PodTokens = new Map();
@@ -59,7 +66,7 @@ export class Volume {
   /** Known from the first poll that this process gets. */
   targetPath?: string;
 
-  constructor(id: string, { order, session, stock, superseded }: VolumeRecord, settings: VolumeSettings) {
+  constructor(id: string, { order, session, stock, superseded, served }: VolumeRecord, settings: VolumeSettings) {
     const spec = loadMountSpec(order);
     const { identity, pod } = spec;
     const { stores, requestToken, clock } = settings;
@@ -75,10 +82,17 @@ export class Volume {
     this.log = taggedLog(settings.log, { pod: `${pod.namespace}/${pod.name}` });
     this.#session = openSession(identity, { stores, serviceAccountToken, stored: session, clock, log: this.log });
     this.#snapshot = new SecretSnapshot(stock);
+    this.#alerts = new VolumeAlerts({ served, hasFiles: this.#snapshot.revision > 0 }, clock);
+    const warn = (error: MimirError): Promise<boolean> => {
+      logError(this.log, error, "warn");
+      return settings.warn(pod, error);
+    };
+    this.#warnings = { standIn: new LastingWarning(warn, clock), alert: new LastingWarning(warn, clock) };
   }
 
   get failing(): boolean {
-    return this.#mountFailed || this.#warned !== undefined || this.#sync?.health?.error !== undefined;
+    const { standIn, alert } = this.#warnings;
+    return this.#mountFailed || standIn.active || alert.active || this.#sync?.health?.error !== undefined;
   }
 
   /** When its files last changed, or 0 if it has had none. */
@@ -91,12 +105,32 @@ export class Volume {
     return !this.#stopped && !this.#superseded && this.#sync?.rendered === true;
   }
 
-  /** Keeps the files current again, from the record of an earlier process. */
-  resume(): Promise<void> {
-    return this.#oneAtATime.run(async () => {
-      this.#sync = this.#startSync(this.spec, this.#checkOf(this.spec), this.#snapshot);
-      await this.#sync.check.ifQuick();
-    });
+  /** Keeps the leases and replies of an earlier process current. It renders nothing, since the pod may be gone. */
+  resume(): void {
+    const check = new ClassCheck(this.spec, this.#settings.clock, () => this.#mountAlarm.ringBy(0));
+    this.#asleep = true;
+    this.#sync = this.#startSync(this.spec, check, this.#snapshot);
+  }
+
+  /** Lets a volume that was resumed render again. */
+  async wake(): Promise<void> {
+    const sync = this.#sync;
+    if (!this.#asleep || !sync) return;
+    this.#asleep = false;
+    sync.check.start();
+    const deadline = this.#settings.clock.now() + WAKE_TIMEOUT;
+    const isCurrent = (): boolean => sync.check.ended && !sync.rendering;
+    // What is not ready by then is the mount's to wait for, or to report.
+    await this.#oneAtATime.run(() => this.#waitUntil(isCurrent, deadline)).catch(() => {});
+  }
+
+  /** Tells the pod if its rotation keeps failing, or a credential in its files has ended. */
+  alert(): void {
+    const { standIn, alert } = this.#warnings;
+    const problem = this.#superseded ? undefined : this.#alerts.problem(this.#sync?.health);
+    if (!problem) alert.clear();
+    // A mount has told of an overrun already.
+    else if (!standIn.active || !isOverrun(problem)) void alert.raise(problem);
   }
 
   notePoll(targetPath: string, tokens: PodTokens): void {
@@ -118,8 +152,9 @@ export class Volume {
       const error = this.#sync?.health?.error;
       // The driver gets the last good files, and so sees no failure.
       if (error && isOverrun(error) && !this.#superseded) return this.standIn(new ReportedError(error));
-      if (this.#warned) this.log.info({}, "the class is applied again");
-      this.#superseded = this.#warned = undefined;
+      if (this.#warnings.standIn.active) this.log.info({}, "the class is applied again");
+      this.#warnings.standIn.clear();
+      this.#superseded = undefined;
       this.#mountFailed = false;
       return this.#files();
     });
@@ -127,19 +162,14 @@ export class Volume {
 
   /** Gives its files in place of those of a class that does not work, and reports `error`. It must be `inService`. */
   standIn(error: MimirError): MountedFile[] {
-    const now = this.#settings.clock.now();
-    if (error.message !== this.#warned?.message || now >= this.#warned.at + REPEAT_WARNING) {
-      this.#warned = { message: error.message, at: now };
-      logError(this.log, error, "warn");
-      this.#settings.warn(this.spec.pod, error);
-    }
+    void this.#warnings.standIn.raise(error);
     return this.#files();
   }
 
   /** For when the class has moved to another role or store. */
   supersede(): void {
     this.#superseded = true;
-    this.#warned = undefined;
+    this.#warnings.standIn.clear();
     this.#mountFailed = false;
     this.#saveAndWakeMount();
   }
@@ -155,16 +185,15 @@ export class Volume {
 
   async revoke(): Promise<void> {
     await this.stop();
-    await this.#session.login.revoke([
-      ...this.#snapshot.credentials,
-      ...(this.#failedEdit?.sync.snapshot.credentials ?? []),
-    ]);
+    await this.#session.login.revoke([...this.#snapshot.credentials, ...(this.#failedEdit?.issued.credentials ?? [])]);
   }
 
   #files(): MountedFile[] {
+    const sync = this.#sync as ClassSync;
+    this.#alerts.noteServed(sync.cache, sync.snapshot.state.outputs);
     // A lease is saved before the pod can see it, or a restarted provider would issue a second one.
     this.#save();
-    return (this.#sync as ClassSync).files;
+    return sync.files;
   }
 
   /** Starts syncing `spec`. After an edit of the SecretProviderClass, paths that it still names keep their leases. */
@@ -195,9 +224,9 @@ export class Volume {
   async #tryEdit(spec: MountSpec, check: ClassCheck, deadline: number): Promise<ClassSync> {
     const { clock } = this.#settings;
     const failed = this.#failedEdit;
-    if (failed && asksTheSame(spec, failed.sync.spec) && clock.now() < failed.retryAt) throw failed.error;
+    if (failed && asksTheSame(spec, failed.spec) && clock.now() < failed.retryAt) throw failed.error;
     // What a failed edit had issued serves the next attempt, or each would make another account.
-    const sync = this.#startSync(spec, check, this.#snapshot.copy(failed?.sync.snapshot));
+    const sync = this.#startSync(spec, check, this.#snapshot.copy(failed?.issued));
     try {
       await this.#waitForFiles(sync, deadline);
       this.#failedEdit = undefined;
@@ -206,14 +235,22 @@ export class Volume {
       await sync.stop();
       const overrun = error instanceof MimirError && isOverrun(error);
       const pause = overrun ? pauseAfter(error) : Math.min(spec.interval ?? Infinity, RETRY_EDIT);
-      this.#failedEdit = { sync, error, retryAt: clock.now() + pause };
+      // Only what must not be asked for twice is kept, since no budget counts the replies of a sync that has stopped.
+      this.#failedEdit = {
+        spec,
+        issued: new SecretSnapshot().copy(sync.snapshot),
+        error,
+        retryAt: clock.now() + pause,
+      };
       throw error;
     }
   }
 
   #startSync(spec: MountSpec, check: ClassCheck, snapshot: SecretSnapshot): ClassSync {
-    const [sources, onProgress] = [asDefault(this.#session.source), () => this.#saveAndWakeMount()];
-    return new ClassSync({ spec, check, snapshot, sources, onProgress, clock: this.#settings.clock, log: this.log });
+    const { guard, clock } = this.#settings;
+    const sources = (stop: AbortSignal): Sources => asDefault(this.#session.source(stop));
+    const onProgress = (): void => this.#saveAndWakeMount();
+    return new ClassSync({ spec, check, snapshot, sources, ownerId: this.id, guard, onProgress, clock, log: this.log });
   }
 
   async #waitForFiles(sync: ClassSync | undefined, deadline: number): Promise<void> {
@@ -242,6 +279,7 @@ export class Volume {
 
   #saveAndWakeMount(): void {
     try {
+      if (this.#sync?.health) this.#alerts.update(this.#sync.cache, this.#sync.health);
       if (this.#sync) this.#save();
     } catch (error) {
       logError(this.log, asMimirError(error, "state"));
@@ -251,7 +289,7 @@ export class Volume {
 
   #save(): void {
     const session = this.#session.login.stored;
-    const parts = [this.spec, session, this.#snapshot.changes, this.#superseded];
+    const parts = [this.spec, session, this.#snapshot.changes, this.#superseded, this.#alerts.served];
     if (parts.every((part, index) => part === this.#saved[index])) return;
     const order = storeMountSpec(this.spec);
     this.#settings.records.save(this.id, {
@@ -259,6 +297,7 @@ export class Volume {
       session,
       stock: this.#snapshot.stored,
       superseded: this.#superseded,
+      served: this.#alerts.served,
     });
     this.#saved = parts;
   }

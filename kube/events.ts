@@ -26,9 +26,6 @@ export const reasonOf = (code: ErrorCode): string =>
 const BURST = 100;
 const INTERVAL = 2000;
 
-/** How often a lasting problem is told again: by default the API server keeps an Event for an hour. */
-export const REPEAT_WARNING = 30 * 60_000;
-
 /** Writes Events, at a limited rate for each namespace. Normal ones do not use up the allowance for warnings. */
 export class EventRecorder {
   readonly #api: KubeClient;

@@ -1,13 +1,17 @@
-import { asMimirError, type MimirError } from "../base/errors.ts";
+import { systemClock } from "../base/clock.ts";
+import { asMimirError, MimirError } from "../base/errors.ts";
 import { type Log, logError, logWarning, taggedLog } from "../base/log.ts";
+import type { CrashGuard } from "../controller/crash-guard.ts";
+import type { NamespaceQuota } from "../controller/namespace-quota.ts";
 import type { FileSet } from "../engine/files/file-set.ts";
 import type { KubeClient } from "../kube/client.ts";
 import type { EventRecorder } from "../kube/events.ts";
 import type { Trigger, WorkQueue } from "../kube/work-queue.ts";
 import { DeletionCleanup } from "./deletion-cleanup.ts";
+import { HeldSpec } from "./held-spec.ts";
 import type { Logins } from "./logins.ts";
 import type { Records } from "./records.ts";
-import type { MimirSecret, Owner } from "./resource.ts";
+import type { MimirSecret, Owner, Spec } from "./resource.ts";
 import type { Restarter } from "./restarter.ts";
 import { Rollouts } from "./rollouts.ts";
 import { SecretSupplier } from "./secret-supplier.ts";
@@ -22,9 +26,14 @@ export interface Services extends SpecRules {
   logins: Logins;
   records: Records<SecretRecord>;
   restarter: Restarter;
+  quota: NamespaceQuota;
+  guard: CrashGuard;
   queue: WorkQueue;
   log: Log;
 }
+
+// How often a resource for which its namespace has no room looks again. That takes no request.
+const RETRY_WITHOUT_ROOM = 30_000;
 
 const EVENT_REASONS = { created: "Created", updated: "Updated", adopted: "Adopted", refilled: "Adopted" };
 
@@ -38,7 +47,8 @@ export class ManagedSecret {
   readonly #log: Log;
   readonly owner: Owner;
   readonly reporter: Reporter;
-  #resource?: Pick<MimirSecret, "spec"> & { generation?: number; deleting: boolean };
+  readonly #spec: HeldSpec;
+  #deleting = false;
   #followedGeneration?: number;
   #target?: Target;
   #rolledOutRevision?: number;
@@ -60,6 +70,8 @@ export class ManagedSecret {
     this.reporter = new Reporter({ ...services, owner, log });
     this.#trigger = services.queue.add(owner.namespace, () => this.#reconcile());
     this.#supplier = new SecretSupplier(record, { ...services, owner, onProgress, log });
+    this.#supplier.snapshot.onWarning = (warning) => void this.reporter.warn(warning);
+    this.#spec = new HeldSpec({ ...services, owner, inForce: () => this.#supplier.specInForce });
     this.#secrets = new TargetSecrets(api, owner);
     this.#rollouts = new Rollouts({ owner, restarter, reporter: this.reporter, onProgress, log });
     this.#target = record.target;
@@ -68,9 +80,10 @@ export class ManagedSecret {
     this.#savedFingerprint = saveAgain ? "" : this.#fingerprint();
   }
 
-  observe({ metadata, spec, status }: MimirSecret): void {
-    if (!this.#resource) this.reporter.status = status;
-    this.#resource = { spec, generation: metadata.generation, deleting: metadata.deletionTimestamp !== undefined };
+  observe(resource: MimirSecret): void {
+    if (!this.#spec.observed) this.reporter.status = resource.status;
+    this.#spec.observe(resource);
+    this.#deleting = resource.metadata.deletionTimestamp !== undefined;
     this.#trigger.run();
   }
 
@@ -116,12 +129,13 @@ export class ManagedSecret {
   }
 
   async #reconcile(): Promise<number | undefined> {
-    if (!this.#resource) return undefined;
-    const { spec, generation, deleting } = this.#resource;
-    // The garbage collector is removing or orphaning the Secret, and a repair would undo its work.
-    if (deleting) return undefined;
-    const followed = generation === this.#followedGeneration || (await this.#supplier.follow(spec));
-    if (followed) this.#followedGeneration = generation;
+    // During a deletion the garbage collector is removing or orphaning the Secret, and a repair would undo its work.
+    if (!this.#spec.observed || this.#deleting) return undefined;
+    const spec = await this.#spec.get();
+    const { generation } = this.#spec;
+    const refused = spec instanceof MimirError;
+    const followed = generation === this.#followedGeneration || (await this.#follow(spec));
+    if (followed && !refused) this.#followedGeneration = generation;
     let [pendingRestarts, failure]: [string[], MimirError?] = [[]];
     try {
       pendingRestarts = await this.#deliver();
@@ -132,7 +146,16 @@ export class ManagedSecret {
     const reissueAt = failure ? undefined : this.#supplier.reissueCertificates();
     if (followed) await this.#report(generation, pendingRestarts, failure);
     if (failure) throw failure;
-    return reissueAt;
+    const retryAt = refused ? systemClock.now() + RETRY_WITHOUT_ROOM : Infinity;
+    // While there is nothing to report yet, a warning that is due stays so, and must not make this run without a pause.
+    const repeatAt = Math.max(this.reporter.dueAt, systemClock.now() + 10_000);
+    return Math.min(reissueAt ?? Infinity, retryAt, repeatAt, this.#supplier.errorChangesAt);
+  }
+
+  async #follow(spec: Spec | MimirError): Promise<boolean> {
+    const followed = await this.#supplier.follow(spec);
+    this.#spec.recount();
+    return followed;
   }
 
   /** Gives the workloads that are still to be restarted. */

@@ -2,6 +2,8 @@ import { systemClock } from "../base/clock.ts";
 import { type Log, logWarning } from "../base/log.ts";
 import { retryUntilStopped } from "../base/retry.ts";
 import { whenAborted } from "../base/signals.ts";
+import { CrashGuard } from "../controller/crash-guard.ts";
+import { NamespaceQuota } from "../controller/namespace-quota.ts";
 import type { KubeClient, Resource } from "../kube/client.ts";
 import { EventRecorder } from "../kube/events.ts";
 import { FairClient } from "../kube/fair-client.ts";
@@ -25,6 +27,8 @@ export interface OperatorSettings extends SpecRules {
   restartSpacing: number;
   /** In bytes. By default, the container's. */
   memoryLimit?: number;
+  /** Where it marks work in progress. It must outlast a crash. */
+  scratchDir?: string;
   log: Log;
 }
 
@@ -56,6 +60,8 @@ export class Operator {
       logins: new Logins({ ...settings, api, records: this.#loginRecords }),
       records: new Records(api, namespace, "secret"),
       restarter: new Restarter(api, restartSpacing, systemClock),
+      quota: new NamespaceQuota(settings.memoryLimit),
+      guard: new CrashGuard(settings.scratchDir),
       queue: new WorkQueue(RECONCILIATIONS),
     };
   }
@@ -154,8 +160,10 @@ export class Operator {
     const cleanup = managed.stop().then(() => managed.cleanup());
     const trigger = this.#cleanupQueue.add(managed.owner.namespace, async () => {
       const next = await (await cleanup).proceed();
-      if (next === undefined) this.#cleanups.delete(trigger);
-      return next;
+      if (next !== undefined) return next;
+      this.#cleanups.delete(trigger);
+      this.#services.quota.release(managed.owner.uid);
+      return undefined;
     });
     this.#cleanups.add(trigger);
     trigger.run();

@@ -1,10 +1,12 @@
 import { systemClock as clock } from "../base/clock.ts";
-import type { MimirError } from "../base/errors.ts";
+import { MimirError } from "../base/errors.ts";
 import { type Log, logError, logWarning } from "../base/log.ts";
+import type { CrashGuard } from "../controller/crash-guard.ts";
+import { credentialEnded, endOfCredentials } from "../controller/credential-end.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
-import { asDefault } from "../sources/source.ts";
+import { asDefault, type Sources } from "../sources/source.ts";
 import { reissueOlderThan, withCommonName } from "./certificates.ts";
 import { identityKey, type Logins, type SharedLogin } from "./logins.ts";
 import type { Owner, Spec } from "./resource.ts";
@@ -17,6 +19,7 @@ type SupplierState = Pick<SecretRecord, "spec" | "loginId" | "stock">;
 interface Settings extends SpecRules {
   owner: Owner;
   logins: Logins;
+  guard?: CrashGuard;
   onProgress(): void;
   log: Log;
 }
@@ -58,25 +61,32 @@ export class SecretSupplier {
   }
 
   get error(): MimirError | undefined {
-    const error = this.#syncer?.health?.error;
+    const health = this.#syncer?.health;
+    const error = health?.error;
+    if (health && endOfCredentials(health) <= clock.wallTime()) return credentialEnded(health.file, error);
     return this.#specError ?? (error && new ReportedError(error));
+  }
+
+  /** When `error` will change by itself, since a credential ends. */
+  get errorChangesAt(): number {
+    const left = this.#syncer?.health ? endOfCredentials(this.#syncer.health) - clock.wallTime() : Infinity;
+    return left > 0 ? clock.now() + left : Infinity;
+  }
+
+  get specInForce(): Spec | undefined {
+    return this.#lastValidSpec;
   }
 
   /**
    * While the spec is invalid, the last valid one stays in force, so that a typo does not let a credential expire.
    * It does too while the spec's templates wait to be compiled. Then this gives false, and must be called again after
-   * the next `onProgress`.
+   * the next `onProgress`. An error stands for a spec that could not even be held.
    */
-  async follow(spec: Spec): Promise<boolean> {
-    const { log } = this.#settings;
-    if (!this.#check?.isOf(spec)) {
-      this.#check?.cancel();
-      this.#check = new SpecCheck(spec, this.#lastValidSpec, this.#settings);
-    }
-    const { verdict } = this.#check;
-    if (verdict) this.#check = undefined;
+  async follow(spec: Spec | MimirError): Promise<boolean> {
+    const verdict = this.#verdictOn(spec);
+    const before = this.#specError?.message;
     this.#specError = verdict && "error" in verdict ? verdict.error : undefined;
-    if (this.#specError) logError(log, this.#specError, "warn");
+    if (this.#specError && this.#specError.message !== before) logError(this.#settings.log, this.#specError, "warn");
     if (verdict && "desired" in verdict) await this.#start(verdict);
     else if (!this.desired && this.#lastValidSpec) {
       const last = new SpecCheck(this.#lastValidSpec, this.#lastValidSpec, this.#settings).verdict;
@@ -96,8 +106,21 @@ export class SecretSupplier {
     this.#syncer = undefined;
   }
 
+  /** Undefined while its templates wait to be compiled. */
+  #verdictOn(spec: Spec | MimirError): SpecCheck["verdict"] {
+    if (spec instanceof MimirError || !this.#check?.isOf(spec)) {
+      this.#check?.cancel();
+      this.#check = undefined;
+    }
+    if (spec instanceof MimirError) return { error: spec };
+    this.#check ??= new SpecCheck(spec, this.#lastValidSpec, this.#settings);
+    const { verdict } = this.#check;
+    if (verdict) this.#check = undefined;
+    return verdict;
+  }
+
   async #start({ desired, seconds }: Approval): Promise<void> {
-    const { owner, logins, onProgress, log } = this.#settings;
+    const { owner, logins, guard, onProgress, log } = this.#settings;
     await this.stop();
     if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
@@ -106,11 +129,21 @@ export class SecretSupplier {
       this.snapshot.forgetReplies();
       this.shared = logins.join(desired.identity, owner.uid);
     }
-    const sources = asDefault(withCommonName(this.shared.source, `${owner.name}.${owner.namespace}.svc`));
-    const { snapshot } = this;
+    const { snapshot, shared } = this;
+    const sources = (stop: AbortSignal): Sources =>
+      asDefault(withCommonName(shared.source(stop), `${owner.name}.${owner.namespace}.svc`));
     this.desired = desired;
     this.#lastValidSpec = desired.spec;
     const rendering = { ...desired.rendering, checked: async () => ({ keys: desired.keys, seconds }) };
-    this.#syncer = new SecretSyncer({ rendering, snapshot, sources, onProgress, clock, log });
+    this.#syncer = new SecretSyncer({
+      rendering,
+      snapshot,
+      sources,
+      ownerId: owner.uid,
+      guard,
+      onProgress,
+      clock,
+      log,
+    });
   }
 }

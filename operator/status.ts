@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
+import { systemClock } from "../base/clock.ts";
 import type { MimirError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { LastingWarning } from "../controller/lasting-warning.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
 import { type EventRecorder, type KubernetesEvent, MOST_CHARACTERS, reasonOf, timestamp } from "../kube/events.ts";
@@ -28,6 +30,7 @@ export class Reporter {
   readonly #events: EventRecorder;
   readonly #owner: Owner;
   readonly #log: Log;
+  readonly #warning = new LastingWarning((error) => this.warn(error), systemClock);
   status: Status | undefined;
 
   constructor({ api, events, owner, log }: Settings) {
@@ -41,7 +44,12 @@ export class Reporter {
     return this.status?.conditions?.[0]?.status === "True";
   }
 
-  /** Writes nothing unless something has changed. */
+  /** When `report` should be called again, to repeat a warning. */
+  get dueAt(): number {
+    return this.#warning.dueAt;
+  }
+
+  /** Writes nothing unless something has changed, or a warning is due again. */
   async report(report: Report): Promise<void> {
     const { generation, error, secretName, changedAt, pendingRestarts } = report;
     const [before] = this.status?.conditions ?? [];
@@ -54,17 +62,20 @@ export class Reporter {
       pendingRestarts: pendingRestarts.length > 0 ? pendingRestarts : null,
     };
     const status = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null));
-    if (isDeepStrictEqual(status, this.status)) return;
+    if (!error) this.#warning.clear();
+    else if (condition.message === before?.message) this.#warning.resume(error.message);
+    if (!isDeepStrictEqual(status, this.status) && !(await this.#patch(fields))) return this.#warning.clear();
+    this.status = status;
+    if (error) await this.#warning.raise(error);
+    else if (before?.status === "False") await this.note("Recovered", condition.message);
+  }
+
+  /** False if the resource is gone. */
+  #patch(status: object): Promise<boolean> {
     const { namespace, name, uid } = this.#owner;
     // With the uid, it cannot land on a later resource of the same name.
-    const patch = this.#api.send("patch", `${mimirSecretPath(namespace, name)}/status`, {
-      metadata: { uid },
-      status: fields,
-    });
-    if (!(await patch.catch(onStatus([404, 409], false)))) return;
-    this.status = status;
-    if (error && condition.message !== before?.message) await this.warn(error);
-    if (!error && before?.status === "False") await this.note("Recovered", condition.message);
+    const patch = this.#api.send("patch", `${mimirSecretPath(namespace, name)}/status`, { metadata: { uid }, status });
+    return patch.then(() => true, onStatus([404, 409], false));
   }
 
   note(reason: string, message: string): Promise<boolean> {

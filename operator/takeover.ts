@@ -1,5 +1,5 @@
 import { type Log, logError } from "../base/log.ts";
-import { costOfRecord, credentialsOnly, cutDownRecord } from "../controller/large-records.ts";
+import { costOfRecord, cutDown, cutDownRecord } from "../controller/large-records.ts";
 import { NamespaceQuota } from "../controller/namespace-quota.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
@@ -58,8 +58,8 @@ function withinQuota(memoryLimit: number | undefined, log: Log): (record: Secret
   return (record, bytes) => {
     const { owner, loginId, target, stock } = record;
     if (!quota.claim(owner.namespace, owner.uid, costOfRecord(bytes, stock))) return record;
-    logError(log, cutDownRecord(`${owner.namespace}/${owner.name}`), "warn");
-    return { owner, loginId, target, stock: stock && credentialsOnly(stock) };
+    logError(log, cutDownRecord(`${owner.namespace}/${owner.name}`, "size"), "warn");
+    return { owner, loginId, target, stock: cutDown(stock) };
   };
 }
 

@@ -15,6 +15,7 @@ export function operatorCommand(): Command {
     flag("--namespace <name>", "where it keeps its state; else the one it runs in", parseObjectName),
     repeatedFlag("--watch-namespace <name>", "serve this namespace, and not all", parseObjectName),
     flag("--restart-spacing <duration>", "the least time between two restarts", parseDuration).default(1000, "1s"),
+    flag("--scratch-dir <folder>", "where it marks work in progress, so that what crashed it is set aside"),
   ];
   return controllerCommand<OperatorOptions>(
     command.addHelpText("after", EXAMPLE),

@@ -50,4 +50,4 @@ export const isOverrun = ({ code }: { code: ErrorCode }): boolean =>
 
 /** How long a resource rests after failing so, unless its definition or one of its secrets changes. */
 export const pauseAfter = ({ code }: { code: ErrorCode }): number =>
-  code === "MIMIR_RENDER_INTERRUPTED" ? 60_000 : 15 * 60_000;
+  code === "MIMIR_RENDER_INTERRUPTED" || code === "MIMIR_SET_ASIDE" ? 60_000 : 15 * 60_000;

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { onTestFinished } from "vitest";
-import { systemClock } from "../../base/clock.ts";
+import { clockOf, systemClock } from "../../base/clock.ts";
+import { CrashGuard } from "../../controller/crash-guard.ts";
 import { Stores } from "../../controller/stores.ts";
 import { providerService } from "../../csi/protocol.ts";
 import { Provider } from "../../csi/provider.ts";
@@ -13,7 +14,11 @@ import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { scratch } from "../support/scratch.js";
 
 /** A provider on its socket, and a client that calls it as the driver does. `folder` outlasts it. */
-export async function startProvider(store, { address = store.address, folder = scratch(), authority } = {}) {
+export async function startProvider(
+  store,
+  { address = store.address, folder = scratch(), authority, ...settings } = {},
+) {
+  const { clock = systemClock } = settings;
   const lines = [];
   const write = (fields, message) => lines.push(`${message} ${JSON.stringify(fields)}`);
   const log = { debug: write, info: write, warn: write, error: write };
@@ -29,8 +34,10 @@ export async function startProvider(store, { address = store.address, folder = s
     records: new VolumeRecords(stateDir),
     requestToken,
     warn: (pod, { message }) => warnings.push({ uid: pod.uid, message }),
-    clock: systemClock,
+    guard: new CrashGuard(stateDir, clock),
+    clock,
     log,
+    ...settings,
   });
   await provider.resume();
   const close = await serveProvider(socket, provider, log);
@@ -40,8 +47,8 @@ export async function startProvider(store, { address = store.address, folder = s
   const client = new Client(`unix:${socket}`, credentials.createInsecure(), options);
   const call = (method, request) => promisify(client[method].bind(client))(request);
 
-  async function mount(uid, parameters) {
-    const pod = { "pod.name": "web", "pod.namespace": "shop", "pod.uid": uid, "serviceAccount.name": "default" };
+  async function mount(uid, parameters, namespace = "shop") {
+    const pod = { "pod.name": "web", "pod.namespace": namespace, "pod.uid": uid, "serviceAccount.name": "default" };
     const own = Object.fromEntries(Object.entries(pod).map(([name, value]) => [`csi.storage.k8s.io/${name}`, value]));
     const objects = typeof parameters.objects === "object" ? JSON.stringify(parameters.objects) : parameters.objects;
     const attributes = JSON.stringify({ ...parameters, objects, ...own });
@@ -77,3 +84,22 @@ export async function startProvider(store, { address = store.address, folder = s
 }
 
 export const newPod = randomUUID;
+
+/** The machine's clock, which `skip` moves forward. */
+export function skippingClock() {
+  let skipped = 0;
+  const clock = clockOf({
+    wallTime: () => Date.now() + skipped,
+    monotonic: () => Date.now() + skipped,
+    boot: () => undefined,
+    random: Math.random,
+    setTimer(delay, callback) {
+      const timer = setTimeout(callback, Math.min(delay, 50));
+      return () => clearTimeout(timer);
+    },
+  });
+  const skip = (milliseconds) => {
+    skipped += milliseconds;
+  };
+  return Object.assign(clock, { skip });
+}

@@ -8,7 +8,7 @@ export const NAMESPACE = "shop";
 export const OPERATOR_NAMESPACE = "mimir-system";
 
 /** An operator between a real store and an in-memory API server, with shorthands for one MimirSecret named `app`. */
-export async function operatorOn(store, { restartSpacing = 0 } = {}) {
+export async function operatorOn(store, { restartSpacing = 0, ...common } = {}) {
   const { cluster, api } = await memoryCluster((account) => store.reviewer.issue(account));
   const logged = [];
   const write = (fields, message) => logged.push(`${message} ${JSON.stringify(fields)}`);
@@ -18,7 +18,7 @@ export async function operatorOn(store, { restartSpacing = 0 } = {}) {
   function startReplica(settings) {
     const stores = new Stores({ ...DEFAULT_POLICY, storeAddress: store.address }, {});
     const terminate = new AbortController();
-    const options = { api, stores, log, namespace: OPERATOR_NAMESPACE, restartSpacing, ...settings };
+    const options = { api, stores, log, namespace: OPERATOR_NAMESPACE, restartSpacing, ...common, ...settings };
     const ended = runOperator(options, terminate.signal).finally(() => stores.close());
     const stop = () => {
       terminate.abort();

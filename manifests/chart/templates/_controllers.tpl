@@ -47,7 +47,8 @@ subjects:
   - {kind: ServiceAccount, name: {{ $account }}, namespace: {{ .root.Release.Namespace | quote }}}
 {{- end }}
 
-{{/* A pod template. "settings" are flags, "user" is a securityContext, and "hostPaths" maps mounts to the node's folders. */}}
+{{/* A pod template. "settings" are flags, "user" is a securityContext, and "hostPaths" maps mounts to the node's folders.
+"scratch" adds a folder that outlasts a restart of the container. */}}
 {{- define "mimir.controller.pod" -}}
 {{- $values := .root.Values }}
 {{- $own := get $values .component }}
@@ -121,10 +122,13 @@ spec:
         {{- end }}
         readOnlyRootFilesystem: true
       terminationMessagePolicy: FallbackToLogsOnError
-  {{- if or $values.store.caCert .hostPaths }}
+  {{- if or $values.store.caCert .hostPaths .scratch }}
       volumeMounts:
         {{- if $values.store.caCert }}
         - {name: store-ca, mountPath: /etc/mimir/store, readOnly: true}
+        {{- end }}
+        {{- if .scratch }}
+        - {name: scratch, mountPath: /scratch}
         {{- end }}
         {{- range $mount, $_ := .hostPaths }}
         - {name: {{ base $mount }}, mountPath: {{ $mount }}}
@@ -134,6 +138,10 @@ spec:
     - name: store-ca
       configMap:
         name: {{ include "mimir.name" .root }}-store-ca
+    {{- end }}
+    {{- if .scratch }}
+    - name: scratch
+      emptyDir: {medium: Memory, sizeLimit: 64Mi}
     {{- end }}
     {{- range $mount, $path := .hostPaths }}
     - name: {{ base $mount }}

@@ -1,7 +1,7 @@
 {{- define "mimir.csi.rules" }}
 # The driver never reports an unmount, so the provider watches for its node's pods to end.
 - {apiGroups: [""], resources: [pods], verbs: [get, list, watch]}
-# The driver sees no failure while a pod is served from its last valid class, so the provider tells of it.
+# The driver sees no failure while a pod is served its last good files, so the provider tells of it.
 - {apiGroups: [""], resources: [events], verbs: [create]}
 {{- if .Values.csi.tokenRequests }}
 - {apiGroups: [""], resources: [serviceaccounts/token], verbs: [create]}

@@ -18,7 +18,7 @@
 {{- if .Values.operator.enabled }}
 {{- $operator := .Values.operator }}
 {{- $it := dict "root" $ "component" "operator" }}
-{{- $settings := dict "WATCH_NAMESPACE" (join "," $operator.namespaces) "RESTART_SPACING" $operator.restartSpacing }}
+{{- $settings := dict "WATCH_NAMESPACE" (join "," $operator.namespaces) "RESTART_SPACING" $operator.restartSpacing "SCRATCH_DIR" "/scratch" }}
 {{ .Files.Get "files/mimirsecrets.yaml" }}
 ---
 apiVersion: v1
@@ -55,5 +55,5 @@ spec:
     matchLabels:
       {{- include "mimir.controller.selector" $it | nindent 6 }}
   template:
-    {{- include "mimir.controller.pod" (merge (dict "settings" $settings "user" (dict "runAsNonRoot" true)) $it) | nindent 4 }}
+    {{- include "mimir.controller.pod" (merge (dict "settings" $settings "scratch" true "user" (dict "runAsNonRoot" true)) $it) | nindent 4 }}
 {{- end }}
