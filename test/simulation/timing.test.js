@@ -63,6 +63,20 @@ test("twenty workloads that are due together are restarted a second apart", asyn
   expect((await Promise.all(turns)).sort((a, b) => a - b)).toEqual(names.map((_, index) => index * 1000));
 });
 
+test("a restart waits for one turn of a namespace that has a hundred in line", async () => {
+  const [clock, order] = [new VirtualClock(), []];
+  const restarter = new Restarter(undefined, 1000, clock);
+  const restart = async (namespace, name) => {
+    await restarter.awaitTurn({ namespace }, { kind: "Deployment", name }, new AbortController().signal);
+    order.push(namespace);
+  };
+  for (let index = 0; index < 100; index++) void restart("hog", `missing-${index}`);
+  await clock.runUntil(START + 2500);
+  void restart("shop", "web");
+  await clock.runUntil(START + 5500);
+  expect(order).toEqual(["hog", "hog", "hog", "hog", "shop", "hog"]);
+});
+
 test.each(SEEDS)(
   "a certificate survives an outage that ended its token, if the store is back in time (seed %i)",
   async (seed) => {
