@@ -20,6 +20,8 @@ interface VaultPolicy {
   allowMetadataServer: boolean;
   /** The origins of the proxies that a pod may name. */
   allowedProxies: string[];
+  /** By what a pod names in `agent-image`, the image built on Mimir's that it gets. */
+  agentImages: Record<string, string>;
 }
 
 export interface Kubelet {
@@ -70,4 +72,5 @@ export const DEFAULT_POLICY: Omit<Policy, "storeAddress"> = {
   allowTlsSkipVerify: false,
   allowMetadataServer: false,
   allowedProxies: [],
+  agentImages: {},
 };

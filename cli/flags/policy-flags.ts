@@ -2,10 +2,10 @@ import type { Command, Option } from "commander";
 import type { StorePolicy } from "../../base/store-policy.ts";
 import { parseAuthPath, parseStoreAddress, parseStoreNamespace } from "../../base/store-values.ts";
 import { invalid, type Parser, parseAudience, parseObjectName } from "../../base/values.ts";
-import { quoted } from "../../base/words.ts";
 import { meansOn, parseCpu, parseMemory } from "../../webhook/annotations/values.ts";
 import { type EnvVar, escapeForKubelet } from "../../webhook/pod/pod.ts";
 import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
+import { parseImage, parseImageMapping } from "../../webhook/vault/agent-image.ts";
 import { parseVaultDefault } from "../../webhook/vault/settings.ts";
 import { parseProxy } from "../../webhook/vault/values.ts";
 import { readCaFile } from "./ca-file.ts";
@@ -38,12 +38,8 @@ export interface PolicyFlags extends StoreFlags {
   allowTlsSkipVerify?: boolean;
   allowMetadataServer?: boolean;
   allowProxy?: string[];
+  mapAgentImage?: [named: string, used: string][];
 }
-
-const parseImage: Parser<string> = (text, place) => {
-  if (/^[\w][\w./:@-]*$/.test(text.trim())) return text.trim();
-  throw invalid(place, `${quoted(text)} is not an image's name.`, "Write it as REPOSITORY:TAG.");
-};
 
 const parseStoreAudience: Parser<{ store?: string; audience: string }> = (text, place) => {
   const [, store, audience = text] = /^(https?:[^=]*)=(.*)$/i.exec(text) ?? [];
@@ -111,6 +107,7 @@ function vaultOptions(): Option[] {
     switchFlag("--allow-tls-skip-verify", "let those pods turn off the check of the store's certificate"),
     switchFlag("--allow-metadata-server", "let those pods' logins ask the cloud's metadata server"),
     repeatedFlag("--allow-proxy <url>", "a proxy that those pods may name", parseProxy),
+    repeatedFlag("--map-agent-image <named=used>", "the image for pods whose agent-image is NAMED", parseImageMapping),
   ];
 }
 
@@ -168,5 +165,6 @@ export function policyFrom(flags: PolicyFlags, kubernetesMinor: number): Policy 
     allowTlsSkipVerify: flags.allowTlsSkipVerify ?? false,
     allowMetadataServer: flags.allowMetadataServer ?? false,
     allowedProxies: flags.allowProxy ?? [],
+    agentImages: Object.fromEntries(flags.mapAgentImage ?? []),
   };
 }

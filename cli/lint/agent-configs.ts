@@ -79,7 +79,7 @@ function commandDoubts({ templates }: AgentConfigReport, pod: ManifestPod, { mou
   return templates.flatMap(({ file: { onChange }, commandPlace: place = "" }) => {
     const doubts =
       typeof onChange === "object" && onChange.kind === "exec"
-        ? warningsAbout(onChange.command, displaced, shared)
+        ? warningsAbout(onChange.command, { displaced, shared, mappedImage: false })
         : [];
     return doubts.map(([reason, remedy]): Fault => ({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy }));
   });

@@ -72,6 +72,8 @@ vault:
   allowMetadataServer: false
   # The proxies that proxy-address may name.
   allowedProxies: []
+  # By what pods name in agent-image, an image built on Mimir's that they get, for commands that need more tools.
+  agentImages: {}
 
 # The certificate that the webhook shows to the API server.
 certificate:

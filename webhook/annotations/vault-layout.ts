@@ -16,6 +16,8 @@ export interface VaultLayout {
   env: EnvVar[];
   /** The pod's own token to log in with, in place of Mimir's projected one. */
   tokenFile?: string;
+  /** In place of the usual one, for commands that need more tools. */
+  image?: string;
   runAs?: RunAs;
   shareProcesses: boolean;
   annotations: Record<string, string>;

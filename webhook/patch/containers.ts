@@ -60,7 +60,7 @@ export function containersFor({ spec, injection, policy, runAs, planVariables, o
   const { pathFlags, volumeMounts } = pathsAndMounts(injection);
   if (ownFolder) pathFlags.push(OWN_FOLDER_FLAG);
   const shared = {
-    image: policy.agentImage,
+    image: injection.vaultLayout?.image ?? policy.agentImage,
     ...(policy.agentImagePullPolicy && { imagePullPolicy: policy.agentImagePullPolicy }),
     env: [...planVariables, ...withOverrides(policy.agentEnv, injection.vaultLayout?.env)],
     resources: injection.asked.resources,

@@ -21,30 +21,39 @@ const MISSING_TOOLS = new Map([
 const PROGRAM =
   /(?:^|[;&|(`\n]|\s-c\s+["']|\b(?:then|do|else|if|exec)\s)[ \t]*(?:\/(?:usr\/)?(?:local\/)?s?bin\/)?([\w.-]+)(?![\w./=-])/g;
 
+/** What a command finds in the agent's container. */
+interface AgentContainer {
+  /** The secret folders that are mounted elsewhere, since they would hide the agent. */
+  displaced: string[];
+  /** Whether it sees the app's processes. */
+  shared: boolean;
+  /** Whether it runs an image that the administrator made, whose tools are unknown. */
+  mappedImage: boolean;
+}
+
 /** Warns of commands that worked in vault-k8s's agent container and are likely to fail in Mimir's. */
 export function checkCommands(
   { files, folders }: Files,
   settings: Settings,
-  shared: boolean,
+  agent: Omit<AgentContainer, "displaced">,
   findings: Findings,
 ): void {
   const displaced = folders.filter(hidesAgent);
   for (const { name, onChange } of files) {
     if (typeof onChange !== "object" || onChange.kind !== "exec") continue;
     const place = settings.keyOf(`agent-inject-command-${name}`);
-    const warnings = warningsAbout(onChange.command, displaced, shared);
+    const warnings = warningsAbout(onChange.command, { ...agent, displaced });
     for (const [reason, remedy] of warnings) findings.warn({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
   }
 }
 
 export function warningsAbout(
   command: string,
-  displaced: string[],
-  shared: boolean,
+  { displaced, shared, mappedImage }: AgentContainer,
 ): [reason: string, remedy: string][] {
   const programs = new Set([...command.matchAll(PROGRAM)].map(([, program]) => program));
   const warnings = [...MISSING_TOOLS]
-    .filter(([tool]) => programs.has(tool))
+    .filter(([tool]) => !mappedImage && programs.has(tool))
     .map(([tool, remedy]): [string, string] => [`The agent's image has no ${tool}.`, remedy]);
   if (!shared && SIGNALLING_COMMAND.test(command)) {
     warnings.push(["The agent cannot see the app's processes.", 'Set agent-share-process-namespace: "true".']);

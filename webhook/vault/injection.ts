@@ -10,6 +10,7 @@ import { type EnvVar, escapeForKubelet, type Pod, type PodSpec, type VolumeMount
 import { annotationsOf } from "../pod/workloads.ts";
 import type { Policy } from "../policy.ts";
 import { agentConfigRules, inEffect } from "./agent-config.ts";
+import { mappedImage } from "./agent-image.ts";
 import { cloudIdentityOf } from "./cloud-identity.ts";
 import { checkCommands } from "./commands.ts";
 import { proxyVariables, tlsOf } from "./connection.ts";
@@ -88,6 +89,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
       ...login.env,
     ],
     tokenFile: login.tokenFile ?? tokenFile,
+    image: mappedImage(settings, policy, findings),
     runAs: runAsOf(spec, settings, findings),
     shareProcesses: sharesProcesses(spec, settings, findings),
     // Makes a vault-k8s that is still installed leave the pod alone.
@@ -99,7 +101,8 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     applyJsonPatches: (containers) => applyPatches(containers, settings, findings),
   };
   checkReachable([...login.files, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
-  checkCommands(files, settings, vaultLayout.shareProcesses || seesProcesses(spec), findings);
+  const shared = vaultLayout.shareProcesses || seesProcesses(spec);
+  checkCommands(files, settings, { shared, mappedImage: vaultLayout.image !== undefined }, findings);
   await checkTemplates(plan, findings, (name) => sourceKey(settings, name.slice("template-".length)));
   const asked = resourcesOf(withoutDefaults(common.asked, pod), settings, policy, findings);
   return { ...common, plan, vaultLayout, asked, after: precedingInitContainer(spec, settings) };

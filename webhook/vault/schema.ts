@@ -12,6 +12,7 @@ import { bound, optional, parseAgentFile, parseBoolean } from "./values.ts";
 export const POD_ANNOTATIONS = {
   "agent-inject": parseBoolean,
   "agent-inject-status": verbatim,
+  "agent-image": verbatim,
   "agent-inject-containers": verbatim,
   "agent-inject-default-template": oneOf(["map", "json"]),
   "agent-inject-token": parseBoolean,
@@ -103,10 +104,6 @@ interface Difference {
 
 /** Ignored with a warning, since the pod will behave differently. A name that ends in a hyphen is a prefix. */
 export const IGNORED: Record<string, Difference> = {
-  "agent-image": {
-    reason: "The agent runs from the image that the administrator chose.",
-    remedy: "Remove it, and check that no command needs a tool from that image.",
-  },
   "agent-telemetry-": {
     reason: "Mimir has none of Vault Agent's telemetry.",
     remedy: "Set mimir.norncorp.com/metrics-port for Prometheus metrics.",

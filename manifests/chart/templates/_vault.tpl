@@ -28,11 +28,16 @@
 {{- range $name, $value := .Values.vault.defaults }}
 {{- $defaults = append $defaults (printf "%s=%s" $name $value) }}
 {{- end }}
+{{- $images := list }}
+{{- range $named, $used := .Values.vault.agentImages }}
+{{- $images = append $images (printf "%s=%s" $named $used) }}
+{{- end }}
 {{- toJson (dict
   "VAULT_ANNOTATIONS" (ternary "true" "" .Values.vaultAnnotations)
   "VAULT_DEFAULT" (join "\n" $defaults)
   "ALLOW_TLS_SKIP_VERIFY" (ternary "true" "" .Values.vault.allowTlsSkipVerify)
   "ALLOW_METADATA_SERVER" (ternary "true" "" .Values.vault.allowMetadataServer)
   "ALLOW_PROXY" (join "," .Values.vault.allowedProxies)
+  "MAP_AGENT_IMAGE" (join "," $images)
 ) }}
 {{- end }}
