@@ -45,6 +45,7 @@ const CAUSES: Partial<Record<YAMLError["code"], [reason: string, remedy: string]
   BAD_INDENT: ["The indentation is off, or a bracket is not closed.", "Line it up with its neighbours."],
   MISSING_CHAR: ["A quote, bracket, colon or space is missing.", "Add it."],
   BAD_DQ_ESCAPE: ["A backslash in double quotes starts no escape.", "Use single quotes."],
+  BAD_SCALAR_START: ["A value starts with a character that YAML reserves.", "Quote the value."],
   BLOCK_AS_IMPLICIT_KEY: ["A value has a colon in it, or the indentation is off.", "Quote the value."],
 };
 
@@ -128,22 +129,4 @@ function explained({ code, pos: [offset] }: YAMLError, source: YamlSource): Yaml
   if (slip) return new YamlError(position, slip[1], slip[2]);
   const [reason, remedy] = CAUSES[code] ?? ["It is not valid YAML or JSON.", "Check the quotes and indentation."];
   return new YamlError(position, reason, remedy);
-}
-
-/** YAML 1.2 or JSON. Rejects with the first fault. */
-export async function readYaml(file: string): Promise<Document[]> {
-  const yaml = await import("yaml");
-  return readSources(file).map((source) => parseSource(yaml, source, { merge: true }));
-}
-
-// Far above real use of anchors, and far below what an expansion bomb needs.
-const MOST_ALIASES = 10_000;
-
-export function plainValue(document: Document, place: string): unknown {
-  try {
-    return document.toJS({ maxAliasCount: MOST_ALIASES, mapAsMap: true });
-  } catch {
-    const reason = "An alias has no anchor before it, or the aliases expand too far.";
-    throw new MimirError({ code: "MIMIR_YAML", place, reason, remedy: "Quote a value that starts with *." });
-  }
 }

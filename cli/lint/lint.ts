@@ -20,6 +20,7 @@ import {
 } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
 import type { ManifestInput } from "../manifests/read.ts";
+import { annotationSurprises } from "../manifests/surprises.ts";
 import { AgentConfigLinter } from "./agent-configs.ts";
 import {
   callsTheStore,
@@ -64,7 +65,12 @@ export async function lint({ manifests, unreadable }: ManifestInput, policy: Pol
   for (const pod of pods) await linter.checkPod(pod);
   await linter.checkUnusedConfigMaps(pods.length === 0);
   const staleNames = nearMatches.flatMap(({ finding }) => finding ?? []);
-  const others = [...unreadable.map(unreadableFinding), ...objects.flatMap(strayOptIns), ...staleNames];
+  const others = [
+    ...unreadable.map(unreadableFinding),
+    ...objects.flatMap(strayOptIns),
+    ...staleNames,
+    ...pods.flatMap(annotationSurprises),
+  ];
   const resources = await checkResources(objects, pods, policy);
   const reports = [linter.report, ...resources];
   return {

@@ -23,6 +23,8 @@ export class Expansion {
   readonly #source: YamlSource;
   readonly #anchors = new Map<string, Node>();
   #copies = 0;
+  /** The copies whose anchor no alias has named so far. */
+  readonly unusedAnchors = new Set<Node>();
 
   constructor(yaml: Yaml, source: YamlSource) {
     this.#yaml = yaml;
@@ -41,15 +43,19 @@ export class Expansion {
     const inner = (child: unknown): Node => this.of(child as Node, depth + 1, alias);
     if (isSeq(copy)) copy.items = copy.items.map(inner);
     if (isMap(copy)) copy.items = this.#entries(copy, inner);
-    if (node.anchor) this.#anchors.set(node.anchor, copy);
+    if (node.anchor) {
+      this.#anchors.set(node.anchor, copy);
+      this.unusedAnchors.add(copy);
+    }
     copy.anchor = undefined;
     return copy;
   }
 
   #anchored(alias: Node, name: string): Node {
     const node = this.#anchors.get(name);
-    if (node) return node;
-    throw this.#error(alias, "An alias has no anchor before it.", "Quote a value that starts with *.");
+    if (!node) throw this.#error(alias, "An alias has no anchor before it.", "Quote a value that starts with *.");
+    this.unusedAnchors.delete(node);
+    return node;
   }
 
   /** In kubectl's YAML parser the last entry wins, so `<<` overrides even a key that stands before it. */

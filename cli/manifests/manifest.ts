@@ -1,4 +1,4 @@
-import type { Document } from "yaml";
+import type { Document, Node } from "yaml";
 import { type Position, parseSource, type Yaml, type YamlSource } from "../../base/yaml-input.ts";
 import { Expansion } from "./expand.ts";
 import { KUBECTL_YAML } from "./kubectl-schema.ts";
@@ -13,13 +13,16 @@ export class Manifest {
   /** Its aliases and merge keys have been expanded. */
   readonly document: Document;
   readonly value: unknown;
+  readonly unusedAnchors: ReadonlySet<Node>;
   readonly #positions: Positions;
 
   constructor(yaml: Yaml, source: YamlSource) {
     this.yaml = yaml;
     this.source = source;
     this.document = parseSource(yaml, source, KUBECTL_YAML);
-    this.document.contents &&= new Expansion(yaml, source).of(this.document.contents);
+    const expansion = new Expansion(yaml, source);
+    this.document.contents &&= expansion.of(this.document.contents);
+    this.unusedAnchors = expansion.unusedAnchors;
     this.value = this.document.toJS();
     this.#positions = new Positions(yaml, source, this.document.contents);
   }

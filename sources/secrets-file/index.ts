@@ -1,14 +1,15 @@
 import { statSync } from "node:fs";
 import { MimirError } from "../../base/errors.ts";
-import { type Json, JsonNumber, type JsonObject, MAX_JSON_DEPTH, stringifyJson } from "../../base/json.ts";
+import { type Json, JsonNumber, type JsonObject, stringifyJson } from "../../base/json.ts";
 import { parseSecretPath } from "../../base/paths.ts";
 import { inputName } from "../../base/read-input.ts";
 import { compareUtf8 } from "../../base/text.ts";
 import { nearest, quoted } from "../../base/words.ts";
-import { plainValue, readYaml } from "../../base/yaml-input.ts";
+import { readSources } from "../../base/yaml-input.ts";
 import type { SourceRequest } from "../request.ts";
 import { type Reading, type Source, secretOf } from "../source.ts";
 import { SourceError } from "../source-error.ts";
+import { valuesIn } from "./values.ts";
 
 interface Entry {
   values: JsonObject;
@@ -69,19 +70,11 @@ function listing(folder: string, entries: Map<string, Entry>): Entry | undefined
 }
 
 async function readEntries(file: string): Promise<Map<string, Entry>> {
-  const { visit } = await import("yaml");
+  const yaml = await import("yaml");
   const place = inputName(file);
   const entries = new Map<string, Entry>();
-  for (const document of await readYaml(file)) {
-    visit(document, {
-      Scalar(key, node) {
-        // As typed: a PIN keeps its leading zero, and an ID all of its digits.
-        const { source = "", value } = node;
-        if (key === "key" && typeof value !== "symbol") node.value = source;
-        else if (typeof value === "number") node.value = JSON_NUMBER.test(source) ? new JsonNumber(source) : source;
-      },
-    });
-    for (const [typed, values] of pathsIn(toJson(plainValue(document, place), place, 0), place)) {
+  for (const source of readSources(file)) {
+    for (const [typed, values] of pathsIn(valuesIn(yaml, source), place)) {
       const { path } = parseSecretPath(typed, place);
       if (entries.has(withoutEndpoint(path))) throw misshapen(place, `${quoted(path)} is given twice.`);
       entries.set(withoutEndpoint(path), { values, kv2: KV2_ENDPOINT.test(path) });
@@ -89,8 +82,6 @@ async function readEntries(file: string): Promise<Map<string, Entry>> {
   }
   return entries;
 }
-
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 function pathsIn(document: Json, place: string): [string, JsonObject][] {
   if (document === null) return [];
@@ -100,18 +91,6 @@ function pathsIn(document: Json, place: string): [string, JsonObject][] {
     // A name with no slash is not shown, since it may be a misplaced secret value.
     throw misshapen(place, `${path.includes("/") ? quoted(path) : `Entry ${index + 1}`} does not hold a map of keys.`);
   });
-}
-
-function toJson(value: unknown, place: string, depth: number): Json {
-  if (depth > MAX_JSON_DEPTH) throw misshapen(place, `It nests more than ${MAX_JSON_DEPTH} levels deep.`);
-  if (Array.isArray(value)) return value.map((item) => toJson(item, place, depth + 1));
-  if (value instanceof Map) {
-    const pairs = [...value].map(([key, item]): [string, Json] => [String(key), toJson(item, place, depth + 1)]);
-    return new Map(pairs.sort(([a], [b]) => compareUtf8(a, b)));
-  }
-  if (value instanceof JsonNumber || typeof value === "string" || typeof value === "boolean") return value;
-  if (value === null || value === undefined) return null;
-  throw misshapen(place, "A value has a YAML tag that JSON cannot express.");
 }
 
 function misshapen(place: string, reason: string): MimirError {

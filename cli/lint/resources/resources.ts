@@ -3,6 +3,7 @@ import { type Choices, type Identity, Stores } from "../../../controller/stores.
 import type { Account } from "../../../kube/account-token.ts";
 import type { ManifestObject, ManifestPod } from "../../manifests/objects.ts";
 import { NO_STORE } from "../../manifests/offline.ts";
+import { specSurprises } from "../../manifests/surprises.ts";
 import { NamespaceIndex } from "../namespace-index.ts";
 import { checkMimirSecret, isMimirSecret } from "./mimir-secret.ts";
 import { type ClassMount, checkClass, classMountsOf, isOurClass } from "./provider-class.ts";
@@ -28,9 +29,11 @@ export async function checkResources(
     mounts.add(mount.attributes.secretProviderClass ?? "", mount.pod, mount);
   const reports: ResourceReport[] = [];
   for (const object of objects) {
-    if (isMimirSecret(object)) reports.push(await checkMimirSecret(object, stores));
-    else if (isOurClass(object))
-      reports.push(await checkClass(object, mounts.find(object.resource.metadata?.name ?? "", object), stores));
+    if (!isMimirSecret(object) && !isOurClass(object)) continue;
+    const { findings, access } = isMimirSecret(object)
+      ? await checkMimirSecret(object, stores)
+      : await checkClass(object, mounts.find(object.resource.metadata?.name ?? "", object), stores);
+    reports.push({ findings: [...findings, ...specSurprises(object)], access });
   }
   return reports;
 }

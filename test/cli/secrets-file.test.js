@@ -1,0 +1,86 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { textOf } from "../../base/json.ts";
+import { SecretsFile } from "../../sources/secrets-file/index.ts";
+import { podWith } from "../support/admission.js";
+import { mimir, scratch } from "../support/scratch.js";
+
+async function keysOf(text) {
+  const file = new SecretsFile(join(scratch({ secrets: text }), "secrets"));
+  const { secret } = await file.read({ kind: "read", path: "a/b", args: [] });
+  return Object.fromEntries([...secret.values].map(([key, value]) => [key, textOf(value)]));
+}
+
+const AS_TYPED = [
+  "0440",
+  "0o17",
+  "0x1F",
+  "1e3",
+  "1.10",
+  "+1",
+  "-0",
+  ".inf",
+  "1_000",
+  "12:30",
+  "2024-01-31",
+  "yes",
+  "off",
+];
+
+test.each([...AS_TYPED, "~", "null", "Null", "true", "TRUE", "12345678901234567890123", "a#b", "a!b&c*d"])(
+  "the unquoted value %s stays as it was typed",
+  async (value) => expect(await keysOf(`a/b:\n  key: ${value} # a comment\n`)).toEqual({ key: value }),
+);
+
+test.each([
+  ["!Canary", /starts with !/],
+  ["!!Canary", /starts with !/],
+  ["! Canary", /starts with !/],
+  ["&Canary", /starts with &/],
+  ["&Canary rest", /starts with &/],
+  ["*Canary", /no anchor/],
+  ["Canary #rest", /drops the rest as a comment/],
+  ["#Canary", /has no value/],
+  ["", /has no value/],
+  [">", /has no value/],
+  ["{Canary}", /has no value/],
+  ["{{Canary}}", /unquoted \{\{/],
+  ["@Canary", /Quote the value/],
+  ["!!binary Canary", /is text/],
+])("the unquoted value %j is refused at its line, and not shown", async (value, reason) => {
+  const { message } = await keysOf(`a/b:\n  key: ${value}\n  other: x\n`).catch((error) => error);
+  expect(message).toMatch(reason);
+  expect(message).toMatch(/secrets:2:\d+: /);
+  expect(message).not.toContain("Canary");
+});
+
+test("a value that a comma cuts in two is refused, and not shown", async () => {
+  const { message } = await keysOf("a/b: {key: pass,Canary}").catch((error) => error);
+  expect([message.includes("has no value"), message.includes("Canary")]).toEqual([true, false]);
+});
+
+test.each(["a/b:\n  key: a\n  key: b", 'a/b:\n  1: a\n  "1": b', "a/b: {k: a}\n\na/b: {k: b}"])(
+  "%j is refused for its repeat",
+  (text) => expect(keysOf(text)).rejects.toThrow(/secrets:3:\d+: A key is given twice/),
+);
+
+test("quotes, tags of YAML's own, anchors and merges work", async () => {
+  const text = `x/one: &one {a: "", b: '!x #y', c: &c !!str 1}\nx/two: &two {a: no, d: no}\na/b: {d: *c, <<: [*one, *two]}`;
+  expect(await keysOf(text)).toEqual({ a: "", b: "!x #y", c: "1", d: "1" });
+});
+
+test("an alias bomb is refused", async () => {
+  const levels = Array.from({ length: 40 }, (_, n) => `  a${n + 1}: &a${n + 1} [*a${n}, *a${n}]`);
+  await expect(keysOf(`a/b:\n  a0: &a0 x\n${levels.join("\n")}`)).rejects.toThrow("aliases expand");
+});
+
+test("100,000 keys become files and variables", { timeout: 180_000 }, async () => {
+  const keys = Array.from({ length: 100_000 }, (_, n) => `  key${n}: value${n}\n`);
+  const folder = scratch({ secrets: `a/b:\n${keys.join("")}`, pod: JSON.stringify(podWith({ secrets: "a/b" })) });
+  const [pod, out, secrets] = ["pod", "out", "secrets"].map((name) => join(folder, name));
+  const { code, stderr } = await mimir(["run", pod, "--out", out, "--secrets", secrets, "--once"]);
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Wrote 100001 files.*and 99981 more\n$/s)]);
+  expect(readdirSync(join(out, "a/b"))).toHaveLength(100_000);
+  expect(readFileSync(join(out, "secrets.env"), "utf8")).toContain("A_B_KEY99999='value99999'");
+});
