@@ -22,7 +22,7 @@ Options:
 Example:
   kubectl exec POD -c mimir-agent -- mimir agent status`;
 
-const OPTIONS = {
+export const OPTIONS = {
   once: { type: "boolean" },
   json: { type: "boolean" },
   help: { type: "boolean", short: "h" },

@@ -2,6 +2,7 @@ import { errorsIn, type MimirError } from "../base/errors.ts";
 import { createLog, logError } from "../base/log.ts";
 import { printable } from "../base/printable.ts";
 import { terminationSignal } from "../base/signals.ts";
+import { writeOutput } from "../base/standard-output.ts";
 import { useTerms } from "../base/terms.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
@@ -23,7 +24,7 @@ export async function main(argv: string[]): Promise<number> {
     return 2;
   }
   if (args.help) {
-    console.log(USAGE);
+    writeOutput(`${USAGE}\n`);
     return 0;
   }
   // process.exit loses nothing, since the agent writes synchronously, and it lets the pod start sooner.
@@ -82,7 +83,7 @@ function contextOf({ store, auth, agentConfig }: Plan): string {
 function printStatus(args: Arguments): number {
   try {
     const [files, now] = [readStatus(args["state-dir"]), Date.now()];
-    console.log(printable(args.json ? JSON.stringify({ files }, null, 2) : describeStatus(files, now)));
+    writeOutput(`${printable(args.json ? JSON.stringify({ files }, null, 2) : describeStatus(files, now))}\n`);
     return files.every((file) => isHealthy(file, now)) ? 0 : 1;
   } catch (error) {
     for (const { message } of errorsIn(error, "mimir agent status")) console.error(message);

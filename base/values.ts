@@ -2,7 +2,7 @@ import { type ErrorCode, MimirError } from "./errors.ts";
 import { listOf, quoted } from "./words.ts";
 
 /** Turns an annotation's or a flag's text into its value, or throws a MimirError at `place`. */
-export type Parser<Value> = (text: string, place: string) => Value;
+export type Parser<Value> = ((text: string, place: string) => Value) & { choices?: readonly string[] };
 
 export function invalid(place: string, reason: string, remedy: string, code?: ErrorCode): MimirError {
   return new MimirError({ code: code ?? "MIMIR_VALUE_INVALID", place, reason, remedy });
@@ -15,11 +15,12 @@ export const splitList = (text: string): string[] =>
     .filter(Boolean);
 
 export function oneOf<const Choice extends string>(choices: readonly Choice[]): Parser<Choice> {
-  return (text, place) => {
+  const parser: Parser<Choice> = (text, place) => {
     const choice = choices.find((name) => name === text.trim().toLowerCase());
     if (choice === undefined) throw invalid(place, `${quoted(text)} is not known.`, `Write ${listOf(choices, "or")}.`);
     return choice;
   };
+  return Object.assign(parser, { choices });
 }
 
 export function matching(pattern: RegExp, what: string, remedy: string): Parser<string> {

@@ -1,6 +1,8 @@
-import { Command, CommanderError } from "commander";
-import { errorsIn, systemCode } from "../base/errors.ts";
+import { Argument, Command, CommanderError } from "commander";
+import { OPTIONS as AGENT_OPTIONS } from "../agent/arguments.ts";
+import { errorsIn } from "../base/errors.ts";
 import { version } from "../package.json";
+import { completionCommand } from "./completion/command.ts";
 import { demoCommand } from "./demo/command.ts";
 import { doctorCommand } from "./doctor/command.ts";
 import { UsageError } from "./flags/options.ts";
@@ -32,12 +34,9 @@ export async function main(args: string[]): Promise<number> {
     agentCommand(),
     operatorCommand(),
     csiCommand(),
+    completionCommand(program),
   ])
     program.addCommand(command.copyInheritedSettings(program));
-  // A reader such as `head` may close the pipe early. That is not a failure, and clean-up must still run.
-  process.stdout.on("error", (error) => {
-    if (systemCode(error) !== "EPIPE") process.exitCode = report(error, "standard output");
-  });
   try {
     await program.parseAsync(args, { from: "user" });
     return Number(process.exitCode ?? 0);
@@ -53,7 +52,14 @@ function report(error: unknown, command: string): number {
   return error instanceof UsageError ? 2 : 1;
 }
 
-/** A placeholder that lists `agent` in the help. `bin.ts` starts the real agent without loading this file. */
+/** A placeholder that lists `agent` in the help and in completions. `bin.ts` starts the real agent without loading this file. */
 function agentCommand(): Command {
-  return new Command("agent").description("What the injected containers run; see `mimir agent --help`");
+  const command = new Command("agent")
+    .description("What the injected containers run; see `mimir agent --help`")
+    .addArgument(new Argument("[subcommand]").choices(["status"]));
+  for (const [name, { type }] of Object.entries(AGENT_OPTIONS)) {
+    const placeholder = name.endsWith("-dir") ? " <dir>" : " <file>";
+    if (name !== "help") command.option(`--${name}${type === "string" ? placeholder : ""}`);
+  }
+  return command;
 }

@@ -1,4 +1,5 @@
 import { printable } from "../base/printable.ts";
+import { writeOutput } from "../base/standard-output.ts";
 
 // All that a command says goes through this file, so that no name from a manifest, a store or a cluster is shown raw.
 
@@ -11,6 +12,4 @@ export const printJson = (value: unknown): void => print(JSON.stringify(value, n
 export const printNote = (text: string): void => console.error(printable(text));
 
 /** For a result that is data: a rendered template, or text that the caller has escaped as its format requires. */
-export function printExactly(data: string | Uint8Array): void {
-  process.stdout.write(data);
-}
+export const printExactly = writeOutput;

@@ -11,6 +11,8 @@ import type { Checkpoint } from "./state/checkpoint.ts";
 // Replaced files are removed this long after a swap, so that an app short of CPU can finish opening one.
 const SWEEP_DELAY = 5000;
 
+export const PUBLISHED = "files published";
+
 interface Options {
   outputs: Outputs;
   publisher: Publisher;
@@ -78,7 +80,7 @@ export class Delivery {
       if (changed.length > 0 || !publisher.current) {
         publisher.publish(outputs.files);
         this.#sweepAt = clock.now() + SWEEP_DELAY;
-        log.info({ count: changed.length, files: changed.slice(0, 20) }, "files published");
+        log.info({ count: changed.length, files: changed.slice(0, 20) }, PUBLISHED);
         this.#warnOfRemovedKeys(changed.filter((path) => !outputs.files.has(path)));
       }
     } catch (error) {

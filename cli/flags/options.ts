@@ -16,6 +16,8 @@ function parsed<Value>(parser: Parser<Value>, text: string, option: Option): Val
 /** A flag whose value goes through `parser`, so that flags and annotations accept the same text. */
 export function checkedOption<Value>(usage: string, description: string, parser?: Parser<Value>): Option {
   const option = new Option(usage, description);
+  // For the help and for completions. The parser does the checking.
+  option.argChoices = parser?.choices?.slice();
   return parser ? option.argParser((text) => parsed(parser, text, option)) : option;
 }
 

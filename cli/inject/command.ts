@@ -17,6 +17,7 @@ import {
   offlinePolicy,
 } from "../manifests/offline.ts";
 import { readAllManifests } from "../manifests/read.ts";
+import { annotationSurprises } from "../manifests/surprises.ts";
 import { printExactly, printNote } from "../output.ts";
 import { applyPatch, asJson, asYaml } from "./print.ts";
 
@@ -29,7 +30,7 @@ It needs no cluster and no store. To apply its output where no webhook runs, giv
 
 Examples:
   mimir inject -f examples/webapp.yaml
-  mimir inject -f examples -o json
+  mimir inject examples -o json
   cat examples/webapp.yaml | mimir inject -f - --store-address https://bao.example.com:8200`;
 
 export function injectCommand(): Command {
@@ -37,9 +38,9 @@ export function injectCommand(): Command {
   return addOfflineFlags(command, outputOption("yaml", "json")).addHelpText("after", EXAMPLES).action(inject);
 }
 
-async function inject(flags: Flags): Promise<void> {
+async function inject(operands: string[], flags: Flags): Promise<void> {
   const policy = offlinePolicy(flags);
-  const manifests = await readAllManifests(filesFrom(flags));
+  const manifests = await readAllManifests(filesFrom(operands, flags));
   const changed = new Set<Manifest>();
   const stores = new Set<string>();
   let refused = false;
@@ -75,5 +76,6 @@ function findingsOf(pod: ManifestPod, verdict: Verdict, policy: Policy): Finding
   return [
     ...(verdict.outcome === "refused" ? verdict.problems : []).map((fault) => podFinding(pod, "error", fault)),
     ...warnings.map((fault) => podFinding(pod, "warning", fault)),
+    ...(verdict.outcome === "skipped" ? [] : annotationSurprises(pod)),
   ];
 }

@@ -26,7 +26,7 @@ It needs no cluster and no store, and exits with 1 if it finds an error. For a c
 
 Examples:
   mimir lint -f examples/webapp.yaml
-  mimir lint -f examples --strict -o json
+  mimir lint examples --strict -o json
   cat examples/webapp.yaml | mimir lint -f - --kubernetes-version 1.30
   mimir lint -f examples/webapp.yaml --policy --kv-mounts api=2`;
 
@@ -44,9 +44,9 @@ export function lintCommand(): Command {
     .action(run);
 }
 
-async function run(flags: Flags): Promise<void> {
+async function run(operands: string[], flags: Flags): Promise<void> {
   const policy = { ...offlinePolicy(flags), vaultAnnotations: true };
-  const report = await lint(await readManifests(filesFrom(flags)), policy);
+  const report = await lint(await readManifests(filesFrom(operands, flags)), policy);
   const sound = !report.findings.some(({ severity }) => severity === "error");
   const policies = flags.policy && sound ? chosenPolicies(report, flags) : undefined;
   const findings = inOrder([...report.findings, ...(policies ?? []).flatMap(({ gaps }) => gaps)]);

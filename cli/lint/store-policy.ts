@@ -77,8 +77,8 @@ function gapIn(need: RequiredAccess, auth: RoleAccess["auth"]): Pick<Fault, "rea
     return { reason, remedy: "Rename the secret, or add a rule for it by hand." };
   }
   if (loginNamespace !== undefined && policyPathOf(path, loginNamespace) === undefined) {
-    const reason = `If auth-path starts with a namespace, no policy of the role can allow ${quoted(path)}.`;
-    const asMount = `If all of auth-path is a mount's name, write it as auth${auth.path}.`;
+    const reason = `If the auth path starts with a namespace, no policy of the role can allow ${quoted(path)}.`;
+    const asMount = `If all of the auth path is a mount's name, write it as auth${auth.path}.`;
     return { reason, remedy: `${asMount} Otherwise: ${outsideLoginNamespace(path, loginNamespace)}` };
   }
   if (!need.mayWrite) return undefined;

@@ -6,19 +6,21 @@ import { PREFIX } from "../../webhook/annotations/schema.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { misplacedAnnotations } from "../../webhook/validate.ts";
+import { asTyped } from "../manifests/findings.ts";
 import { type ManifestPod, nameOf } from "../manifests/objects.ts";
 import { admitOffline } from "../manifests/offline.ts";
+import { annotationSurprises } from "../manifests/surprises.ts";
 import { printNote } from "../output.ts";
 
 const isAnnotated = ({ workload }: ManifestPod): boolean => dialectOf(workload.template) !== undefined;
 
 /** The one annotated pod, or the one called `name`. */
-export function choosePod(pods: ManifestPod[], name: string | undefined, place: string): Pod {
+export function choosePod(pods: ManifestPod[], name: string | undefined, place: string): ManifestPod {
   const annotated = pods.filter(isAnnotated);
   const [only, ...more] = annotated.filter((pod) =>
     [undefined, pod.resource.metadata?.name, nameOf(pod)].includes(name),
   );
-  if (only && more.length === 0) return only.workload.template;
+  if (only && more.length === 0) return only;
   if (annotated.length > 0) {
     const reason = `It has ${listOf(annotated.map(nameOf))}.`;
     throw new MimirError({ code: "MIMIR_POD_AMBIGUOUS", place, reason, remedy: "Choose one with --name." });
@@ -32,14 +34,16 @@ export function choosePod(pods: ManifestPod[], name: string | undefined, place: 
   });
 }
 
-/** Admits the pod as the webhook would, printing its warnings. Rejects with every problem. */
-export async function injectionFor(pod: Pod, policy: Policy): Promise<Injection> {
+/** Admits `pod` as the webhook would, printing its warnings. Rejects with every problem. `typed` is its manifest. */
+export async function injectionFor(pod: Pod, typed: ManifestPod, policy: Policy): Promise<Injection> {
   const verdict = await admitOffline(pod, policy);
-  for (const warning of verdict.warnings) printNote(`Warning: ${describeFault(warning)}`);
+  for (const warning of [...verdict.warnings, ...annotationSurprises(typed)])
+    printNote(`Warning: ${describeFault(warning)}`);
   if (verdict.outcome === "skipped") {
     const fault = { place: `${PREFIX}inject`, reason: "It is missing or off.", remedy: 'Set it to "true".' };
     throw new MimirError({ code: "MIMIR_NOT_OPTED_IN", ...fault });
   }
-  if (verdict.outcome === "refused") throw new AggregateError(verdict.problems.map((fault) => new MimirError(fault)));
+  if (verdict.outcome === "refused")
+    throw new AggregateError(verdict.problems.map((fault) => new MimirError(asTyped(typed, fault))));
   return verdict.injection;
 }

@@ -13,12 +13,13 @@ import { fixedRenderers } from "../../engine/render/renderer.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { emptyPlan } from "../../webhook/annotations/injection.ts";
 import { FILE_ANNOTATIONS } from "../../webhook/annotations/schema.ts";
-import { checkedOption } from "../flags/options.ts";
+import { checkedOption, UsageError } from "../flags/options.ts";
 import { printExactly } from "../output.ts";
 import { plainLog } from "./plain-log.ts";
 import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
 
 interface Flags extends LocalStoreFlags {
+  filename?: string;
   engine?: "go" | "handlebars";
   delimiters?: [string, string];
   timeout: number;
@@ -37,14 +38,22 @@ const OUTPUT = "standard output";
 export function renderCommand(): Command {
   const command = new Command("render")
     .description("Print one rendered template, byte for byte")
-    .argument("<template>", "a template file; - for standard input")
-    .addOption(checkedOption("--engine <name>", "go or handlebars; else by the file's ending", FILE_ANNOTATIONS.engine))
+    .argument("[template]", "a template file; - for standard input")
+    .option("-f, --filename <template>", "the same, as the other commands take it")
+    .addOption(
+      checkedOption("--engine <name>", "the template's language; else by the file's ending", FILE_ANNOTATIONS.engine),
+    )
     .addOption(checkedOption("--delimiters <pair>", 'such as "[[ ]]"', parseDelimiters))
     .addOption(checkedOption("--timeout <duration>", "how long to keep trying", parseDuration).default(10_000, "10s"));
   return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(render);
 }
 
-async function render(file: string, flags: Flags): Promise<void> {
+async function render(operand: string | undefined, flags: Flags): Promise<void> {
+  const [file, second] = [operand, flags.filename].filter((name) => name !== undefined);
+  if (file === undefined || second !== undefined) {
+    const [reason, remedy] = ["It takes one template.", "Name its file, or give - for standard input."];
+    throw new UsageError({ code: "MIMIR_USAGE", place: "mimir render", reason, remedy });
+  }
   const store = localStore(flags);
   // There is no pod, and with a person's token no login, so that nothing has a role, an auth path or an audience.
   useTerms({ ...store.terms, role: "", authPath: "", audience: "" });

@@ -5,7 +5,7 @@ import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
 import { systemClock } from "../../base/clock.ts";
 import { inputName } from "../../base/read-input.ts";
 import { useTerms } from "../../base/terms.ts";
-import { parseDuration } from "../../base/values.ts";
+import { invalid, type Parser, parseDuration } from "../../base/values.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
@@ -20,12 +20,13 @@ import { unpackConfigMap } from "./config-map.ts";
 import { drive } from "./drive.ts";
 import { withoutPodAccess } from "./local-plan.ts";
 import { plainLog } from "./plain-log.ts";
+import { splitOperands } from "./run-operands.ts";
 import { SecretsOnlyPublisher } from "./secrets-only-publisher.ts";
 import { addLocalStoreFlags, type LocalStoreFlags, localStore } from "./store-access.ts";
 import { runTerms } from "./terms.ts";
 
 interface Flags extends LocalStoreFlags {
-  filename: string;
+  filename?: string[];
   out: string;
   once?: boolean;
   templates?: string;
@@ -41,15 +42,24 @@ Examples:
   mimir run -f examples/webapp.yaml --out secrets --secrets examples/secrets.yaml --once
   mimir run -f examples/webapp.yaml --out secrets --store-address https://bao.example.com:8200 -- ls secrets`;
 
+const parseFolder: Parser<string> = (text, place) => {
+  if (text === "") throw invalid(place, "It is empty.", "Name a folder.");
+  return text;
+};
+
 export function runCommand(): Command {
   const command = new Command("run")
     .description("Do on this machine what the agent would do in a pod")
-    .argument("[command...]", "after --, a command to run with the variables")
-    .requiredOption(
+    .usage("[options] [manifest...] [-- command...]")
+    .argument("[manifest...]", "the same as -f; after --, a command to run with the variables")
+    .option(
       "-f, --filename <manifest>",
-      "a YAML or JSON file, or a folder, with the pod or workload; - for standard input",
+      "a YAML or JSON file, or a folder, with the pod or workload; - for standard input (repeatable)",
+      (file, earlier: string[] = []) => [...earlier, file],
     )
-    .requiredOption("--out <dir>", "the folder that stands for /mnt/secrets")
+    .addOption(
+      checkedOption("--out <dir>", "the folder that stands for /mnt/secrets", parseFolder).makeOptionMandatory(),
+    )
     .option("--once", "render once, and do not follow changes")
     .option("--templates <dir>", "the folder that stands for /mnt/templates")
     .option("--name <name>", "which workload, where the manifest has several")
@@ -59,15 +69,17 @@ export function runCommand(): Command {
   return addLocalStoreFlags(command).addHelpText("after", EXAMPLES).action(run);
 }
 
-async function run(command: string[], flags: Flags): Promise<void> {
+async function run(operands: string[], flags: Flags): Promise<void> {
+  const { files, command } = splitOperands(operands, flags.filename);
   const store = localStore(flags);
-  const objects = objectsIn(await readAllManifests([flags.filename]));
-  const pod = choosePod(podsIn(objects), flags.name, inputName(flags.filename));
+  const objects = objectsIn(await readAllManifests(files));
+  const chosen = choosePod(podsIn(objects), flags.name, files.map(inputName).join(", "));
+  const pod = chosen.workload.template;
   const {
     plan: admitted,
     templatesConfigMap,
     allVariables,
-  } = await injectionFor(withLocalTemplates(pod, flags), store.policy);
+  } = await injectionFor(withLocalTemplates(pod, flags), chosen, store.policy);
   const podPlan = await withAgentConfig(admitted, { objects, pod, folder: flags.templates, policy: store.policy });
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
@@ -86,7 +98,7 @@ async function run(command: string[], flags: Flags): Promise<void> {
   try {
     const engine = engineFor(plan, {
       sources: access.sources,
-      publisher: new SecretsOnlyPublisher(flags.out, plan),
+      publisher: new SecretsOnlyPublisher(flags.out, plan, log),
       templates: folder === undefined ? undefined : new TemplateFolder(folder, plan),
       env: process.env,
       clock: systemClock,

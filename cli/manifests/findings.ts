@@ -1,3 +1,4 @@
+import type { Scalar } from "yaml";
 import { describeFault, type Fault } from "../../base/errors.ts";
 import { printableLine } from "../../base/printable.ts";
 import { describePosition, type Position, YamlError } from "../../base/yaml-input.ts";
@@ -49,7 +50,16 @@ export function podFinding(pod: ManifestPod, severity: Severity, fault: Fault): 
   const path = outer
     ? [...pod.path, ...outer.path.split("."), "annotations", place]
     : [...pod.podPath, ...pathInPod(pod, place)];
-  return findingAt(pod, path, severity, fault);
+  return findingAt(pod, path, severity, asTyped(pod, fault));
+}
+
+/** Admission sees the number or the boolean that YAML made of an annotation, such as 288. The user typed 0440. */
+export function asTyped({ manifest, podPath, workload }: ManifestPod, fault: Fault): Fault {
+  const value = annotationsOf(workload.template)[fault.place];
+  if (typeof value !== "number" && typeof value !== "boolean") return fault;
+  const { source } = manifest.document.getIn([...podPath, "metadata", "annotations", fault.place], true) as Scalar;
+  const reason = fault.reason.replace(`unquoted ${value} `, `unquoted ${source} `);
+  return { ...fault, reason };
 }
 
 function pathInPod({ workload: { template } }: ManifestPod, place: string): Path {

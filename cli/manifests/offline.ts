@@ -18,20 +18,25 @@ export interface OfflineFlags extends PolicyFlags {
   kubernetesVersion: number;
 }
 
-/** Adds `--filename`, the command's `own` options, and the webhook's flags, which are all optional here. */
+/** Adds the manifests, the command's `own` options, and the webhook's flags, which are all optional here. */
 export function addOfflineFlags(command: Command, ...own: Option[]): Command {
   const { agentImage, kubernetesMinor } = DEFAULT_POLICY;
   const version = flag("--kubernetes-version <version>", "the cluster's version", parseKubernetesVersion);
+  command.argument("[manifest...]", "the same as -f");
   command.option("-f, --filename <manifest...>", "YAML or JSON files, or folders of them; - for standard input");
   for (const option of own) command.addOption(option);
   command.optionsGroup("The webhook's settings:").addOption(version.default(kubernetesMinor, `1.${kubernetesMinor}`));
   return addPolicyFlags(command, { storeAddress: NO_STORE, agentImage });
 }
 
-export function filesFrom({ filename }: OfflineFlags): string[] {
-  if (filename) return filename;
+export function filesFrom(operands: string[], { filename = [] }: OfflineFlags): string[] {
+  if (filename.length + operands.length === 0) throw noManifest();
+  return [...filename, ...operands];
+}
+
+export function noManifest(): UsageError {
   const remedy = "Give -f with a file or a folder, or -f - for standard input.";
-  throw new UsageError({ code: "MIMIR_USAGE", place: "--filename", reason: "No manifest is named.", remedy });
+  return new UsageError({ code: "MIMIR_USAGE", place: "--filename", reason: "No manifest is named.", remedy });
 }
 
 export const offlinePolicy = (flags: OfflineFlags): Policy => policyFrom(flags, flags.kubernetesVersion);

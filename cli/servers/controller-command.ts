@@ -21,7 +21,7 @@ export function controllerCommand<Flags>(command: Command, options: Option[], te
   for (const option of [
     ...options,
     flag("--metrics-port <port>", "serve /metrics and /healthz there", parsePort),
-    flag("--log-level <level>", LOG_LEVELS.join(", "), oneOf(LOG_LEVELS)).default("info"),
+    flag("--log-level <level>", "how much to log", oneOf(LOG_LEVELS)).default("info"),
   ]) {
     command.addOption(option);
   }

@@ -13,7 +13,7 @@ export function csiCommand(): Command {
   const command = new Command("csi").description("Serve the Secrets Store CSI driver").addHelpText("after", EXAMPLE);
   const options = [
     flag("--node-name <name>", "the node whose pods it serves", parseObjectName).makeOptionMandatory(),
-    flag("--socket <path>", "where the driver finds it").default("/var/run/secrets-store-csi-providers/mimir.sock"),
+    flag("--socket <file>", "where the driver finds it").default("/var/run/secrets-store-csi-providers/mimir.sock"),
     flag("--state-dir <folder>", "where tokens and leases outlast a restart").default("/var/run/mimir-csi"),
     flag("--no-token-requests", "log in only with tokens that the driver supplies"),
   ];

@@ -57,7 +57,7 @@ export function webhookCommand(): Command {
     repeatedFlag("--exempt-namespace <name>", "a namespace that is never sent for injection", parseObjectName),
     flag("--pod-audit-interval <duration>", "how often to report opted-in pods with no agent", parseWait),
     flag("--shutdown-delay <duration>", "how long to go on answering after SIGTERM", parseWait),
-    flag("--log-level <level>", LOG_LEVELS.join(", "), oneOf(LOG_LEVELS)).default("info"),
+    flag("--log-level <level>", "how much to log", oneOf(LOG_LEVELS)).default("info"),
   ]) {
     command.addOption(option);
   }

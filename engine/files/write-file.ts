@@ -84,6 +84,16 @@ export function writingTo<Result>(place: string, step: () => Result): Result {
   }
 }
 
+const NOT_A_FOLDER = "A file is in the place of this folder, or of one above it. Move it, or write elsewhere.";
+
+const REMEDIES: Record<string, string> = {
+  EEXIST: NOT_A_FOLDER,
+  ENOTDIR: NOT_A_FOLDER,
+  EROFS: "Its file system is read-only. Write elsewhere.",
+  EFBIG: "A file is larger than this process may write. Raise `ulimit -f`.",
+  ENAMETOOLONG: "Its path is too long. Shorten it.",
+};
+
 export function writeError(error: unknown, place: string): MimirError {
   if (error instanceof MimirError) return error;
   const code = systemCode(error);
@@ -94,7 +104,7 @@ export function writeError(error: unknown, place: string): MimirError {
       : [`There is no space left for it (${code}).`, "Free some space on its disk, or write elsewhere."];
     return new MimirError({ code: "MIMIR_VOLUME_FULL", place, reason, remedy });
   }
-  const remedy = "Check that it is a folder that this user may write to.";
+  const remedy = REMEDIES[code ?? ""] ?? "Check that it is a folder that this user may write to.";
   return new MimirError({ code: "MIMIR_FILE_WRITE", place, reason: `It cannot be written (${code}).`, remedy });
 }
 
