@@ -4,6 +4,7 @@ import type { Fault } from "../base/errors.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import type { Findings } from "./findings.ts";
 import { recordedFiles } from "./patch/file-key-refs.ts";
+import { itemPathsOf } from "./pod/mount-paths.ts";
 import { type EnvVar, isEmptied, type Pod, type PodSpec } from "./pod/pod.ts";
 import { containersOf } from "./pod/resources.ts";
 import { annotationsOf } from "./pod/workloads.ts";
@@ -23,11 +24,11 @@ export const POD_LIMITS = {
   volumes: { most: 5000, of: "volumes", remedy: FEWER },
   nameLength: { most: 253, of: "characters in the name of a container or volume", remedy: "Shorten it." },
   mounts: { most: 10_000, of: "mounts and devices", remedy: FEWER },
-  mountText: { most: 1024 * KIB, of: "characters in the paths of mounts", remedy: FEWER },
+  mountText: { most: 512 * KIB, of: "characters in the paths of mounts and of volumes' items", remedy: FEWER },
   references: { most: 2500, of: "variables that name a secret", remedy: TO_SECRETS },
   referenceText: { most: 256 * KIB, of: "characters in variables that name a secret", remedy: TO_SECRETS },
   addedMounts: { most: 5000, of: "mounts of files and folders to add", remedy: MOUNT_LESS },
-  addedMountText: { most: 512 * KIB, of: "characters in the mounts to add", remedy: MOUNT_LESS },
+  addedMountText: { most: 256 * KIB, of: "characters in the mounts to add", remedy: MOUNT_LESS },
   folders: { most: 100, of: "different secret-volume-path folders", remedy: "Put several files in one folder." },
   pathDepth: { most: 32, of: "folders above one file", remedy: "Use a shorter path." },
   patchValues: { most: 2500, of: "JSON values in one JSON patch", remedy: "Patch less." },
@@ -91,6 +92,7 @@ function mountExcesses(spec: PodSpec): Fault[] {
       mountText += mountPath.length + textOf(subPath).length + textOf(subPathExpr).length;
     }
   }
+  for (const volume of spec.volumes ?? []) for (const path of itemPathsOf(volume)) mountText += path.length;
   return excesses("spec", { mounts, mountText });
 }
 
@@ -103,7 +105,7 @@ function referenceExcesses(spec: PodSpec): Fault[] {
         recorded.size > 0 && isEmptied(variable) ? recorded.get(`${name}/${variable.name}`) : named(variable);
       if (text === undefined) continue;
       references++;
-      referenceText += name.length + variable.name.length + text.length;
+      referenceText += variable.name.length + text.length;
     }
   }
   return excesses("spec", { references: Math.max(references, recorded.size), referenceText });

@@ -108,7 +108,7 @@ export const WORST_PODS = {
   "30,000 references": () => podWith({}, oneApp({ env: references(30_000) })),
   "30,000 variables": () =>
     podWith({ env: "true" }, oneApp({ env: times(30_000, (index) => ({ name: `V${index}`, value: "$(A)" })) })),
-  "3 MB of $(NAME)": () => podWith({ env: "true" }, oneApp({ args: [filled("$(A)", 3e6)] })),
+  "3 MB of $(NAME)": () => podWith({ env: "true" }, oneApp({ args: [filled("$(A)", 3e6)], env: references(1) })),
   "10,000 mounts in the secrets": () =>
     podWith(undefined, oneApp({ volumeMounts: mounts(10_000, (index) => `/mnt/secrets/${index}`) })),
   "10,000 mounts at one path": () =>
@@ -119,7 +119,7 @@ export const WORST_PODS = {
       oneApp({ volumeMounts: mounts(10_000, (index) => `/run/${index}`, { name: "mimir-secrets" }), workingDir: "/w" }),
     ),
   "deep mounts": () =>
-    podWith(undefined, oneApp({ volumeMounts: mounts(1000, (index) => `/mnt/secrets/${index}${"/a".repeat(500)}/`) })),
+    podWith(undefined, oneApp({ volumeMounts: mounts(500, (index) => `/mnt/secrets/${index}${"/a".repeat(500)}/`) })),
   "deep items": () =>
     podWith(
       undefined,
@@ -127,7 +127,7 @@ export const WORST_PODS = {
         { volumeMounts: mounts(1, () => "/d", { subPath: "a" }) },
         {
           volumes: [
-            { name: "v", configMap: { items: times(2900, (index) => ({ path: `${index}${"/a".repeat(500)}/` })) } },
+            { name: "v", configMap: { items: times(500, (index) => ({ path: `${index}${"/a".repeat(500)}/` })) } },
           ],
         },
       ),

@@ -12,7 +12,7 @@ export const TEMPLATE_WORK = 25_000;
 const WORK_PER_TEMPLATE = 4;
 const WORK_PER_ERROR = 12;
 // The error suggests the nearest of some hundreds of names.
-const WORK_PER_UNKNOWN_FUNCTION = 100;
+const WORK_PER_UNKNOWN_FUNCTION = 400;
 
 /**
  * Compiles the inline templates, to refuse a pod that could not start. Those that are too much work for the shared

@@ -1,9 +1,28 @@
-import { posix } from "node:path";
+import type { Volume } from "./pod.ts";
 
 export const SERVICE_ACCOUNT_PATH = "/var/run/secrets/kubernetes.io/serviceaccount";
 
-export const normalised = (path: string): string =>
-  path[0] === "/" && !/\/([/.]|$)/.test(path) ? path : posix.resolve("/", path);
+/** Absolute, with no empty name, `.` or `..` in it. It is several times faster than `posix.resolve`. */
+export function normalised(path: string): string {
+  if (path[0] === "/" && !/\/([/.]|$)/.test(path)) return path;
+  const names: string[] = [];
+  for (const name of path.split("/")) {
+    if (name === "..") names.pop();
+    else if (name !== "" && name !== ".") names.push(name);
+  }
+  return `/${names.join("/")}`;
+}
+
+/** The paths that a volume which the kubelet fills gives to its keys. */
+export function itemPathsOf(volume: Volume): string[] {
+  const paths: string[] = [];
+  for (const { configMap, secret, downwardAPI } of [volume, ...(volume.projected?.sources ?? [])]) {
+    for (const source of [configMap, secret, downwardAPI]) {
+      for (const { path } of source?.items ?? []) paths.push(String(path));
+    }
+  }
+  return paths;
+}
 
 export const sameFolder = (a: string, b: string): boolean => normalised(a) === normalised(b);
 

@@ -1,8 +1,7 @@
-import { MAX_PATH_BYTES } from "../../../base/paths.ts";
 import { OWN_FOLDER } from "../../../plan/pod-layout.ts";
 import { RUNTIME_VOLUME } from "../../../plan/runtime-volume.ts";
 import { VOLUMES } from "../../patch/volumes.ts";
-import { normalised, SERVICE_ACCOUNT_PATH } from "../../pod/mount-paths.ts";
+import { itemPathsOf, normalised, SERVICE_ACCOUNT_PATH } from "../../pod/mount-paths.ts";
 import { type Container, isObject, type PodSpec, type Volume, type VolumeMount } from "../../pod/pod.ts";
 import { containersOf } from "../../pod/resources.ts";
 import { enclosingPaths, Folders } from "../../pod/sorted-paths.ts";
@@ -125,17 +124,7 @@ const hasReadOnlySource = (volume: Volume): boolean =>
   Boolean(volume.image) || Object.values(volume).some((source) => isObject(source) && source.readOnly);
 
 /** The folders of such a volume. A key is a file at the top, unless one of its `items` gives it a path. */
-function itemFoldersOf({ configMap, secret, downwardAPI, projected }: Volume): Folders {
-  const listed = (value: unknown): Record<string, unknown>[] => [value].flat().filter(isObject);
-  const sources = [
-    configMap,
-    secret,
-    downwardAPI,
-    ...listed(projected?.sources).flatMap((source) => [source.configMap, source.secret, source.downwardAPI]),
-  ];
-  const paths = listed(sources).flatMap(({ items }) => listed(items).map(({ path }) => String(path)));
-  return new Folders(paths.map((path) => normalised(`/${path.slice(0, MAX_PATH_BYTES)}`)));
-}
+const itemFoldersOf = (volume: Volume): Folders => new Folders(itemPathsOf(volume).map(normalised));
 
 export const isSingleFile = ({ name, subPath }: VolumeMount): boolean =>
   name === VOLUMES.runtime && String(subPath).startsWith(RUNTIME_VOLUME.mount(""));

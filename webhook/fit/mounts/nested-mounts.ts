@@ -72,9 +72,9 @@ function atOnePath(first: Mounted, second: Mounted): Outcome {
 
 function amongSecrets(nesting: Nesting, rendered: RenderedPaths): Outcome {
   const [{ outer, inner, below }, { files, folders }] = [nesting, rendered];
-  const file = [...foldersOf(below.slice(0, MAX_PATH_BYTES + 1)).slice(0, POD_LIMITS.pathDepth.most + 1), below].find(
-    (path) => files.has(path),
-  );
+  // No file of Mimir's lies deeper.
+  const top = below.split("/", POD_LIMITS.pathDepth.most + 2).join("/");
+  const file = [...foldersOf(top.slice(0, MAX_PATH_BYTES + 1)), below].find((path) => files.has(path));
   // A mount can cover what Mimir renders, if it is of the same kind.
   if (file === below && inner.kind !== "folder") return FINE;
   if (file !== undefined) return cannotMount(inner, `${outer.path}/${file} is a file that Mimir writes`);
