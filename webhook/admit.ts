@@ -6,7 +6,7 @@ import { Findings } from "./findings.ts";
 import { conflictsOf } from "./fit/conflicts.ts";
 import { reportDroppedFields } from "./fit/dropped-fields.ts";
 import { fitToPod } from "./fit/fit-to-pod.ts";
-import { annotationExcesses, specExcesses } from "./limits.ts";
+import { annotationsFit, specFits } from "./limits.ts";
 import { checkOptIn, staysOut } from "./opt-in.ts";
 import { patchFor } from "./patch/pod-additions.ts";
 import { meshWarnings } from "./pod/mesh-warnings.ts";
@@ -29,15 +29,16 @@ export async function admit(pod: Pod, policy: Policy, findings = new Findings())
     return faults.length > 0;
   };
   // The commands go on past a limit, to report the pod's other problems too.
-  const stops = (excesses: Fault[]): boolean => refuses(excesses) && !findings.isExhaustive;
+  const goesOn = findings.isExhaustive;
 
-  const oversized = annotationExcesses(pod);
-  if (oversized.length > 0 && staysOut(pod, policy)) return skipped;
-  if (stops(oversized)) return refused;
-
+  if (!annotationsFit(pod, findings)) {
+    if (staysOut(pod, policy)) return skipped;
+    if (!goesOn) return refused;
+  }
   const optIn = checkOptIn(pod, policy, findings);
   if (optIn === "skipped") return skipped;
-  if (optIn === "refused" || refuses(shapeProblems(pod)) || stops(specExcesses(pod.spec))) return refused;
+  if (optIn === "refused" || refuses(shapeProblems(pod))) return refused;
+  if (!specFits(pod.spec, findings) && !goesOn) return refused;
 
   const asked = await optIn.readInjection();
   const { additions, injection } = await fitToPod(pod, asked, policy, findings);

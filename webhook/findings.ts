@@ -17,6 +17,8 @@ export class Findings {
   /** Limits of a pod that is sound. Only `mimir lint` shows them, and they fail nothing. */
   readonly notes: Fault[] = [];
   readonly unlisted: Unlisted = { problems: new Map(), warnings: 0 };
+  /** The size of the pod as far as it has been read. `countEntries` keeps it, and holds it to its limit. */
+  entries = 0;
   readonly #mostListed: number;
   #suggestionWork = SUGGESTION_WORK;
 

@@ -14,21 +14,25 @@ const KIB = 1024;
 const FEWER = "Use fewer, or split the pod.";
 const TO_CONFIG_MAP = `Move the templates to a ConfigMap, named by ${PREFIX}templates.`;
 const TO_SECRETS = `List the paths in ${PREFIX}secrets, and set ${PREFIX}env.`;
-const MOUNT_LESS = "Give the files to fewer containers, or read them from the one secrets folder.";
 
 export const POD_LIMITS = {
   values: { most: 100_000, of: "JSON values", remedy: "Move long lists, such as env, to a ConfigMap." },
-  annotations: { most: 5000, of: "annotations", remedy: TO_CONFIG_MAP },
+  entries: {
+    most: 6000,
+    of: "annotations, listed paths, containers, volumes, mounts and secret variables in all",
+    remedy: "Use fewer, or split the pod. Each mount-NAME and each secrets folder is a mount in every container.",
+  },
   annotationBytes: { most: 256 * KIB, of: "bytes of annotations", remedy: TO_CONFIG_MAP },
   containers: { most: 1000, of: "containers", remedy: FEWER },
-  volumes: { most: 5000, of: "volumes", remedy: FEWER },
   nameLength: { most: 253, of: "characters in the name of a container or volume", remedy: "Shorten it." },
-  mounts: { most: 10_000, of: "mounts and devices", remedy: FEWER },
-  mountText: { most: 512 * KIB, of: "characters in the paths of mounts and of volumes' items", remedy: FEWER },
+  mountText: { most: 512 * KIB, of: "characters in mounts and in the paths of volumes' items", remedy: FEWER },
   references: { most: 2500, of: "variables that name a secret", remedy: TO_SECRETS },
   referenceText: { most: 256 * KIB, of: "characters in variables that name a secret", remedy: TO_SECRETS },
-  addedMounts: { most: 5000, of: "mounts of files and folders to add", remedy: MOUNT_LESS },
-  addedMountText: { most: 256 * KIB, of: "characters in the mounts to add", remedy: MOUNT_LESS },
+  addedMountText: {
+    most: 256 * KIB,
+    of: "characters in the mounts to add",
+    remedy: "Give the files to fewer containers.",
+  },
   folders: { most: 100, of: "different secret-volume-path folders", remedy: "Put several files in one folder." },
   pathDepth: { most: 32, of: "folders above one file", remedy: "Use a shorter path." },
   patchValues: { most: 2500, of: "JSON values in one JSON patch", remedy: "Patch less." },
@@ -36,6 +40,7 @@ export const POD_LIMITS = {
 } as const;
 
 type Limit = keyof typeof POD_LIMITS;
+type Amounts = Partial<Record<Limit, number>>;
 
 export function overLimit(limit: Limit, place: string): Fault {
   const { most, of, remedy } = POD_LIMITS[limit];
@@ -45,7 +50,7 @@ export function overLimit(limit: Limit, place: string): Fault {
 }
 
 /** A fault for each of the amounts that is over its limit. */
-export function excesses(place: string, amounts: Partial<Record<Limit, number>>): Fault[] {
+export function excesses(place: string, amounts: Amounts): Fault[] {
   const faults: Fault[] = [];
   for (const limit of Object.keys(amounts) as Limit[]) {
     if ((amounts[limit] as number) > POD_LIMITS[limit].most) faults.push(overLimit(limit, place));
@@ -61,58 +66,83 @@ export function isTooDeep(path: string, place: string, findings: Findings): bool
   return tooDeep;
 }
 
+/**
+ * Adds to the count of what makes a review costly. It is one count, since a pod may be large in every way at once.
+ * Gives whether the work on these entries may go ahead.
+ */
+export function countEntries(count: number, place: string, findings: Findings): boolean {
+  const { most } = POD_LIMITS.entries;
+  const before = findings.entries;
+  findings.entries += count;
+  if (before <= most && findings.entries > most) findings.refuse(overLimit("entries", place));
+  return (findings.isExhaustive ? count : findings.entries) <= most;
+}
+
+/** Refuses each amount that is over its limit, and gives whether none is. */
+export function checkLimits(place: string, amounts: Amounts, findings: Findings): boolean {
+  const faults = excesses(place, amounts);
+  for (const fault of faults) findings.refuse(fault);
+  return faults.length === 0;
+}
+
 /** The bytes are counted as the API server does, which would refuse such a pod after the webhook had worked on it. */
-export function annotationExcesses(pod: Pod): Fault[] {
+export function annotationsFit(pod: Pod, findings: Findings): boolean {
   const all = annotationsOf(pod);
   const keys = Object.keys(all);
-  if (keys.length > POD_LIMITS.annotations.most) return [overLimit("annotations", "metadata.annotations")];
+  if (!countEntries(keys.length, "metadata.annotations", findings)) return false;
   let annotationBytes = 0;
   for (const key of keys) annotationBytes += Buffer.byteLength(key) + Buffer.byteLength(textOf(all[key]));
-  return excesses("metadata.annotations", { annotationBytes });
+  return checkLimits("metadata.annotations", { annotationBytes }, findings);
 }
 
 const textOf = (value: unknown): string => (typeof value === "string" ? value : "");
 
 /** For a spec that has no `shapeProblems`. */
-export function specExcesses(spec: PodSpec): Fault[] {
-  const [containers, volumes] = [containersOf(spec), spec.volumes ?? []];
+export function specFits(spec: PodSpec, findings: Findings): boolean {
+  const containers = containersOf(spec);
+  const named = [...containers, ...(spec.volumes ?? [])];
   let nameLength = 0;
-  for (const { name } of [...containers, ...volumes]) nameLength = Math.max(nameLength, name.length);
-  const faults = excesses("spec", { containers: containers.length, volumes: volumes.length, nameLength });
-  return faults.length > 0 ? faults : [...mountExcesses(spec), ...referenceExcesses(spec)];
+  for (const { name } of named) nameLength = Math.max(nameLength, name.length);
+  if (!checkLimits("spec", { containers: containers.length, nameLength }, findings)) return false;
+  const [{ mounts, mountText }, { references, referenceText }] = [mountsIn(spec), referencesIn(spec)];
+  return (
+    checkLimits("spec", { mountText, references, referenceText }, findings) &&
+    countEntries(named.length + mounts + references, "spec", findings)
+  );
 }
 
-function mountExcesses(spec: PodSpec): Fault[] {
+function mountsIn(spec: PodSpec): { mounts: number; mountText: number } {
   let [mounts, mountText] = [0, 0];
   for (const { volumeMounts, volumeDevices, workingDir, terminationMessagePath } of containersOf(spec)) {
     mounts += (volumeMounts?.length ?? 0) + (volumeDevices?.length ?? 0);
     mountText += textOf(workingDir).length + textOf(terminationMessagePath).length;
     for (const { devicePath } of volumeDevices ?? []) mountText += textOf(devicePath).length;
-    for (const { mountPath, subPath, subPathExpr } of volumeMounts ?? []) {
-      mountText += mountPath.length + textOf(subPath).length + textOf(subPathExpr).length;
+    for (const { name, mountPath, subPath, subPathExpr } of volumeMounts ?? []) {
+      mountText += textOf(name).length + mountPath.length + textOf(subPath).length + textOf(subPathExpr).length;
     }
   }
-  for (const volume of spec.volumes ?? []) for (const path of itemPathsOf(volume)) mountText += path.length;
-  return excesses("spec", { mounts, mountText });
+  for (const path of (spec.volumes ?? []).flatMap(itemPathsOf)) mountText += path.length;
+  return { mounts, mountText };
 }
 
-function referenceExcesses(spec: PodSpec): Fault[] {
+function referencesIn(spec: PodSpec): { references: number; referenceText: number } {
   const recorded = recordedFiles(spec);
   let [references, referenceText] = [0, 0];
   for (const { name, env } of containersOf(spec)) {
     for (const variable of env ?? []) {
-      const text =
-        recorded.size > 0 && isEmptied(variable) ? recorded.get(`${name}/${variable.name}`) : named(variable);
+      const wasDropped = recorded.size > 0 && isEmptied(variable);
+      const text = wasDropped ? recorded.get(`${name}/${variable.name}`) : referenceOf(variable);
       if (text === undefined) continue;
       references++;
       referenceText += variable.name.length + text.length;
     }
   }
-  return excesses("spec", { references: Math.max(references, recorded.size), referenceText });
+  return { references, referenceText };
 }
 
 /** What the variable has in place of a value, before or after an earlier admission. */
-function named({ value, valueFrom }: EnvVar): string | undefined {
-  if (valueFrom?.fileKeyRef) return textOf(valueFrom.fileKeyRef.path);
+function referenceOf({ value, valueFrom }: EnvVar): string | undefined {
+  const file = textOf(valueFrom?.fileKeyRef?.path);
+  if (file.startsWith("variables/")) return file;
   return textOf(value).trimStart().startsWith("mimir:") ? value : undefined;
 }

@@ -15,6 +15,7 @@ const oneApp = (fields, spec) => ({ containers: apps(1, () => fields), ...spec }
 const mounts = (count, path, fields) => times(count, (index) => ({ name: "v", mountPath: path(index), ...fields }));
 const references = (count, from = 0) =>
   times(count, (index) => ({ name: `V${index}`, value: `mimir:a/${from + index}#k` }));
+const labels = (count) => keyed(count, (index) => [`k${index}`, ""]);
 const handlebars = (text) => podWith({ "template-t": text, "engine-t": "handlebars" });
 
 function vaultPod(settings, spec) {
@@ -35,15 +36,15 @@ const again = async (pod) => applied(pod, (await admit(pod, { ...POLICY, vaultAn
 const everything = () =>
   podWith(
     {
-      secrets: times(3000, (index) => `a/b/c/${index}`).join(),
+      secrets: times(600, (index) => `a/b/c/${index}`).join(),
       "on-change": "restart",
       "template-t": filled("{{1}}", 100_000),
-      ...keyed(1500, (index) => [`template-${index}`, "x"]),
+      ...keyed(300, (index) => [`template-${index}`, "x"]),
     },
     {
-      containers: apps(1000, (index) => ({
-        env: [...references(2, 2 * index), ...times(5, (at) => ({ name: `E${at}`, value: "x" }))],
-        volumeMounts: mounts(6, (at) => `/d/${at}`),
+      containers: apps(600, (index) => ({
+        env: [...references(2, 2 * index), ...times(30, (at) => ({ name: `E${at}`, value: "x" }))],
+        volumeMounts: mounts(2, (at) => `/d/${at}`),
       })),
       resources: { limits: { cpu: "1", memory: "1Gi" } },
     },
@@ -91,7 +92,7 @@ export const WORST_PODS = {
       { templates: "t", ...keyed(2000, (index) => [`mount-${index}`, `/f/${index}`]) },
       { containers: apps(1000) },
     ),
-  "4,900 single files": () => podWith({ templates: "t", ...keyed(4900, (index) => [`mount-${index}`, `/f/${index}`]) }),
+  "2,900 single files": () => podWith({ templates: "t", ...keyed(2900, (index) => [`mount-${index}`, `/f/${index}`]) }),
   "1,000 containers, 3,000 signals": () =>
     podWith(
       { templates: "t", ...keyed(3000, (index) => [`on-change-${index}`, `signal:HUP:p${index}`]) },
@@ -109,14 +110,14 @@ export const WORST_PODS = {
   "30,000 variables": () =>
     podWith({ env: "true" }, oneApp({ env: times(30_000, (index) => ({ name: `V${index}`, value: "$(A)" })) })),
   "3 MB of $(NAME)": () => podWith({ env: "true" }, oneApp({ args: [filled("$(A)", 3e6)], env: references(1) })),
-  "10,000 mounts in the secrets": () =>
-    podWith(undefined, oneApp({ volumeMounts: mounts(10_000, (index) => `/mnt/secrets/${index}`) })),
-  "10,000 mounts at one path": () =>
-    podWith(undefined, oneApp({ volumeMounts: mounts(10_000, () => "/run/a"), workingDir: "/w" })),
-  "10,000 mounts of the secrets": () =>
+  "5,900 mounts in the secrets": () =>
+    podWith(undefined, oneApp({ volumeMounts: mounts(5900, (index) => `/mnt/secrets/${index}`) })),
+  "5,900 mounts at one path": () =>
+    podWith(undefined, oneApp({ volumeMounts: mounts(5900, () => "/run/a"), workingDir: "/w" })),
+  "5,900 mounts of the secrets": () =>
     podWith(
       undefined,
-      oneApp({ volumeMounts: mounts(10_000, (index) => `/run/${index}`, { name: "mimir-secrets" }), workingDir: "/w" }),
+      oneApp({ volumeMounts: mounts(5900, (index) => `/run/${index}`, { name: "mimir-secrets" }), workingDir: "/w" }),
     ),
   "deep mounts": () =>
     podWith(undefined, oneApp({ volumeMounts: mounts(500, (index) => `/mnt/secrets/${index}${"/a".repeat(500)}/`) })),
@@ -143,10 +144,12 @@ export const WORST_PODS = {
       ),
     ),
   "a million objects": () => podWith({}, oneApp({ envFrom: times(1e6, () => ({})) })),
-  "95,000 labels": () => withMetadata(podWith(), { labels: keyed(95_000, (index) => [`k${index}`, ""]) }),
-  "250,000 labels": () => withMetadata(podWith(), { labels: keyed(250_000, (index) => [`k${index}`, ""]) }),
+  "95,000 labels": () => withMetadata(podWith(), { labels: labels(95_000) }),
+  "250,000 labels": () => withMetadata(podWith(), { labels: labels(250_000) }),
   "3 MB of managedFields": () =>
     withMetadata(podWith(), { managedFields: [{ fieldsV1: keyed(250_000, (index) => [`k${index}`, {}]) }] }),
+  "95,000 labels, 2,900 single files": () =>
+    withMetadata(WORST_PODS["2,900 single files"](), { labels: labels(95_000) }),
   "a name of 3 MB": () => podWith({}, { containers: [{ name: filled("a", 3e6), env: references(100) }] }),
   "near every limit at once": everything,
   "near every limit at once, again": () => again(everything()),
@@ -165,22 +168,22 @@ export const WORST_PODS = {
   "vault: 100 folders": () =>
     vaultPod(
       {
-        ...keyed(2400, (index) => [`agent-inject-secret-${index}`, "a/b"]),
-        ...keyed(2400, (index) => [`secret-volume-path-${index}`, `/s/${index % 99}`]),
+        ...keyed(1000, (index) => [`agent-inject-secret-${index}`, "a/b"]),
+        ...keyed(1000, (index) => [`secret-volume-path-${index}`, `/s/${index % 99}`]),
       },
       {
-        containers: apps(50, () => ({ volumeMounts: mounts(99, (index) => `/s/${index}/in`) })),
-        volumes: times(5000, (index) => ({ name: `v${index}` })),
+        containers: apps(18, () => ({ volumeMounts: mounts(99, (index) => `/s/${index}/in`) })),
+        volumes: times(300, (index) => ({ name: `v${index}` })),
       },
     ),
-  "vault: 9,000 copied and patched mounts": () =>
+  "vault: 1,990 copied and patched mounts": () =>
     vaultPod(
       {
         "agent-copy-volume-mounts": "c0",
         "agent-json-patch": patching({ name: "A" }),
         "agent-init-json-patch": patching({ name: "A" }),
       },
-      oneApp({ volumeMounts: mounts(9000, (index) => `/run/${index}`) }),
+      oneApp({ volumeMounts: mounts(1990, (index) => `/run/${index}`) }),
     ),
   "vault: a deep JSON patch": () =>
     vaultPod({

@@ -4,6 +4,7 @@ import { quoted } from "../../base/words.ts";
 import type { SecretSpec } from "../../plan/plan.ts";
 import { prefixOf } from "../../plan/variable-names.ts";
 import type { Findings } from "../findings.ts";
+import { countEntries } from "../limits.ts";
 
 const MAX_SECRETS = 5000;
 
@@ -14,6 +15,7 @@ export function readSecretList(entries: string[], place: string, findings: Findi
     findings.refuse({ code: "MIMIR_LIMIT", place, reason, remedy: "Keep several keys under one path." });
     return [];
   }
+  if (!countEntries(entries.length, place, findings)) return [];
   const queries = new Map<string, string>();
   const read = (entry: string): SecretSpec => {
     const secret = readEntry(entry, place, queries);

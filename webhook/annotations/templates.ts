@@ -7,8 +7,10 @@ import type { Findings } from "../findings.ts";
 import { mimirKey } from "./schema.ts";
 
 /** What one review may spend on compiling its templates. The unit is one token of a Go template. */
-export const TEMPLATE_WORK = 25_000;
+const TEMPLATE_WORK = 25_000;
 
+// A pod that is large in other ways has less left for its templates.
+const WORK_PER_ENTRY = 4;
 const WORK_PER_TEMPLATE = 4;
 const WORK_PER_ERROR = 12;
 // The error suggests the nearest of some hundreds of names.
@@ -19,7 +21,7 @@ const WORK_PER_UNKNOWN_FUNCTION = 400;
  * webhook get a warning and not a refusal, since they may well be right, and the agent compiles them anyway.
  */
 export async function checkTemplates(plan: Plan, findings: Findings, keyOf = mimirKey): Promise<void> {
-  let left = findings.isExhaustive ? Infinity : TEMPLATE_WORK;
+  let left = findings.isExhaustive ? Infinity : TEMPLATE_WORK - WORK_PER_ENTRY * findings.entries;
   for (const [index, { name, text, engine, delimiters = plan.delimiters }] of plan.templates.entries()) {
     const place = keyOf(`template-${name}`);
     const spend: Meter = (work) => {

@@ -23,7 +23,9 @@ export const isInjected = ({ name }: Container): boolean => name === INIT_CONTAI
 /** Does not assume that the pod is well formed, so it can be called before `shapeProblems`. */
 export function hasContainer(pod: Pod, matches: (container: Container) => boolean): boolean {
   const lists = [pod.spec?.initContainers, pod.spec?.containers];
-  return lists.some((list) => Array.isArray(list) && list.some((each) => isObject(each) && matches(each)));
+  return lists.some(
+    (list) => Array.isArray(list) && list.some((each) => typeof each?.name === "string" && matches(each)),
+  );
 }
 
 export const hasOurAgent = (pod: Pod): boolean => hasContainer(pod, isInjected);

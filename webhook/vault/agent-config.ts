@@ -18,10 +18,12 @@ export function inEffect(
   findings: Findings,
 ): [annotations: Record<string, unknown>, defaults: Record<string, string>] {
   const configMap = CONFIG_MAP_KEYS.map((key) => all[key]).find((value) => value !== undefined);
-  if (!String(configMap ?? "").trim()) return [all, defaults];
-  const replaced = Object.keys(all).filter((key) => variantOf(key) && REPLACED.test(key.slice(key.indexOf("/") + 1)));
+  if (typeof configMap !== "string" || !configMap.trim()) return [all, defaults];
+  const replaced = new Set(
+    Object.keys(all).filter((key) => variantOf(key) && REPLACED.test(key.slice(key.indexOf("/") + 1))),
+  );
   for (const key of replaced) warnOfReplaced(key, findings);
-  return [without(all, (key) => replaced.includes(key)), without(defaults, (name) => REPLACED.test(name))];
+  return [without(all, (key) => replaced.has(key)), without(defaults, (name) => REPLACED.test(name))];
 }
 
 const without = <Value>(record: Record<string, Value>, drops: (key: string) => boolean): Record<string, Value> =>

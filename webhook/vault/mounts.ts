@@ -1,9 +1,10 @@
 import { posix } from "node:path";
 import { quoted } from "../../base/words.ts";
 import type { Findings } from "../findings.ts";
+import { countEntries } from "../limits.ts";
 import { VOLUMES } from "../patch/volumes.ts";
 import { hidesAgent, normalised, SERVICE_ACCOUNT_PATH, sameFolder } from "../pod/mount-paths.ts";
-import type { PodSpec, Volume, VolumeMount } from "../pod/pod.ts";
+import { isInjected, type PodSpec, type Volume, type VolumeMount } from "../pod/pod.ts";
 import { enclosingPaths } from "../pod/sorted-paths.ts";
 import { mountPathsIn } from "./json-patch.ts";
 import type { Settings } from "./settings.ts";
@@ -111,7 +112,10 @@ function copiedMounts(spec: PodSpec, { pod, keyOf }: Settings, findings: Finding
       remedy: "If the agent needs it, mount it elsewhere.",
     });
   }
-  return mounts.filter(({ mountPath }) => !hidesAgent(mountPath));
+  // Each of the two injected containers gets a copy, unless an earlier call has given it one.
+  const given = (spec.initContainers ?? []).filter(isInjected).flatMap(({ volumeMounts }) => volumeMounts ?? []);
+  const copies = Math.max(0, 2 * mounts.length - given.length);
+  return countEntries(copies, place, findings) ? mounts.filter(({ mountPath }) => !hidesAgent(mountPath)) : [];
 }
 
 /** Refuses paths outside the agent's mounts. Such a file could only have come from a custom Vault Agent image. */

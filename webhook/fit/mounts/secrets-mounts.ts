@@ -2,7 +2,7 @@ import { isWithin } from "../../../base/paths.ts";
 import { OWN_FOLDER, OWN_FOLDER_FLAG } from "../../../plan/pod-layout.ts";
 import { RUNTIME_VOLUME } from "../../../plan/runtime-volume.ts";
 import { PREFIX } from "../../annotations/schema.ts";
-import { excesses } from "../../limits.ts";
+import { checkLimits, countEntries } from "../../limits.ts";
 import { VOLUMES } from "../../patch/volumes.ts";
 import { type Container, isInjected, type VolumeMount } from "../../pod/pod.ts";
 import { enclosingPaths } from "../../pod/sorted-paths.ts";
@@ -31,15 +31,18 @@ function canAdd(
   folders: VolumeMount[],
   { injection: { plan }, placement: { targets }, findings }: FitContext,
 ): boolean {
-  const paths = [
-    ...folders.map(({ mountPath }) => mountPath),
-    ...plan.files.flatMap(({ name, mount }) => (mount ? name + mount : [])),
-  ];
-  const length = paths.reduce((sum, path) => sum + path.length, 0);
-  const amounts = { addedMounts: targets.length * paths.length, addedMountText: targets.length * length };
-  const faults = excesses("metadata.annotations", amounts);
-  for (const fault of faults) findings.refuse(fault);
-  return faults.length === 0;
+  const files = plan.files.filter(({ mount }) => mount);
+  const paths = new Set([...folders.map(({ mountPath }) => mountPath), ...files.map(({ mount }) => mount)]);
+  let [count, length] = [targets.length * (folders.length + files.length), 0];
+  for (const text of [...paths, ...files.map(({ name }) => name)]) length += text?.length ?? 0;
+  // On a second call they are there already, and have been counted.
+  for (const { volumeMounts } of targets) {
+    count -= new Set(volumeMounts?.map(({ mountPath }) => mountPath).filter((path) => paths.has(path))).size;
+  }
+  const place = "metadata.annotations";
+  return (
+    countEntries(count, place, findings) && checkLimits(place, { addedMountText: targets.length * length }, findings)
+  );
 }
 
 const secretsMountsOf = ({ volumeMounts }: Container): VolumeMount[] =>
