@@ -122,7 +122,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_STORE_UNREACHABLE: ["The connection to the store could not be made, broke off or timed out.", "Check the address, DNS, network policies and any service mesh."],
   MIMIR_TARGET_INVALID: ["The API server refuses the Secret that a MimirSecret makes.", "Give it the keys that its type needs and under 1 MiB of data, and check admission policies."],
   MIMIR_TARGET_NOT_OWNED: ["The target Secret exists and does not belong to this MimirSecret, so it is left alone.", "Delete it, or choose another `target.name`."],
-  MIMIR_TEMPLATES_UNCHECKED: ["`lint` was not given the ConfigMap that holds a pod's templates.", "Add its file with another `-f`."],
+  MIMIR_TEMPLATES_UNCHECKED: ["`lint` was not given the ConfigMap that holds a pod's templates, or its inline ones are too large for the webhook to check.", "Give `mimir lint` the pod, and the ConfigMap with another `-f`."],
   MIMIR_TEMPLATE_CALL: ["A template function cannot use its arguments, or the template called `fail`.", "Check the call at the line and column given."],
   MIMIR_TEMPLATE_FUNCTION: ["A template names a function that is unknown or refused.", "Use one of the [functions](template-functions.md)."],
   MIMIR_TEMPLATE_LIMIT: ["A template goes over one of the [limits](templates.md#limits).", "Look for a loop or recursion that does not end, or split the template."],

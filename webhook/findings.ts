@@ -1,8 +1,8 @@
 import { type ErrorCode, type Fault, MimirError } from "../base/errors.ts";
 import { nearest } from "../base/words.ts";
 
-// In pairs of characters compared. Enough for forty misspelt names in a pod that has hundreds.
-const SUGGESTION_WORK = 3_000_000;
+// In pairs of characters compared. Enough for forty misspelt names in a pod that has a hundred.
+const SUGGESTION_WORK = 1_500_000;
 
 /** The faults that were found after a list was full. */
 export interface Unlisted {

@@ -19,7 +19,7 @@ export const POD_LIMITS = {
   values: { most: 100_000, of: "JSON values", remedy: "Move long lists, such as env, to a ConfigMap." },
   entries: {
     most: 6000,
-    of: "annotations, listed paths, containers, volumes, mounts and secret variables in all",
+    of: "annotations, listed paths, volumes, mounts and secret variables in all, with three for each container",
     remedy: "Use fewer, or split the pod. Each mount-NAME and each secrets folder is a mount in every container.",
   },
   annotationBytes: { most: 256 * KIB, of: "bytes of annotations", remedy: TO_CONFIG_MAP },
@@ -97,6 +97,9 @@ export function annotationsFit(pod: Pod, findings: Findings): boolean {
 
 const textOf = (value: unknown): string => (typeof value === "string" ? value : "");
 
+// A container may get a launcher and a probe, with mounts for them.
+const ENTRIES_PER_CONTAINER = 3;
+
 /** For a spec that has no `shapeProblems`. */
 export function specFits(spec: PodSpec, findings: Findings): boolean {
   const containers = containersOf(spec);
@@ -107,7 +110,11 @@ export function specFits(spec: PodSpec, findings: Findings): boolean {
   const [{ mounts, mountText }, { references, referenceText }] = [mountsIn(spec), referencesIn(spec)];
   return (
     checkLimits("spec", { mountText, references, referenceText }, findings) &&
-    countEntries(named.length + mounts + references, "spec", findings)
+    countEntries(
+      ENTRIES_PER_CONTAINER * containers.length + (spec.volumes?.length ?? 0) + mounts + references,
+      "spec",
+      findings,
+    )
   );
 }
 

@@ -75,5 +75,12 @@ function pathInPod({ workload: { template } }: ManifestPod, place: string): Path
   return ["metadata", "annotations"];
 }
 
-const indexOf = (list: unknown, name: string | undefined): number =>
-  Array.isArray(list) && name !== undefined ? list.findIndex((item) => item?.name === name) : -1;
+// A list is indexed once, since each of its items may have a fault.
+const indexes = new WeakMap<object, Map<unknown, number>>();
+
+function indexOf(list: unknown, name: string | undefined): number {
+  if (!Array.isArray(list) || name === undefined) return -1;
+  const byName = indexes.get(list) ?? new Map(list.map((item, index) => [item?.name, index] as const).reverse());
+  indexes.set(list, byName);
+  return byName.get(name) ?? -1;
+}

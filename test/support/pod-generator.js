@@ -45,6 +45,7 @@ export const STARTS = [
 
 const JUNK = [null, "", "text", 0, -1, 1e21, true, [], [null], [[]], ["text"], {}, [{}], { toString: 1, valueOf: 1 }];
 const VOLUMES = ["mimir-secrets", "mimir-support", "vault-secrets", "v0", "v1", "v2"];
+const IDENTITIES = ["AWS_WEB_IDENTITY_TOKEN_FILE", "AZURE_CLIENT_ID", "GOOGLE_APPLICATION_CREDENTIALS"];
 const FOLDERS = ["/mnt/secrets", "/vault/secrets", "/var/run", "/run", "/etc", "/d", "/d/0"];
 
 class Generator {
@@ -82,8 +83,9 @@ class Generator {
       image: "app:1",
       command: ["app", ...this.few((index) => `p${index}`)],
       ...this.sometimes({
+        envFrom: [{ configMapRef: { name: "settings" } }],
         args: ["istio-iptables", "-o", "1,2"],
-        env: this.few(variable),
+        env: [...this.few(variable), ...dice.upTo(1, () => ({ name: dice.pick(IDENTITIES), value: this.path(0) }))],
         volumeMounts: this.few(mount),
         volumeDevices: [{ name: "v0", devicePath: "/dev/d" }],
         ports: this.few((index) => ({ containerPort: 9000 + index })),
@@ -175,6 +177,7 @@ class Generator {
         "agent-copy-volume-mounts": "app",
         "agent-json-patch": JSON.stringify(patch),
         "agent-init-first": "true",
+        "auth-type": dice.pick(["kubernetes", "aws", "gcp", "azure"]),
       }),
       ...this.some(file),
     );

@@ -7,18 +7,19 @@ import { longName, manyStraySettings, manyUnknownContainers, times } from "./cos
 const VAULT = "vault.hashicorp.com/";
 const ROOM = 250 * 1024;
 
-export const filled = (piece, length = ROOM) => piece.repeat(length / Buffer.byteLength(piece));
-const keyed = (count, entry) => Object.fromEntries(times(count, entry));
-const apps = (count, fields = () => ({})) =>
+const filled = (piece, length = ROOM) => piece.repeat(length / Buffer.byteLength(piece));
+export const keyed = (count, entry) => Object.fromEntries(times(count, entry));
+export const apps = (count, fields = () => ({})) =>
   times(count, (index) => ({ name: `c${index}`, image: "app:1", command: ["app"], ...fields(index) }));
-const oneApp = (fields, spec) => ({ containers: apps(1, () => fields), ...spec });
-const mounts = (count, path, fields) => times(count, (index) => ({ name: "v", mountPath: path(index), ...fields }));
-const references = (count, from = 0) =>
+export const oneApp = (fields, spec) => ({ containers: apps(1, () => fields), ...spec });
+export const mounts = (count, path, fields) =>
+  times(count, (index) => ({ name: "v", mountPath: path(index), ...fields }));
+export const references = (count, from = 0) =>
   times(count, (index) => ({ name: `V${index}`, value: `mimir:a/${from + index}#k` }));
 const labels = (count) => keyed(count, (index) => [`k${index}`, ""]);
 const handlebars = (text) => podWith({ "template-t": text, "engine-t": "handlebars" });
 
-function vaultPod(settings, spec) {
+export function vaultPod(settings, spec) {
   const all = Object.entries({ "agent-inject": "true", role: "app", ...settings });
   return {
     ...podWith({}, spec),
@@ -42,8 +43,8 @@ const everything = () =>
       ...keyed(300, (index) => [`template-${index}`, "x"]),
     },
     {
-      containers: apps(600, (index) => ({
-        env: [...references(2, 2 * index), ...times(30, (at) => ({ name: `E${at}`, value: "x" }))],
+      containers: apps(500, (index) => ({
+        env: [...references(2, 2 * index), ...times(40, (at) => ({ name: `E${at}`, value: "x" }))],
         volumeMounts: mounts(2, (at) => `/d/${at}`),
       })),
       resources: { limits: { cpu: "1", memory: "1Gi" } },
@@ -93,10 +94,10 @@ export const WORST_PODS = {
       { containers: apps(1000) },
     ),
   "2,900 single files": () => podWith({ templates: "t", ...keyed(2900, (index) => [`mount-${index}`, `/f/${index}`]) }),
-  "1,000 containers, 3,000 signals": () =>
+  "700 containers, 3,000 signals": () =>
     podWith(
       { templates: "t", ...keyed(3000, (index) => [`on-change-${index}`, `signal:HUP:p${index}`]) },
-      { containers: apps(1000) },
+      { containers: apps(700) },
     ),
   "1,000 wrapped containers": () =>
     podWith(
@@ -176,14 +177,27 @@ export const WORST_PODS = {
         volumes: times(300, (index) => ({ name: `v${index}` })),
       },
     ),
-  "vault: 1,990 copied and patched mounts": () =>
+  "vault: 1,950 copied and patched mounts": () =>
     vaultPod(
       {
         "agent-copy-volume-mounts": "c0",
         "agent-json-patch": patching({ name: "A" }),
         "agent-init-json-patch": patching({ name: "A" }),
       },
-      oneApp({ volumeMounts: mounts(1990, (index) => `/run/${index}`) }),
+      oneApp({ volumeMounts: mounts(1950, (index) => `/run/${index}`) }),
+    ),
+  "vault: 4,000 keys for the login": () =>
+    vaultPod({ "auth-type": "aws", ...keyed(4000, (index) => [`auth-config-secret-keys${index}`, "x"]) }),
+  "vault: a cloud identity many times over": () =>
+    vaultPod(
+      { "agent-configmap": "agent" },
+      oneApp(
+        {
+          env: times(25_000, () => ({ name: "GOOGLE_APPLICATION_CREDENTIALS", value: "/d/1/token" })),
+          volumeMounts: mounts(1950, (index) => `/d/${index}`),
+        },
+        { volumes: [{ name: "v", projected: { sources: [{ serviceAccountToken: { path: "token" } }] } }] },
+      ),
     ),
   "vault: a deep JSON patch": () =>
     vaultPod({

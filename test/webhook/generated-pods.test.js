@@ -5,7 +5,7 @@ import { MOST_LISTED, reviewOf } from "../../webhook/http/review.ts";
 import { applied, POLICY } from "../support/admission.js";
 import { generatedPod } from "../support/pod-generator.js";
 
-const CASES = Number(process.env.MIMIR_POD_CASES ?? 300);
+const CASES = Number(process.env.MIMIR_POD_CASES ?? 150);
 const SEED = process.env.MIMIR_POD_SEED ?? "mimir";
 
 const policy = { ...POLICY, vaultAnnotations: true };

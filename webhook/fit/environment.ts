@@ -118,7 +118,7 @@ function wrapInLauncher(
   if (own.length === 0) findings.refuse(noCommand(container, all, policy));
   const refuse = (variable: string, problem: Pick<Fault, "reason" | "remedy">): void =>
     findings.refuse({ code: "MIMIR_VARIABLE", place: `container ${name}: env ${variable}`, ...problem });
-  const expanded = expandedNames([command, args, env?.map(({ value }) => value)]);
+  const expanded = expandedNames([command, args, env?.map(({ value }) => value)], references);
   for (const reference of references) {
     const problem = launchProblem(reference, expanded);
     if (problem) refuse(reference.name, problem);

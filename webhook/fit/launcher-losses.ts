@@ -8,11 +8,16 @@ import type { NamedReference } from "./references.ts";
 // The launcher's shell takes about 2 MiB of the runtime volume.
 const LEAST_VOLUME_SIZE = "8Mi";
 
-/** The names that these texts use as `$(NAME)`. To the kubelet, `$$` is a plain `$`. */
-export function expandedNames(fields: unknown[]): Set<string | undefined> {
-  const texts = fields.flat().filter((text) => typeof text === "string");
-  const uses = texts.flatMap((text) => [...text.replaceAll("$$", "").matchAll(/\$\((\w+)\)/g)]);
-  return new Set(uses.map(([, name]) => name));
+/** The names of the references that these texts use as `$(NAME)`. To the kubelet, `$$` is a plain `$`. */
+export function expandedNames(fields: unknown[], references: NamedReference[]): Set<string | undefined> {
+  const [names, used] = [new Set(references.map(({ name }) => name)), new Set<string>()];
+  const text = names.size > 0 ? fields.flat().join("\n") : "";
+  // One match at a time, since a list of them all could have a million.
+  const use = /\$\$|\$\((\w+)\)/g;
+  for (let found = use.exec(text); found; found = use.exec(text)) {
+    if (names.has(found[1] as string)) used.add(found[1] as string);
+  }
+  return used;
 }
 
 /**
@@ -31,7 +36,7 @@ export function launcherLoss(
   if (!names.every(isShellName) || new Set(names).size < names.length || envFrom?.length)
     return "a shell may not pass all of its variables on as they are (envFrom, or an unusual or repeated name)";
   const paths = volumeMounts?.map(({ subPathExpr }) => subPathExpr);
-  const expanded = expandedNames([command, args, env.map(({ value }) => value), paths]);
+  const expanded = expandedNames([command, args, env.map(({ value }) => value), paths], references);
   if (references.some(({ name }) => expanded.has(name))) return "the kubelet needs the value for a $(NAME)";
   if (runsOtherCommands(container)) return "its exec probes and hooks may need the value";
   // Some sandboxed runtimes have no subPath mounts, and a profile may list the programs that can run.

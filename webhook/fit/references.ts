@@ -32,12 +32,14 @@ export function referencesOf(
   findings: Findings,
   recorded?: Map<string, string>,
 ): NamedReference[] {
-  return (env ?? []).flatMap((variable, index) => {
-    const text = referenceText(variable, recorded?.get(`${container}/${variable.name}`));
-    const place = `container ${container}: env ${variable.name}`;
-    const reference = text === undefined ? undefined : findings.attempt(() => parseReference(text, place));
-    return reference ? { ...reference, name: variable.name, index } : [];
-  });
+  const references: NamedReference[] = [];
+  for (const [index, variable] of (env ?? []).entries()) {
+    const text = referenceText(variable, variable.value ? undefined : recorded?.get(`${container}/${variable.name}`));
+    if (text === undefined) continue;
+    const reference = findings.attempt(() => parseReference(text, `container ${container}: env ${variable.name}`));
+    if (reference) references.push({ path: reference.path, key: reference.key, name: variable.name, index });
+  }
+  return references;
 }
 
 // The reference is encoded into a file's path (see `variableFile`), which must stay within Linux's limit.

@@ -71,8 +71,9 @@ function copyFor(type: string, spec: PodSpec, takesKey: boolean): CloudIdentity 
   // Google's configuration names its token's file, and admission cannot read it.
   const tokens = type === "gcp" ? tokenMountsOf(source, spec) : [];
   if (type === "gcp" && tokens.length === 0 && !takesKey) return undefined;
+  const copied = source.env.filter((variable) => isSign(variable) || cloud.others.includes(variable.name));
   return {
-    env: source.env.filter((variable) => isSign(variable) || cloud.others.includes(variable.name)),
+    env: [...new Map(copied.map((variable) => [variable.name, variable])).values()],
     mounts: [...cloud.signs.flatMap((name) => mountHolding(source, valueIn(source, name)) ?? []), ...tokens],
   };
 }
@@ -80,10 +81,14 @@ function copyFor(type: string, spec: PodSpec, takesKey: boolean): CloudIdentity 
 /** Of two variables with one name, the kubelet takes the last. */
 const valueIn = ({ env }: Container, name: string): unknown => env?.findLast((each) => each.name === name)?.value;
 
+// Linux opens no file by a longer path.
+const PATH_MAX = 4096;
+
 function mountHolding({ volumeMounts }: Container, path: unknown): VolumeMount | undefined {
-  if (typeof path !== "string" || !path.startsWith("/")) return undefined;
+  if (typeof path !== "string" || !path.startsWith("/") || path.length > PATH_MAX) return undefined;
+  const file = normalised(path);
   return (volumeMounts ?? [])
-    .filter(({ mountPath }) => isWithin(normalised(mountPath), normalised(path)))
+    .filter(({ mountPath }) => isWithin(normalised(mountPath), file))
     .sort((a, b) => b.mountPath.length - a.mountPath.length)[0];
 }
 

@@ -5,6 +5,7 @@ import { checkTemplates } from "../annotations/templates.ts";
 import { amountOf } from "../annotations/values.ts";
 import type { VaultLayout } from "../annotations/vault-layout.ts";
 import type { Findings } from "../findings.ts";
+import { countEntries } from "../limits.ts";
 import { VOLUMES } from "../patch/volumes.ts";
 import { type EnvVar, escapeForKubelet, type Pod, type PodSpec, type VolumeMount } from "../pod/pod.ts";
 import { annotationsOf } from "../pod/workloads.ts";
@@ -73,6 +74,8 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     agentConfig,
   };
   const identity = cloudIdentityOf(spec, login.type, plan, [...folders, home, ...mounted.mounts]);
+  // Both injected containers get these.
+  if (!countEntries(2 * identity.mounts.length, "spec", findings)) identity.mounts = [];
   const vaultLayout: VaultLayout = {
     optIn: keyOf("agent-inject"),
     folders,

@@ -45,8 +45,10 @@ export function loginOf(settings: Settings, usual: Plan, policy: Policy, finding
 
 function report({ problems, warnings }: AuthReading, { authConfig, keyOf, has }: Settings, findings: Findings): void {
   // An annotation that is present but invalid has been reported already, and is not missing as well.
+  const reported = new Set(findings.problems.map(({ place }) => place));
   for (const problem of problems) {
-    if (!findings.problems.some(({ place }) => place === problem.place)) findings.refuse(problem);
+    if (!reported.has(problem.place)) findings.refuse(problem);
+    reported.add(problem.place);
   }
   // The administrator's defaults may be meant for pods with another method.
   const own = new Set([...authConfig.keys()].map(annotationFor).filter(has).map(keyOf));

@@ -1,0 +1,42 @@
+import { PassThrough } from "node:stream";
+import { expect, test } from "vitest";
+import { BACKLOG_LIMIT, Intake } from "../../webhook/http/intake.ts";
+import { whyUnread } from "../../webhook/http/review.ts";
+import { skim } from "../../webhook/http/skim.ts";
+import { podWith } from "../support/admission.js";
+import { reviewBody } from "../support/worst-reviews.js";
+
+const SIZE = 4 * 2 ** 20;
+const large = (namespace) => Buffer.from(String(reviewBody("/mutate", podWith(), namespace)).padEnd(SIZE));
+
+/** A stream stands in for the request, so that the test decides when each review leaves the backlog. */
+function arrive(intake, body, { breaksOff = false } = {}) {
+  const request = Object.assign(new PassThrough(), { headers: { "content-length": `${body.length}` } });
+  const arrival = new Promise((resolve) => intake.read(request, (error, read) => resolve(error ?? read)));
+  if (breaksOff) request.write(body.subarray(0, SIZE / 2), () => setImmediate(() => request.destroy(new Error())));
+  else request.end(body);
+  return arrival;
+}
+
+test("a namespace with a full backlog has only its own large reviews turned away, until there is room", async () => {
+  const [intake, body, waiting] = [new Intake(), large("busy"), []];
+  expect(await arrive(intake, body, { breaksOff: true })).toMatchObject({ statusCode: 400 });
+  while (waiting.length < BACKLOG_LIMIT / SIZE) waiting.push(await arrive(intake, body));
+  const obstacle = async (next) => whyUnread((await arrive(intake, next)).open());
+  expect(whyUnread(waiting.at(-1).open())).toBeUndefined();
+  expect(await obstacle(body)).toMatchObject({ code: "MIMIR_LIMIT", place: "namespace busy" });
+  expect(await obstacle(large("other"))).toBeUndefined();
+  expect(await obstacle(reviewBody("/mutate", podWith(), "busy"))).toBeUndefined();
+  waiting[0].release();
+  expect(await obstacle(body)).toBeUndefined();
+});
+
+test("skimming drops the old object and managedFields, and no text that only looks like them", () => {
+  const annotations = { managedFields: '"oldObject":{ \\', 'a"oldObject': { kept: ["]}\\", "é"] } };
+  const review = (unread) => ({
+    object: { managedFields: unread && [unread], annotations },
+    oldObject: unread,
+    last: 1,
+  });
+  expect(JSON.parse(skim(Buffer.from(JSON.stringify(review(annotations))), 100).text)).toEqual(review(null));
+});
