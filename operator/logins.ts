@@ -19,6 +19,8 @@ export interface SharedLogin extends VaultSession {
   /** What its record is known to hold. */
   saved: Pick<LoginRecord, "session" | "sparedUntil">;
   saving?: Promise<void>;
+  /** False until a save has been tried. */
+  mayHaveRecord: boolean;
 }
 
 interface Settings {
@@ -43,7 +45,7 @@ export class Logins {
   resume(records: LoginRecord[]): void {
     for (const record of records) {
       try {
-        this.#add(record);
+        this.#add(record).mayHaveRecord = true;
       } catch (error) {
         logWarning(this.#settings.log, error, "saved login");
       }
@@ -70,6 +72,7 @@ export class Logins {
     const { id, identity, login, sparedUntil, saved } = shared;
     const session = login.stored;
     if (!login.used || (saved.session === session && saved.sparedUntil === sparedUntil)) return;
+    shared.mayHaveRecord = true;
     shared.saving = this.#settings.records
       .save(id, { id, identity: storeIdentity(identity), session, sparedUntil })
       .then(() => {
@@ -93,7 +96,8 @@ export class Logins {
   /** Drops saved logins that no resource claims. They are not revoked: a lost record may have held a lease in use. */
   async forgetUnused(): Promise<void> {
     const unused = [...this.#byId.values()].filter(({ members }) => members.size === 0);
-    await Promise.all(unused.map((shared) => this.#end(shared, false)));
+    // One at a time, since the saves of every namespace wait in the same line.
+    for (const shared of unused) if (shared.members.size === 0) await this.#end(shared, false);
   }
 
   async #end(shared: SharedLogin, revoke: boolean): Promise<boolean> {
@@ -102,7 +106,7 @@ export class Logins {
     if (this.#byIdentity.get(key) === shared) this.#byIdentity.delete(key);
     if (revoke) await shared.login.revoke([]);
     await shared.saving;
-    await this.#settings.records.remove(shared.id);
+    if (shared.mayHaveRecord) await this.#settings.records.remove(shared.id);
     return revoke;
   }
 
@@ -119,7 +123,8 @@ export class Logins {
       log: taggedLog(log, { account: `${account.namespace}/${account.name}` }),
     });
     const saved = { session, sparedUntil };
-    const shared = { id, identity, login, source, members: new Set<string>(), sparedUntil, saved };
+    const members = new Set<string>();
+    const shared = { id, identity, login, source, members, sparedUntil, saved, mayHaveRecord: false };
     this.#byId.set(id, shared);
     this.#byIdentity.set(identityKey(identity), shared);
     return shared;

@@ -140,11 +140,12 @@ export class Operator {
     }
   }
 
-  #secretChanged({ metadata: { uid, resourceVersion, ownerReferences = [] } }: Resource): void {
+  #secretChanged({ metadata: { namespace, uid, resourceVersion, ownerReferences = [] } }: Resource): void {
     const [named, known] = [ownerReferences.find(({ controller }) => controller)?.uid, this.#owners.get(uid)];
     // A restore over the Secret may strip its owner reference, or put back one with the uid from the backup.
     const owner = named && this.#managed.has(named) ? named : (known ?? named);
-    if (owner === undefined) return;
+    // Anybody can write any uid into a reference, but none reaches across namespaces.
+    if (owner === undefined || (this.#managed.get(owner)?.owner.namespace ?? namespace) !== namespace) return;
     this.#owners.set(uid, owner);
     this.#managed.get(owner)?.observeSecret(resourceVersion);
   }

@@ -90,3 +90,17 @@ test("an edit for which there is no room is reported, and the last spec is still
   await expect.poll(data).toEqual({ password: "second" });
   expect(condition().reason).toBe("OverBudget");
 });
+
+test("a Secret that names another namespace's MimirSecret as its owner makes no work for it", async () => {
+  const { apply, hog, mimirPath, cluster, resource, secret } = await setUp();
+  await apply({ mimirPath });
+  const reads = () => cluster.requests.filter((request) => request === "GET secrets").length;
+  const before = reads();
+  const { labels } = secret().metadata;
+  const ownerReferences = [{ kind: "MimirSecret", name: "app", uid: resource().metadata.uid, controller: true }];
+  cluster.put("secrets", "hog", { metadata: { name: "decoy", labels, ownerReferences } });
+  // It reads no Secret, and is served after the watch has told of the decoy.
+  hog.put("invalid", { mimirPath: "secret/../sys" });
+  await expect.poll(() => cluster.list("events", "hog")).toHaveLength(1);
+  expect(reads()).toBe(before);
+});
