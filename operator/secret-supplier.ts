@@ -102,6 +102,10 @@ export class SecretSupplier {
 
   async stop(): Promise<void> {
     this.#check?.cancel();
+    await this.#stopSyncer();
+  }
+
+  async #stopSyncer(): Promise<void> {
     await this.#syncer?.stop();
     this.#syncer = undefined;
   }
@@ -121,7 +125,7 @@ export class SecretSupplier {
 
   async #start({ desired, seconds }: Approval): Promise<void> {
     const { owner, logins, guard, onProgress, log } = this.#settings;
-    await this.stop();
+    await this.#stopSyncer();
     if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
       const leaving = this.shared && logins.leave(this.shared, owner.uid, this.snapshot.leasesEnd);

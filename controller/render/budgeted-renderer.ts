@@ -9,9 +9,10 @@ import { checkBudget } from "./budget.ts";
 import { MemoryAccount } from "./memory-account.ts";
 import type { PassOutput } from "./pass.ts";
 import { type LoopSettings, RenderLoop } from "./render-loop.ts";
-import { sizeOfAnswer, sizeOfRequest, sum } from "./sizes.ts";
+import { sizeOfAnswer, sizeOfGenerated, sizeOfRequest, sum } from "./sizes.ts";
 
-export interface RendererSettings extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked"> {
+export interface RendererSettings
+  extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked" | "firstRequest"> {
   /** What logs call it. */
   label: string;
   /**
@@ -43,14 +44,14 @@ export class BudgetedRenderer implements Renderer {
   revision?: number;
 
   constructor(settings: RendererSettings, { cache, clock }: { cache(): SecretCache; clock: Clock }) {
-    const { namespace, place, output, checked } = settings;
+    const { namespace, place, output, checked, firstRequest } = settings;
     this.id = digestOf(settings.definition);
     this.path = settings.label;
     this.interval = settings.interval;
     this.keyFiles = settings.keyFiles;
     this.#cache = cache;
     this.#account = new MemoryAccount(namespace, place);
-    this.#loopSettings = { namespace, place, output, checked, clock, owner: this };
+    this.#loopSettings = { namespace, place, output, checked, firstRequest, clock, owner: this };
     this.#loop = new RenderLoop(this.#loopSettings);
   }
 
@@ -93,9 +94,10 @@ export class BudgetedRenderer implements Renderer {
     this.#account.note({ files: sum(files.values(), ({ bytes }) => BYTES_PER_FILE + bytes.length), nextFiles: 0 });
   }
 
-  reserve({ entries = [] }: PassOutput, fresh: SecretRequest[]): void {
+  reserve({ entries = [], remembered }: PassOutput, fresh: SecretRequest[]): void {
     const replies = this.#replyBytes() + sum(fresh, (request) => BYTES_PER_REQUEST + 2 * sizeOfRequest(request));
-    this.#account.reserve({ replies, nextFiles: sum(entries, ([, { length }]) => BYTES_PER_FILE + length) });
+    const nextFiles = sum(entries, ([, { length }]) => BYTES_PER_FILE + length);
+    this.#account.reserve({ replies, nextFiles, generated: sum(remembered.values(), sizeOfGenerated) });
   }
 
   wake(): void {

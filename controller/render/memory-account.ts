@@ -10,6 +10,8 @@ const BLOCK = 16 * 1024;
 const DEFAULT_MEMORY_LIMIT = 384 * MIB;
 // What is counted is held two or three times, with the saved state. Node itself and the render processes need the rest.
 const POOL_SHARE = 1 / 6;
+// Of what the other namespaces have left of the pool, so that there is always some for the next.
+const NAMESPACE_SHARE = 2 / 3;
 
 function poolSize(): number {
   const limit = process.constrainedMemory();
@@ -19,13 +21,15 @@ function poolSize(): number {
 let pool: number | undefined;
 const heldByNamespace = new Map<string, number>();
 
-type Holdings = Record<"replies" | "files" | "nextFiles", number>;
+type Holdings = Record<"replies" | "files" | "nextFiles" | "generated", number>;
 
-/** The memory that one resource holds. A namespace may hold no more of the pool than it leaves free for the others. */
+const NOTHING: Holdings = { replies: 0, files: 0, nextFiles: 0, generated: 0 };
+
+/** The memory that one resource holds, as a part of its namespace's share of the pool. */
 export class MemoryAccount {
   readonly #namespace: string;
   readonly #place: string;
-  #holdings: Holdings = { replies: 0, files: 0, nextFiles: 0 };
+  #holdings = NOTHING;
   #closed = false;
 
   constructor(namespace: string, place: string) {
@@ -43,7 +47,7 @@ export class MemoryAccount {
     if (growth > 0) {
       pool ??= poolSize();
       const own = heldByNamespace.get(this.#namespace) ?? 0;
-      const share = (pool - sum(heldByNamespace.values(), (bytes) => bytes) + own) / 2;
+      const share = NAMESPACE_SHARE * (pool - sum(heldByNamespace.values(), (bytes) => bytes) + own);
       if (own + growth > share) throw this.#noRoom(Math.max(0, share));
     }
     this.note(change);
@@ -59,7 +63,7 @@ export class MemoryAccount {
   }
 
   close(): void {
-    this.note({ replies: 0, files: 0, nextFiles: 0 });
+    this.note(NOTHING);
     this.#closed = true;
   }
 
@@ -78,6 +82,6 @@ export class MemoryAccount {
 }
 
 /** New files take the place of the old. */
-function chargeFor({ replies, files, nextFiles }: Holdings): number {
-  return Math.floor((replies + Math.max(files, nextFiles)) / BLOCK) * BLOCK;
+function chargeFor({ replies, files, nextFiles, generated }: Holdings): number {
+  return Math.floor((replies + Math.max(files, nextFiles) + generated) / BLOCK) * BLOCK;
 }

@@ -4,7 +4,7 @@ import type { TemplateSandbox } from "../../engine/render/renderer.ts";
 import type { Answer, Generated, Secret, SecretRequest, TemplateHost } from "../../templates/host.ts";
 import { compileKey, type Entry, type KeyDefinition } from "../key-renderers.ts";
 import { checkBudget } from "./budget.ts";
-import { sizeOfAnswer, sizeOfRequest, sum } from "./sizes.ts";
+import { sizeOfAnswer, sizeOfGenerated, sizeOfRequest, sum } from "./sizes.ts";
 import { type Guard, type Task, TooCostly } from "./task.ts";
 
 /** An answer as it travels: an error's class would not arrive in another process. */
@@ -88,6 +88,7 @@ class Pass {
   // Many keys may share one request, and it may be large.
   readonly #ids = new WeakMap<SecretRequest, string>();
   #requestBytes = 0;
+  #rememberedBytes = 0;
   readonly asked: PassOutput["asked"] = new Map();
   readonly remembered: PassOutput["remembered"] = new Map();
 
@@ -119,7 +120,8 @@ class Pass {
       }
       complete &&= made !== undefined;
       bytes += sum(made ?? [], ([, { length }]) => length);
-      checkBudget(output, bytes, place);
+      // Generated values are saved with the output, whether or not they are printed.
+      checkBudget(output, bytes + this.#rememberedBytes, place);
       checkBudget("keys", entries.length + (made?.length ?? 0), place);
       entries.push(...(made ?? []));
     }
@@ -148,6 +150,7 @@ class Pass {
   #remember(key: string, make: () => Generated): string {
     const text = this.#input.remembered.get(key);
     const value = this.remembered.get(key) ?? (text === undefined ? make() : { text });
+    if (!this.remembered.has(key)) this.#rememberedBytes += sizeOfGenerated(value);
     this.remembered.set(key, value);
     return value.text;
   }

@@ -17,6 +17,8 @@ export interface CheckedKeys {
 export interface LoopSettings extends Pick<PassInput, "place" | "output"> {
   namespace: string;
   checked(): Promise<CheckedKeys>;
+  /** One that is known without rendering, which saves the pass that would find it. */
+  firstRequest?: SecretRequest;
   owner: {
     /** Throws a MimirError if there is no room to hold what a pass gave. `fresh` are the requests not yet made. */
     reserve(output: PassOutput, fresh: SecretRequest[]): void;
@@ -59,7 +61,9 @@ export class RenderLoop {
   #rest?: { atLeastUntil: number; until: number; cancel(): void };
 
   constructor(settings: LoopSettings) {
+    const { firstRequest } = settings;
     this.#settings = settings;
+    if (firstRequest) this.#asked = new Map([[JSON.stringify(firstRequest), firstRequest]]);
   }
 
   get running(): boolean {
@@ -125,11 +129,11 @@ export class RenderLoop {
     const { clock } = this.#settings;
     const fresh = (): Attempt => ({ passes: 0, requests: new Set(), startedAt: clock.wallTime() });
     if (this.#rest) return clock.now() >= (changed ? this.#rest.atLeastUntil : this.#rest.until) ? fresh() : undefined;
-    if (!this.#attempt || (changed && this.#attempt.ended)) return fresh();
-    if (changed) return this.#attempt;
+    if (changed) return this.#attempt?.ended === false ? this.#attempt : fresh();
     // No key is published before all are, so a pass with only some of the replies would be spent for nothing.
-    const anyPending = [...answers.values()].some(({ status }) => status === "pending");
-    return !anyPending && [...answers.keys()].some((id) => !this.#given.has(id)) ? this.#attempt : undefined;
+    if ([...answers.values()].some(({ status }) => status === "pending")) return undefined;
+    if (!this.#attempt) return fresh();
+    return [...answers.keys()].some((id) => !this.#given.has(id)) ? this.#attempt : undefined;
   }
 
   async #pass(attempt: Attempt, answers: Map<string, Answer>, remembered: PassInput["remembered"]): Promise<void> {
@@ -171,9 +175,10 @@ export class RenderLoop {
     this.#remembered = remembered;
     this.#handedOver = false;
     this.#files = entries && new Map(entries.map(([name, bytes]) => [name, { bytes, mode: 0o400 }]));
-    this.#error = fault && new MimirError(fault);
     attempt.ended = Boolean(entries || fault);
     if (attempt.ended) this.#overruns = 0;
+    // An overrun stands until a whole render has kept to the budget.
+    if (this.#overruns === 0) this.#error = fault && new MimirError(fault);
   }
 }
 

@@ -1,6 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { setPriority } from "node:os";
 import { join } from "node:path";
 import { MimirError } from "../../base/errors.ts";
 import { BUDGET, MIB, overBudget } from "./budget.ts";
@@ -19,7 +18,6 @@ const MOST_BYTES_BETWEEN_TASKS = 40 * MIB;
 const RETIRE_AFTER_SECONDS = 60;
 // A core dump would hold secrets. The limit of time ends a process whose parent was killed.
 const SHELL = `ulimit -c 0; ulimit -t ${2 * RETIRE_AFTER_SECONDS}; exec "$@"`;
-const NICENESS = 5;
 const WATCH_INTERVAL = 25;
 const IDLE_TIMEOUT = 5000;
 
@@ -37,9 +35,12 @@ export async function runInProcess<Output>(request: TaskRequest, terms: Terms): 
   terms.stop.throwIfAborted();
   const child = takeIdle() ?? start();
   try {
-    const reply = await supervise<Output>(child, request, terms);
+    const before = usageOf(child).seconds;
+    const reply = await supervise<Output>(child, request, { ...terms, seconds: before + terms.seconds });
+    // Unlike the task's own figure, this holds the start of the process and the decoding of the request.
+    const seconds = Math.max(reply.seconds, usageOf(child).seconds - before);
     keepOrRetire(child);
-    return reply;
+    return { ...reply, seconds };
   } catch (error) {
     child.kill("SIGKILL");
     throw error;
@@ -57,11 +58,6 @@ function start(): ChildProcess {
   // During a task, the timer that watches it keeps this process alive.
   child.unref();
   child.channel?.unref();
-  try {
-    if (child.pid) setPriority(child.pid, NICENESS);
-  } catch {
-    // It has ended already, or this process is nicer still.
-  }
   return child;
 }
 
@@ -82,16 +78,16 @@ function keepOrRetire(child: ChildProcess): void {
   else idle.set(child, setTimeout(retire, IDLE_TIMEOUT).unref());
 }
 
+/** Here `terms.seconds` is the most that the process may have used in all. */
 function supervise<Output>(child: ChildProcess, request: TaskRequest, terms: Terms): Promise<TaskReply<Output>> {
   const { seconds, place, stop } = terms;
-  const before = usageOf(child).seconds;
   let cleanUp = (): void => {};
   return new Promise<TaskReply<Output>>((resolve, reject) => {
     const watch = setInterval(() => {
       const usage = usageOf(child);
       if (stop.aborted) reject(stop.reason);
       else if (usage.bytes > MOST_BYTES) reject(overBudget("heapMib", place));
-      else if (usage.seconds - before > seconds) reject(overBudget("seconds", place));
+      else if (usage.seconds > seconds) reject(overBudget("seconds", place));
     }, WATCH_INTERVAL);
     // V8 aborts or traps when the heap is full.
     const onEnd = (_: unknown, signal?: string | null): void =>

@@ -4,7 +4,7 @@ import { FairQueue } from "../../base/fair-queue.ts";
 import { withLimits } from "../../templates/limits.ts";
 import { BUDGET, checkBudget } from "./budget.ts";
 import { runInProcess } from "./render-process.ts";
-import { type Guard, perform, type Task, type TaskReply, TooCostly } from "./task.ts";
+import { type Guard, perform, secondsSince, type Task, type TaskReply, TooCostly } from "./task.ts";
 
 // The queues belong to the process, as do the thread and the memory that they share out.
 const mainThread = new FairQueue({ total: 1 });
@@ -12,10 +12,9 @@ const mainThread = new FairQueue({ total: 1 });
 const processes = new FairQueue({ total: 2, each: 1 });
 
 // The allowance on the main thread. Ordinary templates stay far below it, so most installations never start a process.
-const MAIN_THREAD_MILLISECONDS = 20;
 const MAIN_THREAD_LIMITS = {
-  steps: 20_000,
-  seconds: MAIN_THREAD_MILLISECONDS / 1000,
+  steps: 15_000,
+  seconds: 0.02,
   outputBytes: 65_536,
   stringBytes: 65_536,
   items: 2000,
@@ -73,18 +72,18 @@ async function takeTurn<Input, Output>(
   // After a slow task the thread is left alone for as long again, since a renewal takes many turns of the event loop.
   const pause = busyUntil - performance.now();
   await (pause > 2 ? sleep(pause) : nextTurn());
-  const start = performance.now();
+  const start = process.cpuUsage();
   const reply = await perform(task, input, mainThreadGuard()).catch(() => undefined);
-  busyUntil = 2 * performance.now() - start;
+  busyUntil = performance.now() + 1000 * secondsSince(start);
   return reply;
 }
 
 function mainThreadGuard(): Guard {
   // From the first piece on, so that loading a library does not count.
-  let deadline: number | undefined;
+  let start: NodeJS.CpuUsage | undefined;
   return (work) => {
-    deadline ??= performance.now() + MAIN_THREAD_MILLISECONDS;
-    if (performance.now() > deadline) throw new TooCostly();
+    start ??= process.cpuUsage();
+    if (secondsSince(start) > MAIN_THREAD_LIMITS.seconds) throw new TooCostly();
     try {
       return withLimits(MAIN_THREAD_LIMITS, work);
     } catch (error) {

@@ -1,5 +1,5 @@
 import { type Json, JsonNumber } from "../../base/json.ts";
-import type { Answer, SecretRequest } from "../../templates/host.ts";
+import type { Answer, Generated, SecretRequest } from "../../templates/host.ts";
 import type { KeyDefinition } from "../key-renderers.ts";
 
 // Estimates of memory, in bytes. Each item counts for something, or a million empty ones would be free.
@@ -33,6 +33,8 @@ export function sizeOfRequest({ path, data = {} }: SecretRequest): number {
   const dataBytes = sum(Object.entries(data), ([name, value]) => BYTES_PER_ITEM + name.length + value.length);
   return path.length + queryItems * BYTES_PER_ITEM + dataBytes;
 }
+
+export const sizeOfGenerated = ({ text }: Generated): number => 2 * BYTES_PER_ITEM + text.length;
 
 export function sizeOfKey(key: KeyDefinition): number {
   if (key.kind === "template") return key.source.text.length;

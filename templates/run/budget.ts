@@ -1,11 +1,12 @@
-import { checkLimit } from "../limits.ts";
+import { checkLimit, LIMITS } from "../limits.ts";
 import { Builder } from "../values/builder.ts";
 import { Dict, List, type Value } from "../values/value.ts";
 
 // Rough costs, so that a step is about the same work whatever it does.
 const BYTES_PER_STEP = 128;
 const BYTES_PER_ITEM = 48;
-const STEPS_BETWEEN_CLOCK_CHECKS = 2000;
+// So under a lower limit of steps, the clock is read more often.
+const CLOCK_CHECKS = 2500;
 const BYTES_COUNTED_ONCE = 4096;
 const BYTES_BETWEEN_MEASUREMENTS = 4 * 1024 * 1024;
 
@@ -23,7 +24,7 @@ export class Budget {
   #steps = 0;
   #unmeasured = 0;
   #written = 0;
-  #nextClockCheck = STEPS_BETWEEN_CLOCK_CHECKS;
+  #nextClockCheck = LIMITS.steps.most / CLOCK_CHECKS;
   #started: NodeJS.CpuUsage | undefined;
 
   /** `roots` gives every value that the template can still reach, from which its memory use is measured. */
@@ -39,7 +40,7 @@ export class Budget {
 
   /** Enforces the time limit, for work that steps undercount. It uses CPU time, so a busy node fails no template. */
   checkClock(): void {
-    this.#nextClockCheck = this.#steps + STEPS_BETWEEN_CLOCK_CHECKS;
+    this.#nextClockCheck = this.#steps + LIMITS.steps.most / CLOCK_CHECKS;
     this.#started ??= process.cpuUsage();
     const { user, system } = process.cpuUsage(this.#started);
     checkLimit("seconds", (user + system) / 1e6);
