@@ -60,6 +60,12 @@ export async function startProvider(
     };
   }
 
+  /** "mounted", or the error. As the kubelet does, it asks again while the volume waits to be rendered. */
+  async function outcome(uid, parameters) {
+    const { details = "mounted" } = await mount(uid, parameters).catch((error) => error);
+    return details.startsWith("MIMIR_RENDER_PENDING") ? outcome(uid, parameters) : details;
+  }
+
   let stopped;
   const stop = () => {
     client.close();
@@ -77,6 +83,7 @@ export async function startProvider(
     failing: () => provider.failing,
     call,
     mount,
+    outcome,
     stop,
     release: (uid) => provider.release(uid),
     logged: () => lines.join("\n"),
