@@ -1,0 +1,98 @@
+// npm run bench:rendering [-- -t NAME]: what costly resources do to the built operator and CSI provider.
+// SEEDS=FROM-TO searches for worse ones instead. DIST names another build, and NODE_BINARY another Node.
+import { beforeAll, describe, test } from "vitest";
+import {
+  busyTemplate,
+  hugeOutputObjects,
+  hugeOutputSpec,
+  objectsOf,
+  specOf,
+} from "../../test/support/costly-resources.js";
+import { generateObjects, generateSpec, SECRETS } from "../../test/support/resource-generator.js";
+import { useStore } from "../../test/support/store.js";
+import { startOperator, startProvider } from "./subjects.js";
+
+const store = useStore();
+beforeAll(() => Promise.all(Object.entries(SECRETS).map(([path, values]) => store.put(path, values))));
+
+const SUBJECTS = [
+  {
+    name: "operator",
+    start: startOperator,
+    build: specOf,
+    generate: generateSpec,
+    plain: { mimirPath: "api/small" },
+    huge: hugeOutputSpec(),
+    many: 1000,
+    largestOutput: 700_000,
+    worstSeeds: [],
+  },
+  {
+    name: "provider",
+    start: startProvider,
+    build: objectsOf,
+    generate: generateObjects,
+    plain: "- {objectName: a, secretPath: api/small, secretKey: k}",
+    huge: hugeOutputObjects(),
+    // A node's pods.
+    many: 110,
+    largestOutput: 4_000_000,
+    worstSeeds: [],
+  },
+];
+
+const READS_ONE = '{{ secret "api/small" "k" }}';
+const READS_MANY = '{{ range $n := 30 }}{{ len (secret (print "api/long?n" $n) "k") }}{{ end }}';
+
+function report(name, subject, outcomes, more = "") {
+  const { stall, peak, seconds, alive } = subject.figures();
+  const counts = new Map();
+  for (const outcome of outcomes) counts.set(outcome() ?? "waiting", (counts.get(outcome() ?? "waiting") ?? 0) + 1);
+  const results = alive ? [...counts].map(([outcome, count]) => `${count} ${outcome}`).join(", ") : "ENDED";
+  console.log(`${name}: stall ${stall} ms, peak ${peak} MiB, main thread ${seconds.toFixed(1)} s; ${results}${more}`);
+}
+
+describe.for(SUBJECTS)("$name", ({ name, start, build, generate, plain, huge, many, largestOutput, worstSeeds }) => {
+  /** Submits `count` copies, spread over `namespaces`, and then one ordinary resource in a namespace of its own. */
+  function scenario(label, value, { count = 1, namespaces = 1, awaited = count } = {}) {
+    test(label, async () => {
+      const subject = await start(store);
+      const outcomes = Array.from({ length: count }, (_, n) =>
+        subject.submit(`noisy-${n % namespaces}`, `r${n}`, value),
+      );
+      await subject.until(() => outcomes.some((outcome) => outcome()));
+      const begun = performance.now();
+      await subject.until(subject.submit("quiet", "app", build(1, READS_ONE)));
+      const wait = ((performance.now() - begun) / 1000).toFixed(1);
+      await subject.until(() => outcomes.filter((outcome) => outcome()).length >= awaited);
+      report(`${name}, ${label}`, subject, outcomes, `; another namespace waited ${wait} s`);
+    });
+  }
+
+  if (process.env.SEEDS) {
+    test("search", async () => {
+      const [from, to] = process.env.SEEDS.split("-").map(Number);
+      const subject = await start(store);
+      for (let seed = from; seed <= to && subject.figures().alive; seed++) {
+        const generated = generate(seed);
+        subject.reset();
+        const outcome = subject.submit("noisy", `r${seed}`, generated.value);
+        await subject.until(outcome);
+        report(`${name}, ${generated.name}`, subject, [outcome]);
+        subject.remove("noisy", `r${seed}`);
+      }
+    });
+    return;
+  }
+
+  const large = build(1, `{{ sprig_repeat ${largestOutput} "x" }}`);
+  scenario("plain", plain, { count: many, namespaces: 10 });
+  scenario("ordinary templates", build(3, READS_ONE), { count: many, namespaces: 10 });
+  scenario("huge output", huge);
+  scenario("many, each with seconds of work", build(10, busyTemplate()), { count: many, awaited: 3 });
+  scenario("many, each nearly too costly for the main thread", build(5, busyTemplate(5000)), { count: many });
+  scenario("many, each with large output", large, { count: many });
+  scenario("many, each with large replies", build(1, READS_MANY), { count: 110 });
+  scenario("large output in ten namespaces", large, { count: many, namespaces: 10 });
+  for (const seed of worstSeeds) scenario(generate(seed).name, generate(seed).value, { count: 4, namespaces: 2 });
+});
