@@ -4,7 +4,8 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { freePort } from "../../cli/openbao/server.ts";
 import { scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
-import { addSecret, loginPod, lookUp } from "./pods.js";
+import { localVaultPod, mounting } from "../support/vault-pods.js";
+import { addSecret, keyAt, loginPod, lookUp } from "./pods.js";
 
 const store = useStore();
 
@@ -65,6 +66,25 @@ test("a role with bind_secret_id off needs no secret ID", async () => {
   const pod = await podOf(role, undefined, { config: { "secret-id-file-path": "" } });
   await pod.init();
   expect(pod.read("pin")).toBe("4711");
+});
+
+test("Vault Agent's configuration can name the login", async () => {
+  const role = await newRole();
+  const ids = scratch({ rid: role.id, sid: await role.secretId() });
+  const configIn = (folder) => `auto_auth {
+      method "approle" { config = { role_id_file_path = "${ids}/rid", secret_id_file_path = "${ids}/sid" } }
+    }
+    template { destination = "${folder}/pin", contents = ${JSON.stringify(keyAt("api/app", "pin"))} }`;
+  const pod = await localVaultPod(
+    store,
+    () => ({ role: undefined, "agent-configmap": "hcl", "agent-copy-volume-mounts": "app" }),
+    {
+      spec: mounting(ids),
+      configMaps: ({ folder }) => ({ hcl: { "config.hcl": configIn(folder), "config-init.hcl": configIn(folder) } }),
+    },
+  );
+  const agent = await pod.run();
+  expect([pod.read("pin"), agent.stderr.includes("logged in")]).toEqual(["4711", false]);
 });
 
 describe("a wrapped secret ID", () => {

@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { unlinkSync } from "node:fs";
 import { asMimirError, systemCode } from "../../../base/errors.ts";
 import { objectAt, stringAt } from "../../../base/json.ts";
 import { logError } from "../../../base/log.ts";
@@ -111,7 +111,7 @@ export class AppRole implements OpenedMethod {
   /** Removal is Vault Agent's default, and a Secret's volume is read-only. So that it fails there is no fault. */
   #remove(file: string): void {
     try {
-      rmSync(file);
+      unlinkSync(file);
     } catch (error) {
       const cause = systemCode(error);
       this.#context.log[cause === "EROFS" ? "debug" : "warn"](
