@@ -20,7 +20,7 @@ export { googleCredentialFiles } from "./google-credentials.ts";
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
 
 /** From a key or from federation where the variables give one of those, and else from the metadata server, as on GKE. */
-export async function googleAccessToken(context: IdentityContext): Promise<AccessToken> {
+async function googleAccessToken(context: IdentityContext): Promise<AccessToken> {
   const credentials = findGoogleCredentials(context.env);
   if (!credentials) return requestAccessToken(context, metadataRequest(context, "default/token"));
   const type = stringAt(credentials.json, "type") ?? "service_account";
