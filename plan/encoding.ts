@@ -8,6 +8,9 @@ const COMPRESSED = "gzip:";
 // Linux caps one environment string at 128 KiB, and annotations may hold twice that.
 const CHUNK = 96 * 1024;
 
+// Far above any plan that the webhook writes. `mimir doctor` reads every pod's, and a pod's author can forge one.
+const MOST_BYTES = 32 * 1024 * 1024;
+
 export interface PlanVariable {
   name: string;
   value: string;
@@ -55,7 +58,9 @@ async function parse(text: string): Promise<Partial<StoredPlan> | undefined> {
   try {
     if (!text.startsWith(COMPRESSED)) return JSON.parse(text);
     const { gunzipSync } = await import("node:zlib");
-    return JSON.parse(gunzipSync(Buffer.from(text.slice(COMPRESSED.length), "base64")).toString());
+    return JSON.parse(
+      gunzipSync(Buffer.from(text.slice(COMPRESSED.length), "base64"), { maxOutputLength: MOST_BYTES }).toString(),
+    );
   } catch {
     return undefined;
   }
