@@ -2,8 +2,11 @@ import type { V1ContainerStatus } from "@kubernetes/client-node";
 import { Semaphore } from "../../base/semaphore.ts";
 import { pathOf } from "../../kube/client.ts";
 import { hasEnded } from "../../kube/pods.ts";
+import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/pod.ts";
+import { annotationsOf } from "../../webhook/pod/workloads.ts";
+import { optInOf } from "../../webhook/vault/variants.ts";
 import { checkFiles, checkInitMode, checkLog, checkProbeEvent, filesIn, probeEventIn } from "./agent-report.ts";
 import { isFailed, ok, type Result, skipped, unlessRefused } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
@@ -40,11 +43,14 @@ const SIDE_BY_SIDE = 10;
 const MOST_TIMEOUTS = 6;
 const DAY = 86_400_000;
 
-const ADVICE: Advice = {
-  code: "MIMIR_AGENT_FAILING",
-  memory: `Raise ${PREFIX}memory-limit, or vault-k8s's agent-limits-mem. The agent's log may say by how much.`,
-  image: "Check that nodes can pull the chart's image, and that agent.imagePullSecrets exist in this namespace.",
-};
+function adviceFor(pod: LivePod): Advice {
+  const vault = dialectOf(pod) === "vault" ? optInOf(annotationsOf(pod))?.variant.prefix : undefined;
+  return {
+    code: "MIMIR_AGENT_FAILING",
+    memory: `Raise ${vault ? `${vault}agent-limits-mem` : `${PREFIX}memory-limit`}. The agent's log may say by how much.`,
+    image: "Check that nodes can pull the chart's image, and that agent.imagePullSecrets exist in this namespace.",
+  };
+}
 
 const STARTING = skipped("The pod is still starting, so its files were not checked.", "Run this again in a moment.");
 
@@ -91,9 +97,9 @@ export class AgentChecker {
 
   async check(pod: LivePod): Promise<Result[]> {
     if (hasEnded(pod)) return checkEndedPod(pod);
-    const failures = injectedIn(pod).flatMap((status) => presentFailures(status, pod, ADVICE));
+    const failures = injectedIn(pod).flatMap((status) => presentFailures(status, pod, adviceFor(pod)));
     if (failures.length > 0) return failures;
-    const kills = injectedIn(pod).flatMap((status) => pastKills(status, pod, ADVICE));
+    const kills = injectedIn(pod).flatMap((status) => pastKills(status, pod, adviceFor(pod)));
     const results = [...kills, ...unconfiguredContainers(pod)];
     const present = await (pod.status?.phase === "Running" ? this.#checkRunning(pod) : this.#checkStarting(pod));
     return [...results, ...present.filter(({ status }) => status !== "ok" || !results.some(isFailed))];
@@ -186,7 +192,7 @@ function checkEndedPod(pod: LivePod): Result[] {
   const counts = ({ state }: V1ContainerStatus): boolean => !appRan || state?.terminated?.reason === "OOMKilled";
   const failures = injectedIn(pod).flatMap((status) => {
     const isOld = ageOf(status.state?.terminated?.finishedAt) > DAY;
-    const found = counts(status) ? presentFailures(status, pod, ADVICE) : [];
+    const found = counts(status) ? presentFailures(status, pod, adviceFor(pod)) : [];
     return found.map((result): Result => (isOld ? { ...result, status: "warning" } : result));
   });
   return failures.length > 0 ? failures : [ok("The pod has ended, and its status shows no failure of the agent.")];

@@ -1,3 +1,5 @@
+import { podTerms } from "../../agent/pod-terms.ts";
+import { useTerms } from "../../base/terms.ts";
 import { pathOf } from "../../kube/client.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
@@ -43,6 +45,8 @@ export async function examinePod(run: Run, pod: LivePod): Promise<void> {
 
 /** Checks the pod's templates, and its login and paths against the store. */
 export async function examinePlan({ runner, cluster, trust }: Run, pod: LivePod, plan: Plan): Promise<void> {
+  // A run tries the store as one pod at most, so its remedies can name that pod's annotations.
+  useTerms(podTerms(plan));
   if (plan.agentConfig) {
     const { results = [], completed } =
       (await runner.attempt("templates", () => checkAgentConfigMap(cluster, pod, plan))) ?? {};

@@ -71,7 +71,9 @@ export async function checkPods(cluster: Cluster, scope: Scope, pods: LivePod[])
 async function withFit([object, results]: Examined): Promise<Examined> {
   const pod = object as LivePod;
   if (hasEnded(pod)) return [pod, results];
-  const fit = await planIn(pod).then((plan) => (plan ? checkPodFit(pod, plan) : []), failedWithError);
+  const fit = await planIn(pod)
+    .then((plan) => (plan ? checkPodFit(pod, plan) : []))
+    .catch(failedWithError);
   return [pod, [fit, results].flat()];
 }
 

@@ -7,6 +7,7 @@ import { readObjects } from "../../csi/objects.ts";
 import { pathOf, type Resource } from "../../kube/client.ts";
 import { onStatus } from "../../kube/errors.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
+import { kubeletFacts } from "../lint/resources/provider-class.ts";
 import { NO_STORE } from "../manifests/offline.ts";
 import { failedWithFault, ok, type Result } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
@@ -16,6 +17,7 @@ import { fullName, type LivePod, scopeOf } from "./live-objects.ts";
 import { counted } from "./reported.ts";
 import type { Scope } from "./scope.ts";
 
+const DRIVER = "secrets-store.csi.k8s.io";
 export const CLASS_API = "apis/secrets-store.csi.x-k8s.io/v1";
 
 export interface ProviderClass extends Resource {
@@ -27,6 +29,14 @@ export type Classes = Map<string, ProviderClass>;
 
 export const isOurs = (found: ProviderClass): boolean => found.spec?.provider === "mimir";
 
+/** The pod's volumes of the driver. Each class is named as `NAMESPACE/NAME`. */
+export const mountsOf = ({ metadata, spec }: LivePod): [className: string, attributes: Record<string, string>][] =>
+  (spec.volumes ?? []).flatMap(({ csi: { driver, volumeAttributes = {} } = {} }) =>
+    driver === DRIVER
+      ? [[`${metadata.namespace}/${volumeAttributes.secretProviderClass ?? ""}`, volumeAttributes]]
+      : [],
+  );
+
 /** Undefined if the cluster does not have the resource type. */
 export function listClasses(cluster: Cluster, namespace?: string): Promise<Classes | undefined> {
   const found: Classes = new Map();
@@ -36,9 +46,20 @@ export function listClasses(cluster: Cluster, namespace?: string): Promise<Class
   return listing.then(() => found, onStatus([404], undefined));
 }
 
-export async function checkClasses(classes: ProviderClass[], { components, namespace }: Scope): Promise<Result[]> {
+/** A volume's own attributes are laid over its class's parameters, so a class may leave `objects` to its `pods`. */
+export async function checkClasses(
+  classes: ProviderClass[],
+  pods: LivePod[],
+  { components, namespace }: Scope,
+): Promise<Result[]> {
   const examined: Examined[] = [];
-  for (const each of classes) examined.push([each, await problemsOf(each, components?.csi[0])]);
+  const ownObjects = new Map(
+    pods.flatMap(mountsOf).flatMap(([name, { objects }]) => (objects ? [[name, objects]] : [])),
+  );
+  for (const each of classes) {
+    const parameters = { objects: ownObjects.get(fullName(each)) ?? "", ...each.spec?.parameters };
+    examined.push([each, await problemsOf(parameters, components?.csi[0])]);
+  }
   const wording = {
     lead: (names: string) => `SecretProviderClass ${names}:`,
     target: targetOfKind("secretproviderclass"),
@@ -50,18 +71,14 @@ export async function checkClasses(classes: ProviderClass[], { components, names
 }
 
 /** What the provider would refuse before it asks a store. */
-async function problemsOf({ spec }: ProviderClass, provider?: LivePod): Promise<Result[]> {
-  const facts = ["pod.namespace", "pod.name", "pod.uid", "serviceAccount.name"];
-  const attributes = {
-    ...spec?.parameters,
-    ...Object.fromEntries(facts.map((fact) => [`csi.storage.k8s.io/${fact}`, "a"])),
-  };
+async function problemsOf(parameters: Record<string, string>, provider?: LivePod): Promise<Result[]> {
+  const attributes = { ...parameters, ...kubeletFacts("default") };
   const storeAddress = (provider && settingOf(provider, "STORE_ADDRESS")) ?? NO_STORE;
   const allowedStores = splitList((provider && settingOf(provider, "ALLOW_STORE")) ?? "");
   const stores = new Stores({ ...DEFAULT_POLICY, ...parsedStores(storeAddress, allowedStores) }, {});
   const steps = [
     async () => readAttributes(JSON.stringify(attributes), stores),
-    () => readObjects(spec?.parameters?.objects ?? ""),
+    () => readObjects(parameters.objects ?? ""),
   ];
   const outcomes = await Promise.allSettled(steps.map((step) => step()));
   stores.close();

@@ -9,19 +9,15 @@ import { isRecent, type WarningEvent } from "./events.ts";
 import { type Examined, groupByCause } from "./grouping.ts";
 import { containerStatusesOf, fullName, isReady, kubectl, type LivePod, scopeOf } from "./live-objects.ts";
 import { listPods, START_TIME } from "./pods.ts";
-import { type Classes, checkClasses, isOurs, listClasses, type ProviderClass } from "./provider-classes.ts";
+import { type Classes, checkClasses, isOurs, listClasses, mountsOf, type ProviderClass } from "./provider-classes.ts";
 import { ageOf, ago, counted, excerpt, mimirErrorsAfterPreamble } from "./reported.ts";
 import type { Scope, Survey } from "./scope.ts";
 import { failedSetUp, hasStartedAContainer, whatItWaitsFor, whyUnscheduled } from "./stuck-pod.ts";
 
-const DRIVER = "secrets-store.csi.k8s.io";
 const FAILING = "MIMIR_VOLUME_FAILING";
 
 /** As `NAMESPACE/NAME`. */
-const classesMountedBy = ({ metadata, spec }: LivePod): string[] =>
-  (spec.volumes ?? []).flatMap(({ csi }) =>
-    csi?.driver === DRIVER ? `${metadata.namespace}/${csi.volumeAttributes?.secretProviderClass ?? ""}` : [],
-  );
+const classesMountedBy = (pod: LivePod): string[] => mountsOf(pod).map(([name]) => name);
 
 export const surveyVolumes: Survey = async (cluster, scope) => {
   const pods = await listPods(cluster, scope, (pod) => classesMountedBy(pod).length > 0);
@@ -29,7 +25,7 @@ export const surveyVolumes: Survey = async (cluster, scope) => {
   const classes = await unlessRefused(listClasses(cluster, scope.namespace), gaps);
   const results = [
     ...gaps,
-    ...(await checkClasses([...(classes?.values() ?? [])].filter(isOurs), scope)),
+    ...(await checkClasses([...(classes?.values() ?? [])].filter(isOurs), pods, scope)),
     ...(await checkMounts(pods, gaps.length > 0 ? undefined : (classes ?? new Map()), scope)),
   ];
   if (results.length > 0 || !classes) return results;
@@ -44,7 +40,7 @@ export async function checkVolumesOf(cluster: Cluster, pods: LivePod[], scope: S
   const listed = await unlessRefused(listClasses(cluster, scope.namespace), gaps);
   const classes = gaps.length > 0 ? undefined : (listed ?? new Map());
   const own = [...names].flatMap((name) => listed?.get(name) ?? []).filter(isOurs);
-  return [...gaps, ...(await checkClasses(own, scope)), ...(await checkMounts(pods, classes, scope))];
+  return [...gaps, ...(await checkClasses(own, pods, scope)), ...(await checkMounts(pods, classes, scope))];
 }
 
 /** One class, and the pods that mount it. */
@@ -53,9 +49,10 @@ export async function checkClassInUse(cluster: Cluster, found: ProviderClass, sc
     const message = `Its provider is ${quoted(found.spec?.provider ?? "")}, so it was not checked.`;
     return [skipped(message, "Set spec.provider to mimir, if Mimir is to serve it.")];
   }
-  const results = await checkClasses([found], scope);
+  const results: Result[] = [];
   const listing = listPods(cluster, scope, (pod) => !hasEnded(pod) && classesMountedBy(pod).includes(fullName(found)));
   const pods = await unlessRefused(listing, results);
+  results.unshift(...(await checkClasses([found], pods ?? [], scope)));
   if (pods?.length === 0)
     results.push(skipped("No pod mounts it, so no mount was checked.", "Run this again when one does."));
   // Their other volumes are not what was asked about, and must not pass for missing.

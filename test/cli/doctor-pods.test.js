@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { encodePlan } from "../../plan/encoding.ts";
 import { RESTART_EXIT_CODE } from "../../plan/runtime-volume.ts";
@@ -215,6 +216,12 @@ describe("past kills", () => {
     expect(await doctorOn({ pods: [await pod("web", { agent: after(terminated) })] })).toMatch(line);
   });
 
+  test("the remedy for a pod with Vault's annotations names one of those", async () => {
+    const annotations = { "openbao.org/agent-inject": "true" };
+    const web = await pod("web", { agent: after({ exitCode: 137, reason: "OOMKilled" }), metadata: { annotations } });
+    expect(await doctorOn({ pods: [web] })).toContain("Raise openbao.org/agent-limits-mem.");
+  });
+
   test.each(["webhook", "operator", "csi"])("a kill of the %s is named, with its chart value", async (name) => {
     const pods = [component(name, { container: after({ exitCode: 137, reason: "OOMKilled" }) })];
     expect(await doctorOn({ pods })).toMatch(
@@ -243,6 +250,14 @@ test.each([
   const { doctor, seen } = await clusterWith({ pods: [web] });
   expect(await doctor("web")).toMatch(/^skipped login .*neither login nor secrets were tried/m);
   expect(seen.requests).not.toContain("token default");
+});
+
+test("a forged plan that unpacks to a great size fails only its own pod", async () => {
+  const forged = await pod("forged");
+  const plan = JSON.stringify({ ...(await planIn(forged)), padding: " ".repeat(40e6) });
+  forged.spec.initContainers[0].env = [{ name: "MIMIR_PLAN", value: `gzip:${gzipSync(plan).toString("base64")}` }];
+  const text = await doctorOn({ pods: [forged, await pod("web")] });
+  expect(text).toMatch(/^failed pods MIMIR_PLAN_UNUSABLE .*shop\/forged.*^ok pods .* 1 pod/ms);
 });
 
 describe("the command", () => {

@@ -266,6 +266,14 @@ describe("CSI volumes", () => {
     expect(await doctor("web")).not.toContain("MIMIR_NOT_INJECTED");
   });
 
+  test("a class may leave its objects to the pod's volume", async () => {
+    const own = structuredClone(web());
+    own.spec.volumes[0].csi.volumeAttributes.objects = objects;
+    const secretproviderclasses = providerClass({ objects: undefined });
+    expect(await doctorOn({ secretproviderclasses, pods: [own, provider()] })).not.toMatch(/^failed/m);
+    expect(await doctorOn({ ...usual, secretproviderclasses })).toMatch(/^failed volumes .*objects: It is missing/m);
+  });
+
   test("a missing class is named, another provider's is left alone, and classes that may not be listed are not checked", async () => {
     expect(await doctorOn({ ...usual, secretproviderclasses: [] })).toMatch(
       /^failed volumes .*shop\/db does not exist/m,

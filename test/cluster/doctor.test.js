@@ -4,6 +4,8 @@ import { selfSignedServer } from "../../certs/issue.ts";
 import { helpExamples } from "../cli/help.js";
 import { AWKWARD } from "../cli/manifests.js";
 import { attempt, get, kubectl, NODE, run } from "./support/commands.js";
+import { component } from "./support/components.js";
+import { DRIVER, startCsiDriver } from "./support/csi-driver.js";
 import { IN_NAMESPACE, installMimir, NAMESPACE, untilServing, WEBHOOK } from "./support/mimir.js";
 import { mimirSecretHandle } from "./support/mimir-secrets.js";
 import { annotated, container } from "./support/pods.js";
@@ -289,6 +291,35 @@ test("stuck pods, a past kill, a refused StatefulSet and a MimirSecret that is n
   await project.apply(workload("CronJob", project.template({ annotations: { templates: "absent" } })));
   await project.kubectl("patch", "cronjob/web", "--patch", '{"spec":{"suspend":true}}');
   expect((await doctor("cj/web", "-n", project.name)).text).toMatch(/^failed templates MIMIR_NO_TEMPLATES/m);
+});
+
+test("a CSI volume that cannot be mounted, and one that is no longer rotated, are named", async () => {
+  const [stopDriver] = await Promise.all([startCsiDriver(), installMimir({ csi: { enabled: true } })]);
+  onTestFinished(stopDriver);
+  await component("csi").ready();
+  const project = await newProject();
+  const mounting = async (name, secretPath) => {
+    const parameters = { roleName: project.name, refreshInterval: "1s" };
+    parameters.objects = JSON.stringify([{ objectName: "key", secretPath, secretKey: "key" }]);
+    const header = { apiVersion: "secrets-store.csi.x-k8s.io/v1", kind: "SecretProviderClass", metadata: { name } };
+    await project.apply({ ...header, spec: { provider: "mimir", parameters } });
+    const csi = { driver: DRIVER, readOnly: true, volumeAttributes: { secretProviderClass: name } };
+    const app = { volumeMounts: [{ name: "keys", mountPath: "/keys" }] };
+    return project.createPod({ annotations: { inject: "false" }, spec: { volumes: [{ name: "keys", csi }] }, app });
+  };
+  const path = await project.secret("app", { key: "canary-value" });
+  const denied = await mounting("theirs", "secret/theirs");
+  const served = await (await mounting("own", path)).started();
+  expect(await doctor("secretproviderclass/own", "-n", project.name)).toEqual({
+    code: 0,
+    text: expect.stringMatching(/^ok volumes In 1 pod .*the node's provider is ready/m),
+  });
+  await store("DELETE", path.replace("/", "/metadata/"));
+  const examine = async () => (await doctor("-n", project.name)).text;
+  const stale = new RegExp(`^failed volumes MIMIR_SECRET_MISSING .*${served.name}.*not kept current`, "m");
+  await expect.poll(examine, { interval: 2000 }).toMatch(stale);
+  expect(await examine()).toMatch(new RegExp(`^failed volumes MIMIR_DENIED .*${denied.name}.*cannot be mounted`, "m"));
+  await project.kubectl("delete", "pods", "--all");
 });
 
 test("a pod with Vault's annotations is told to wait for the switch, and is then checked like any other", async () => {

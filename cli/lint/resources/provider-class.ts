@@ -108,7 +108,7 @@ function checkLogin({ object, parameters, mount }: Use, stores: Stores) {
 }
 
 /** What the kubelet adds to a class's parameters. Only the account matters to a check. */
-const kubeletFacts = (account: string): Record<string, string> => ({
+export const kubeletFacts = (account: string): Record<string, string> => ({
   "csi.storage.k8s.io/pod.namespace": "default",
   "csi.storage.k8s.io/pod.name": "pod",
   "csi.storage.k8s.io/pod.uid": "pod",
