@@ -25,8 +25,10 @@ interface StoredEvent extends Resource {
   series?: { lastObservedTime?: string };
 }
 
-/** An Event that keeps happening is written at least every five minutes, so one that is older than this has stopped. */
-export const isRecent = ({ age }: WarningEvent): boolean => age < 11 * 60_000;
+export const PROVIDER = "mimir-csi";
+
+/** Whether it may still be happening. The provider repeats an Event every thirty minutes, and others within five. */
+export const isRecent = ({ age, source }: WarningEvent): boolean => age < (source === PROVIDER ? 33 : 11) * 60_000;
 
 const MOST_PER_OBJECT = 30;
 const MOST_CHARACTERS = 4096;

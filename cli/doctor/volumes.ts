@@ -5,7 +5,7 @@ import { hasEnded } from "../../kube/pods.ts";
 import { failed, isFailed, ok, type Result, skipped, unlessRefused, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Components } from "./components.ts";
-import { isRecent, type WarningEvent } from "./events.ts";
+import { isRecent, PROVIDER, type WarningEvent } from "./events.ts";
 import { type Examined, groupByCause } from "./grouping.ts";
 import { containerStatusesOf, fullName, isReady, kubectl, type LivePod, scopeOf } from "./live-objects.ts";
 import { listPods, START_TIME } from "./pods.ts";
@@ -132,9 +132,7 @@ function reportedFailures(pod: LivePod, events: WarningEvent[]): Result[] {
   const current = hasStartedAContainer(pod) ? events.filter(({ age }) => age < sinceStart) : events;
   const relevant = current.filter(
     ({ reason, source, message }) =>
-      source === "mimir-csi" ||
-      ROTATION_FAILURES.includes(reason) ||
-      (reason === "FailedMount" && /MIMIR_/.test(message)),
+      source === PROVIDER || ROTATION_FAILURES.includes(reason) || (reason === "FailedMount" && /MIMIR_/.test(message)),
   );
   return [...new Map(relevant.toReversed().map((event) => [event.reason, event])).values()].flatMap((event) => {
     const report = isRecent(event) ? failed : warning;

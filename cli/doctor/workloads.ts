@@ -58,6 +58,7 @@ export const surveyWorkloads: Survey = async (cluster, { namespace, vaultAnnotat
   for (const [kind, workload] of short) results.push(...refusedPodsOf(kind, workload, warnings as Warnings));
   const gaps = [...unlisted, ...(warnings?.gaps ?? [])];
   if (results.length > 0 || (count === 0 && gaps.length > 0)) return [...shortened(results), ...gaps];
+  if (count === 0) return [ok(`There is no workload ${scopeOf(namespace)}.`)];
   const refusals = warnings?.gaps.length ? "" : ", or opts in and has its pods refused";
   return [
     ok(`Of ${counted(count, "workload")} ${scopeOf(namespace)}, none has misplaced annotations${refusals}.`),

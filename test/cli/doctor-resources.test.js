@@ -251,7 +251,11 @@ describe("CSI volumes", () => {
     ],
     [
       "has expired",
-      { events: [event("web", "CredentialExpired", "MIMIR_CREDENTIAL_EXPIRED a: Ended.", { source: "mimir-csi" })] },
+      {
+        events: [
+          event("web", "CredentialExpired", "MIMIR_CREDENTIAL_EXPIRED a: Ended.", { source: "mimir-csi", minutes: 25 }),
+        ],
+      },
       /^failed volumes MIMIR_CREDENTIAL_EXPIRED/m,
     ],
     [

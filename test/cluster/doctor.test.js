@@ -293,30 +293,30 @@ test("stuck pods, a past kill, a refused StatefulSet and a MimirSecret that is n
   expect((await doctor("cj/web", "-n", project.name)).text).toMatch(/^failed templates MIMIR_NO_TEMPLATES/m);
 });
 
-test("a CSI volume that cannot be mounted, and one that is no longer rotated, are named", async () => {
+test("a CSI volume that cannot be mounted, and one whose credential has expired, are named", async () => {
   const [stopDriver] = await Promise.all([startCsiDriver(), installMimir({ csi: { enabled: true } })]);
   onTestFinished(stopDriver);
   await component("csi").ready();
   const project = await newProject();
   const mounting = async (name, secretPath) => {
-    const parameters = { roleName: project.name, refreshInterval: "1s" };
-    parameters.objects = JSON.stringify([{ objectName: "key", secretPath, secretKey: "key" }]);
+    const parameters = { roleName: project.name };
+    parameters.objects = JSON.stringify([{ objectName: "key", secretPath, secretKey: "password" }]);
     const header = { apiVersion: "secrets-store.csi.x-k8s.io/v1", kind: "SecretProviderClass", metadata: { name } };
     await project.apply({ ...header, spec: { provider: "mimir", parameters } });
     const csi = { driver: DRIVER, readOnly: true, volumeAttributes: { secretProviderClass: name } };
     const app = { volumeMounts: [{ name: "keys", mountPath: "/keys" }] };
     return project.createPod({ annotations: { inject: "false" }, spec: { volumes: [{ name: "keys", csi }] }, app });
   };
-  const path = await project.secret("app", { key: "canary-value" });
+  await createDatabaseRole(project.name, { default_ttl: "15s", max_ttl: "15s" });
   const denied = await mounting("theirs", "secret/theirs");
-  const served = await (await mounting("own", path)).started();
+  const served = await (await mounting("own", `database/creds/${project.name}`)).started();
   expect(await doctor("secretproviderclass/own", "-n", project.name)).toEqual({
     code: 0,
     text: expect.stringMatching(/^ok volumes In 1 pod .*the node's provider is ready/m),
   });
-  await store("DELETE", path.replace("/", "/metadata/"));
+  await store("DELETE", `sys/policies/acl/${project.name}`);
   const examine = async () => (await doctor("-n", project.name)).text;
-  const stale = new RegExp(`^failed volumes MIMIR_SECRET_MISSING .*${served.name}.*not kept current`, "m");
+  const stale = new RegExp(`^failed volumes MIMIR_CREDENTIAL_EXPIRED .*${served.name}.*not kept current`, "m");
   await expect.poll(examine, { interval: 2000 }).toMatch(stale);
   expect(await examine()).toMatch(new RegExp(`^failed volumes MIMIR_DENIED .*${denied.name}.*cannot be mounted`, "m"));
   await project.kubectl("delete", "pods", "--all");
