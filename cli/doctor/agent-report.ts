@@ -6,9 +6,7 @@ import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import { stringField } from "./cluster.ts";
 import { isRecent, type WarningEvent } from "./events.ts";
 import { kubectl, type LivePod } from "./live-objects.ts";
-import { ageOf, ago, counted, excerpt, mimirErrorsAfterPreamble, mimirErrorsIn } from "./reported.ts";
-
-const EXPIRED = "MIMIR_CREDENTIAL_EXPIRED";
+import { ageOf, ago, counted, EXPIRED, excerpt, mimirErrorsAfterPreamble, mimirErrorsIn } from "./reported.ts";
 
 const isFileHealth = (value: unknown): value is FileHealth =>
   isObject(value) &&
@@ -65,9 +63,6 @@ function failures(files: FileHealth[], log: string): Result[] {
   return [failed("MIMIR_AGENT_FAILING", `The agent cannot keep ${namesOf(files)} current.`, `See why: ${log}`)];
 }
 
-const withExpired = (code: string, text: string): string =>
-  code === EXPIRED && !text.includes("expired") ? `A credential has expired. ${text}` : text;
-
 /** The kubelet puts the output of the agent's failing liveness probe into an Event. */
 export const probeEventIn = (events: WarningEvent[]): WarningEvent | undefined =>
   events.find(
@@ -79,7 +74,7 @@ export function checkProbeEvent(event: WarningEvent, pod: LivePod): Result[] {
   const report = isRecent(event) ? failed : warning;
   const remedy = `It may have recovered since. See: ${kubectl(pod, "describe pod")}`;
   return mimirErrorsAfterPreamble(event.message).map(([code, text]) => ({
-    ...report(code, withExpired(code, text), remedy),
+    ...report(code, text, remedy),
     details: `The pod's Events said so ${ago(event.age)}.`,
   }));
 }
@@ -95,7 +90,7 @@ export function checkLog(log: string, pod: LivePod, container: string): Result[]
     : `${container} is still trying.`;
   // Other errors, such as those of one request to the API proxy, are followed by no `recovered`.
   const report = !started || errors.some(([code]) => code === EXPIRED) ? failed : warning;
-  return errors.map(([code, text]) => report(code, withExpired(code, text), remedy));
+  return errors.map(([code, text]) => report(code, text, remedy));
 }
 
 /** No agent runs, but the init container's termination message says when its first credential ends. */

@@ -2,6 +2,8 @@
 import type { ErrorCode } from "../../base/errors.ts";
 import { stringField } from "./cluster.ts";
 
+export const EXPIRED = "MIMIR_CREDENTIAL_EXPIRED";
+
 const MOST_ERRORS = 20;
 
 export const cut = (text: string, most: number): string => (text.length > most ? `${text.slice(0, most)}…` : text);
@@ -16,7 +18,10 @@ export function mimirErrorsIn(text: string): ReportedError[] {
   const lines = new Set(text.split("\n").map((line) => (line.startsWith("{") ? stringField(line, "msg") : line)));
   const errors = [...lines].flatMap((line): ReportedError[] => {
     const [, code, rest] = /^(MIMIR_[A-Z_]{1,40}) (.*)/.exec(line) ?? [];
-    return rest === undefined ? [] : [[code as ErrorCode, excerpt(rest)]];
+    if (rest === undefined) return [];
+    // Some reports say only that it has ended, and people search the output for this word.
+    const lead = code === EXPIRED && !rest.includes("expired") ? "A credential has expired. " : "";
+    return [[code as ErrorCode, lead + excerpt(rest)]];
   });
   return errors.slice(-MOST_ERRORS);
 }

@@ -256,7 +256,7 @@ describe("CSI volumes", () => {
           event("web", "CredentialExpired", "MIMIR_CREDENTIAL_EXPIRED a: Ended.", { source: "mimir-csi", minutes: 25 }),
         ],
       },
-      /^failed volumes MIMIR_CREDENTIAL_EXPIRED/m,
+      /^failed volumes MIMIR_CREDENTIAL_EXPIRED .*has expired/m,
     ],
     [
       "has no provider on its node",
