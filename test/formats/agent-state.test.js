@@ -75,7 +75,8 @@ describe.each(RELEASES)("the agent's state of %s", (release) => {
 
       const fresh = stateIn(pod);
       expect(fieldsOf(saved)).toEqual(expect.arrayContaining(fieldsOf(fresh)));
-      expect(fresh.state.outputs).toEqual(saved.state.outputs.filter(({ id }) => !id.includes("edited")));
+      const outputs = fresh.state.outputs.map((output) => ({ ...output, remembered: undefined }));
+      expect(outputs).toEqual(saved.state.outputs.filter(({ id }) => !id.includes("edited")));
       expect(fieldsOf(pod.volumes()[RENDERED])).toEqual(fieldsOf(sample.volumes[RENDERED]));
     });
   });

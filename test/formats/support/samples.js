@@ -35,7 +35,7 @@ export const textOf = ({ json, text }) => text ?? JSON.stringify(json);
 export const sha256Of = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
 
 // Optional fields that are newer than a sample. Its release ignores them, so they are left out of comparisons with it.
-const ADDED_FIELDS = ["clock"];
+const ADDED_FIELDS = ["remembered", "clock"];
 
 const MOVED_BY_RENEWAL = ["endsAt", "dueAt", "confirmedAt", "rotatesAt"];
 
