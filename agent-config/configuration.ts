@@ -63,11 +63,7 @@ export function readConfiguration(
     const remedy = 'Add one, such as auto_auth { method "kubernetes" { config = { role = "app" } } }.';
     root.refuse(undefined, { code: "MIMIR_VALUE_INVALID", reason: "It has no auto_auth block.", remedy });
   }
-  if (login?.namespace && store.namespace && login.namespace !== store.namespace) {
-    const reason = "Mimir logs in and reads in one namespace, and the vault block names another.";
-    const remedy = "Remove that one, and start each secret's path with its namespace.";
-    login.block.refuse("namespace", { code: "MIMIR_CONFIG_UNSUPPORTED", reason, remedy });
-  }
+  if (login) checkLogin(login, store);
   return {
     store: { ...store, namespace: store.namespace ?? login?.namespace },
     login,
@@ -76,6 +72,20 @@ export function readConfiguration(
     apiProxy,
     ...timing,
   };
+}
+
+function checkLogin(login: Login, store: StoreSettings): void {
+  if (login.namespace && store.namespace && login.namespace !== store.namespace) {
+    const reason = "Mimir logs in and reads in one namespace, and the vault block names another.";
+    const remedy = "Remove that one, and start each secret's path with its namespace.";
+    login.block.refuse("namespace", { code: "MIMIR_CONFIG_UNSUPPORTED", reason, remedy });
+  }
+  const { method } = login.auth;
+  if (method?.type === "cert" && !((method.certFile ?? store.tls?.certFile) && store.address.startsWith("https:"))) {
+    const reason = "Cert auth needs a client certificate and an https:// store.";
+    const remedy = "Name its files in client_cert and client_key, and bring them with tls-secret.";
+    login.block.refuse(undefined, { code: "MIMIR_VALUE_INVALID", reason, remedy });
+  }
 }
 
 function timingOf(block: Block | undefined, { refresh, renewal }: Plan): Pick<Plan, "refresh" | "renewal"> {

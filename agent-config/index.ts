@@ -49,7 +49,7 @@ export function readAgentConfig(plan: Plan, read: ReadKey, { anyStore = false } 
   const templates = [init, sidecar].flatMap((each) => each?.templates ?? []);
   const report = { problems, warnings: files.flatMap((file) => file.warnings), templates };
   if (problems.length > 0) return report;
-  // An init container that has no auto_auth asks for nothing, and takes the sidecar's settings to leave it no strange state.
+  // An init container with no auto_auth takes the sidecar's login, since the sidecar would discard the state of any other.
   const first = init && !init.login && sidecar ? { ...sidecar, templates: [], sinks: [], apiProxy: undefined } : init;
   return { ...report, init: first && setupOf(plan, first), sidecar: sidecar && sidecarSetup(plan, sidecar, first) };
 }

@@ -89,8 +89,9 @@ function printPolicies(findings: Finding[], policies: RolePolicy[] = []): void {
 }
 
 function describeSwitch(pod: LintedPod): string {
+  const condition = pod.unreadConfigMap && `if the ConfigMap ${pod.unreadConfigMap}, which was not read, is sound`;
   const verdict = pod.admitted
-    ? "can switch from vault-k8s as it is"
+    ? `can switch from vault-k8s ${condition ?? "as it is"}`
     : "cannot switch from vault-k8s until its errors are fixed";
   return printableLine(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
 }

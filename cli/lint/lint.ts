@@ -45,6 +45,8 @@ export interface LintedPod extends Position {
   dialect: "mimir" | "vault";
   /** Whether the webhook would inject it, which for vault-k8s's annotations means that it can move to Mimir. */
   admitted: boolean;
+  /** The ConfigMap of `agent-configmap`, if the manifests lack it, so that most of the pod's settings are unknown. */
+  unreadConfigMap?: string;
 }
 
 export interface LintReport {
@@ -128,16 +130,17 @@ class Linter {
       object: nameOf(pod),
       dialect,
       admitted: Boolean(access),
+      unreadConfigMap: configured?.unread,
     });
     await this.#checkTemplates(pod, plan, access);
   }
 
-  async #checkAgentConfig(pod: ManifestPod, plan: Plan): Promise<{ access?: RoleAccess }> {
+  async #checkAgentConfig(pod: ManifestPod, plan: Plan): Promise<{ access?: RoleAccess; unread?: string }> {
     const [configMap] = this.#configMapsFor(pod, plan.agentConfig?.configMap ?? "");
     if (configMap) this.#checked.set(configMap, this.#checked.get(configMap) ?? new Map());
     const { findings, access } = await this.#agentConfigs.check(pod, plan, configMap);
     this.report.findings.push(...findings);
-    return { access };
+    return { access, unread: configMap ? undefined : plan.agentConfig?.configMap };
   }
 
   /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */

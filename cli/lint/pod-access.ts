@@ -40,7 +40,9 @@ export function accessOf(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAcce
 
 /** Where a credential decides the role, no manifest shows which pods share one. So each workload gets its own policy. */
 function roleOf(pod: ManifestPod, { auth: { role, method } }: Plan): string {
-  if (role || !method) return role;
+  if (role) return role;
+  // Its ConfigMap was not read, or has no login.
+  if (!method) return `agent-configmap:${nameOf(pod)}`;
   return (method.type === "cert" && method.name) || `${method.type}:${nameOf(pod)}`;
 }
 

@@ -180,6 +180,7 @@ test.each([
 test.each([
   [file(), /:1:1: It has no auto_auth/],
   ["", /:1:1: It has no auto_auth/],
+  ['auto_auth { method "cert" {} }', /:1:13: Cert auth needs a client certificate/],
   ["auto_auth {}", /:1:1: auto_auth has no method/],
   ['auto_auth { method "kubernetes" {} }', /:1:13: config.role: It is missing/],
   [

@@ -228,6 +228,41 @@ test("with no listener the app is let start too, and exit_after_auth does not en
   await expect.poll(() => pod.read("a")).toBe("two");
 });
 
+test("with approle, the sidecar takes over a login whose secret ID could be used once", async () => {
+  const [secret, path] = [await secretWith("one"), `auth/approle/role/${unique("role")}`];
+  await store.call("POST", "sys/auth/approle", { type: "approle" });
+  await store.call("POST", path, { token_policies: "pod-default", secret_id_num_uses: 1 });
+  const [role, issued] = [
+    await store.call("GET", `${path}/role-id`),
+    await store.call("POST", `${path}/secret-id`, {}),
+  ];
+  const own = scratch({ role: role.data.role_id, secret: issued.data.secret_id });
+  const config = (folder, more) => `auto_auth {
+      method "approle" { config = { role_id_file_path = "${own}/role", secret_id_file_path = "${own}/secret", ${more} } }
+    }
+    ${EVERY_SECOND}${template(`${folder}/a`, secret.text)}`;
+  const files = ({ folder }) => ({
+    "config-init.hcl": config(folder, "remove_secret_id_file_after_reading = false"),
+    "config.hcl": config(folder, ""),
+  });
+  const pod = await podWith(files, { "agent-copy-volume-mounts": "app" }, { spec: mounting(own) });
+  await pod.run();
+  await secret.set("two");
+  await expect.poll(() => pod.read("a")).toBe("two");
+});
+
+test("a listener with no auto_auth passes the app's own token on, and lends none", async () => {
+  const port = await freePort();
+  const pod = await podWith(() =>
+    inBoth(`cache {}\nlistener "tcp" { address = "127.0.0.1:${port}", tls_disable = true }`),
+  );
+  const agent = await pod.run();
+  const status = async (headers) =>
+    (await fetch(`http://127.0.0.1:${port}/v1/auth/token/lookup-self`, { headers })).status;
+  expect([await status({ "X-Vault-Token": store.rootToken }), await status({})]).toEqual([200, 403]);
+  expect(agent.stderr).not.toMatch(/MIMIR_/);
+});
+
 test("a mistake in the sidecar's file ends the init container before any login, with its line in the termination message", async () => {
   const role = await store.role(unique("role"));
   const pod = await podWith(() => ({

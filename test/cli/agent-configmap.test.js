@@ -95,6 +95,9 @@ test("lint holds the configuration to the administrator's stores, and warns of a
 
 test("a ConfigMap that the manifests lack is said to be unread, and one that Kustomize renamed is an error", async () => {
   expect((await lint(POD)).stdout).toMatch(/agent-configmap: The ConfigMap till-agent is not among the manifests/);
+  expect((await lint(POD)).stdout).toContain(
+    "can switch from vault-k8s if the ConfigMap till-agent, which was not read",
+  );
   const renamed = await lint(TILL.replace("name: till-agent }", "name: till-agent-5g6k7m8t9b }"));
   expect(renamed).toMatchObject({ code: 1, stdout: expect.stringContaining("MIMIR_NAME_STALE") });
 });

@@ -23,7 +23,9 @@ export function inEffect(
     Object.keys(all).filter((key) => variantOf(key) && REPLACED.test(key.slice(key.indexOf("/") + 1))),
   );
   for (const key of replaced) warnOfReplaced(key, findings);
-  return [without(all, (key) => replaced.has(key)), without(defaults, (name) => REPLACED.test(name))];
+  // vault-k8s reads auth-type here only to pass the app's AWS identity on, which Mimir does without it.
+  const dropped = new Set([...replaced, ...VARIANTS.map(({ prefix }) => `${prefix}auth-type`)]);
+  return [without(all, (key) => dropped.has(key)), without(defaults, (name) => REPLACED.test(name))];
 }
 
 const without = <Value>(record: Record<string, Value>, drops: (key: string) => boolean): Record<string, Value> =>
