@@ -1,10 +1,10 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Plan } from "../../plan/plan.ts";
+import type { Injection } from "../../webhook/annotations/injection.ts";
 import { hidesAgent } from "../../webhook/pod/mount-paths.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
 import { warningsAbout } from "../../webhook/vault/commands.ts";
-import { GO_TRUE } from "../../webhook/vault/values.ts";
 import { VARIANTS } from "../../webhook/vault/variants.ts";
 import { type AgentConfigReport, checkAgentConfig, configMapFinding } from "../manifests/agent-config.ts";
 import { type Finding, podFinding } from "../manifests/findings.ts";
@@ -30,11 +30,12 @@ export class AgentConfigLinter {
     this.#anyStore = storeAddress === NO_STORE && allowedStores.length === 0;
   }
 
-  async check(pod: ManifestPod, admitted: Plan, configMap: ManifestObject | undefined): Promise<Result> {
+  async check(pod: ManifestPod, injection: Injection, configMap: ManifestObject | undefined): Promise<Result> {
+    const admitted = injection.plan;
     if (!configMap) return unchecked(pod, admitted);
     const report = await this.#reportOn(configMap, admitted);
     const { plan, needs, problems } = report;
-    const warnings = [...report.warnings, ...needs.flatMap(pathDoubts), ...commandDoubts(report, pod, admitted)];
+    const warnings = [...report.warnings, ...needs.flatMap(pathDoubts), ...commandDoubts(report, pod, injection)];
     const findings = [
       ...problems.map((fault) => configMapFinding(configMap, "error", fault)),
       ...warnings.map((fault) => configMapFinding(configMap, "warning", fault)),
@@ -71,16 +72,16 @@ function unchecked(pod: ManifestPod, plan: Plan): Result {
   return { findings: [gap], access: { ...accessOf(pod, plan, []), gaps: [gap] } };
 }
 
-function commandDoubts({ templates }: AgentConfigReport, pod: ManifestPod, { mountPath, sharing }: Plan): Fault[] {
-  const { template } = pod.workload;
-  const asked = GO_TRUE.test(String(annotationsOf(template)[keyOf(pod, "agent-share-process-namespace")]));
-  const shared = asked || Boolean(template.spec.shareProcessNamespace || template.spec.hostPID);
-  const displaced = [mountPath, ...(sharing?.folders ?? [])].filter(hidesAgent);
+function commandDoubts({ templates }: AgentConfigReport, pod: ManifestPod, { vaultLayout }: Injection): Fault[] {
+  const { spec } = pod.workload.template;
+  const agent = {
+    displaced: (vaultLayout?.folders ?? []).map(({ mountPath }) => mountPath).filter(hidesAgent),
+    shared: Boolean(vaultLayout?.shareProcesses || spec.shareProcessNamespace || spec.hostPID),
+    mappedImage: vaultLayout?.image !== undefined,
+  };
   return templates.flatMap(({ file: { onChange }, commandPlace: place = "" }) => {
     const doubts =
-      typeof onChange === "object" && onChange.kind === "exec"
-        ? warningsAbout(onChange.command, { displaced, shared, mappedImage: false })
-        : [];
+      typeof onChange === "object" && onChange.kind === "exec" ? warningsAbout(onChange.command, agent) : [];
     return doubts.map(([reason, remedy]): Fault => ({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy }));
   });
 }

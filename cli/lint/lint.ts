@@ -2,6 +2,7 @@ import type { Fault } from "../../base/errors.ts";
 import type { Position } from "../../base/yaml-input.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
+import type { Injection } from "../../webhook/annotations/injection.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
@@ -118,10 +119,11 @@ class Linter {
     if (verdict.outcome === "skipped") return;
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
     else this.report.notes.push(...verdict.notes.map((note) => podFinding(pod, "note", note)));
-    const plan = verdict.outcome === "injected" ? verdict.injection.plan : undefined;
+    const injection = verdict.outcome === "injected" ? verdict.injection : undefined;
+    const plan = injection?.plan;
     const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
     for (const finding of plan ? podPathFindings(pod, plan, ofTemplates) : []) this.report.findings.push(finding);
-    const configured = plan?.agentConfig && (await this.#checkAgentConfig(pod, plan));
+    const configured = await this.#checkAgentConfig(pod, injection);
     const access = configured ? configured.access : plan && accessOf(pod, plan, ofTemplates);
     if (access) this.report.access.push(access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
@@ -135,12 +137,18 @@ class Linter {
     await this.#checkTemplates(pod, plan, access);
   }
 
-  async #checkAgentConfig(pod: ManifestPod, plan: Plan): Promise<{ access?: RoleAccess; unread?: string }> {
-    const [configMap] = this.#configMapsFor(pod, plan.agentConfig?.configMap ?? "");
+  /** Undefined unless the pod is admitted and has `agent-configmap`. */
+  async #checkAgentConfig(
+    pod: ManifestPod,
+    injection?: Injection,
+  ): Promise<{ access?: RoleAccess; unread?: string } | undefined> {
+    const name = injection?.plan.agentConfig?.configMap;
+    if (!injection || name === undefined) return undefined;
+    const [configMap] = this.#configMapsFor(pod, name);
     if (configMap) this.#checked.set(configMap, this.#checked.get(configMap) ?? new Map());
-    const { findings, access } = await this.#agentConfigs.check(pod, plan, configMap);
+    const { findings, access } = await this.#agentConfigs.check(pod, injection, configMap);
     this.report.findings.push(...findings);
-    return { access, unread: configMap ? undefined : plan.agentConfig?.configMap };
+    return { access, unread: configMap ? undefined : name };
   }
 
   /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */

@@ -91,6 +91,8 @@ test("lint holds the configuration to the administrator's stores, and warns of a
   expect((await lint(text)).stdout).toMatch(
     new RegExp(`^till.yaml:${lineOf(text, "curl")}:7: warning: .*no curl`, "m"),
   );
+  const withImage = text.replace("  annotations:\n", "$&    vault.hashicorp.com/agent-image: tools:1\n");
+  expect((await lint(withImage, "--map-agent-image", "tools:1=mimir-tools:1", "--strict")).code).toBe(0);
 });
 
 test("a ConfigMap that the manifests lack is said to be unread, and one that Kustomize renamed is an error", async () => {
