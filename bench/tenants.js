@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import { loadavg } from "node:os";
 import { readObject } from "../test/cluster/support/api.js";
-import { apply, run, until } from "../test/cluster/support/commands.js";
+import { apply, kubectl, run, until } from "../test/cluster/support/commands.js";
 import { component } from "../test/cluster/support/components.js";
 import { installMimir } from "../test/cluster/support/mimir.js";
 import { processesNamed } from "../test/cluster/support/processes.js";
@@ -33,13 +33,20 @@ async function rotate() {
   return (performance.now() - start) / 1000;
 }
 
-async function report(when, rotations = 10) {
+const table = () => kubectl("get", "mimirsecrets", "--namespace=hog", "--no-headers");
+const allJudged = async () => (await table()).split("\n").every((row) => row === "" || / (True|False) /.test(row));
+
+/** Rotates until every resource has a status, and then ten times more. */
+async function report(when) {
   const waits = [];
-  while (waits.length < rotations) waits.push(await rotate());
+  do for (let count = 0; count < 10; count++) waits.push(await rotate());
+  while (!(await allJudged()));
+  for (let count = 0; count < 10; count++) waits.push(await rotate());
+  const refused = (await table()).match(/ OverBudget /g)?.length ?? 0;
   const [pid] = processesNamed(/mimir\.cjs operator/);
   const peak = Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] / 1024);
   const [{ status }] = await operator.pods();
-  const figures = `slowest of ${rotations} rotations ${Math.max(...waits).toFixed(1)} s, peak ${peak} MiB`;
+  const figures = `${refused} refused, slowest of ${waits.length} rotations ${Math.max(...waits).toFixed(1)} s, peak ${peak} MiB`;
   console.log(
     `${when}: ${figures}, ${status.containerStatuses[0].restartCount} crashes, load ${loadavg()[0].toFixed(1)}`,
   );

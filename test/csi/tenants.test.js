@@ -16,11 +16,11 @@ test("a namespace whose reads hang has twelve under way, and holds up no mount a
   const objects = times(40, (index) => ({ objectName: `file-${index}`, secretPath: `hang${index}/app` }));
   for (const pod of times(3, () => newPod())) provider.mount(pod, { objects }, "hog").catch(() => {});
   await expect.poll(() => proxy.count(/^GET hang/)).toBeGreaterThanOrEqual(12);
-  expect(proxy.count(/^GET hang/)).toBe(12);
 
   await store.put("secret/app", { key: "value" });
   expect((await provider.mount(newPod(), reading("secret/app"))).files.file).toContain("value");
   await expect.poll(() => proxy.count(/leases\/renew/)).toBeGreaterThan(0);
+  await expect.poll(() => proxy.inFlight).toBe(12);
   proxy.fault = undefined;
 });
 

@@ -37,10 +37,9 @@ test("a restart does not wait for another namespace's hundred missing workloads"
 });
 
 test("a new MimirSecret is served ahead of another namespace's backlog, whose Events are limited", async () => {
-  const { apply, hog, mimirPath, cluster, events } = await setUp();
+  const { apply, hog, cluster, events } = await setUp();
   for (let index = 0; index < 300; index++) hog.put(`bad-${index}`, { mimirPath: "secret/../sys" });
-  cluster.patch("mimirsecrets", NAMESPACE, "app", { metadata: { name: "app" }, spec: { mimirPath } });
-  await apply({});
+  await apply({ target: { templates: { key: "text" } } });
   await expect.poll(() => hog.reasons().includes(undefined)).toBe(false);
   expect(events()).toEqual(["Normal Created"]);
   const { resourceVersion } = cluster.get("secrets", NAMESPACE, "app").metadata;
@@ -58,7 +57,8 @@ test("logins that hang in one namespace, each for another role, hold up nobody e
     hog.put(`app-${index}`, { mimirPath: `mount${index}/app`, role: `role-${index}`, store: { authPath: "slow" } });
   await expect.poll(() => proxy.count(/slow\/login/)).toBeGreaterThanOrEqual(12);
   await apply({ mimirPath });
-  expect([data(), proxy.count(/slow\/login/)]).toEqual([{ password: "first" }, 12]);
+  expect(data()).toEqual({ password: "first" });
+  await expect.poll(() => proxy.inFlight).toBe(12);
   proxy.fault = undefined;
 });
 
