@@ -5,7 +5,7 @@ import { listOf } from "../base/words.ts";
 import { BASE_COST, NamespaceQuota } from "../controller/namespace-quota.ts";
 import { type MountSpec, type PodName, readAttributes, readCaller } from "./attributes.ts";
 import type { MountedFile } from "./class-sync.ts";
-import { storeMountSpec, volumeIdOf } from "./stored-record.ts";
+import { storeMountSpec, type VolumeRecord, volumeIdOf } from "./stored-record.ts";
 import { Volume, type VolumeSettings } from "./volume.ts";
 
 export interface ProviderSettings extends VolumeSettings {
@@ -44,11 +44,12 @@ export class Provider {
     return [...new Map(this.volumes.map(({ spec: { pod } }) => [pod.uid, pod])).values()];
   }
 
-  /** Takes over from an earlier process. */
-  async resume(): Promise<void> {
-    const { records, memoryLimit, log } = this.#settings;
+  /** Takes over from an earlier process. It empties `saved`, so that the records' memory is freed. */
+  async resume(saved: Map<string, VolumeRecord>): Promise<void> {
+    const { records, log } = this.#settings;
     this.#alert();
-    for (const [id, record] of records.load(log, memoryLimit)) {
+    for (const [id, record] of saved) {
+      saved.delete(id);
       try {
         const volume = new Volume(id, record, this.#settings);
         this.#volumes.set(id, volume);

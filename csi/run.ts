@@ -48,8 +48,10 @@ export async function runProvider(options: ProviderOptions, stop: AbortSignal): 
   });
   const closers: (() => void)[] = [];
   try {
-    if (!(await retryUntilStopped(() => dropForeignRecords({ ...options, records }), log, stop))) return;
-    await provider.resume();
+    // Loaded once: a second load would no longer know which record was being read at a crash.
+    const saved = records.load(log);
+    if (!(await retryUntilStopped(() => dropForeignRecords(saved, { ...options, records }), log, stop))) return;
+    await provider.resume(saved);
     closers.push(await serveProvider(socket, provider, log));
     if (metricsPort) closers.push(await serveMetricsAndHealth(metricsPort, () => gaugesOf(provider)));
     log.info({ socket, resumed: provider.volumes.length }, "listening");

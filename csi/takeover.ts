@@ -3,6 +3,7 @@ import { foreignRecord } from "../controller/stored-record.ts";
 import { type KubeClient, pathOf } from "../kube/client.ts";
 import type { Pod } from "../kube/pods.ts";
 import type { VolumeRecords } from "./records.ts";
+import type { VolumeRecord } from "./stored-record.ts";
 
 interface Settings {
   api: KubeClient;
@@ -15,8 +16,11 @@ interface Settings {
  * Removes the records that came with a cloned or restored disk. Their pods may be running elsewhere, so the store hears
  * nothing of them: they are not used, renewed or revoked. It asks the API server only if a record is in doubt.
  */
-export async function dropForeignRecords({ api, records, nodeName, log }: Settings): Promise<void> {
-  const doubtful = [...records.load(log)].filter(([id, record]) => !records.isWrittenHere(id, record));
+export async function dropForeignRecords(
+  saved: Map<string, VolumeRecord>,
+  { api, records, nodeName, log }: Settings,
+): Promise<void> {
+  const doubtful = [...saved].filter(([id, record]) => !records.isWrittenHere(id, record));
   if (doubtful.length === 0) return;
   // No other cluster or node has a pod with the same uid.
   const pods = new Set<string>();
@@ -30,6 +34,7 @@ export async function dropForeignRecords({ api, records, nodeName, log }: Settin
     } else {
       logError(log, foreignRecord(`pod ${record.order.pod.namespace}/${record.order.pod.name}`), "warn");
       records.remove(id);
+      saved.delete(id);
     }
   }
 }

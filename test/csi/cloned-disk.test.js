@@ -1,6 +1,7 @@
 import { cpSync, readdirSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { CrashGuard } from "../../controller/crash-guard.ts";
 import { Stores } from "../../controller/stores.ts";
 import { VolumeRecords } from "../../csi/records.ts";
 import { runProvider } from "../../csi/run.ts";
@@ -86,4 +87,13 @@ test.for([
   expect(await resumedFrom(state, [state.pod])).toBe(1);
   expect([...new VolumeRecords(state.stateDir).load(quiet).values()]).toMatchObject([{ home: "ours/a" }]);
   expect(await state.accounts()).toHaveLength(1);
+});
+
+test("its own record that was being read at a crash is taken over without its files", async () => {
+  const state = await stateOf("ours/a");
+  const [[id]] = new VolumeRecords(state.stateDir).load(quiet);
+  new CrashGuard(state.stateDir).begin(id);
+  expect(await resumedFrom(state, [state.pod])).toBe(1);
+  const { stock } = new VolumeRecords(state.stateDir).load(quiet).get(id);
+  expect([stock.files, stock.state.holdings.length]).toEqual([[], 1]);
 });

@@ -29,9 +29,10 @@ export async function startProvider(
     requested.push(wish);
     return store.reviewer.issue(wish.account);
   };
+  const records = new VolumeRecords(stateDir);
   const provider = new Provider({
     stores,
-    records: new VolumeRecords(stateDir),
+    records,
     requestToken,
     warn: (pod, { message }) => warnings.push({ uid: pod.uid, message }),
     guard: new CrashGuard(stateDir, clock),
@@ -39,7 +40,7 @@ export async function startProvider(
     log,
     ...settings,
   });
-  await provider.resume();
+  await provider.resume(records.load(log, settings.memoryLimit));
   const close = await serveProvider(socket, provider, log);
   const Client = makeClientConstructor(await providerService(), "Provider");
   // Drivers before 1.6 give the socket's path as the authority.
