@@ -72,8 +72,11 @@ function pathInPod({ workload: { template } }: ManifestPod, place: string): Path
     const { env } = (template.spec[list]?.[index] ?? {}) as Container;
     return ["spec", list, index, field ?? "name", indexOf(env, variable)];
   }
-  return ["metadata", "annotations"];
+  return partHolding(place);
 }
+
+const partHolding = (place: string): Path =>
+  /^(container |spec\.)/.test(place) ? ["spec"] : ["metadata", "annotations"];
 
 // A list is indexed once, since each of its items may have a fault.
 const indexes = new WeakMap<object, Map<unknown, number>>();

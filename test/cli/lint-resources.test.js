@@ -40,7 +40,11 @@ spec:
 
 test("the examples pass, and their resources are counted", async () => {
   const { code, stdout, stderr } = await mimirOn({}, ["lint", "--strict", "-f", join(ROOT, "examples")]);
-  expect([code, stdout.includes("MIMIR_"), stderr]).toEqual([0, false, expect.stringContaining("and 4 resources: 0")]);
+  expect([code, /: (error|warning):/.test(stdout), stderr]).toEqual([
+    0,
+    false,
+    expect.stringContaining("and 4 resources: 0"),
+  ]);
 });
 
 describe("a MimirSecret", () => {

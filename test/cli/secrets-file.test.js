@@ -1,10 +1,12 @@
-import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { envFileRenderer, keyFileRenderers } from "../../agent/renderers/listed-secrets.ts";
 import { textOf } from "../../base/json.ts";
 import { SecretsFile } from "../../sources/secrets-file/index.ts";
-import { podWith } from "../support/admission.js";
-import { mimir, scratch } from "../support/scratch.js";
+import { emptyPlan } from "../../webhook/annotations/injection.ts";
+import { DEFAULT_POLICY } from "../../webhook/policy.ts";
+import { scratch } from "../support/scratch.js";
+import { mimirOn, podText } from "./manifests.js";
 
 async function keysOf(text) {
   const file = new SecretsFile(join(scratch({ secrets: text }), "secrets"));
@@ -75,12 +77,22 @@ test("an alias bomb is refused", async () => {
   await expect(keysOf(`a/b:\n  a0: &a0 x\n${levels.join("\n")}`)).rejects.toThrow("aliases expand");
 });
 
-test("100,000 keys become files and variables", { timeout: 180_000 }, async () => {
-  const keys = Array.from({ length: 100_000 }, (_, n) => `  key${n}: value${n}\n`);
-  const folder = scratch({ secrets: `a/b:\n${keys.join("")}`, pod: JSON.stringify(podWith({ secrets: "a/b" })) });
-  const [pod, out, secrets] = ["pod", "out", "secrets"].map((name) => join(folder, name));
-  const { code, stderr } = await mimir(["run", pod, "--out", out, "--secrets", secrets, "--once"]);
-  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Wrote 100001 files.*and 99981 more\n$/s)]);
-  expect(readdirSync(join(out, "a/b"))).toHaveLength(100_000);
-  expect(readFileSync(join(out, "secrets.env"), "utf8")).toContain("A_B_KEY99999='value99999'");
+const manyKeys = (count) => `a/b:\n${Array.from({ length: count }, (_, n) => `  key${n}: value${n}\n`).join("")}`;
+
+// The files stay in memory: making and removing that many takes a disk longer than all else.
+test("100,000 keys become files and variables", async () => {
+  const file = new SecretsFile(join(scratch({ secrets: manyKeys(100_000) }), "secrets"));
+  const { secret } = await file.read({ kind: "read", path: "a/b", args: [] });
+  const plan = { ...emptyPlan(DEFAULT_POLICY), secrets: [{ path: "a/b" }] };
+  const [keys, env] = [...keyFileRenderers(plan), envFileRenderer(plan)].map((each) =>
+    each.render({ secret: () => secret }),
+  );
+  expect(keys.size).toBe(100_000);
+  expect(env.get("secrets.env").bytes.includes("A_B_KEY99999='value99999'")).toBe(true);
+});
+
+test("run lists the first of many files, and counts the rest", async () => {
+  const files = { secrets: manyKeys(25), pod: podText("mimir.norncorp.com/secrets: a/b") };
+  const { stderr } = await mimirOn(files, ["run", "pod", "--out", "out", "--secrets", "secrets", "--once"]);
+  expect(stderr).toMatch(/^Wrote 26 files to out:\n( {2}out\/\S+\n){20} {2}and 6 more\n$/);
 });
