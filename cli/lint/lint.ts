@@ -1,6 +1,7 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Position } from "../../base/yaml-input.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
+import type { Verdict } from "../../webhook/admit.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
@@ -115,10 +116,8 @@ class Linter {
     const verdict = await admitOffline(template, this.#policy);
     // Admission only warns of misplaced annotations. Here they are errors, since the pods would lack their secrets.
     this.#add(pod, "error", misplacedAnnotations(pod.workload, this.#policy));
-    this.#add(pod, "warning", verdict.warnings);
+    this.#addVerdict(pod, verdict);
     if (verdict.outcome === "skipped") return;
-    if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
-    else this.report.notes.push(...verdict.notes.map((note) => podFinding(pod, "note", note)));
     const injection = verdict.outcome === "injected" ? verdict.injection : undefined;
     const plan = injection?.plan;
     const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
@@ -202,6 +201,13 @@ class Linter {
     const named = this.#configMapsByName.find(name, pod);
     const near = named.filter((configMap) => configMap.manifest.source.file === pod.manifest.source.file);
     return near.length > 0 ? near : named;
+  }
+
+  #addVerdict(pod: ManifestPod, verdict: Verdict): void {
+    this.#add(pod, "warning", verdict.warnings);
+    if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
+    if (verdict.outcome === "injected")
+      this.report.notes.push(...verdict.notes.map((note) => podFinding(pod, "note", note)));
   }
 
   #add(pod: ManifestPod, severity: Severity, faults: Fault[]): void {
