@@ -10,7 +10,7 @@ const BODY_LIMIT = 7 * 1024 * 1024;
 const SMALL = 64 * 1024;
 
 /** The most bytes of larger reviews that one namespace may have arriving or waiting. */
-export const BACKLOG_LIMIT = 64 * 1024 * 1024;
+export const BACKLOG_LIMIT = 32 * 1024 * 1024;
 
 export interface Arrival {
   namespace: string;

@@ -1,106 +1,102 @@
 // The API server sends only fields of the right types. A manifest, a JSON patch annotation or a direct call may not.
+// These are the fields in which another type would make admission fail.
 import type { Fault } from "../../base/errors.ts";
 import { isObject, type Pod } from "./pod.ts";
 
-/**
- * The fields that admission reads. `scalar` is any text, number or switch, since a manifest may have a placeholder
- * there. `text` is the one field that each item of a list must have.
- */
-type Shape = "scalar" | [item: Shape] | { [field: string]: Shape | "text" };
+/** The way to a value of the wrong type, and what should be there. */
+type Flaw = [path: string[], expected: string];
+type Check = (value: unknown) => Flaw | undefined;
+type Fields = Record<string, Check>;
 
-const scalars = (...fields: string[]): Record<string, Shape> =>
-  Object.fromEntries(fields.map((field) => [field, "scalar"]));
+const isAbsent = (value: unknown): boolean => value === undefined || value === null;
 
-const AMOUNTS = scalars("cpu", "memory", "ephemeral-storage");
-const RESOURCES = { requests: AMOUNTS, limits: AMOUNTS };
+/** Any text, number or switch will do, since a manifest may have a placeholder. */
+const scalar: Check = (value) => (typeof value === "object" && value !== null ? [[], "a single value"] : undefined);
+
+const scalars = (...names: string[]): Fields => Object.fromEntries(names.map((name) => [name, scalar]));
+
+const strings: Check = (list) => (Array.isArray(list) && !list.some(scalar) ? undefined : [[], "a list of strings"]);
+
+function object(fields: Fields): Check {
+  const checks = new Map(Object.entries(fields));
+  return (value) => {
+    if (!isObject(value)) return [[], "an object"];
+    for (const name in value) {
+      const flaw = isAbsent(value[name]) ? undefined : checks.get(name)?.(value[name]);
+      if (flaw) return [[name, ...flaw[0]], flaw[1]];
+    }
+    return undefined;
+  };
+}
+
+/** Each item must have text in the field `required`. */
+function objects(fields: Fields, required?: "name" | "mountPath"): Check {
+  const check = object(fields);
+  const wrong: Flaw = [[], `a list of objects${required ? `, each with a ${required}` : ""}`];
+  const isItem = (item: unknown): boolean => isObject(item) && (!required || typeof item[required] === "string");
+  return (list) => {
+    if (!Array.isArray(list)) return wrong;
+    for (const item of list) {
+      const flaw = isItem(item) ? check(item) : wrong;
+      if (flaw) return flaw;
+    }
+    return undefined;
+  };
+}
+
+const AMOUNTS = object(scalars("cpu", "memory", "ephemeral-storage"));
+const RESOURCES = object({ requests: AMOUNTS, limits: AMOUNTS });
 const USER = scalars("runAsUser", "runAsGroup");
-const ITEMS: Shape = { items: [scalars("path")] };
+const ITEMS = object({ items: objects(scalars("path")) });
 const FILLED = { configMap: ITEMS, secret: ITEMS, downwardAPI: ITEMS };
 
-const CONTAINER: Shape = {
+const CONTAINER = Object.entries({
   ...scalars("image", "restartPolicy"),
-  command: ["scalar"],
-  args: ["scalar"],
-  env: [{ name: "text", value: "scalar", valueFrom: { fileKeyRef: scalars("path") } }],
-  ports: [scalars("containerPort")],
-  volumeMounts: [{ mountPath: "text", ...scalars("name", "subPath", "subPathExpr") }],
-  volumeDevices: [scalars("name")],
+  command: strings,
+  args: strings,
+  volumeMounts: objects(scalars("name", "subPath", "subPathExpr"), "mountPath"),
+  volumeDevices: objects(scalars("name")),
+  env: objects({ value: scalar, valueFrom: object({ fileKeyRef: object(scalars("path")) }) }, "name"),
+  ports: objects(scalars("containerPort")),
   resources: RESOURCES,
-  securityContext: { ...USER, capabilities: { drop: ["scalar"] } },
-};
+  securityContext: object({ ...USER, capabilities: object({ drop: strings }) }),
+});
 
-const SPEC: Shape = {
+const SPEC = Object.entries({
   ...scalars("serviceAccountName", "serviceAccount", "restartPolicy", "runtimeClassName"),
-  terminationGracePeriodSeconds: "scalar",
-  containers: [{ name: "text" }],
-  initContainers: [{ name: "text" }],
-  volumes: [{ name: "text", ...FILLED, hostPath: scalars("type"), projected: { sources: [FILLED] } }],
-  imagePullSecrets: [{}],
+  terminationGracePeriodSeconds: scalar,
+  containers: objects({}, "name"),
+  initContainers: objects({}, "name"),
+  volumes: objects(
+    { ...FILLED, hostPath: object(scalars("type")), projected: object({ sources: objects(FILLED) }) },
+    "name",
+  ),
+  imagePullSecrets: objects({}),
   resources: RESOURCES,
-  securityContext: USER,
-};
-
-/** The way to a value of the wrong type, and what should be there. */
-type Flaw = [path: string, expected: string];
+  securityContext: object(USER),
+});
 
 export function shapeProblems({ spec }: Pod): Fault[] {
   if (!isObject(spec)) return [misshapen("spec", "an object")];
-  const problems = flawsOf({ ...spec, containers: spec.containers ?? "absent" }, SPEC, "spec.");
+  const problems = flawsOf(isAbsent(spec.containers) ? { ...spec, containers: "absent" } : spec, SPEC, "spec.");
   if (problems.length > 0) return problems;
   return [...(spec.initContainers ?? []), ...spec.containers].flatMap((container) =>
     flawsOf(container, CONTAINER, `container ${container.name}: `),
   );
 }
 
-/** At most one for each of the object's fields. */
-function flawsOf(object: object, shape: Shape, place: string): Fault[] {
+/** At most one for each of the fields. */
+function flawsOf(owner: object, checks: [name: string, Check][], place: string): Fault[] {
   const faults: Fault[] = [];
-  for (const field in shape as object) {
-    const flaw = fieldFlaw(object, shape, field);
-    if (flaw) faults.push(misshapen(place + flaw[0], flaw[1]));
+  for (const [name, check] of checks) {
+    const value = (owner as Record<string, unknown>)[name];
+    const flaw = isAbsent(value) ? undefined : check(value);
+    if (flaw) faults.push(misshapen(place + [name, ...flaw[0]].join("."), flaw[1]));
   }
   return faults;
 }
 
-function fieldFlaw(object: object, shape: Shape, field: string): Flaw | undefined {
-  const value = (object as Record<string, unknown>)[field];
-  if (value === undefined || value === null) return undefined;
-  const flaw = flawOf(value, (shape as Record<string, Shape | "text">)[field] as Shape | "text");
-  return flaw && [flaw[0] ? `${field}.${flaw[0]}` : field, flaw[1]];
-}
-
-function flawOf(value: unknown, shape: Shape | "text"): Flaw | undefined {
-  if (typeof shape === "string") return isObject(value) || Array.isArray(value) ? ["", "a single value"] : undefined;
-  if (Array.isArray(shape)) return listFlaw(value, shape[0]);
-  if (!isObject(value)) return ["", "an object"];
-  for (const field in shape) {
-    const flaw = fieldFlaw(value, shape, field);
-    if (flaw) return flaw;
-  }
-  return undefined;
-}
-
-function listFlaw(list: unknown, item: Shape): Flaw | undefined {
-  const required = typeof item === "string" ? undefined : requiredField(item);
-  const fits = (each: unknown): boolean =>
-    item === "scalar" ? !flawOf(each, item) : isObject(each) && (!required || typeof each[required] === "string");
-  if (!Array.isArray(list) || !list.every(fits)) {
-    return ["", `a list of ${item === "scalar" ? "strings" : "objects"}${required ? `, each with a ${required}` : ""}`];
-  }
-  for (const each of list) {
-    const flaw = flawOf(each, item);
-    if (flaw) return flaw;
-  }
-  return undefined;
-}
-
-/** It comes first in its shape. */
-function requiredField(shape: object): string | undefined {
-  for (const field in shape) return (shape as Record<string, unknown>)[field] === "text" ? field : undefined;
-  return undefined;
-}
-
-export function misshapen(place: string, expected: string): Fault {
+function misshapen(place: string, expected: string): Fault {
   return {
     code: "MIMIR_POD_INVALID",
     place,
