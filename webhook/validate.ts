@@ -6,7 +6,7 @@ import { warnOfNearMisses } from "./annotations/read.ts";
 import { PREFIX } from "./annotations/schema.ts";
 import { lacksAgent } from "./audit.ts";
 import { Findings, problemCount } from "./findings.ts";
-import { type AdmissionRequest, createsPod, MOST_LISTED, whyUnread } from "./http/review.ts";
+import { type AdmissionRequest, createsPod, findingsFor, MOST_LISTED, whyUnread } from "./http/review.ts";
 import { isObject, type Pod } from "./pod/pod.ts";
 import { annotationsOf, type Workload, workloadOf } from "./pod/workloads.ts";
 import type { Policy } from "./policy.ts";
@@ -70,7 +70,7 @@ async function checkTemplate(
   given: Validation,
   findings: Findings,
 ): Promise<void> {
-  const ofPods = new Findings(MOST_LISTED);
+  const ofPods = findingsFor(request);
   const verdict = await admit(workload.template, given.policy, ofPods);
   const exempt =
     verdict.outcome !== "skipped" && exemption(workload.template, request.namespace, given.exemptNamespaces);

@@ -17,6 +17,8 @@ export const mounts = (count, path, fields) =>
 export const references = (count, from = 0) =>
   times(count, (index) => ({ name: `V${index}`, value: `mimir:a/${from + index}#k` }));
 const labels = (count) => keyed(count, (index) => [`k${index}`, ""]);
+const singleFiles = (count) =>
+  podWith({ templates: "t", ...keyed(count, (index) => [`mount-${index}`, `/f/${index}`]) });
 const handlebars = (text) => podWith({ "template-t": text, "engine-t": "handlebars" });
 
 export function vaultPod(settings, spec) {
@@ -37,14 +39,14 @@ const again = async (pod) => applied(pod, (await admit(pod, { ...POLICY, vaultAn
 const everything = () =>
   podWith(
     {
-      secrets: times(600, (index) => `a/b/c/${index}`).join(),
+      secrets: times(400, (index) => `a/b/c/${index}`).join(),
       "on-change": "restart",
       "template-t": filled("{{1}}", 100_000),
-      ...keyed(300, (index) => [`template-${index}`, "x"]),
+      ...keyed(200, (index) => [`template-${index}`, "x"]),
     },
     {
-      containers: apps(500, (index) => ({
-        env: [...references(2, 2 * index), ...times(40, (at) => ({ name: `E${at}`, value: "x" }))],
+      containers: apps(300, (index) => ({
+        env: [...references(2, 2 * index), ...times(30, (at) => ({ name: `E${at}`, value: "x" }))],
         volumeMounts: mounts(2, (at) => `/d/${at}`),
       })),
       resources: { limits: { cpu: "1", memory: "1Gi" } },
@@ -93,10 +95,10 @@ export const WORST_PODS = {
       { templates: "t", ...keyed(2000, (index) => [`mount-${index}`, `/f/${index}`]) },
       { containers: apps(1000) },
     ),
-  "2,900 single files": () => podWith({ templates: "t", ...keyed(2900, (index) => [`mount-${index}`, `/f/${index}`]) }),
-  "700 containers, 3,000 signals": () =>
+  "2,800 single files": () => singleFiles(2800),
+  "700 containers, 2,900 signals": () =>
     podWith(
-      { templates: "t", ...keyed(3000, (index) => [`on-change-${index}`, `signal:HUP:p${index}`]) },
+      { templates: "t", ...keyed(2900, (index) => [`on-change-${index}`, `signal:HUP:p${index}`]) },
       { containers: apps(700) },
     ),
   "1,000 wrapped containers": () =>
@@ -111,14 +113,14 @@ export const WORST_PODS = {
   "30,000 variables": () =>
     podWith({ env: "true" }, oneApp({ env: times(30_000, (index) => ({ name: `V${index}`, value: "$(A)" })) })),
   "3 MB of $(NAME)": () => podWith({ env: "true" }, oneApp({ args: [filled("$(A)", 3e6)], env: references(1) })),
-  "5,900 mounts in the secrets": () =>
-    podWith(undefined, oneApp({ volumeMounts: mounts(5900, (index) => `/mnt/secrets/${index}`) })),
-  "5,900 mounts at one path": () =>
-    podWith(undefined, oneApp({ volumeMounts: mounts(5900, () => "/run/a"), workingDir: "/w" })),
-  "5,900 mounts of the secrets": () =>
+  "5,300 mounts in the secrets": () =>
+    podWith(undefined, oneApp({ volumeMounts: mounts(5300, (index) => `/mnt/secrets/${index}`) })),
+  "5,300 mounts at one path": () =>
+    podWith(undefined, oneApp({ volumeMounts: mounts(5300, () => "/run/a"), workingDir: "/w" })),
+  "5,300 mounts of the secrets": () =>
     podWith(
       undefined,
-      oneApp({ volumeMounts: mounts(5900, (index) => `/run/${index}`, { name: "mimir-secrets" }), workingDir: "/w" }),
+      oneApp({ volumeMounts: mounts(5300, (index) => `/run/${index}`, { name: "mimir-secrets" }), workingDir: "/w" }),
     ),
   "deep mounts": () =>
     podWith(undefined, oneApp({ volumeMounts: mounts(500, (index) => `/mnt/secrets/${index}${"/a".repeat(500)}/`) })),
@@ -149,8 +151,7 @@ export const WORST_PODS = {
   "250,000 labels": () => withMetadata(podWith(), { labels: labels(250_000) }),
   "3 MB of managedFields": () =>
     withMetadata(podWith(), { managedFields: [{ fieldsV1: keyed(250_000, (index) => [`k${index}`, {}]) }] }),
-  "95,000 labels, 2,900 single files": () =>
-    withMetadata(WORST_PODS["2,900 single files"](), { labels: labels(95_000) }),
+  "95,000 labels, 1,000 single files": () => withMetadata(singleFiles(1000), { labels: labels(95_000) }),
   "a name of 3 MB": () => podWith({}, { containers: [{ name: filled("a", 3e6), env: references(100) }] }),
   "near every limit at once": everything,
   "near every limit at once, again": () => again(everything()),
@@ -173,18 +174,18 @@ export const WORST_PODS = {
         ...keyed(1000, (index) => [`secret-volume-path-${index}`, `/s/${index % 99}`]),
       },
       {
-        containers: apps(18, () => ({ volumeMounts: mounts(99, (index) => `/s/${index}/in`) })),
+        containers: apps(16, () => ({ volumeMounts: mounts(99, (index) => `/s/${index}/in`) })),
         volumes: times(300, (index) => ({ name: `v${index}` })),
       },
     ),
-  "vault: 1,950 copied and patched mounts": () =>
+  "vault: 1,850 copied and patched mounts": () =>
     vaultPod(
       {
         "agent-copy-volume-mounts": "c0",
         "agent-json-patch": patching({ name: "A" }),
         "agent-init-json-patch": patching({ name: "A" }),
       },
-      oneApp({ volumeMounts: mounts(1950, (index) => `/run/${index}`) }),
+      oneApp({ volumeMounts: mounts(1850, (index) => `/run/${index}`) }),
     ),
   "vault: 4,000 keys for the login": () =>
     vaultPod({ "auth-type": "aws", ...keyed(4000, (index) => [`auth-config-secret-keys${index}`, "x"]) }),
@@ -193,8 +194,8 @@ export const WORST_PODS = {
       { "agent-configmap": "agent" },
       oneApp(
         {
-          env: times(25_000, () => ({ name: "GOOGLE_APPLICATION_CREDENTIALS", value: "/d/1/token" })),
-          volumeMounts: mounts(1950, (index) => `/d/${index}`),
+          env: times(3000, () => ({ name: "GOOGLE_APPLICATION_CREDENTIALS", value: "/d/1/token" })),
+          volumeMounts: mounts(1650, (index) => `/d/${index}`),
         },
         { volumes: [{ name: "v", projected: { sources: [{ serviceAccountToken: { path: "token" } }] } }] },
       ),

@@ -51,6 +51,13 @@ test("a pod with too many values to parse is refused, and its workload is only w
   expect(await webhook.answer("/validate", pod)).toMatchObject({ allowed: true, warnings: [message] });
 });
 
+test("a pod that is near two limits at once is refused", async () => {
+  const [webhook, pod] = [await webhookForBothDialects(), WORST_PODS["95,000 labels"]()];
+  expect((await webhook.answer("/mutate", pod)).allowed).toBe(true);
+  pod.metadata.annotations = WORST_PODS["2,800 single files"]().metadata.annotations;
+  expect((await webhook.answer("/mutate", pod)).status.message).toMatch(/^MIMIR_LIMIT metadata.annotations: .* 6,000 /);
+});
+
 test("managedFields do not count against a pod", async () => {
   const webhook = await webhookForBothDialects();
   expect(await webhook.answer("/mutate", WORST_PODS["3 MB of managedFields"]())).toMatchObject({

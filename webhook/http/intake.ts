@@ -96,7 +96,7 @@ function unparsed(chunks: Buffer[], { uid, namespace, release }: Head & Pick<Arr
 }
 
 function skimmed(body: Buffer): AdmissionRequest | undefined {
-  const { text, overLimit } = skim(body, POD_LIMITS.values.most) ?? {};
+  const { text, values } = skim(body, POD_LIMITS.values.most) ?? {};
   const request = text === undefined ? undefined : parsed(text);
-  return request && overLimit ? { ...request, unread: "values" } : request;
+  return request && (values === Infinity ? { ...request, unread: "values" } : { ...request, values });
 }

@@ -1,10 +1,10 @@
 import { asMimirError, type Fault } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { admit, type Verdict } from "../admit.ts";
-import { Findings, problemCount } from "../findings.ts";
+import { problemCount } from "../findings.ts";
 import { isObject, type Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
-import { type AdmissionRequest, clipped, createsPod, type Decision, MOST_LISTED, whyUnread } from "./review.ts";
+import { type AdmissionRequest, clipped, createsPod, type Decision, findingsFor, whyUnread } from "./review.ts";
 
 const MOST_LOGGED = 20;
 
@@ -13,7 +13,7 @@ export async function mutate(request: AdmissionRequest, policy: Policy, log: Log
   const unread = whyUnread(request);
   if (!unread && !(createsPod(request) && isObject(request.object))) return { outcome: "skipped", warnings: [] };
   const pod = request.object as Pod | undefined;
-  const findings = new Findings(MOST_LISTED);
+  const findings = findingsFor(request);
   const verdict = unread
     ? refusedFor(unread)
     : await admit(pod as Pod, policy, findings).catch((error: unknown) => refusedFor(asMimirError(error, "pod").fault));

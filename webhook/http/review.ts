@@ -1,6 +1,6 @@
 import type { Operation } from "fast-json-patch";
 import { describeFault, type Fault } from "../../base/errors.ts";
-import { problemCount, type Unlisted } from "../findings.ts";
+import { Findings, problemCount, type Unlisted } from "../findings.ts";
 import { overLimit } from "../limits.ts";
 import { isObject } from "../pod/pod.ts";
 
@@ -23,6 +23,8 @@ export interface AdmissionRequest {
   subResource?: string;
   namespace?: string;
   object?: unknown;
+  /** How many JSON values were parsed. They are counted only in a large review. */
+  values?: number;
   /** Set if the object was not parsed: it has too many values, or its namespace has too much waiting. */
   unread?: "values" | "backlog";
 }
@@ -53,6 +55,16 @@ export function requestOf(body: unknown): AdmissionRequest | undefined {
 // These fields reach the log. None that the API server writes is longer than a name.
 const textOf = (field: unknown): string | undefined =>
   typeof field === "string" && field.length <= 253 ? field : undefined;
+
+// Parsing and walking this many values costs about as much as one mount or one annotation.
+const VALUES_PER_ENTRY = 25;
+
+/** For the admission of the request's pod. What parsing has cost counts towards the pod's size. */
+export function findingsFor({ values = 0 }: AdmissionRequest): Findings {
+  const findings = new Findings(MOST_LISTED);
+  findings.entries = Math.floor(values / VALUES_PER_ENTRY);
+  return findings;
+}
 
 export function whyUnread({ unread, namespace }: AdmissionRequest): Fault | undefined {
   if (unread !== "backlog") return unread && overLimit("values", "spec");

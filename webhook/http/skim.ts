@@ -7,8 +7,8 @@ const UNREAD_KEYS = ['"oldObject":', '"managedFields":'];
 export interface Skimmed {
   /** The JSON with `null` for what is not to be parsed. */
   text: string;
-  /** Whether that includes the review's `object`, which has too many values. */
-  overLimit: boolean;
+  /** About how many values that holds. Infinity if there were too many, and the review's `object` is left out too. */
+  values: number;
 }
 
 /**
@@ -17,13 +17,13 @@ export interface Skimmed {
  */
 export function skim(body: Buffer, mostValues: number): Skimmed | undefined {
   const whole = without(body, UNREAD_KEYS, mostValues);
-  if (whole !== undefined) return { text: whole, overLimit: false };
+  if (whole) return whole;
   const bare = without(body, [...UNREAD_KEYS, '"object":'], mostValues);
-  return bare === undefined ? undefined : { text: bare, overLimit: true };
+  return bare && { ...bare, values: Infinity };
 }
 
 /** Replaces the lists and objects under `keys`. Undefined as soon as more than `mostValues` are left. */
-function without(body: Buffer, keys: string[], mostValues: number): string | undefined {
+function without(body: Buffer, keys: string[], mostValues: number): Skimmed | undefined {
   const kept: string[] = [];
   let [from, values] = [0, 0];
   for (let at = 0; at < body.length; at++) {
@@ -36,7 +36,7 @@ function without(body: Buffer, keys: string[], mostValues: number): string | und
     at = endOfValue(body, at);
     from = at + 1;
   }
-  return [...kept, body.toString("utf8", from)].join("null");
+  return { text: [...kept, body.toString("utf8", from)].join("null"), values };
 }
 
 function followsKey(body: Buffer, at: number, keys: string[]): boolean {
