@@ -49,7 +49,9 @@ export async function readSpec(spec: Spec, owner: Owner, rules: SpecRules): Prom
   return desired;
 }
 
-export function checkSize({ target: { data = {}, templates = {} } = {} }: Spec): void {
+/** Comes first, since each later step over a hundred thousand keys would hold up the thread. */
+export function checkSize({ parameters = {}, target: { data = {}, templates = {} } = {} }: Spec): void {
+  checkBudget("keys", Object.keys(parameters).length, "spec.parameters");
   checkBudget("keys", Object.keys(data).length + Object.keys(templates).length, "spec.target");
 }
 

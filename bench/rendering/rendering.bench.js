@@ -1,5 +1,5 @@
 // npm run bench:rendering [-- -t NAME]: what costly resources do to the built operator and CSI provider.
-// SEEDS=FROM-TO searches for worse ones instead. DIST names another build, and NODE_BINARY another Node.
+// SEEDS=0-99,120 searches for worse ones instead. DIST names another build, and NODE_BINARY another Node.
 import { beforeAll, describe, test } from "vitest";
 import {
   busyTemplate,
@@ -25,7 +25,7 @@ const SUBJECTS = [
     huge: hugeOutputSpec(),
     many: 1000,
     largestOutput: 700_000,
-    worstSeeds: [],
+    worstSeeds: [39, 92, 96, 129],
   },
   {
     name: "provider",
@@ -37,12 +37,18 @@ const SUBJECTS = [
     // A node's pods.
     many: 110,
     largestOutput: 4_000_000,
-    worstSeeds: [],
+    worstSeeds: [4, 39, 96],
   },
 ];
 
 const READS_ONE = '{{ secret "api/small" "k" }}';
 const READS_MANY = '{{ range $n := 30 }}{{ len (secret (print "api/long?n" $n) "k") }}{{ end }}';
+
+const seedsIn = (list) =>
+  list.split(",").flatMap((range) => {
+    const [from, to = from] = range.split("-").map(Number);
+    return Array.from({ length: to - from + 1 }, (_, index) => from + index);
+  });
 
 function report(name, subject, outcomes, more = "") {
   const { stall, peak, seconds, alive } = subject.figures();
@@ -71,9 +77,9 @@ describe.for(SUBJECTS)("$name", ({ name, start, build, generate, plain, huge, ma
 
   if (process.env.SEEDS) {
     test("search", async () => {
-      const [from, to] = process.env.SEEDS.split("-").map(Number);
       const subject = await start(store);
-      for (let seed = from; seed <= to && subject.figures().alive; seed++) {
+      for (const seed of seedsIn(process.env.SEEDS)) {
+        if (!subject.figures().alive) break;
         const generated = generate(seed);
         subject.reset();
         const outcome = subject.submit("noisy", `r${seed}`, generated.value);

@@ -27,6 +27,7 @@ test.for([
     specOf(10, '{{ range 1000 }}{{ $_ := sprig_genPrivateKey "ed25519" }}{{ end }}'),
     "bytes of output",
   ],
+  ["too many parameters", { mimirPath: "api/x", parameters: specOf(2001, "").target.templates }, "spec.parameters"],
   ["too many keys", specOf(2001, "x"), "2,000 keys"],
   [
     "requests that add up",
