@@ -53,6 +53,8 @@ export class ManagedSecret {
   #target?: Target;
   #rolledOutRevision?: number;
   #savedFingerprint: string;
+  /** A record that is too large stays so until it changes, and encoding it at each retry would hold up the thread. */
+  #tooLarge?: { fingerprint: string; error: MimirError };
   /** What the Secret is known to hold. Absent when it has to be looked at. */
   #written?: { key: string; resourceVersion: string };
   /** The Secret's resourceVersion as the watch last gave it, since we last read it. Empty for a deletion. */
@@ -105,16 +107,22 @@ export class ManagedSecret {
     const { shared, snapshot } = this.#supplier;
     const fingerprint = this.#fingerprint();
     const worthSaving = fingerprint !== this.#savedFingerprint && (snapshot.revision > 0 || snapshot.leasesEnd > 0);
+    const refusal = this.#tooLarge?.fingerprint === fingerprint ? this.#tooLarge.error : undefined;
     const { namespace, name, uid } = this.owner;
-    const record: SecretRecord | false = worthSaving && {
-      ...this.#supplier.stored,
-      owner: { namespace, name, uid },
-      target: this.#target && { name: this.#target.name, type: this.#target.type },
-      settled: this.#rolledOutRevision,
-    };
+    const record: SecretRecord | false = worthSaving &&
+      !refusal && {
+        ...this.#supplier.stored,
+        owner: { namespace, name, uid },
+        target: this.#target && { name: this.#target.name, type: this.#target.type },
+        settled: this.#rolledOutRevision,
+      };
     if (shared) await logins.save(shared);
+    if (refusal) throw refusal;
     if (!record) return;
-    await records.save(this.owner.uid, record);
+    await records.save(this.owner.uid, record).catch((error: unknown) => {
+      if (error instanceof MimirError && error.code === "MIMIR_LIMIT") this.#tooLarge = { fingerprint, error };
+      throw error;
+    });
     this.#savedFingerprint = fingerprint;
   }
 

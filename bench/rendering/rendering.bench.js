@@ -25,7 +25,7 @@ const SUBJECTS = [
     huge: hugeOutputSpec(),
     many: 1000,
     largestOutput: 700_000,
-    worstSeeds: [39, 92, 96, 129],
+    worstSeeds: [29, 39, 92, 96, 129],
   },
   {
     name: "provider",

@@ -76,6 +76,16 @@ test("replies count towards the budget, however little of them is printed", asyn
   expect(operator.condition().message).toContain("8,388,608 bytes of replies");
 });
 
+test("a resource that is within its budget but too large to save recovers when its secret shrinks", async () => {
+  const path = `api/${unique("large")}`;
+  await store.put(path, { k: "x".repeat(600_000) });
+  const operator = await operatorOn(store);
+  await operator.apply({ mimirPath: path, refreshInterval: "1s" }, "False");
+  expect(operator.condition().reason).toBe("Limit");
+  await store.put(path, { k: "small" });
+  await expect.poll(operator.data).toEqual({ k: "small" });
+});
+
 test("a costly template gives the same bytes as a cheap one, and keeps its random values", async () => {
   const path = `api/${unique("app")}`;
   await store.put(path, '{"big": 12345678901234567890, "nested": {"list": [1.50, "é"]}, "turn": "1"}');
