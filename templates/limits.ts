@@ -27,7 +27,10 @@ export const LIMITS = {
 
 export type Limit = keyof typeof LIMITS;
 
+let overruns = 0;
+
 export function overLimit(limit: Limit): Failure {
+  overruns++;
   const { most, of } = LIMITS[limit];
   return failure(
     "MIMIR_TEMPLATE_LIMIT",
@@ -40,13 +43,20 @@ export function checkLimit(limit: Limit, amount: number): void {
   if (amount > LIMITS[limit].most) throw overLimit(limit);
 }
 
-/** Runs synchronous `work` under lower limits. */
-export function withLimits<Result>(lower: Partial<Record<Limit, number>>, work: () => Result): Result {
+/** Runs synchronous `work` under lower limits. Undefined if it met one, even if it held that error back. */
+export function withLimits<Result>(
+  lower: Partial<Record<Limit, number>>,
+  work: () => Result,
+): { result: Result } | undefined {
   const table: Record<Limit, { most: number; of: string }> = LIMITS;
-  const usual = { ...table };
+  const [usual, before] = [{ ...table }, overruns];
   for (const [limit, most] of Object.entries(lower) as [Limit, number][]) table[limit] = { ...usual[limit], most };
   try {
-    return work();
+    const result = work();
+    return overruns === before ? { result } : undefined;
+  } catch (error) {
+    if (overruns === before) throw error;
+    return undefined;
   } finally {
     Object.assign(table, usual);
   }

@@ -83,11 +83,8 @@ function mainThreadGuard(): Guard {
   let start: NodeJS.CpuUsage | undefined;
   return (work) => {
     start ??= process.cpuUsage();
-    if (secondsSince(start) > MAIN_THREAD_LIMITS.seconds) throw new TooCostly();
-    try {
-      return withLimits(MAIN_THREAD_LIMITS, work);
-    } catch (error) {
-      throw error instanceof MimirError && error.code === "MIMIR_TEMPLATE_LIMIT" ? new TooCostly() : error;
-    }
+    const done = secondsSince(start) <= MAIN_THREAD_LIMITS.seconds && withLimits(MAIN_THREAD_LIMITS, work);
+    if (!done) throw new TooCostly();
+    return done.result;
   };
 }
