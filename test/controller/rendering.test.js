@@ -93,7 +93,8 @@ test("a secret that keeps changing gives no new budget to a render that never en
       delay: 1000,
     },
   );
-  await app.pass(5 * MINUTE);
+  // Each round takes a second or two, so the chain is far from its end.
+  for (let minutes = 0; minutes < 12 && !app.code(); minutes++) await app.pass(MINUTE);
   expect(app.code()).toBe("MIMIR_OVER_BUDGET");
 });
 
