@@ -21,7 +21,8 @@ const SUBJECTS = [
     start: startOperator,
     build: specOf,
     generate: generateSpec,
-    plain: { mimirPath: "api/small" },
+    // So that the figures do not depend on how many refreshes a slow run has time for.
+    plain: { mimirPath: "api/small", refreshInterval: "1h" },
     huge: hugeOutputSpec(),
     many: 1000,
     largestOutput: 700_000,
