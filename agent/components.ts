@@ -57,6 +57,7 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
     state: args.once ? state : mindingMemory(state, log),
     templates,
     env: process.env,
+    placeOf: (folder) => placesOf(args)[[plan.mountPath, ...(plan.sharing?.folders ?? [])].indexOf(folder)],
     holdsCredential: own?.holdsCredential,
     clock,
     log,
@@ -66,10 +67,13 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
   return { transport, client, login, saved, publisher, engine, recordRevocation };
 }
 
+/** Where the plan's `mountPath` is mounted, and then each further folder. */
+const placesOf = (args: Arguments): string[] => [args["secrets-dir"], ...(args["shared-dir"] ?? [])];
+
 async function secretsPublisher(plan: Plan, args: Arguments): Promise<Publisher> {
   if (!plan.sharing) return openSecretsVolume(args["secrets-dir"], args["own-folder"] === true, plan.mountPoints);
   const { SharedPublisher } = await import("./publishers/shared-publisher.ts");
-  return new SharedPublisher(plan, [args["secrets-dir"], ...(args["shared-dir"] ?? [])], args["state-dir"]);
+  return new SharedPublisher(plan, placesOf(args), args["state-dir"]);
 }
 
 function readServiceAccountToken(place: string): string {

@@ -3,24 +3,25 @@ import { Engine, type EngineOptions } from "../engine/engine.ts";
 import type { Plan } from "../plan/plan.ts";
 import { PodRenderers } from "./renderers/pod-renderers.ts";
 import { PodSandbox } from "./renderers/pod-sandbox.ts";
+import { PodVolumes, type VolumeOptions } from "./renderers/pod-volumes.ts";
 import type { TemplateFolder } from "./renderers/template-folder.ts";
 
-interface Options extends Pick<EngineOptions, "sources" | "publisher" | "state" | "clock" | "log"> {
+interface Options extends Pick<EngineOptions, "sources" | "state" | "clock" | "log">, VolumeOptions {
   /** In place of those that the plan and the template folder give. */
   renderers?: EngineOptions["renderers"];
   templates?: TemplateFolder;
   /** What templates see through `env`. */
   env: NodeJS.ProcessEnv;
-  /** Tells the files that templates may not read, because the login does. */
-  holdsCredential?(path: string): boolean;
 }
 
 /** An engine that renders what a pod's plan asks for: in the pod, or on a laptop for `mimir run`. */
-export function engineFor(plan: Plan, { renderers, templates, env, holdsCredential, ...rest }: Options): Engine {
+export function engineFor(plan: Plan, options: Options): Engine {
+  const { renderers, templates, env, holdsCredential, placeOf, ...rest } = options;
+  const volumes = plan.sharing && new PodVolumes(plan, { publisher: rest.publisher, holdsCredential, placeOf });
   return new Engine({
     ...rest,
     renderers: renderers ?? new PodRenderers(plan, templates, rest.clock),
-    sandbox: new PodSandbox(plan, env, templates, holdsCredential),
+    sandbox: new PodSandbox(plan, env, templates, volumes),
     renewal: plan.renewal,
     startup: { timeout: plan.startupTimeout, remedy: `To wait longer, raise ${terms().startupTimeout}.` },
   });

@@ -120,6 +120,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_STORE_TLS: ["The store's certificate is not trusted or is for another name, the TLS handshake failed, or the address has `http://` for a port that serves TLS.", "Give its CA in `store.caCert` or `--store-ca-cert`, and check the host name and port."],
   MIMIR_STORE_UNAVAILABLE: ["The store is sealed, failing, behind, a DR secondary, without a leader or limiting requests, or the CSI provider has no answer from it yet.", "Check the store's health and log. The request is tried again."],
   MIMIR_STORE_UNREACHABLE: ["The connection to the store could not be made, broke off or timed out.", "Check the address, DNS, network policies and any service mesh."],
+  MIMIR_SWITCH_CONDITION: ["`lint` found that a pod with vault-k8s's annotations depends on the installation, on its cloud, or on something that only vault-k8s's agent has.", "Check what the message names before the pod [switches](vault-k8s.md#the-verdict)."],
   MIMIR_TARGET_INVALID: ["The API server refuses the Secret that a MimirSecret makes.", "Give it the keys that its type needs and under 1 MiB of data, and check admission policies."],
   MIMIR_TARGET_NOT_OWNED: ["The target Secret exists and does not belong to this MimirSecret, so it is left alone.", "Delete it, or choose another `target.name`."],
   MIMIR_TEMPLATES_UNCHECKED: ["`lint` was not given the ConfigMap that holds a pod's templates, or its inline ones are too large for the webhook to check.", "Give `mimir lint` the pod, and the ConfigMap with another `-f`."],

@@ -121,6 +121,8 @@ export interface Sharing {
   folders: string[];
   /** The agent's other mounts, from which templates may read files. */
   readable: string[];
+  /** Those of them that `writeToFile` may write to. The agent touches none until a template does. */
+  writable?: string[];
   /** Always true in a new plan, for older agents, which write symlinks without it. This agent never does. */
   plain: boolean;
   /** That of the pod's annotations, for remedies to name them by. Absent for `vault.hashicorp.com/`. */
@@ -203,6 +205,10 @@ export interface Plan {
   /** If set, the plan is to be completed by `readAgentConfig` before it is run. */
   agentConfig?: AgentConfigRules;
 }
+
+/** The agent's mounts, other than its secret folders, that a template may write to. */
+export const writableMountsOf = ({ sharing, agentConfig }: Plan): string[] =>
+  sharing?.writable ?? agentConfig?.writable ?? [];
 
 export function settingsOf(plan: Plan, name: string): FileSettings & { path: string; perms: number } {
   const own = plan.files.find((file) => file.name === name);

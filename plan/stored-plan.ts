@@ -69,7 +69,8 @@ export interface StoredPlan {
   logLevel: "trace" | "debug" | "info" | "warn" | "error";
   metricsPort?: number;
   mesh?: string;
-  sharing?: { folders: string[]; readable: string[]; plain: boolean; prefix?: string };
+  /** Under an agent that does not know `writable`, a template that writes there fails whole, with the path's error. */
+  sharing?: { folders: string[]; readable: string[]; writable?: string[]; plain: boolean; prefix?: string };
   tokenFiles?: string[];
   actAtStart?: boolean;
   keepTokens?: boolean;

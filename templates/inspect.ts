@@ -15,13 +15,25 @@ export interface RequiredAccess extends SecretAccess {
   place: string;
 }
 
+/** A call that reaches for a file or a variable of the agent's container. */
+export interface HostCall {
+  name: string;
+  /** Undefined for each that the template computes. */
+  args: (string | undefined)[];
+  place: string;
+}
+
+const HOST_FUNCTIONS = ["file", "writeToFile", "env", "mustEnv", "envOrDefault"];
+
 export interface Inspection {
   /** The distinct requests whose arguments are all literals, so that admission can check their paths. */
   literalRequests(): SecretRequest[];
   requiredAccess(): RequiredAccess[];
+  hostCalls(): HostCall[];
 }
 
-interface StoreCall {
+interface Call {
+  name: string;
   callee: TemplateFunction;
   args: readonly Expression[];
   at: number;
@@ -33,7 +45,7 @@ interface StoreCall {
  */
 export async function inspectTemplate(source: TemplateSource, spend?: Meter): Promise<Inspection> {
   const program = await compileProgram(source, spend);
-  const calls = storeCallsIn(program);
+  const calls = outwardCallsIn(program);
   return {
     literalRequests: () => [
       ...new Map(calls.flatMap(literalRequest).map((each) => [JSON.stringify(each), each])).values(),
@@ -47,23 +59,34 @@ export async function inspectTemplate(source: TemplateSource, spend?: Meter): Pr
         return { ...access, ...(path?.text?.includes("%") && { escaped }), path: path?.text, place: find(at).place };
       });
     },
+    hostCalls() {
+      const find = placeFinder(program.source);
+      return calls
+        .filter(({ callee }) => !callee.store)
+        .map(({ name, args, at }) => ({
+          name,
+          args: args.map((arg) => staticArgument(arg).text),
+          place: find(at).place,
+        }));
+    },
   };
 }
 
-function storeCallsIn({ templates, functions }: Program): StoreCall[] {
-  const calls: StoreCall[] = [];
+function outwardCallsIn({ templates, functions }: Program): Call[] {
+  const calls: Call[] = [];
   // Only statements have a position, so a call takes that of the statement around it.
   let at = 0;
   visit([...templates.values()].flat(), (node) => {
     if ("at" in node) at = node.at;
     if (node.kind !== "call") return;
     const [callee, args] = [functions.get(node.name), node.piped ? [...node.args, node.piped] : node.args];
-    if (callee?.store && args.length > 0) calls.push({ callee, args, at });
+    if (!callee || args.length === 0) return;
+    if (callee.store || HOST_FUNCTIONS.includes(node.name)) calls.push({ name: node.name, callee, args, at });
   });
   return calls;
 }
 
-function literalRequest({ callee: { signature, store }, args }: StoreCall): SecretRequest | [] {
+function literalRequest({ callee: { signature, store }, args }: Call): SecretRequest | [] {
   // Other parameters, such as the fallback of `secretOr`, are no part of the request.
   const strings = args.filter((_, position) => (signature[position] ?? signature.at(-1))?.endsWith("string"));
   const values = strings.map((node) => (node.kind === "literal" ? node.value : undefined));

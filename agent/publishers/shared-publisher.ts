@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { folderHolding } from "../../base/paths.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "../../engine/files/file-set.ts";
 import { replaceFile, writingTo } from "../../engine/files/write-file.ts";
-import type { Plan } from "../../plan/plan.ts";
+import { type Plan, writableMountsOf } from "../../plan/plan.ts";
 import { SharedFolder } from "./shared-folder.ts";
 
 /** The stored format of rendered.json, which a later agent must be able to read. */
@@ -73,8 +73,11 @@ export class SharedPublisher implements Publisher {
 
   #placeOf(path: string): [folder: SharedFolder, name: string] {
     const absolute = path.startsWith("/") ? path : `${this.#plan.mountPath}/${path}`;
-    const root = folderHolding([...this.#folders.keys()], absolute) as string;
-    return [this.#folders.get(root) as SharedFolder, absolute.slice(root.length + 1)];
+    const root = folderHolding([...this.#folders.keys(), ...writableMountsOf(this.#plan)], absolute) as string;
+    // A volume of the app's is swept like a secret folder, but only once a template has written to it.
+    const folder = this.#folders.get(root) ?? new SharedFolder(root);
+    this.#folders.set(root, folder);
+    return [folder, absolute.slice(root.length + 1)];
   }
 
   /** A template with no mode of its own keeps its file's, so that a rewrite does not undo a command's chmod. */

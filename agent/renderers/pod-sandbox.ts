@@ -5,10 +5,10 @@ import { filePathFlaw, folderHolding, inVarRun, nameAmong } from "../../base/pat
 import { listOf } from "../../base/words.ts";
 import type { TemplateSandbox } from "../../engine/render/renderer.ts";
 import { isPlanVariable } from "../../plan/encoding.ts";
-import type { Plan } from "../../plan/plan.ts";
+import { type Plan, writableMountsOf } from "../../plan/plan.ts";
 import { POD_LAYOUT } from "../../plan/pod-layout.ts";
 import { isCredentialVariable } from "../../sources/credential-variables.ts";
-import { readMounted } from "./mounted-file.ts";
+import type { PodVolumes } from "./pod-volumes.ts";
 import type { TemplateFolder } from "./template-folder.ts";
 
 /** `path` below `folder`, or undefined if it lies elsewhere. */
@@ -27,23 +27,23 @@ export class PodSandbox implements TemplateSandbox {
   readonly #secretFolders: string[];
   /** Set for a pod with vault-k8s's annotations: every folder that its templates may read, the secret folders first. */
   readonly #mounts?: string[];
-  readonly #readable: string[];
-  readonly #holdsCredential?: (path: string) => boolean;
+  readonly #writable: string[];
+  readonly #volumes?: PodVolumes;
   readonly fileMode: number;
 
-  constructor(
-    plan: Plan,
-    env: NodeJS.ProcessEnv,
-    templates: TemplateFolder | undefined,
-    holdsCredential?: (path: string) => boolean,
-  ) {
-    this.#holdsCredential = holdsCredential;
+  /** Without `templates` and `volumes` it reads no disk, and only judges paths. */
+  constructor(plan: Plan, env: NodeJS.ProcessEnv, templates?: TemplateFolder, volumes?: PodVolumes) {
     this.#env = env;
-    this.fileMode = plan.perms;
     this.#templates = templates;
+    this.#volumes = volumes;
+    this.fileMode = plan.perms;
     this.#secretFolders = [plan.mountPath, ...(plan.sharing?.folders ?? [POD_LAYOUT.secrets])];
-    this.#readable = plan.sharing?.readable ?? [];
-    this.#mounts = plan.sharing && [...this.#secretFolders, ...plan.sharing.readable];
+    this.#writable = [...new Set([...this.#secretFolders, ...writableMountsOf(plan)])];
+    this.#mounts = plan.sharing && [...new Set([...this.#writable, ...plan.sharing.readable])];
+  }
+
+  get pollEvery(): number | undefined {
+    return this.#volumes?.pollEvery;
   }
 
   env(name: string): string | undefined {
@@ -61,7 +61,7 @@ export class PodSandbox implements TemplateSandbox {
     const template = belowAny([POD_LAYOUT.templates, this.#templates?.path ?? POD_LAYOUT.templates], path);
     const secret = belowAny(this.#secretFolders, path);
     if (template === undefined && secret === undefined) {
-      throw outside(`${POD_LAYOUT.templates} or ${this.#secretFolders[0]}`);
+      throw outside("file", [POD_LAYOUT.templates, ...this.#secretFolders.slice(0, 1)]);
     }
     const bytes = template === undefined ? undefined : this.#templates?.read(template);
     return bytes ?? (secret === undefined ? undefined : rendered(secret));
@@ -69,19 +69,15 @@ export class PodSandbox implements TemplateSandbox {
 
   #readShared(typed: string, mounts: string[], rendered: (path: string) => Buffer | undefined): Buffer | undefined {
     const path = inVarRun(typed);
-    const mount = folderHolding(mounts, path);
-    if (mount === undefined) throw outside(listOf(mounts, "or"));
-    if (this.#holdsCredential?.(path)) throw loginsOwn();
-    // A secret folder is not read from disk, where a template would find its own last output.
-    if (!this.#secretFolders.includes(mount)) return readMounted(path, mount);
-    const name = nameAmong(this.#secretFolders, path);
-    const own = name === undefined ? undefined : rendered(name);
-    // A mount that was copied from the app has other files besides those that are rendered into it.
-    return own ?? (this.#readable.includes(mount) ? readMounted(path, mount) : undefined);
+    if (folderHolding(mounts, path) === undefined) throw outside("file", mounts);
+    const name = nameAmong(mounts, path);
+    return (name === undefined ? undefined : rendered(name)) ?? this.#volumes?.read(path, mounts);
   }
 
   noSuchFile(): MimirError {
-    const remedy = "Add it to the templates' ConfigMap, or name a file that another template renders.";
+    const remedy = this.#mounts
+      ? "Name a file that another template renders, or one that is in the volume already and open to the agent's user."
+      : "Add it to the templates' ConfigMap, or name a file that another template renders.";
     return new MimirError({ code: "MIMIR_FILE_READ", place: "file", reason: "There is no such file.", remedy });
   }
 
@@ -92,21 +88,21 @@ export class PodSandbox implements TemplateSandbox {
   }
 
   writable(path: string): string {
-    const relative = this.#mounts
-      ? nameAmong(this.#secretFolders, posix.resolve("/", path))
+    const name = this.#mounts
+      ? this.#writableShared(posix.resolve("/", path), this.#mounts)
       : belowAny(this.#secretFolders, path);
-    if (relative === undefined) throw outside(this.#secretFolders[0] as string);
-    return relative;
+    if (name === undefined) throw outside("writeToFile", this.#mounts ? this.#writable : this.#writable.slice(0, 1));
+    return name;
+  }
+
+  /** A read-only mount may lie inside a writable one. */
+  #writableShared(path: string, mounts: string[]): string | undefined {
+    return this.#writable.includes(folderHolding(mounts, path) ?? "") ? nameAmong(mounts, path) : undefined;
   }
 }
 
 // The path is left out, since a template may have made it from a secret. The template adds the line and column.
-function outside(folders: string): MimirError {
-  const reason = `The path is not that of a file in ${folders}.`;
-  return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy: "Keep the file there." });
-}
-
-function loginsOwn(): MimirError {
-  const [reason, remedy] = ["The agent logs in with this file, so no template may read it.", "Give the app its own."];
-  return new MimirError({ code: "MIMIR_PATH_INVALID", place: "file", reason, remedy });
+function outside(place: "file" | "writeToFile", folders: string[]): MimirError {
+  const reason = `The path is not that of a file in ${listOf(folders, "or")}.`;
+  return new MimirError({ code: "MIMIR_PATH_INVALID", place, reason, remedy: "Keep the file there." });
 }

@@ -1,23 +1,26 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
-import { hidesAgent } from "../../webhook/pod/mount-paths.ts";
-import { annotationsOf } from "../../webhook/pod/workloads.ts";
+import { Findings } from "../../webhook/findings.ts";
 import type { Policy } from "../../webhook/policy.ts";
-import { warningsAbout } from "../../webhook/vault/commands.ts";
-import { VARIANTS } from "../../webhook/vault/variants.ts";
+import { checkCommand } from "../../webhook/vault/commands.ts";
 import { type AgentConfigReport, checkAgentConfig, configMapFinding } from "../manifests/agent-config.ts";
 import { type Finding, podFinding } from "../manifests/findings.ts";
 import type { ManifestObject, ManifestPod } from "../manifests/objects.ts";
-import { NO_STORE } from "../manifests/offline.ts";
+import { seesProcesses } from "./agent-references.ts";
 import { pathDoubts } from "./doubtful-paths.ts";
+import { isUnknown } from "./installation.ts";
 import { accessOf } from "./pod-access.ts";
 import type { RoleAccess } from "./required-access.ts";
+import { checkHostCalls } from "./template-files.ts";
+import { vaultAnnotation } from "./vault-annotation.ts";
 
 interface Result {
   findings: Finding[];
   /** Absent if the configuration has errors, and the pod would not start. */
   access?: RoleAccess;
+  /** As the configuration completes it. */
+  plan?: Plan;
 }
 
 /** Checks the ConfigMaps that pods name in `agent-configmap`, which admission cannot read. */
@@ -26,26 +29,27 @@ export class AgentConfigLinter {
   /** By the plan that it was read with, since many pods may share a ConfigMap. */
   readonly #reports = new Map<ManifestObject, Map<string, AgentConfigReport>>();
 
-  constructor({ storeAddress, allowedStores }: Policy) {
-    this.#anyStore = storeAddress === NO_STORE && allowedStores.length === 0;
+  constructor(policy: Policy) {
+    this.#anyStore = isUnknown(policy);
   }
 
-  async check(pod: ManifestPod, injection: Injection, configMap: ManifestObject | undefined): Promise<Result> {
-    const admitted = injection.plan;
-    if (!configMap) return unchecked(pod, admitted);
-    const report = await this.#reportOn(configMap, admitted);
+  async check(pod: ManifestPod, admitted: Injection, configMap: ManifestObject | undefined): Promise<Result> {
+    if (!configMap) return unchecked(pod, admitted.plan);
+    const report = await this.#reportOn(configMap, admitted.plan);
     const { plan, needs, problems } = report;
-    const warnings = [...report.warnings, ...needs.flatMap(pathDoubts), ...commandDoubts(report, pod, injection)];
+    const doubts = doubtsAbout(report, pod, admitted);
+    const warnings = [...report.warnings, ...needs.flatMap(pathDoubts), ...doubts.warnings];
     const findings = [
       ...problems.map((fault) => configMapFinding(configMap, "error", fault)),
       ...warnings.map((fault) => configMapFinding(configMap, "warning", fault)),
+      ...doubts.notes.map((fault) => configMapFinding(configMap, "note", fault)),
     ];
     if (!plan || problems.length > 0) return { findings };
     const located = needs.map((need) => ({
       need,
       report: (fault: Omit<Fault, "place">) => configMapFinding(configMap, "warning", { ...fault, place: need.place }),
     }));
-    return { findings, access: { ...accessOf(pod, plan, []), needs: located } };
+    return { findings, plan, access: { ...accessOf(pod, plan, []), needs: located } };
   }
 
   async #reportOn(configMap: ManifestObject, plan: Plan): Promise<AgentConfigReport> {
@@ -56,32 +60,24 @@ export class AgentConfigLinter {
   }
 }
 
-/** The key under which the pod has one of vault-k8s's annotations. */
-function keyOf({ workload }: ManifestPod, name: string): string {
-  const annotations = annotationsOf(workload.template);
-  return VARIANTS.map(({ prefix }) => prefix + name).find((key) => key in annotations) ?? name;
-}
-
 function unchecked(pod: ManifestPod, plan: Plan): Result {
   const gap = podFinding(pod, "warning", {
     code: "MIMIR_TEMPLATES_UNCHECKED",
-    place: keyOf(pod, "agent-configmap"),
+    place: vaultAnnotation(pod.workload.template, "agent-configmap").key,
     reason: `The ConfigMap ${plan.agentConfig?.configMap} is not among the manifests, so the agent's configuration was not read.`,
     remedy: "Add its file with another -f.",
   });
   return { findings: [gap], access: { ...accessOf(pod, plan, []), gaps: [gap] } };
 }
 
-function commandDoubts({ templates }: AgentConfigReport, pod: ManifestPod, { vaultLayout }: Injection): Fault[] {
-  const { spec } = pod.workload.template;
-  const agent = {
-    displaced: (vaultLayout?.folders ?? []).map(({ mountPath }) => mountPath).filter(hidesAgent),
-    shared: Boolean(vaultLayout?.shareProcesses || spec.shareProcessNamespace || spec.hostPID),
-    mappedImage: vaultLayout?.image !== undefined,
-  };
-  return templates.flatMap(({ file: { onChange }, commandPlace: place = "" }) => {
-    const doubts =
-      typeof onChange === "object" && onChange.kind === "exec" ? warningsAbout(onChange.command, agent) : [];
-    return doubts.map(([reason, remedy]): Fault => ({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy }));
-  });
+function doubtsAbout({ templates, calls, plan }: AgentConfigReport, pod: ManifestPod, admitted: Injection): Findings {
+  const findings = new Findings();
+  const shared = seesProcesses(pod.workload.template, admitted);
+  const agent = { plan: admitted.plan, shared, mappedImage: admitted.vaultLayout?.image !== undefined };
+  for (const { file, commandPlace = "" } of templates) {
+    if (typeof file.onChange === "object" && file.onChange.kind === "exec")
+      checkCommand(file.onChange.command, commandPlace, agent, findings);
+  }
+  if (plan) checkHostCalls(calls, { ...admitted, plan }, findings);
+  return findings;
 }

@@ -1,17 +1,17 @@
 import { Command, Option } from "commander";
 import { MimirError } from "../../base/errors.ts";
-import { printableLine, printableSource } from "../../base/printable.ts";
+import { printableSource } from "../../base/printable.ts";
 import { parseKvMounts } from "../../base/store-values.ts";
 import { listOf, quoted } from "../../base/words.ts";
-import { describePosition } from "../../base/yaml-input.ts";
 import { checkedOption, outputOption } from "../flags/options.ts";
 import { describeFinding, type Finding } from "../manifests/findings.ts";
 import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
 import { readManifests } from "../manifests/read.ts";
 import { print, printExactly, printJson, printNote } from "../output.ts";
 import type { KvMounts } from "./grants.ts";
-import { inOrder, type LintedPod, type LintReport, lint } from "./lint.ts";
+import { inOrder, type LintReport, lint } from "./lint.ts";
 import { asHcl, policiesFor, type RolePolicy } from "./store-policy.ts";
+import { countSwitches, describeCounts, describeSwitch } from "./switching.ts";
 
 interface Flags extends OfflineFlags {
   output: "text" | "json";
@@ -54,7 +54,8 @@ async function run(operands: string[], flags: Flags): Promise<void> {
   process.exitCode = ok ? 0 : 1;
   if (flags.output === "json") {
     const roles = policies?.map(({ role, rules, gaps }) => ({ role, rules, complete: gaps.length === 0 }));
-    printJson({ ok, findings, notes: report.notes, pods: report.pods, policies: roles });
+    const { notes, pods } = report;
+    printJson({ ok, findings, notes, pods, switching: countSwitches(pods), policies: roles });
   } else if (flags.policy) printPolicies(findings, ok ? policies : undefined);
   else printReport({ ...report, findings });
 }
@@ -62,8 +63,10 @@ async function run(operands: string[], flags: Flags): Promise<void> {
 function printReport(report: LintReport): void {
   const { findings, notes, pods } = report;
   for (const finding of [...findings, ...notes]) print(describeFinding(finding));
-  for (const pod of pods.filter(({ dialect }) => dialect === "vault")) print(describeSwitch(pod));
+  const switching = pods.filter(({ verdict }) => verdict);
+  for (const pod of switching) print(describeSwitch(pod));
   printNote(summary(report));
+  if (switching.length > 0) print(describeCounts(countSwitches(switching)));
 }
 
 function chosenPolicies({ access }: LintReport, { role, kvMounts = [] }: Flags): RolePolicy[] {
@@ -86,14 +89,6 @@ function printPolicies(findings: Finding[], policies: RolePolicy[] = []): void {
   for (const finding of findings) printNote(describeFinding(finding));
   if (policies.length > 1) printNote(`Note: this covers ${policies.length} roles. Print each one's own with --role.`);
   printExactly(printableSource(policies.map(asHcl).join("\n")));
-}
-
-function describeSwitch(pod: LintedPod): string {
-  const condition = pod.unreadConfigMap && `if the ConfigMap ${pod.unreadConfigMap}, which was not read, is sound`;
-  const verdict = pod.admitted
-    ? `can switch from vault-k8s ${condition ?? "as it is"}`
-    : "cannot switch from vault-k8s until its errors are fixed";
-  return printableLine(`${describePosition(pod)}: ${pod.object} ${verdict}.`);
 }
 
 function summary({ findings, pods, resources }: LintReport): string {

@@ -4,7 +4,7 @@ import { parseSecretPath } from "../../base/paths.ts";
 import { listOf } from "../../base/words.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { TemplateSource } from "../../templates/host.ts";
-import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
+import { type HostCall, inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { checkFileClashes } from "../../webhook/annotations/files.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
@@ -16,6 +16,8 @@ export interface TemplateReport {
   /** The files that the templates render to. */
   names: string[];
   needs: RequiredAccess[];
+  /** By the name of the template that makes them. */
+  calls: Map<string, HostCall[]>;
   /** The place of each is a key of the ConfigMap, or `data` for the ConfigMap as a whole. */
   problems: Fault[];
 }
@@ -30,12 +32,14 @@ export const callsTheStore = (template: string): boolean => /\b(secrets?|secretO
 export async function checkConfigMap(configMap: Resource, delimiters: Plan["delimiters"]): Promise<TemplateReport> {
   const findings = new Findings();
   const files = findings.attempt(() => configMapFiles(configMap));
-  const report: TemplateReport = { names: [], needs: [], problems: findings.problems };
+  const report: TemplateReport = { names: [], needs: [], calls: new Map(), problems: findings.problems };
   for (const [key, text] of files ?? []) {
     const file = templateFileOf(key);
     if (!file) continue;
     report.names.push(file.name);
-    const needs = await checkTemplate({ name: key, text, engine: file.engine, delimiters }, findings);
+    const needs = await checkTemplate({ name: key, text, engine: file.engine, delimiters }, findings, (calls) =>
+      report.calls.set(file.name, calls),
+    );
     report.needs = report.needs.concat(needs);
   }
   if (files && report.names.length === 0) {
@@ -50,8 +54,13 @@ export async function checkConfigMap(configMap: Resource, delimiters: Plan["deli
 }
 
 /** Records the template's faults, and gives the access that it needs. */
-export async function checkTemplate(source: TemplateSource, findings: Findings): Promise<RequiredAccess[]> {
+export async function checkTemplate(
+  source: TemplateSource,
+  findings: Findings,
+  onCalls?: (calls: HostCall[]) => void,
+): Promise<RequiredAccess[]> {
   const template = await inspectTemplate(source).catch((error: unknown) => findings.record(error));
+  onCalls?.(template?.hostCalls() ?? []);
   const needs = template?.requiredAccess() ?? [];
   return needs.filter(
     ({ path, place, escaped }) => path === undefined || findings.attempt(() => parseSecretPath(path, place, escaped)),

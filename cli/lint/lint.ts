@@ -1,7 +1,6 @@
 import type { Fault } from "../../base/errors.ts";
 import type { Position } from "../../base/yaml-input.ts";
 import { ENV_FILE, type Plan } from "../../plan/plan.ts";
-import type { Verdict } from "../../webhook/admit.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
 import { readAnnotations } from "../../webhook/annotations/read.ts";
@@ -33,22 +32,23 @@ import {
   templatesIn,
 } from "./config-maps.ts";
 import { pathDoubts } from "./doubtful-paths.ts";
+import { assumedPolicy } from "./installation.ts";
 import { NamespaceIndex } from "./namespace-index.ts";
-import { accessOf, inlineAccess } from "./pod-access.ts";
+import { accessOf, inspectInline } from "./pod-access.ts";
 import { podPathFindings } from "./pod-paths.ts";
 import type { RoleAccess } from "./required-access.ts";
 import { checkResources } from "./resources/resources.ts";
 import { type NearMatch, nearMatchesIn } from "./stale-names.ts";
 import { strayOptIns } from "./stray-opt-ins.ts";
+import { checkSwitch, type Switch, switchOf } from "./switching.ts";
+import { checkHostCalls } from "./template-files.ts";
 
-/** A pod that opted in. */
-export interface LintedPod extends Position {
+/** A pod that opted in. One with vault-k8s's annotations has a verdict. */
+export interface LintedPod extends Position, Partial<Switch> {
   object: string;
   dialect: "mimir" | "vault";
-  /** Whether the webhook would inject it, which for vault-k8s's annotations means that it can move to Mimir. */
+  /** Whether the webhook would inject it. */
   admitted: boolean;
-  /** The ConfigMap of `agent-configmap`, if the manifests lack it, so that most of the pod's settings are unknown. */
-  unreadConfigMap?: string;
 }
 
 export interface LintReport {
@@ -77,12 +77,13 @@ export async function lint({ manifests, unreadable }: ManifestInput, policy: Pol
   ];
   const resources = await checkResources(objects, pods, policy);
   const reports = [linter.report, ...resources];
+  const all = inOrder([...others, ...reports.flatMap(({ findings }) => findings)]);
   return {
     pods: linter.report.pods,
-    notes: linter.report.notes,
+    notes: all.filter(({ severity }) => severity === "note"),
     resources: resources.length,
     access: reports.flatMap(({ access }) => access),
-    findings: inOrder([...others, ...reports.flatMap(({ findings }) => findings)]),
+    findings: all.filter(({ severity }) => severity !== "note"),
   };
 }
 
@@ -93,18 +94,24 @@ export function inOrder(findings: Finding[]): Finding[] {
 }
 
 class Linter {
-  readonly report: Omit<LintReport, "resources"> = { findings: [], notes: [], pods: [], access: [] };
+  /** Its findings include the notes. */
+  readonly report: Omit<LintReport, "resources" | "notes"> = { findings: [], pods: [], access: [] };
   readonly #policy: Policy;
   readonly #agentConfigs: AgentConfigLinter;
   readonly #configMaps: ManifestObject[];
   readonly #configMapsByName = new NamespaceIndex<ManifestObject>();
   readonly #nearMatches: Map<Resource, NearMatch>;
+  readonly #staleNames = new Map<Resource, Finding[]>();
   /** By the delimiters that it was read with, since many pods may share a ConfigMap. */
   readonly #checked = new Map<ManifestObject, Map<string, TemplateReport>>();
 
   constructor(objects: ManifestObject[], nearMatches: NearMatch[], policy: Policy) {
     const ofTemplates = nearMatches.filter(({ reference }) => reference.kind === "ConfigMap");
     this.#nearMatches = new Map(ofTemplates.map((match) => [match.reference.from.resource, match]));
+    for (const { reference, finding } of nearMatches) {
+      const { resource } = reference.from;
+      if (finding) this.#staleNames.set(resource, [...(this.#staleNames.get(resource) ?? []), finding]);
+    }
     this.#configMaps = objects.filter(({ kind }) => kind === "ConfigMap");
     for (const each of this.#configMaps) this.#configMapsByName.add(each.resource.metadata?.name ?? "", each, each);
     this.#policy = policy;
@@ -113,41 +120,50 @@ class Linter {
 
   async checkPod(pod: ManifestPod): Promise<void> {
     const { template } = pod.workload;
-    const verdict = await admitOffline(template, this.#policy);
+    const start = this.report.findings.length;
+    const verdict = await admitOffline(template, assumedPolicy(template, this.#policy));
     // Admission only warns of misplaced annotations. Here they are errors, since the pods would lack their secrets.
     this.#add(pod, "error", misplacedAnnotations(pod.workload, this.#policy));
-    this.#addVerdict(pod, verdict);
+    this.#add(pod, "warning", verdict.warnings);
     if (verdict.outcome === "skipped") return;
+    if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
+    else this.#add(pod, "note", verdict.notes);
     const injection = verdict.outcome === "injected" ? verdict.injection : undefined;
-    const plan = injection?.plan;
-    const ofTemplates = plan ? await inlineAccess(pod, plan) : [];
-    for (const finding of plan ? podPathFindings(pod, plan, ofTemplates) : []) this.report.findings.push(finding);
-    const configured = await this.#checkAgentConfig(pod, injection);
-    const access = configured ? configured.access : plan && accessOf(pod, plan, ofTemplates);
+    const access = injection && (await this.#checkAdmitted(pod, injection));
     if (access) this.report.access.push(access);
+    await this.#checkTemplates(pod, injection, access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
+    const own = [...this.report.findings.slice(start), ...(this.#staleNames.get(pod.resource) ?? [])];
     this.report.pods.push({
       ...pod.manifest.locate(pod.path),
       object: nameOf(pod),
       dialect,
       admitted: Boolean(access),
-      unreadConfigMap: configured?.unread,
+      ...(dialect === "vault" && switchOf(inOrder(own))),
     });
-    await this.#checkTemplates(pod, plan, access);
   }
 
-  /** Undefined unless the pod is admitted and has `agent-configmap`. */
-  async #checkAgentConfig(
-    pod: ManifestPod,
-    injection?: Injection,
-  ): Promise<{ access?: RoleAccess; unread?: string } | undefined> {
-    const name = injection?.plan.agentConfig?.configMap;
-    if (!injection || name === undefined) return undefined;
-    const [configMap] = this.#configMapsFor(pod, name);
+  /** Gives the access that the pod needs, unless it would not start. */
+  async #checkAdmitted(pod: ManifestPod, injection: Injection): Promise<RoleAccess | undefined> {
+    const { plan } = injection;
+    const { needs, calls } = await inspectInline(pod, plan);
+    for (const finding of podPathFindings(pod, plan, needs)) this.report.findings.push(finding);
+    const configured = plan.agentConfig && (await this.#checkAgentConfig(pod, injection));
+    const doubts = new Findings();
+    checkHostCalls(calls, injection, doubts);
+    if (injection.vaultLayout)
+      checkSwitch(pod.workload.template, { ...injection, plan: configured?.plan ?? plan }, this.#policy, doubts);
+    this.#add(pod, "warning", doubts.warnings);
+    this.#add(pod, "note", doubts.notes);
+    return configured ? configured.access : accessOf(pod, plan, needs);
+  }
+
+  async #checkAgentConfig(pod: ManifestPod, injection: Injection): Promise<{ access?: RoleAccess; plan?: Plan }> {
+    const [configMap] = this.#configMapsFor(pod, injection.plan.agentConfig?.configMap ?? "");
     if (configMap) this.#checked.set(configMap, this.#checked.get(configMap) ?? new Map());
-    const { findings, access } = await this.#agentConfigs.check(pod, injection, configMap);
+    const { findings, ...result } = await this.#agentConfigs.check(pod, injection, configMap);
     this.report.findings.push(...findings);
-    return { access, unread: configMap ? undefined : name };
+    return result;
   }
 
   /** Other programs use `.tmpl` keys too, so if the input has pods, only those that call the store are checked. */
@@ -160,7 +176,7 @@ class Linter {
   }
 
   /** Checks the pod's ConfigMap. It reads the annotations instead of the plan, which a refused pod does not have. */
-  async #checkTemplates(pod: ManifestPod, plan?: Plan, access?: RoleAccess): Promise<void> {
+  async #checkTemplates(pod: ManifestPod, injection?: Injection, access?: RoleAccess): Promise<void> {
     const { pod: settings, files } = readAnnotations(annotationsOf(pod.workload.template), new Findings());
     if (settings.templates === undefined) return;
     const configMaps = this.#configMapsFor(pod, settings.templates);
@@ -172,16 +188,24 @@ class Linter {
     }
     const envFile = settings["env-format"] === "none" && !files.get(ENV_FILE)?.refresh ? [] : [ENV_FILE];
     for (const configMap of configMaps) {
-      const { names, needs } = await this.#checkConfigMap(configMap, settings.delimiters);
-      this.#add(pod, "warning", straySettings(files, [...names, ...envFile]));
-      this.#add(pod, "error", plan ? fileClashes(plan, names) : []);
-      for (const need of needs) {
+      const report = await this.#checkConfigMap(configMap, settings.delimiters);
+      this.#add(pod, "warning", straySettings(files, [...report.names, ...envFile]));
+      if (injection) this.#checkInPod(pod, injection, configMap, report);
+      for (const need of report.needs) {
         access?.needs.push({
           need,
           report: (fault) => configMapFinding(configMap, "warning", { ...fault, place: need.place }),
         });
       }
     }
+  }
+
+  /** Finds what is wrong with a ConfigMap's templates only in this pod. */
+  #checkInPod(pod: ManifestPod, injection: Injection, configMap: ManifestObject, report: TemplateReport): void {
+    const doubts = new Findings();
+    checkHostCalls(report.calls, injection, doubts);
+    for (const fault of doubts.warnings) this.report.findings.push(configMapFinding(configMap, "warning", fault));
+    this.#add(pod, "error", fileClashes(injection.plan, report.names));
   }
 
   async #checkConfigMap(configMap: ManifestObject, delimiters: Plan["delimiters"]): Promise<TemplateReport> {
@@ -201,13 +225,6 @@ class Linter {
     const named = this.#configMapsByName.find(name, pod);
     const near = named.filter((configMap) => configMap.manifest.source.file === pod.manifest.source.file);
     return near.length > 0 ? near : named;
-  }
-
-  #addVerdict(pod: ManifestPod, verdict: Verdict): void {
-    this.#add(pod, "warning", verdict.warnings);
-    if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
-    if (verdict.outcome === "injected")
-      this.report.notes.push(...verdict.notes.map((note) => podFinding(pod, "note", note)));
   }
 
   #add(pod: ManifestPod, severity: Severity, faults: Fault[]): void {

@@ -1,6 +1,6 @@
 import type { Fault } from "../../base/errors.ts";
 import { type Plan, showsTokenToApp } from "../../plan/plan.ts";
-import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
+import { type HostCall, inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { VARIANTS } from "../../webhook/vault/variants.ts";
@@ -8,19 +8,24 @@ import { podFinding } from "../manifests/findings.ts";
 import { type ManifestPod, nameOf } from "../manifests/objects.ts";
 import { inlineSources, listedAccess, type RoleAccess } from "./required-access.ts";
 
-/** What the templates in a pod's annotations need, each at the place of its annotation. */
-export async function inlineAccess(pod: ManifestPod, plan: Plan): Promise<RequiredAccess[]> {
+/** What the templates in a pod's annotations need and call, each at the place of its annotation. */
+export async function inspectInline(
+  pod: ManifestPod,
+  plan: Plan,
+): Promise<{ needs: RequiredAccess[]; calls: Map<string, HostCall[]> }> {
   const annotations = annotationsOf(pod.workload.template);
   const keyOf = (name: string): string | undefined =>
     [PREFIX, ...VARIANTS.map(({ prefix }) => prefix)].map((prefix) => prefix + name).find((key) => annotations[key]);
-  const needs = inlineSources(plan).map(async (source) => {
+  const inspections = inlineSources(plan).map(async (source) => {
     const own = keyOf(`template-${source.name}`) ?? keyOf(`agent-inject-template-${source.name}`);
     const template = await inspectTemplate({ ...source, name: own ?? source.name });
     // The default template of vault-k8s is in no annotation, so a line and a column in it would mean nothing.
     const place = own ? undefined : keyOf(`agent-inject-secret-${source.name}`);
-    return template.requiredAccess().map((need) => ({ ...need, place: place ?? need.place }));
+    const needs = template.requiredAccess().map((need) => ({ ...need, place: place ?? need.place }));
+    return { name: source.name, needs, calls: template.hostCalls() };
   });
-  return (await Promise.all(needs)).flat();
+  const all = await Promise.all(inspections);
+  return { needs: all.flatMap(({ needs }) => needs), calls: new Map(all.map(({ name, calls }) => [name, calls])) };
 }
 
 export function accessOf(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAccess[]): RoleAccess {

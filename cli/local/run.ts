@@ -1,4 +1,5 @@
 import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { Command } from "commander";
 import { engineFor } from "../../agent/plan-engine.ts";
 import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
@@ -12,6 +13,7 @@ import { Findings } from "../../webhook/findings.ts";
 import { referencesOf } from "../../webhook/fit/references.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
 import { checkedOption } from "../flags/options.ts";
+import { proxiesOf } from "../lint/installation.ts";
 import { objectsIn, podsIn } from "../manifests/objects.ts";
 import { readAllManifests } from "../manifests/read.ts";
 import { withAgentConfig } from "./agent-config.ts";
@@ -75,12 +77,14 @@ async function run(operands: string[], flags: Flags): Promise<void> {
   const objects = objectsIn(await readAllManifests(files));
   const chosen = choosePod(podsIn(objects), flags.name, files.map(inputName).join(", "));
   const pod = chosen.workload.template;
+  // Like its TLS settings, a pod's proxy is left out here, so it needs no permission.
+  const policy = { ...store.policy, allowedProxies: proxiesOf(pod) };
   const {
     plan: admitted,
     templatesConfigMap,
     allVariables,
-  } = await injectionFor(withLocalTemplates(pod, flags), chosen, store.policy);
-  const podPlan = await withAgentConfig(admitted, { objects, pod, folder: flags.templates, policy: store.policy });
+  } = await injectionFor(withLocalTemplates(pod, flags), chosen, policy);
+  const podPlan = await withAgentConfig(admitted, { objects, pod, folder: flags.templates, policy });
   const log = plainLog(podPlan.logLevel);
   // There is no kubelet or launcher here: COMMAND stands for the first container, and gets its variables directly.
   const variables = referencesOf(pod.spec.containers[0] ?? { name: "" }, new Findings());
@@ -100,6 +104,7 @@ async function run(operands: string[], flags: Flags): Promise<void> {
       sources: access.sources,
       publisher: new SecretsOnlyPublisher(flags.out, plan, log),
       templates: folder === undefined ? undefined : new TemplateFolder(folder, plan),
+      placeOf: (mount) => (mount === plan.mountPath ? flags.out : join(flags.out, mount)),
       env: process.env,
       clock: systemClock,
       log,

@@ -4,7 +4,7 @@ import type { ConfigTemplate } from "../../agent-config/templates.ts";
 import type { Fault } from "../../base/errors.ts";
 import { parseSecretPath } from "../../base/paths.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
+import { type HostCall, inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { isObject } from "../../webhook/pod/pod.ts";
 import { configMapFiles } from "../local/config-map.ts";
@@ -19,6 +19,8 @@ export interface AgentConfigReport {
   tokenFile?: string;
   templates: ConfigTemplate[];
   needs: RequiredAccess[];
+  /** By the name of the template that makes them. */
+  calls: Map<string, HostCall[]>;
   problems: Fault[];
   warnings: Fault[];
 }
@@ -31,16 +33,25 @@ export async function checkAgentConfig(
 ): Promise<AgentConfigReport> {
   const findings = new Findings();
   const files = new Map(typeof source === "function" ? [] : findings.attempt(() => configMapFiles(source)));
-  if (findings.problems.length > 0) return { templates: [], needs: [], problems: findings.problems, warnings: [] };
+  if (findings.problems.length > 0)
+    return { templates: [], needs: [], calls: new Map(), problems: findings.problems, warnings: [] };
   const read = typeof source === "function" ? source : (key: string): Buffer | undefined => files.get(key);
   const { init, sidecar, templates, problems, warnings } = readAgentConfig(plan, read, { anyStore });
   const needs: RequiredAccess[] = [];
-  for (const template of templates) needs.push(...(await checkTemplate(template, problems)));
+  const calls = new Map<string, HostCall[]>();
+  for (const each of templates) {
+    const found = await checkTemplate(each, problems);
+    needs.push(...found.needs);
+    calls.set(each.template.name, [...(calls.get(each.template.name) ?? []), ...found.calls]);
+  }
   const last = sidecar ?? init;
-  return { plan: last?.plan, tokenFile: last?.tokenFile, templates, needs, problems, warnings };
+  return { plan: last?.plan, tokenFile: last?.tokenFile, templates, needs, calls, problems, warnings };
 }
 
-async function checkTemplate({ template, locate }: ConfigTemplate, problems: Fault[]): Promise<RequiredAccess[]> {
+async function checkTemplate(
+  { template, locate }: ConfigTemplate,
+  problems: Fault[],
+): Promise<{ needs: RequiredAccess[]; calls: HostCall[] }> {
   const located = <Found extends { place: string }>(found: Found): Found => {
     const [, line = 1, column = 1] = /:(\d+):(\d+)$/.exec(found.place) ?? [];
     return { ...found, place: locate(Number(line), Number(column)) };
@@ -53,7 +64,7 @@ async function checkTemplate({ template, locate }: ConfigTemplate, problems: Fau
     ({ path, place, escaped }) => path === undefined || findings.attempt(() => parseSecretPath(path, place, escaped)),
   );
   problems.push(...findings.problems.map(located));
-  return needs.map(located);
+  return { needs: needs.map(located), calls: (compiled?.hostCalls() ?? []).map(located) };
 }
 
 /** Places a fault at `KEY:LINE:COLUMN` of a ConfigMap in the manifest that holds it. */

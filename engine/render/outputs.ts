@@ -16,6 +16,7 @@ export class Outputs {
   #outputs: Output[] = [];
   #clashes = new Map<Output, MimirError>();
   #changed = true;
+  #updatedAt = 0;
   #files: FileSet = new Map();
   /** Published by an earlier process. They stay until every renderer is known and has files of its own. */
   #inherited?: FileSet;
@@ -37,7 +38,8 @@ export class Outputs {
   }
 
   get dueAt(): number {
-    return this.#outputs.reduce((first, { dueAt }) => Math.min(first, dueAt), Infinity);
+    const pollAt = this.#updatedAt + (this.#context.sandbox.pollEvery ?? Infinity);
+    return this.#outputs.reduce((first, { dueAt }) => Math.min(first, dueAt), pollAt);
   }
 
   get complete(): boolean {
@@ -66,6 +68,7 @@ export class Outputs {
 
   /** Renders what is stale, which also finds the requests that are needed next. */
   update({ allKnown }: { allKnown: boolean }): void {
+    this.#updatedAt = this.#context.clock.now();
     for (let pass = 0; pass < MOST_PASSES; pass++) {
       if (this.#outputs.filter((output) => output.update()).length === 0) break;
       this.#changed = true;

@@ -55,6 +55,8 @@ export function fixedRenderers(renderers: Renderer[]): RendererLoader {
 export interface TemplateSandbox {
   /** The mode of a file that a template writes without giving one. */
   readonly fileMode: number;
+  /** Milliseconds between looks at the files that templates have read, if others may change those. */
+  readonly pollEvery?: number;
   env(name: string): string | undefined;
   /** Undefined if there is no such file. `rendered` gives what the engine has rendered, by path in the file set. */
   read(path: string, rendered: (path: string) => Buffer | undefined): Buffer | undefined;

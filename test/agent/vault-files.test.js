@@ -1,7 +1,9 @@
-import { existsSync, lstatSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { freePort } from "../../cli/openbao/server.ts";
+import { generationAfter } from "../../engine/files/generations.ts";
 import { scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
 import { filesUnder, judged, ODD_SECRETS, oddities } from "../support/vault-oddities.js";
@@ -146,7 +148,7 @@ test("templates come from, and read, the agent's mounts and nothing else", async
   for (const [settings, code] of [
     [{ "agent-inject-template-a": `{{ file "${outside}/private" }}` }, "MIMIR_PATH_INVALID"],
     [{ "agent-inject-template-a": `{{ file "${own}/link" }}` }, "MIMIR_FILE_READ"],
-    [{ "agent-inject-template-a": `{{ "x" | writeToFile "${own}/new" "" "" "0600" }}` }, "MIMIR_PATH_INVALID"],
+    [{ "agent-inject-template-a": `{{ "x" | writeToFile "${outside}/new" "" "" "0600" }}` }, "MIMIR_PATH_INVALID"],
     [{ "agent-inject-template-file-a": `${own}/absent` }, `MIMIR_FILE_READ ${own}/absent`],
   ]) {
     const pod = await podWith(settings);
@@ -166,4 +168,66 @@ test("a template that copies the token waits for the login, and reports that whe
   const { stderr } = await pod.tryInit();
   expect(stderr).toContain("MIMIR_STARTUP_TIMEOUT");
   expect(stderr).not.toMatch(/"error".*MIMIR_FILE_READ/);
+});
+
+test("a template reads a file that was left in a secret folder, and follows the app's changes to it", async () => {
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    "agent-inject-template-banner": `site={{ file "${folder}/label" }}`,
+  }));
+  writeFileSync(join(pod.folder, "label"), "north");
+  await pod.run();
+  expect(pod.read("banner")).toBe("site=north");
+  writeFileSync(join(pod.folder, "label"), "south");
+  await expect.poll(() => pod.read("banner")).toBe("site=south");
+});
+
+test.each([
+  ["a link to the agent's state", (label, { local }) => symlinkSync(join(local.volume("mimir-state"), "x"), label)],
+  ["a link to the template's own file", (label) => symlinkSync("banner", label)],
+  ["a named pipe", (label) => execFileSync("mkfifo", [label])],
+])("a template does not read %s in a secret folder", async (_, leave) => {
+  const pod = await localVaultPod(store, ({ folder }) => ({
+    "agent-inject-template-banner": `{{ file "${folder}/label" }}!`,
+  }));
+  for (const path of [join(pod.local.volume("mimir-state"), "x"), join(pod.folder, "banner")]) writeFileSync(path, "x");
+  leave(join(pod.folder, "label"), pod);
+  expect(await pod.tryInit()).toMatchObject({ code: 1, stderr: expect.stringContaining("MIMIR_FILE_READ") });
+  expect(pod.read("banner")).toBe("x");
+});
+
+test("writeToFile writes to a copied mount and keeps it current, and no other mount is touched", async () => {
+  const [own, other, secret] = [scratch(), scratch(), await secretWith("one")];
+  const leftOver = generationAfter();
+  mkdirSync(join(other, leftOver));
+  const podWith = (readOnly) => {
+    const volumeMounts = [
+      { name: "own", mountPath: own, readOnly },
+      { name: "other", mountPath: other },
+    ];
+    const template = `{{ define "key" }}${secret.template}{{ end }}{{ executeTemplate "key" | writeToFile (print "${own}/" "pin") "" "" "0644" }}done`;
+    const settings = { ...EVERY_SECOND, "agent-copy-volume-mounts": "app", "agent-inject-template-a": template };
+    return localVaultPod(store, () => settings, { spec: { containers: [{ name: "app", volumeMounts }] } });
+  };
+  const refused = await (await podWith(true)).tryInit();
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/MIMIR_PATH_INVALID.*writeToFile/) });
+
+  await (await podWith(false)).run();
+  expect(readFileSync(join(own, "pin"), "utf8")).toBe("one");
+  await secret.set("two");
+  await expect.poll(() => readFileSync(join(own, "pin"), "utf8")).toBe("two");
+  expect(readdirSync(other)).toEqual([leftOver]);
+});
+
+test("a command that starts with the manual's marker skips the first render, and runs after later ones", async () => {
+  const secret = await secretWith("one");
+  const [marker] = /\[ -e .*exit 0; \}/.exec(readFileSync("docs/vault-k8s.md", "utf8"));
+  const pod = await localVaultPod(store, ({ root, folder }) => ({
+    ...EVERY_SECOND,
+    "agent-inject-template-a": secret.template,
+    "agent-inject-command-a": `${marker.replaceAll("/vault", `${root}/vault`)}\ntouch ${folder}/rotated`,
+  }));
+  await pod.run();
+  expect(existsSync(join(pod.folder, "rotated"))).toBe(false);
+  await secret.set("two");
+  await expect.poll(() => existsSync(join(pod.folder, "rotated"))).toBe(true);
 });

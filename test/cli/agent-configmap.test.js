@@ -28,7 +28,7 @@ test.each([
     inBinaryData((text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le")),
   ],
 ])("lint passes a sound configuration in %s, and run renders it from the store that it is given", async (_, text) => {
-  expect(await lint(text, "--strict")).toMatchObject({ code: 0, stdout: expect.stringContaining("can switch") });
+  expect(await lint(text, "--strict")).toMatchObject({ code: 0, stdout: expect.stringContaining("as it is") });
   await store.call("POST", "sys/mounts/rack", { type: "kv" }).catch(() => {});
   await store.put("rack/till", { pin: "4711" });
   const folder = scratch({ "till.yaml": text });
@@ -97,9 +97,7 @@ test("lint holds the configuration to the administrator's stores, and warns of a
 
 test("a ConfigMap that the manifests lack is said to be unread, and one that Kustomize renamed is an error", async () => {
   expect((await lint(POD)).stdout).toMatch(/agent-configmap: The ConfigMap till-agent is not among the manifests/);
-  expect((await lint(POD)).stdout).toContain(
-    "can switch from vault-k8s if the ConfigMap till-agent, which was not read",
-  );
+  expect((await lint(POD)).stdout).toMatch(/can switch from vault-k8s on 1 condition: .*The ConfigMap till-agent/);
   const renamed = await lint(TILL.replace("name: till-agent }", "name: till-agent-5g6k7m8t9b }"));
   expect(renamed).toMatchObject({ code: 1, stdout: expect.stringContaining("MIMIR_NAME_STALE") });
 });

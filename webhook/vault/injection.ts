@@ -1,4 +1,4 @@
-import type { ApiProxySettings, Plan } from "../../plan/plan.ts";
+import type { ApiProxySettings, InlineTemplate, Plan } from "../../plan/plan.ts";
 import { type Injection, injectionOf } from "../annotations/injection.ts";
 import type { AskedResources } from "../annotations/resources.ts";
 import { checkTemplates } from "../annotations/templates.ts";
@@ -59,6 +59,7 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
     sharing: {
       folders: [...files.folders.slice(1), home.mountPath],
       readable,
+      writable: writable.length > 0 && files.templates.some(mayWriteFiles) ? writable : undefined,
       plain: true,
       prefix: variant.product === "vault" ? undefined : variant.prefix,
     },
@@ -105,11 +106,13 @@ export async function readVaultInjection(pod: Pod, policy: Policy, findings: Fin
   };
   checkReachable([...login.files, ...filesNamed(plan, settings)], [...files.folders, ...readable], findings);
   const shared = vaultLayout.shareProcesses || seesProcesses(spec);
-  checkCommands(files, settings, { shared, mappedImage: vaultLayout.image !== undefined }, findings);
+  checkCommands(settings, { plan, shared, mappedImage: vaultLayout.image !== undefined }, findings);
   await checkTemplates(plan, findings, (name) => sourceKey(settings, name.slice("template-".length)));
   const asked = resourcesOf(withoutDefaults(common.asked, pod), settings, policy, findings);
   return { ...common, plan, vaultLayout, asked, after: precedingInitContainer(spec, settings) };
 }
+
+const mayWriteFiles = ({ file, text }: InlineTemplate): boolean => file !== undefined || text.includes("writeToFile");
 
 const seesProcesses = (spec: PodSpec): boolean => Boolean(spec.shareProcessNamespace || spec.hostPID);
 

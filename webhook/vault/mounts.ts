@@ -17,7 +17,7 @@ export interface Mounts {
   tokenFile?: string;
   /** The paths of `mounts`, and of any mounts that a JSON patch or the API server adds. */
   readable: string[];
-  /** For a pod with `agent-configmap`, those of them that are not known to be read-only. */
+  /** Those of them that are not known to be read-only. */
   writable: string[];
 }
 
@@ -52,7 +52,7 @@ export function readMounts(spec: PodSpec, settings: Settings, folders: VolumeMou
     mounts,
     tokenFile: named?.file,
     readable: [...new Set(paths.map(normalised))],
-    writable: configMap === undefined ? [] : [...new Set([...writableAmong(mounts, spec), ...patched].map(normalised))],
+    writable: [...new Set([...writableAmong(mounts, spec), ...patched].map(normalised))],
   };
 }
 
