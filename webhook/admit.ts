@@ -6,12 +6,12 @@ import { Findings } from "./findings.ts";
 import { conflictsOf } from "./fit/conflicts.ts";
 import { reportDroppedFields } from "./fit/dropped-fields.ts";
 import { fitToPod } from "./fit/fit-to-pod.ts";
-import { annotationsFit, specFits } from "./limits.ts";
 import { checkOptIn, staysOut } from "./opt-in.ts";
 import { patchFor } from "./patch/pod-additions.ts";
 import { meshWarnings } from "./pod/mesh-warnings.ts";
 import type { Pod } from "./pod/pod.ts";
 import { shapeProblems } from "./pod/shape.ts";
+import { annotationsFit, specFits } from "./pod-size.ts";
 import type { Policy } from "./policy.ts";
 
 export type Verdict =

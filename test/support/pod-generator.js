@@ -7,7 +7,7 @@ import { times } from "./costly-pods.js";
 const VAULT = "vault.hashicorp.com/";
 
 /** Repeated, these are what makes a parser or a regular expression slow. */
-export const PIECES = [
+const PIECES = [
   ..."a0/,. \n\t-_=?%$(){}[]\"'\\:#;&|é😀\u2028",
   ...[
     "a/",
@@ -30,18 +30,7 @@ export const PIECES = [
   ],
   ...["{{", "}}", "{{1}}", "{{a}}", "{{if 1}}", "{{#a}}", "{{!--}}", "{{/*", "{{else a}}", '{{secret "a"}}', "\\{{"],
 ];
-export const STARTS = [
-  "",
-  "/",
-  "a/b",
-  "https://h/",
-  "http://127.0.0.1/",
-  "exec:",
-  "signal:HUP:",
-  "mimir:a#",
-  "{{ ",
-  "1",
-];
+const STARTS = ["", "/", "a/b", "https://h/", "http://127.0.0.1/", "exec:", "signal:HUP:", "mimir:a#", "{{ ", "1"];
 
 const JUNK = [null, "", "text", 0, -1, 1e21, true, [], [null], [[]], ["text"], {}, [{}], { toString: 1, valueOf: 1 }];
 const VOLUMES = ["mimir-secrets", "mimir-support", "vault-secrets", "v0", "v1", "v2"];
