@@ -4,7 +4,14 @@ import { standInCluster } from "./support/cluster-stand-in.js";
 import { startProvider } from "./support/csi-driver.js";
 import { restore, snapshot } from "./support/folders.js";
 import { MINUTE, RENEWAL_DUE, stop } from "./support/programs.js";
-import { apartFromDeadlines, fieldsOf, RELEASES, readSample, renewablesIn } from "./support/samples.js";
+import {
+  apartFromDeadlines,
+  fieldsOf,
+  RELEASES,
+  readSample,
+  renewablesIn,
+  withoutAddedFields,
+} from "./support/samples.js";
 import { replayingStore } from "./support/store-stand-in.js";
 
 /** Starts today's provider on the sample's records, `later` milliseconds after they were recorded. */
@@ -50,6 +57,6 @@ describe.each(RELEASES)("the CSI provider's record of %s", (release) => {
     const fresh = records()[fileName].json;
     expect(fieldsOf(saved)).toEqual(expect.arrayContaining(fieldsOf(fresh)));
     expect(fresh.record.order).toEqual(saved.record.order);
-    expect(fresh.record.stock.state.outputs).toEqual(saved.record.stock.state.outputs);
+    expect(withoutAddedFields(fresh.record.stock.state.outputs)).toEqual(saved.record.stock.state.outputs);
   });
 });

@@ -1,7 +1,14 @@
 import { describe, expect, test } from "vitest";
 import { standInCluster } from "./support/cluster-stand-in.js";
 import { MINUTE, RENEWAL_DUE, startOperator, stop } from "./support/programs.js";
-import { apartFromDeadlines, fieldsOf, RELEASES, readSample, renewablesIn } from "./support/samples.js";
+import {
+  apartFromDeadlines,
+  fieldsOf,
+  RELEASES,
+  readSample,
+  renewablesIn,
+  withoutAddedFields,
+} from "./support/samples.js";
 import { replayingStore } from "./support/store-stand-in.js";
 
 const objectsAt = ({ objects }, prefix) => Object.entries(objects).filter(([key]) => key.startsWith(prefix));
@@ -85,6 +92,6 @@ describe.each(RELEASES)("the operator's records of %s", (release) => {
       expect(fields(sample)).toEqual(expect.arrayContaining(fields(cluster)));
     }
     const outputs = (source) => names.map((name) => recordOf(source, name).stock.state.outputs);
-    expect(outputs(cluster)).toEqual(outputs(sample));
+    expect(withoutAddedFields(outputs(cluster))).toEqual(outputs(sample));
   });
 });

@@ -35,17 +35,20 @@ export const textOf = ({ json, text }) => text ?? JSON.stringify(json);
 export const sha256Of = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
 
 // Optional fields that are newer than a sample. Its release ignores them, so they are left out of comparisons with it.
-const ADDED_FIELDS = ["remembered", "clock"];
+const ADDED_FIELDS = ["remembered", "clock", "served"];
+
+/** What the release reads of `value`. */
+export const withoutAddedFields = (value) =>
+  JSON.parse(JSON.stringify(value, (name, item) => (ADDED_FIELDS.includes(name) ? undefined : item)));
 
 const MOVED_BY_RENEWAL = ["endsAt", "dueAt", "confirmedAt", "rotatesAt"];
 
 /** A state file or a record, less what a renewal changes. Its checksum must be the one that a release would compute. */
 export function apartFromDeadlines({ sha256, ...stored }) {
   expect(sha256).toBe(sha256Of(stored.state ?? stored.record));
-  return JSON.parse(JSON.stringify(stored), (name, value) => {
-    if (ADDED_FIELDS.includes(name)) return undefined;
-    return MOVED_BY_RENEWAL.includes(name) ? typeof value : value;
-  });
+  return JSON.parse(JSON.stringify(withoutAddedFields(stored)), (name, value) =>
+    MOVED_BY_RENEWAL.includes(name) ? typeof value : value,
+  );
 }
 
 /** Every field and its type, as in `.state.holdings[].version.revision: number`. */
