@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import * as yaml from "yaml";
 import { lint as lintManifests } from "../../cli/lint/lint.ts";
 import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { podWith } from "../support/admission.js";
@@ -149,7 +150,13 @@ test.for([
         { ...templates(""), metadata: new Proxy(metadataOf("files", at), counting) },
       ];
     });
-    const manifest = { value, source: { file: "all.yaml" }, locate: () => ({ file: "all.yaml", line: 1 }) };
+    const manifest = {
+      value,
+      yaml,
+      document: new yaml.Document(),
+      source: { file: "all.yaml" },
+      locate: () => ({ file: "all.yaml", line: 1 }),
+    };
     const policy = { ...DEFAULT_POLICY, storeAddress: "https://store.example", agentImage: "mimir" };
     expect((await lintManifests({ manifests: [manifest], unreadable: [] }, policy)).findings).toEqual([]);
     return reads;
