@@ -1,12 +1,12 @@
 import { unlinkSync } from "node:fs";
-import { asMimirError, systemCode } from "../../../base/errors.ts";
+import { asMimirError, type MimirError, systemCode } from "../../../base/errors.ts";
 import { objectAt, stringAt } from "../../../base/json.ts";
 import { logError } from "../../../base/log.ts";
 import { quoted } from "../../../base/words.ts";
 import { credentialIfAny, readCredential } from "../../credential-file.ts";
 import { failedWith, SourceError } from "../../source-error.ts";
 import { type Grant, hasCause, requestToken } from "../index.ts";
-import type { Refusal } from "../login-errors.ts";
+import type { LoginAttempt, Refusal } from "../login-errors.ts";
 import type { MethodContext, OpenedMethod } from "./context.ts";
 
 export interface AppRoleSettings {
@@ -24,10 +24,17 @@ interface Remembered {
   spentToken?: string;
 }
 
+const INVALID_ID = "the role ID or the secret ID is wrong, has expired or is used up.";
+
+// By default, five logins with an invalid secret ID lock its role out for 15 minutes: for every pod, and for valid secret
+// IDs too. The store forgets the failures after 15 minutes without one. A second try allows for a standby that is behind.
+const TRIES_OF_INVALID_ID = 2;
+const LOCKOUT_PAUSE = 16 * 60_000;
+
 // OpenBao's internal/builtin/credential/approle/path_login.go. Older Vaults name the ID that is wrong.
 // biome-ignore format: one refusal to a line
 const REFUSALS: Refusal[] = [
-  [/^invalid (role|secret)[ _]/i, "the role ID or the secret ID is wrong, has expired or is used up.", "Give the pod a new secret ID, and check the role's secret_id_ttl and secret_id_num_uses: the agent logs in again whenever its token ends."],
+  [/^invalid (role|secret)[ _]/i, INVALID_ID, "Give the pod a new secret ID, and check the role's secret_id_ttl and secret_id_num_uses: the agent logs in again whenever its token ends."],
   [/^missing secret_id/, "the role needs a secret ID.", "Name its file in secret_id_file_path."],
   [/^source address/, "the role or the secret ID is bound to other addresses.", "Check secret_id_bound_cidrs, and the secret ID's cidr_list."],
 ];
@@ -36,6 +43,8 @@ export class AppRole implements OpenedMethod {
   readonly #settings: AppRoleSettings;
   readonly #context: MethodContext;
   #remembered: Remembered;
+  /** The last IDs that the store called invalid, and how often it has. */
+  #refused?: { ids: string; count: number; at: number; error: MimirError };
 
   constructor(settings: AppRoleSettings, context: MethodContext) {
     this.#settings = settings;
@@ -48,13 +57,27 @@ export class AppRole implements OpenedMethod {
   }
 
   async logIn(timeout: number): Promise<Grant> {
-    const { client, auth } = this.#context;
     const { roleIdFile, secretIdFile } = this.#settings;
     const roleId = credentialIfAny(roleIdFile) ?? this.#remembered.roleId ?? readCredential(roleIdFile, "The role ID");
     // Saved before anything is unwrapped or removed, so that a volume that cannot be written costs no secret ID.
     this.#remember({ roleId });
     const fields = { role_id: roleId, secret_id: secretIdFile && (await this.#secretId(secretIdFile, timeout)) };
-    return requestToken(client, { auth, fields, method: { type: "approle", refusals: REFUSALS } }, timeout);
+    return this.#logInAvoidingLockout(fields, timeout);
+  }
+
+  async #logInAvoidingLockout(fields: LoginAttempt["fields"], timeout: number): Promise<Grant> {
+    const { client, auth, clock } = this.#context;
+    const ids = JSON.stringify(fields);
+    const last =
+      this.#refused?.ids === ids && clock.now() < this.#refused.at + LOCKOUT_PAUSE ? this.#refused : undefined;
+    if (last && last.count >= TRIES_OF_INVALID_ID) throw last.error;
+    try {
+      return await requestToken(client, { auth, fields, method: { type: "approle", refusals: REFUSALS } }, timeout);
+    } catch (error) {
+      if (failedWith(error, "rejected") && error.message.includes(INVALID_ID))
+        this.#refused = { ids, count: (last?.count ?? 0) + 1, at: clock.now(), error };
+      throw error;
+    }
   }
 
   /** A new secret ID in the file takes the place of the one that is remembered. */
