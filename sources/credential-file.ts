@@ -1,11 +1,12 @@
 import { readFileSync } from "node:fs";
 import { MimirError, systemCode } from "../base/errors.ts";
+import { toUtf8 } from "../base/text.ts";
 
 /** The content of a file that holds a credential, without the white space around it. `what` starts a sentence. */
 export function readCredential(path: string, what: string): string {
   let problem = "it is empty";
   try {
-    const text = readFileSync(path, "utf8").trim();
+    const text = toUtf8(readFileSync(path), path).toString().trim();
     if (text !== "") return text;
   } catch (error) {
     problem = systemCode(error) ?? "unknown cause";

@@ -61,6 +61,13 @@ test("a new secret ID in the file is used for the next login", async () => {
   expect(existsSync(join(pod.mounted, "sid"))).toBe(true);
 });
 
+test.each(["utf8", "utf16le"])("files that Windows saved as %s, with a mark and CRLF, work", async (encoding) => {
+  const [role, saved] = [await newRole(), (text) => Buffer.from(`\ufeff${text}\r\n`, encoding)];
+  const pod = await podOf(role, undefined, { files: { rid: saved(role.id), sid: saved(await role.secretId()) } });
+  await pod.init();
+  expect(pod.read("pin")).toBe("4711");
+});
+
 test("a role with bind_secret_id off needs no secret ID", async () => {
   const role = await newRole({ bind_secret_id: false, secret_id_bound_cidrs: "127.0.0.1/32" });
   const pod = await podOf(role, undefined, { config: { "secret-id-file-path": "" } });
