@@ -34,8 +34,7 @@ export interface AgentComponents {
 export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<AgentComponents> {
   const { store, auth, renewal, mesh } = plan;
   const vault = await import("../sources/vault/index.ts");
-  const tls = store.tls && (await import("../sources/http/tls-files.ts")).tlsOptions(store.tls);
-  const transport = new vault.HttpTransport(store.caCert, process.env, tls);
+  const transport = await transportTo(store);
   const unreachableHint =
     mesh && `${mesh} may redirect traffic before its proxy runs: try mimir.norncorp.com/mesh-bypass.`;
   const client = new vault.VaultClient({ ...store, unreachableHint }, transport);
@@ -69,6 +68,15 @@ export async function assemble(plan: Plan, args: Arguments, log: Log): Promise<A
 
 /** Where the plan's `mountPath` is mounted, and then each further folder. */
 const placesOf = (args: Arguments): string[] => [args["secrets-dir"], ...(args["shared-dir"] ?? [])];
+
+async function transportTo({ caCert, tls }: Plan["store"]): Promise<HttpTransport> {
+  const vault = await import("../sources/vault/index.ts");
+  if (!tls) return new vault.HttpTransport(caCert, process.env);
+  const { tlsOptions, rotatedClientPair } = await import("../sources/http/tls-files.ts");
+  return new vault.HttpTransport(caCert, process.env, tlsOptions(tls), {
+    changedTls: (inUse) => rotatedClientPair(tls, inUse),
+  });
+}
 
 async function secretsPublisher(plan: Plan, args: Arguments): Promise<Publisher> {
   if (!plan.sharing) return openSecretsVolume(args["secrets-dir"], args["own-folder"] === true, plan.mountPoints);

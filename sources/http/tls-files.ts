@@ -23,6 +23,20 @@ export function tlsOptions({ caPath, certFile, keyFile, serverName, skipVerify }
   };
 }
 
+type ClientPair = Pick<ConnectionOptions, "cert" | "key">;
+
+/**
+ * Gives the client certificate and key that are in the files now, if the certificate is not that of `inUse`. Files that
+ * are unusable count as unchanged, since they may be halfway through a rotation.
+ */
+export function rotatedClientPair({ certFile, keyFile }: TlsFiles, inUse: ClientPair): ClientPair | undefined {
+  try {
+    return certFile && keyFile && read(certFile) !== inUse.cert ? clientPair(certFile, keyFile) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** The certificates in a file, or in every file below a folder. Links to folders are not followed, as in Go. */
 export function certificatesAt(path: string): string[] {
   if (!readable(path, () => statSync(path)).isDirectory()) return certificatesIn(read(path));

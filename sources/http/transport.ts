@@ -68,14 +68,16 @@ export interface TransportOptions {
   lookup?: LookupFunction;
   /** In place of MAX_REPLY_MIB. */
   mostReplyBytes?: number;
+  /** Called before each request. What it gives is laid over the TLS options, and the open connections are left. */
+  changedTls?: (inUse: ConnectionOptions) => ConnectionOptions | undefined;
 }
 
 export class HttpTransport implements Transport {
   readonly #env: NodeJS.ProcessEnv;
-  readonly #tls: ConnectionOptions;
   readonly #options: TransportOptions;
   readonly #routes = new Map<string, Promise<Route>>();
   readonly #aborts = new Set<(error: Error) => void>();
+  #tls: ConnectionOptions;
   #authorities: string[] | undefined;
   #closed = false;
 
@@ -96,6 +98,11 @@ export class HttpTransport implements Transport {
   }
 
   async send(request: HttpRequest): Promise<HttpReply> {
+    const changed = this.#options.changedTls?.(this.#tls);
+    if (changed) {
+      this.#tls = { ...this.#tls, ...changed };
+      this.#abandonRoutes();
+    }
     const authorities = this.#authorities;
     try {
       const route = await this.#routeTo(request.url);
@@ -144,6 +151,10 @@ export class HttpTransport implements Transport {
     const current = (await import("./authorities.ts")).withoutExpired(this.#authorities ?? []);
     if (current.length === 0 || current.length === this.#authorities?.length) return;
     this.#authorities = current;
+    this.#abandonRoutes();
+  }
+
+  #abandonRoutes(): void {
     for (const origin of this.#routes.keys()) this.abandon(new URL(origin));
     this.#routes.clear();
   }

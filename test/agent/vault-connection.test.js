@@ -1,5 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { createServer } from "node:tls";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
@@ -45,7 +46,7 @@ describe("TLS", () => {
       spec: mounting(tls),
       policy: { allowedStores: [service], ...policy },
     });
-    return { pod, clients, fingerprint: new X509Certificate(client.cert).fingerprint256 };
+    return { pod, clients, tls, fingerprint: new X509Certificate(client.cert).fingerprint256 };
   }
 
   test("the pod's CA, server name and client certificate are used", async () => {
@@ -58,6 +59,27 @@ describe("TLS", () => {
     await pod.init();
     expect(pod.read("app")).toBe("key: value\n");
     expect(new Set(clients)).toEqual(new Set([fingerprint]));
+  });
+
+  test("a rotated client certificate is taken up, and the old one serves while only one file has changed", async () => {
+    const { pod, clients, tls, fingerprint } = await podBehindTls((tls) => ({
+      "ca-cert": `${tls}/cas/ca.crt`,
+      "tls-server-name": "store.test",
+      "client-cert": `${tls}/tls.crt`,
+      "client-key": `${tls}/tls.key`,
+      "agent-inject-secret-app": "api/rotating",
+    }));
+    await store.put("api/rotating", { key: "first" });
+    const [agent, next] = [await pod.run(), await selfSignedServer(["pod.test"])];
+    const certificateAfter = async (file, content) => {
+      writeFileSync(`${tls}/${file}`, content);
+      await store.put("api/rotating", { key: file });
+      agent.signal("SIGHUP");
+      await expect.poll(() => pod.read("app")).toBe(`key: ${file}\n`);
+      return clients.at(-1);
+    };
+    expect(await certificateAfter("tls.crt", next.cert)).toBe(fingerprint);
+    expect(await certificateAfter("tls.key", next.key)).toBe(new X509Certificate(next.cert).fingerprint256);
   });
 
   test.each([
