@@ -40,11 +40,15 @@ function zoneAt(timeZone: string, seconds: number): Zone {
   };
 }
 
+// The tz database's names of three letters. Node takes others too, and would read BST as the time of Bangladesh.
+const SHORT_NAMES = /^(CET|EET|EST|GMT|HST|MET|MST|PRC|ROC|ROK|UCT|WET)$/;
+
 /** Looks up a name such as `Europe/Oslo`. */
 export function locationNamed(name: string): Location | undefined {
   if (name === "" || name === "UTC") return () => UTC;
   // Node also takes offsets, and names in any case, which the tz database does not.
   if (!/^[A-Z][\w/+-]{0,63}$/.test(name)) return undefined;
+  if (name.length === 3 && !SHORT_NAMES.test(name)) return undefined;
   try {
     zoneAt(name, 0);
     return (seconds) => zoneAt(name, seconds);
