@@ -21,7 +21,8 @@ export class PodPaths {
     if (path === undefined || this.#readable.some((folder) => isWithin(folder, path))) return path;
     return block.refuse(key, {
       code: "MIMIR_PATH_INVALID",
-      reason: `${quoted(path)} is in none of the agent's volumes.`,
+      // The value is not repeated: it may be a credential, given in place of its file.
+      reason: `${key} names a file that is in none of the agent's volumes.`,
       remedy:
         "Add the file to the ConfigMap, or bring it with tls-secret, agent-extra-secret or agent-copy-volume-mounts.",
     });

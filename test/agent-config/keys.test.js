@@ -188,6 +188,7 @@ test.each([
     /CONFIG_UNSUPPORTED config.hcl:1:13: .*not with "ldap"/,
   ],
   ['auto_auth { method "jwt" { config = { role = "a", path = "/etc/jwt" } } }', /:1:51: .*none of the agent's volumes/],
+  ['auto_auth { method "token_file" { config = { token_file_path = "hunter2" } } }', /:1:46: token_file_path names/],
   ['auto_auth { method "gcp" { config = { role = "a", type = "gce" } } }', /METADATA_NOT_ALLOWED config.hcl:1:51/],
   [sink("", 'dh_type = "curve25519", aad = "hunter2"'), /UNSUPPORTED config.hcl:3:.*neither wraps nor encrypts/],
   [sink("", 'wrap_ttl = "5m"'), /UNSUPPORTED config.hcl:3:.*wrap_ttl/],
