@@ -1,19 +1,86 @@
-import { join } from "node:path";
-import type { ContainerSetup } from "../agent-config/index.ts";
-import { MimirError } from "../base/errors.ts";
+// The build makes this file a bundle of its own, which only a pod with `agent-configmap` loads.
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { type AgentConfigReading, type ContainerSetup, readAgentConfig } from "../agent-config/index.ts";
+import { asMimirError, type Fault, MimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
+import { quoted } from "../base/words.ts";
+import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { Plan } from "../plan/plan.ts";
+import { RENDER_RECORD_FILE } from "../plan/pod-layout.ts";
 import type { Arguments } from "./arguments.ts";
 import { readMounted } from "./renderers/mounted-file.ts";
+import { loginIdentityOf } from "./state-file.ts";
 
-/** Completes the plan of a pod with `agent-configmap` from the mounted ConfigMap. Rejects with every problem. */
-export async function configuredPlan(plan: Plan, args: Arguments, log: Log): Promise<[Plan, Arguments]> {
-  const { readAgentConfig } = await import("../agent-config/index.ts");
-  const folder = args["config-dir"] ?? plan.agentConfig?.folder ?? "";
-  const { problems, warnings, init, sidecar } = readAgentConfig(plan, (key) => readMounted(join(folder, key)));
-  for (const warning of warnings) logError(log, new MimirError(warning), "warn");
-  if (problems.length > 0) throw new AggregateError(problems.map((problem) => new MimirError(problem)));
-  const setup = (args.once ? init : sidecar) as ContainerSetup;
+/** In the state folder: the keys of the ConfigMap that the agent last followed, as a JSON list of `[key, base64]`. */
+const COPY_FILE = "agent-config.json";
+
+/**
+ * Completes the plan of a pod with `agent-configmap` from the mounted ConfigMap, and throws every problem. Once the app
+ * has its files, an edit that would leave their credentials to expire is not followed.
+ */
+export function configuredPlan(plan: Plan, args: Arguments, log: Log): [Plan, Arguments] {
+  const [folder, copy] = [args["config-dir"] ?? plan.agentConfig?.folder ?? "", join(args["state-dir"], COPY_FILE)];
+  const keys = new Map<string, Buffer | undefined>();
+  const mounted = readAgentConfig(plan, (key) => keys.set(key, readMounted(join(folder, key))).get(key));
+  const appHasFiles = !args.once && existsSync(join(args["state-dir"], RENDER_RECORD_FILE));
+  const earlier = appHasFiles ? readCopy(plan, copy) : undefined;
+  const objection = earlier && objectionTo(mounted, earlier);
+  if (earlier && objection) {
+    for (const fault of [...mounted.problems, editIgnored(plan, objection)])
+      logError(log, new MimirError(fault), "warn");
+    return applied(earlier, args);
+  }
+  for (const warning of mounted.warnings) logError(log, new MimirError(warning), "warn");
+  if (mounted.problems.length > 0) throw new AggregateError(mounted.problems.map((each) => new MimirError(each)));
+  if (plan.mode !== "init") saveCopy(keys, copy, log);
+  return applied((args.once ? mounted.init : mounted.sidecar) as ContainerSetup, args);
+}
+
+function applied(setup: ContainerSetup, args: Arguments): [Plan, Arguments] {
   Object.assign(process.env, setup.variables);
   return [setup.plan, { ...args, "token-file": setup.tokenFile ?? args["token-file"] }];
+}
+
+/** Why the sidecar cannot go over to the edited configuration beside a running app, if it cannot. */
+function objectionTo({ sidecar }: AgentConfigReading, { plan: before }: ContainerSetup): string | undefined {
+  if (!sidecar) return "has errors";
+  const { plan: after } = sidecar;
+  if (loginIdentityOf(after) !== loginIdentityOf(before)) return "changes the login";
+  if (before.apiProxy && !after.apiProxy) return "removes the listener";
+  const dropped = before.files.find(({ name }) => !after.files.some((file) => file.name === name));
+  return dropped && `no longer writes ${quoted(dropped.name)}`;
+}
+
+function editIgnored({ agentConfig }: Plan, objection: string): Fault {
+  return {
+    code: "MIMIR_CONFIG_IGNORED",
+    place: `ConfigMap ${agentConfig?.configMap}`,
+    reason: `An edit ${objection}, so the agent keeps its earlier configuration, to keep the app's credentials alive.`,
+    remedy: "Check the edit with mimir lint, and replace the pod to apply it.",
+  };
+}
+
+function readCopy(plan: Plan, path: string): ContainerSetup | undefined {
+  try {
+    const keys = new Map<string, string>(JSON.parse(readFileSync(path, "utf8")));
+    return readAgentConfig(plan, (key) => (keys.has(key) ? Buffer.from(keys.get(key) ?? "", "base64") : undefined))
+      .sidecar;
+  } catch {
+    // Without a copy, the ConfigMap is all there is to follow.
+    return undefined;
+  }
+}
+
+/** A full volume must not keep the agent from starting, so a failure is only logged. */
+function saveCopy(keys: Map<string, Buffer | undefined>, path: string, log: Log): void {
+  const bytes = Buffer.from(JSON.stringify([...keys].map(([key, value]) => [key, value?.toString("base64")])));
+  try {
+    writingTo(path, () => {
+      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+      replaceFile(path, { bytes, mode: 0o600 });
+    });
+  } catch (error) {
+    logError(log, asMimirError(error, path), "warn");
+  }
 }

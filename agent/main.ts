@@ -7,7 +7,6 @@ import { useTerms } from "../base/terms.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
-import { configuredPlan } from "./configured-plan.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { podTerms } from "./pod-terms.ts";
 import { describeStatus, isHealthy, readStatus } from "./status.ts";
@@ -49,7 +48,7 @@ async function runInPod(args: Arguments): Promise<number> {
     plan = await decodePlan(process.env);
     useTerms(podTerms(plan));
     const log = createLog(plan.logLevel);
-    if (plan.agentConfig) [plan, args] = await configuredPlan(plan, args, log);
+    if (plan.agentConfig) [plan, args] = (await import("./configured-plan.ts")).configuredPlan(plan, args, log);
     agent = new PodAgent(plan, args, log);
     if (refreshAsked) agent.refreshNow();
     return await agent.run(stop);

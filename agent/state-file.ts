@@ -10,16 +10,19 @@ import type { Plan } from "../plan/plan.ts";
 
 const FORMAT = { version: 1, field: "state" };
 
+/** A saved state is used only under the same identity: a token must never be sent to another store than its own. */
+export const loginIdentityOf = ({ store, auth }: Plan): string =>
+  JSON.stringify([store.address, store.namespace, auth.path, auth.role]);
+
 /** Hands the token, leases and replies from one agent process to the next, on a volume that the app does not mount. */
 export class StateFile implements StateStore {
   readonly #path: string;
   readonly #identity: string;
   readonly #log: Log;
 
-  constructor(folder: string, { store, auth }: Plan, log: Log) {
+  constructor(folder: string, plan: Plan, log: Log) {
     this.#path = join(folder, "state.json");
-    // A token must never be sent to another store than the one that issued it.
-    this.#identity = JSON.stringify([store.address, store.namespace, auth.path, auth.role]);
+    this.#identity = loginIdentityOf(plan);
     this.#log = log;
   }
 

@@ -29,3 +29,6 @@ export const LISTENING_FILE = "listening";
 
 /** The same in `single` mode, once the files are fit for the app to start with. */
 export const RENDERED_FILE = "rendered";
+
+/** Kept in the state folder of a pod with vault-k8s's annotations, from its first render: the files as rendered. */
+export const RENDER_RECORD_FILE = "rendered.json";

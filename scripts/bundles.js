@@ -12,7 +12,7 @@ const sourceKinds = readdirSync(`${root}sources`, { recursive: true }).flatMap(
 const OWN_BUNDLES = {
   mimir: "cli/bin.ts",
   agent: "agent/main.ts",
-  "agent-config": "agent-config/index.ts",
+  "agent-config": "agent/configured-plan.ts",
   "api-proxy": "agent/api-proxy/server.ts",
   logins: "agent/login-method.ts",
   ...Object.fromEntries(["aws", "azure", "google"].map((name) => [`identity-${name}`, `sources/identity/${name}.ts`])),

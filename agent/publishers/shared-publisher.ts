@@ -4,6 +4,7 @@ import { folderHolding } from "../../base/paths.ts";
 import { type FileContent, type FileSet, type Publisher, sameContent } from "../../engine/files/file-set.ts";
 import { replaceFile, writingTo } from "../../engine/files/write-file.ts";
 import { type Plan, writableMountsOf } from "../../plan/plan.ts";
+import { RENDER_RECORD_FILE } from "../../plan/pod-layout.ts";
 import { SharedFolder } from "./shared-folder.ts";
 
 /** The stored format of rendered.json, which a later agent must be able to read. */
@@ -26,7 +27,7 @@ export class SharedPublisher implements Publisher {
     this.#folders = new Map(
       [plan.mountPath, ...folders].map((path, index) => [path, new SharedFolder(places[index] ?? path)]),
     );
-    this.#record = join(stateFolder, "rendered.json");
+    this.#record = join(stateFolder, RENDER_RECORD_FILE);
     this.current = readRecord(this.#record);
   }
 

@@ -7,7 +7,7 @@ import { pinnedOpenBao } from "../../cli/openbao/install.ts";
 import { freePort } from "../../cli/openbao/server.ts";
 import { AS_CONFIGURED, autoAuth, inBoth, template } from "../support/agent-configs.js";
 import { runHook } from "../support/kubelet.js";
-import { finished, scratch } from "../support/scratch.js";
+import { finished, owned, scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
 import { filesUnder } from "../support/vault-oddities.js";
 import { localVaultPod, mounting } from "../support/vault-pods.js";
@@ -287,4 +287,40 @@ test("a restarted sidecar renders an edited template, with the lease that it had
   writeFileSync(join(pod.local.volume("vault-config"), "config.hcl"), config(pod.folder, "!"));
   await pod.startAgent();
   await expect.poll(() => pod.read("a")).toBe(`${user}!`);
+});
+
+test.each([
+  ["breaks its syntax", (text) => `${text}}`, /MIMIR_CONFIG_SYNTAX config.hcl:/],
+  ["names another role", (text) => text.replace('"default"', '"other"'), /changes the login/],
+  ["moves a file", (text) => text.replace('/user"', '/moved"'), /no longer writes \\"user/],
+])("a sidecar that restarts after an edit that %s goes on renewing the app's account", async (_, edit, warning) => {
+  const role = await store.databaseRole(unique("db"), { ttl: "20s" });
+  const config = (folder) => autoAuth() + template(`${folder}/user`, reading(`database/creds/${role}`, "username"));
+  const pod = await podWith(({ folder }) => inBoth(config(folder)));
+  await pod.init();
+  const user = pod.read("user");
+  for (const [key, text] of Object.entries(inBoth(edit(config(pod.folder)))))
+    writeFileSync(join(pod.local.volume("vault-config"), key), text);
+  await (await pod.startAgent()).stop("SIGKILL");
+
+  const agent = await pod.startAgent();
+  expect(agent.stderr).toMatch(warning);
+  expect(agent.stderr).toMatch(/MIMIR_CONFIG_IGNORED ConfigMap agent: .*replace the pod/i);
+  const { keys } = (await store.call("LIST", `sys/leases/lookup/database/creds/${role}`)).data;
+  const lookUp = () => store.call("PUT", "sys/leases/lookup", { lease_id: `database/creds/${role}/${keys[0]}` });
+  await expect.poll(async () => (await lookUp()).data.last_renewal).not.toBeNull();
+  expect([keys.length, pod.read("user"), existsSync(join(pod.folder, "moved"))]).toEqual([1, user, false]);
+});
+
+test("a sidecar that never gave the app a file follows a corrected role", async () => {
+  const config = (folder, role) => autoAuth(role) + template(`${folder}/a`, "a");
+  const pod = await podWith(({ folder }) => ({ "config.hcl": config(folder, "absent") }), {
+    "agent-pre-populate": "false",
+  });
+  const failing = owned(pod.local.start("mimir-agent"));
+  await expect.poll(() => failing.stderr).toContain("MIMIR_LOGIN");
+  await failing.stop("SIGKILL");
+  writeFileSync(join(pod.local.volume("vault-config"), "config.hcl"), config(pod.folder, "default"));
+  await pod.startAgent();
+  expect(pod.read("a")).toBe("a");
 });
