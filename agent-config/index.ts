@@ -44,6 +44,7 @@ export function readAgentConfig(plan: Plan, read: ReadKey, { anyStore = false } 
   };
   const init = plan.mode === "background" ? undefined : readFile(INIT_FILE);
   const sidecar = plan.mode === "init" ? undefined : readFile(SIDECAR_FILE);
+  if (anyStore && init && sidecar) assumeOneStore([init, sidecar], plan.store.address);
   if (init && sidecar && files.every(({ problems }) => problems.length === 0)) checkOneLogin(init, sidecar);
   const problems = files.flatMap((file) => file.problems);
   const templates = [init, sidecar].flatMap((each) => each?.templates ?? []);
@@ -52,6 +53,12 @@ export function readAgentConfig(plan: Plan, read: ReadKey, { anyStore = false } 
   // An init container with no auto_auth takes the sidecar's login, since the sidecar would discard the state of any other.
   const first = init && !init.login && sidecar ? { ...sidecar, templates: [], sinks: [], apiProxy: undefined } : init;
   return { ...report, init: first && setupOf(plan, first), sidecar: sidecar && sidecarSetup(plan, sidecar, first) };
+}
+
+/** Away from the cluster the default store is a placeholder, and the address that only one file names may be the real one. */
+function assumeOneStore(both: Configuration[], placeholder: string): void {
+  const named = both.find(({ store }) => store.address !== placeholder)?.store.address ?? placeholder;
+  for (const { store } of both) if (store.address === placeholder) store.address = named;
 }
 
 /** Leases belong to a login, so the sidecar can keep the init container's alive only by taking its login over. */

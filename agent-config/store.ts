@@ -1,5 +1,4 @@
 import { parseStoreAddress, parseStoreNamespace } from "../base/store-values.ts";
-import { listOf } from "../base/words.ts";
 import type { StoreSettings, TlsSettings } from "../plan/plan.ts";
 import type { Block, Type } from "./block.ts";
 import type { Context } from "./context.ts";
@@ -30,9 +29,8 @@ function addressOf(vault: Block, { plan: { store }, rules, anyStore }: Context):
     vault.warn("address", { code: "MIMIR_CONFIG_IGNORED", reason, remedy: "Remove one of the two." });
     return store.address;
   }
-  const allowed = [store.address, ...store.allowed];
   if (anyStore) return address;
-  if (allowed.includes(address)) {
+  if (store.allowed.includes(address)) {
     const reason = `Mimir uses this store. vault-k8s overrides it with its own address, which here would be ${store.address}.`;
     vault.warn("address", {
       code: "MIMIR_CONFIG_DOUBTFUL",
@@ -43,8 +41,8 @@ function addressOf(vault: Block, { plan: { store }, rules, anyStore }: Context):
   }
   vault.refuse("address", {
     code: "MIMIR_STORE_NOT_ALLOWED",
-    reason: `${address} is not a store that the administrator allows.`,
-    remedy: `Use ${listOf(allowed, "or")}, remove the line, or have it added with --allow-store.`,
+    reason: `${address} is not a store that the administrator allows. vault-k8s overrides this line with its own address.`,
+    remedy: `Remove the line to use ${store.address}, name an allowed store, or have this one added with --allow-store.`,
   });
   return store.address;
 }

@@ -18,6 +18,7 @@ const SLIPS: [RegExp, remedy: string][] = [
   [/['`‘’“”]/, 'Put text in straight double quotes: "...".'],
   [/\s/, "Type a plain space."],
   [/[$%(]/, "HCL 1 has no variables or functions. Fill in the value, or put it in double quotes."],
+  [/[|>]/, "Write several lines as a <<EOT heredoc."],
   [/;/, "Remove it: a line end is enough."],
 ];
 

@@ -8,11 +8,11 @@ import { autoAuth, configuredPod, inBoth, template } from "../support/agent-conf
 const ON = { vaultAnnotations: true };
 const OTHER = "https://other.example.test";
 
-async function reading(files, { settings, spec, policy } = {}) {
+async function reading(files, { settings, spec, policy, anyStore } = {}) {
   const pod = await injected(configuredPod(settings, spec), { ...ON, ...policy });
   const plan = await planIn(pod, pod.spec.initContainers[0].name);
   const keys = typeof files === "string" ? inBoth(files) : files;
-  const result = readAgentConfig(plan, (key) => (key in keys ? Buffer.from(keys[key]) : undefined));
+  const result = readAgentConfig(plan, (key) => (key in keys ? Buffer.from(keys[key]) : undefined), { anyStore });
   const [errors, notes] = [result.problems, result.warnings].map((faults) => faults.map(describeFault).join("\n"));
   return { ...result, errors, notes, plan: (result.sidecar ?? result.init)?.plan };
 }
@@ -137,6 +137,8 @@ test.each([
 
 test.each([
   [`vault { address = "${OTHER}" }`, /NOT_ALLOWED config.hcl:1:9: .*--allow-store/],
+  [`vault { address = "${OTHER}" }`, /vault-k8s overrides.* Remove the line to use https:\/\/bao.example.test:8200/],
+  ["template { contents = |\n hunter2 }", /:1:23: .*<<EOT heredoc/],
   ['vault { address = "https://me:hunter2@store" }', /:1:9: .*a user or a password/],
   ['vault { tls_skip_verify = "true" }', /NOT_ALLOWED config.hcl:1:9: .*--allow-tls-skip-verify/],
   ['vault { ca_cert = "/etc/ca.pem" }', /:1:9: .*none of the agent's volumes.*tls-secret/],
@@ -228,6 +230,7 @@ test("the store and its checks are those that the administrator allows, and the 
   const text = `vault { address = "${OTHER}", tls_skip_verify = true, ca_cert = "/vault/tls/a" }\n${autoAuth()}`;
   const policy = { allowedStores: [OTHER], allowTlsSkipVerify: true };
   const own = await reading(text, { policy, settings: { "tls-secret": "tls" } });
+  expect(own.notes).toMatch(/:1:9: Mimir uses this store. vault-k8s overrides it/);
   expect(own.plan.store).toMatchObject({
     address: OTHER,
     allowed: [POLICY.storeAddress],
@@ -238,6 +241,16 @@ test("the store and its checks are those that the administrator allows, and the 
   expect(annotated.plan.store).toMatchObject({ address: POLICY.storeAddress, tls: { caPath: "/vault/tls/b" } });
   expect(annotated.notes).toMatch(/:1:9: address has no effect: vault.hashicorp.com\/service/);
 });
+
+test.each(["config-init.hcl", "config.hcl"])(
+  "where the chart's store is not known, an address in %s alone may be that store",
+  async (name) => {
+    const files = { ...inBoth(autoAuth()), [name]: `vault { address = "${OTHER}" }\n${autoAuth()}` };
+    const { errors, plan } = await reading(files, { anyStore: true });
+    expect([errors, plan?.store.address]).toEqual(["", OTHER]);
+    expect((await reading(files, { policy: { allowedStores: [OTHER] } })).errors).toContain("Its address is not that");
+  },
+);
 
 test("a pod with one container needs that container's file alone", async () => {
   const init = await reading(
