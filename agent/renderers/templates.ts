@@ -1,5 +1,7 @@
 import { createHash } from "node:crypto";
+import { existsSync, realpathSync } from "node:fs";
 import { asMimirError, MimirError } from "../../base/errors.ts";
+import { folderHolding } from "../../base/paths.ts";
 import { intervalOf, type Renderer } from "../../engine/render/renderer.ts";
 import { type Plan, settingsOf } from "../../plan/plan.ts";
 import type { Template, TemplateSource } from "../../templates/host.ts";
@@ -16,7 +18,11 @@ export function templateFileOf(fileName: string): { name: string; engine: Templa
 export function inlineRenderers(plan: Plan): Promise<Renderer[]> {
   return Promise.all(
     plan.templates.map(async ({ name, file, text, origin, ...options }) => {
-      const source = { name: file ?? origin ?? `template-${name}`, text: file ? readTemplate(file) : text, ...options };
+      const source = {
+        name: file ?? origin ?? `template-${name}`,
+        text: file ? readTemplate(file, plan) : text,
+        ...options,
+      };
       const renderer = await templateRenderer(plan, `inline:${name}`, name, source);
       if (origin === undefined) return renderer;
       // A process keeps the files that the last one rendered under the same id. Vault Agent's configuration can give one
@@ -30,10 +36,15 @@ export function inlineRenderers(plan: Plan): Promise<Renderer[]> {
   );
 }
 
-function readTemplate(place: string): Buffer {
-  const bytes = readMounted(place);
+/** The app may be able to write to the template's volume, so a link out of it, as to the agent's token, is not followed. */
+function readTemplate(place: string, { mountPath, sharing }: Plan): Buffer {
+  const mounts = [mountPath, ...(sharing?.folders ?? []), ...(sharing?.readable ?? [])];
+  const mount = folderHolding(mounts, place);
+  const realMounts = mounts.filter(existsSync).map((each) => realpathSync(each));
+  const bytes = readMounted(place, (real) => !mount || folderHolding(realMounts, real) === realpathSync(mount));
   if (bytes) return bytes;
-  const remedy = "Check the path, and that its volume is mounted in the agent and open to the agent's user.";
+  const remedy =
+    "Check the path, that no link leads out of its volume, and that the agent mounts that and may read it.";
   throw new MimirError({ code: "MIMIR_FILE_READ", place, reason: "The template cannot be read.", remedy });
 }
 

@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
@@ -323,4 +323,18 @@ test("a sidecar that never gave the app a file follows a corrected role", async 
   writeFileSync(join(pod.local.volume("vault-config"), "config.hcl"), config(pod.folder, "default"));
   await pod.startAgent();
   expect(pod.read("a")).toBe("a");
+});
+
+test("an app that puts a link in place of a template's source is not given the agent's token", async () => {
+  const own = scratch({ "a.tpl": "a" });
+  const pod = await podWith(
+    ({ folder }) => inBoth(`${autoAuth()}template { source = "${own}/a.tpl", destination = "${folder}/a" }`),
+    { "agent-copy-volume-mounts": "app" },
+    { spec: mounting(own) },
+  );
+  await pod.init();
+  rmSync(join(own, "a.tpl"));
+  symlinkSync(join(pod.local.volume("mimir-home"), ".vault-token"), join(own, "a.tpl"));
+  const { stderr } = await pod.tryInit();
+  expect([pod.read("a"), stderr]).toEqual(["a", expect.stringContaining("The template cannot be read")]);
 });
