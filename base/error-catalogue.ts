@@ -44,7 +44,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_FILE_READ: ["A file or folder that Mimir needs is missing or unreadable, or a TLS file for the store is not valid PEM.", "Check its path, content and permissions, and in a pod that its volume is mounted in the agent."],
   MIMIR_FILE_UNKNOWN: ["An annotation or a class's `secretObjects` names a file that no template, secret or object produces.", "Correct the name, written without `.tmpl` or `.hbs`, or remove the annotation."],
   MIMIR_FILE_UNREADABLE: ["The files' mode may keep a container's user from reading them.", "Give every reader the same `runAsUser`, or use a group or a mode that lets it read."],
-  MIMIR_FILE_WRITE: ["A file, a folder or standard output cannot be written.", "Check that this user may write there, that there is space, and that a pipe's reader has not ended."],
+  MIMIR_FILE_WRITE: ["A file, a folder or standard output cannot be written.", "Check that this user may write there, and that there is space."],
   MIMIR_INTERNAL: ["Mimir met an error that it does not expect. Only its type is shown, since its text could hold a secret.", "Report it, with the pod's annotations or the command."],
   MIMIR_INTERRUPTED: ["`doctor` was stopped before it had tried every secret.", "Run it again."],
   MIMIR_KEY_MISSING: ["A secret, or a map in a template, does not have the key that was asked for.", "Correct the name or add the key. For an optional key in a template, use `secretOr`."],

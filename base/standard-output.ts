@@ -26,6 +26,8 @@ function fail(error: unknown): void {
   if (failed) return;
   failed = true;
   const code = systemCode(error) ?? "no error code";
+  // A reader such as `head` closes the pipe once it has enough. That is not a failure.
+  if (code === "EPIPE") return;
   const [cause, remedy] = causeOf(code);
   const reason = `${cause} (${code}), so the output is not whole.`;
   console.error(new MimirError({ code: "MIMIR_FILE_WRITE", place: "standard output", reason, remedy }).message);
@@ -36,7 +38,6 @@ function fail(error: unknown): void {
 
 function causeOf(code: string): [cause: string, remedy: string] {
   if (code === "ENOSPC" || code === "EDQUOT") return ["There is no space left", "Free some, or write elsewhere."];
-  if (code === "EPIPE") return ["The program that reads it has closed the pipe", "Check the command after the |."];
   if (code === "EFBIG") return ["The file is as large as it may be", "Raise `ulimit -f`, or write elsewhere."];
   return ["It cannot be written", "Check where it is redirected to."];
 }

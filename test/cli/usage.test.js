@@ -97,8 +97,12 @@ describe("output that cannot be written", () => {
     expect([code, stderr]).toEqual([1, expect.stringMatching(/^MIMIR_FILE_WRITE standard output: There is no space/m)]);
   });
 
+  test("is no failure where the reader has closed the pipe, as head does", async () => {
+    const result = await shell("mimir render template --secrets secrets | head -c 1", large);
+    expect(result).toEqual({ code: 0, stdout: "x", stderr: "" });
+  });
+
   test.each([
-    ["a closed pipe", "RENDER | true", "closed the pipe (EPIPE)"],
     ["a file that takes only a part", "ulimit -f 1; RENDER >file", "(EFBIG)"],
     ["a file that is open for reading", "RENDER 1<secrets", "(EBADF)"],
   ])("names %s, once", async (_, script, cause) => {
