@@ -3,7 +3,7 @@ import type { Node, Scalar } from "yaml";
 export type Surprise = [reason: string, remedy: string];
 
 const QUOTE_IT = "If that is part of the value, put the value in quotes.";
-const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|binary)$/;
+const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|merge|binary)$/;
 
 // Each of these is valid YAML that silently drops a part of what was typed. None quotes the value, which may be secret.
 

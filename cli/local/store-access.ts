@@ -9,6 +9,7 @@ import { DEFAULT_POLICY, type Policy } from "../../webhook/policy.ts";
 import { readCaFile } from "../flags/ca-file.ts";
 import { flag, repeatedFlag, UsageError } from "../flags/options.ts";
 import { NO_STORE } from "../manifests/offline.ts";
+import { printNote } from "../output.ts";
 import { type LocalAddress, parseLocalAddress } from "../vault-client/address.ts";
 import { transportFrom } from "../vault-client/connection.ts";
 import { findToken, missingToken } from "../vault-client/token.ts";
@@ -108,7 +109,8 @@ function isSocket(path: string): boolean {
 }
 
 async function openFile(path: string): Promise<StoreAccess> {
-  const file = new (await import("../../sources/secrets-file/index.ts")).SecretsFile(path);
+  const { SecretsFile } = await import("../../sources/secrets-file/index.ts");
+  const file = new SecretsFile(path, ({ message }) => printNote(`Warning: ${message}`));
   // Read now, so that a bad file is reported once, and not again for each secret.
   await file.entries();
   return { sources: asDefault(file), close: () => {} };

@@ -9,7 +9,7 @@ import { readSources } from "../../base/yaml-input.ts";
 import type { SourceRequest } from "../request.ts";
 import { type Reading, type Source, secretOf } from "../source.ts";
 import { SourceError } from "../source-error.ts";
-import { valuesIn } from "./values.ts";
+import { valuesIn, type Warn } from "./values.ts";
 
 interface Entry {
   values: JsonObject;
@@ -27,10 +27,12 @@ const withoutEndpoint = (path: string): string => path.replace(KV2_ENDPOINT, "$1
 export class SecretsFile implements Source {
   readonly address: string;
   readonly unreachableRemedy = "Check that the file can be read.";
+  readonly #warn: Warn;
   #loaded?: { stamp: string; entries: Promise<Map<string, Entry>> };
 
-  constructor(file: string) {
+  constructor(file: string, warn: Warn) {
     this.address = file;
+    this.#warn = warn;
   }
 
   async read({ kind, path }: SourceRequest): Promise<Reading> {
@@ -52,7 +54,7 @@ export class SecretsFile implements Source {
   entries(): Promise<Map<string, Entry>> {
     const stats = this.address === "-" ? undefined : statSync(this.address, { throwIfNoEntry: false });
     const stamp = stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : "";
-    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, entries: readEntries(this.address) };
+    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, entries: readEntries(this.address, this.#warn) };
     return this.#loaded.entries;
   }
 
@@ -69,12 +71,12 @@ function listing(folder: string, entries: Map<string, Entry>): Entry | undefined
   return keys.size === 0 ? undefined : { values: new Map([["keys", [...keys].sort(compareUtf8)]]), kv2: false };
 }
 
-async function readEntries(file: string): Promise<Map<string, Entry>> {
+async function readEntries(file: string, warn: Warn): Promise<Map<string, Entry>> {
   const yaml = await import("yaml");
   const place = inputName(file);
   const entries = new Map<string, Entry>();
   for (const source of readSources(file)) {
-    for (const [typed, values] of pathsIn(valuesIn(yaml, source), place)) {
+    for (const [typed, values] of pathsIn(valuesIn(yaml, source, warn), place)) {
       const { path } = parseSecretPath(typed, place);
       if (entries.has(withoutEndpoint(path))) throw misshapen(place, `${quoted(path)} is given twice.`);
       entries.set(withoutEndpoint(path), { values, kv2: KV2_ENDPOINT.test(path) });

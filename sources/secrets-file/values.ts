@@ -14,8 +14,12 @@ const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 const NO_VALUE: Surprise = [
   "This key has no value.",
-  'Write "" for an empty one. Quote a value that starts with # | or >, or that has a comma and is inside braces.',
+  'Write "" for an empty one. Quote a value that starts with #, or that has a comma and is inside braces.',
 ];
+
+const NULL_WORD: Surprise = ["YAML reads this as no value, so it is empty.", "If it is the value, put it in quotes."];
+
+export type Warn = (warning: YamlError) => void;
 
 interface Anchored {
   node: Node;
@@ -25,30 +29,39 @@ interface Anchored {
   used: boolean;
 }
 
-/** One document of a secrets file, with each value as it was typed. Where YAML would change a value, it is an error. */
-export function valuesIn(yaml: Yaml, source: YamlSource): Json {
+/**
+ * One document of a secrets file, with each value as it was typed. Where YAML drops what looks like a whole value, it
+ * is an error. A comment or an anchor beside a value may well be meant, so it gets a warning.
+ */
+export function valuesIn(yaml: Yaml, source: YamlSource, warn: Warn): Json {
   // The yaml package's own handling of aliases and of repeated keys is quadratic.
   const { contents } = parseSource(yaml, source, { merge: false, uniqueKeys: false, resolveKnownTags: false });
-  return new Reader(yaml, source).read(contents);
+  return new Reader(yaml, source, warn).read(contents);
 }
+
+const isBlank = ({ source, type }: Scalar): boolean => !source && type === "PLAIN";
 
 class Reader {
   readonly #yaml: Yaml;
   readonly #source: YamlSource;
+  readonly #warn: Warn;
   readonly #anchors = new Map<string, Anchored>();
   readonly #anchoredScalars: Anchored[] = [];
   #size = 0;
   #copies = 0;
 
-  constructor(yaml: Yaml, source: YamlSource) {
+  constructor(yaml: Yaml, source: YamlSource, warn: Warn) {
     this.#yaml = yaml;
     this.#source = source;
+    this.#warn = warn;
   }
 
   read(root: Node | null): Json {
     const value = root && this.#valueOf(root, 0);
-    const unused = this.#anchoredScalars.find(({ used }) => !used);
-    if (unused) throw this.#error(unused.node, UNUSED_ANCHOR);
+    for (const { node } of this.#anchoredScalars.filter(({ used }) => !used)) {
+      if (isBlank(node as Scalar)) throw this.#error(node, UNUSED_ANCHOR);
+      this.#warn(this.#error(node, UNUSED_ANCHOR));
+    }
     return value;
   }
 
@@ -76,14 +89,21 @@ class Reader {
     return this.#scalarOf(node as Scalar, depth === DEPTH_OF_A_VALUE);
   }
 
-  /** As typed: a PIN keeps its leading zero, an ID all of its digits, and `~` or `TRUE` its spelling. */
   #scalarOf(node: Scalar, isWholeValue: boolean): Json {
-    const { source = "", value, type = "PLAIN" } = node;
-    const isBlank = source === "" && !type.startsWith("QUOTE") && !node.tag && !node.anchor;
-    const surprise = isWholeValue && isBlank ? NO_VALUE : commentSurprise(node, this.#source.text);
-    if (surprise && (isWholeValue || source !== "")) throw this.#error(node, surprise);
+    const { source = "", value } = node;
+    if (isBlank(node)) return isWholeValue ? this.#emptyValue(node) : (value as Json);
+    const isNullWord = isWholeValue && value === null && source !== "null";
+    const surprise = isNullWord ? NULL_WORD : commentSurprise(node, this.#source.text);
+    if (surprise) this.#warn(this.#error(node, surprise));
+    // As typed: a PIN keeps its leading zero, and an ID all of its digits.
     if (typeof value === "number") return JSON_NUMBER.test(source) ? new JsonNumber(source) : source;
-    return isWholeValue && String(value) !== source ? source : (value as Json);
+    return isNullWord ? "" : (value as Json);
+  }
+
+  /** `key:` is empty, but `key: #Passw0rd` is a value that YAML took for a comment. */
+  #emptyValue(node: Scalar): string {
+    if (/^[ \t]*#\S/.test(this.#source.text.slice(node.range?.[1]))) throw this.#error(node, NO_VALUE);
+    return "";
   }
 
   #aliased(alias: Alias): Json {
@@ -118,8 +138,8 @@ class Reader {
   }
 
   #merged(node: Node, depth: number): [string, Json][] {
-    const nodes = this.#yaml.isSeq(node) ? (node.items as Node[]) : [node];
-    const maps = nodes.map((each) => this.#valueOf(each, depth));
+    // The maps of a list stand at this map's own depth.
+    const maps = [this.#valueOf(node, this.#yaml.isSeq(node) ? depth - 1 : depth)].flat();
     if (maps.every((map) => map instanceof Map)) return maps.reverse().flatMap((map) => [...map]);
     throw this.#error(node, ["What << merges is not a map.", "Give it an alias of a map, or a list of them."]);
   }

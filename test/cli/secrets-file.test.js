@@ -30,7 +30,7 @@ const AS_TYPED = [
   "off",
 ];
 
-test.each([...AS_TYPED, "~", "null", "Null", "true", "TRUE", "12345678901234567890123", "a#b", "a!b&c*d"])(
+test.each([...AS_TYPED, "null", "true", "12345678901234567890123", "a#b", "a!b&c*d"])(
   "the unquoted value %s stays as it was typed",
   async (value) => expect(await keysOf(`a/b:\n  key: ${value} # a comment\n`)).toEqual({ key: value }),
 );
@@ -40,12 +40,8 @@ test.each([
   ["!!Canary", /starts with !/],
   ["! Canary", /starts with !/],
   ["&Canary", /starts with &/],
-  ["&Canary rest", /starts with &/],
   ["*Canary", /no anchor/],
-  ["Canary #rest", /drops the rest as a comment/],
   ["#Canary", /has no value/],
-  ["", /has no value/],
-  [">", /has no value/],
   ["{Canary}", /has no value/],
   ["{{Canary}}", /unquoted \{\{/],
   ["@Canary", /Quote the value/],
@@ -56,6 +52,37 @@ test.each([
   expect(message).toMatch(/secrets:2:\d+: /);
   expect(message).not.toContain("Canary");
 });
+
+async function rendered(secrets) {
+  const template = '{{ with secret "a/b" }}{{ .Data.key | toJSON }}{{ end }}';
+  return mimirOn({ secrets, template }, ["render", "template", "--secrets", "secrets"]);
+}
+
+test.each([
+  ["", '""'],
+  ["# none yet", '""'],
+  ["|", '""'],
+  ["False", "false"],
+  ["TRUE", "true"],
+])("the value %j is %s", async (value, stdout) => {
+  expect(await rendered(`a/b:\n  key: ${value}\n  other: x\n`)).toMatchObject({ code: 0, stdout, stderr: "" });
+});
+
+test.each([
+  ["5432 #Canary", "5432", "as a comment"],
+  ["&Canary rest", '"rest"', "starts with &"],
+  ["~", '""', "no value"],
+])("the value %j is %s, with a warning that does not show it", async (value, stdout, reason) => {
+  const result = await rendered(`a/b:\n  key: ${value}\n`);
+  const stderr = expect.stringMatching(new RegExp(`^Warning: MIMIR_YAML secrets:2:\\d+: .*${reason}.*\\n$`));
+  expect(result).toMatchObject({ code: 0, stdout, stderr });
+  expect(result.stderr).not.toContain("Canary");
+});
+
+test.each([
+  ["as yq writes it", "x/y: &one {a: b}\na/b: {!!merge <<: *one}"],
+  ["of an alias of a list", "x/y: {all: &all [{a: b}]}\na/b: {<<: *all}"],
+])("a merge %s works", async (_, text) => expect(await keysOf(text)).toEqual({ a: "b" }));
 
 test("a value that a comma cuts in two is refused, and not shown", async () => {
   const { message } = await keysOf("a/b: {key: pass,Canary}").catch((error) => error);
