@@ -71,6 +71,8 @@ describe("a MimirSecret", () => {
 
   test.each([
     ["v1alpha1", "v1", "1"],
+    ["norncorp.com", "norncorp.io", "1"],
+    ["mimir.norncorp.com/v1alpha1", "v1", "1"],
     ["MimirSecret", "MimirSecrets", "2"],
   ])("with another word for %s is reported", async (right, wrong, line) => {
     const { found } = await lint(mimirSecret("mimirPath: a/b").replace(right, wrong));
@@ -137,6 +139,28 @@ describe("a SecretProviderClass", () => {
     const { findings } = await lint(providerClass(OBJECTS) + mountingPod("web", "refreshInterval: soon"));
     expect(findings).toMatchObject([{ object: "Pod/web", line: 15, place: "refreshInterval" }]);
   });
+});
+
+describe("what the cluster accepts passes:", () => {
+  test("kinds of the same names in another API group", async () => {
+    const text = `${mimirSecret("tenant: a")}---\n${providerClass("tenant: a")}`;
+    expect((await lint(text.replace(/(?<=apiVersion: ).*/g, "example.test/v1"))).found).toEqual([]);
+  });
+
+  test("a parameter that Helm left with no value", async () => {
+    const secret = mimirSecret("mimirPath: a/b\nparameters:\n  ttl:");
+    expect((await lint(`${secret}---\n${providerClass(`${OBJECTS}\nmimirNamespace:`)}`)).found).toEqual([]);
+  });
+
+  test.each(["patches: [{path: ./part.yaml}]", "patchesStrategicMerge: [part.yaml]"])(
+    "a part of a resource that a kustomization names in %s",
+    async (patches) => {
+      const part = `${mimirSecret("role: prod")}---\n${providerClass("roleName: prod")}`;
+      const files = { "prod/kustomization.yaml": patches, "prod/part.yaml": part, "part.yaml": part };
+      const { stdout } = await mimirOn(files, ["lint", "--strict", "."]);
+      expect(stdout.match(/^[^:]+/gm)).toEqual(["part.yaml", "part.yaml"]);
+    },
+  );
 });
 
 describe("the policy", () => {

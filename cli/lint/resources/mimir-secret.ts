@@ -9,14 +9,18 @@ import type { Path } from "../../manifests/manifest.ts";
 import type { ManifestObject } from "../../manifests/objects.ts";
 import { checkTemplate } from "../config-maps.ts";
 import { pathDoubts } from "../doubtful-paths.ts";
+import { isOfAnotherGroup } from "./left-alone.ts";
 import { accessAs, type ResourceReport } from "./resource-report.ts";
 import { type Schema, violationsOf, withoutViolations } from "./schema.ts";
 
-const GROUP = API_VERSION.replace(/\/.*/, "/");
+const GROUP = API_VERSION.replace(/\/.*/, "");
 
-/** Either the kind or the group is enough, so that a slip in the other is reported. */
-export const isMimirSecret = ({ kind, resource: { apiVersion } }: ManifestObject): boolean =>
-  typeof apiVersion === "string" && (kind === KIND || apiVersion.startsWith(GROUP));
+/** Either the kind or the group may have a slip, which is then reported. */
+export function isMimirSecret(object: ManifestObject): boolean {
+  const { apiVersion } = object.resource;
+  if (typeof apiVersion !== "string") return false;
+  return object.kind === KIND ? !isOfAnotherGroup(object, GROUP) : apiVersion.startsWith(`${GROUP}/`);
+}
 
 let crdSchema: Promise<Schema> | undefined;
 

@@ -10,6 +10,7 @@ import type { ManifestObject, ManifestPod } from "../../manifests/objects.ts";
 import { textsAt } from "../name-references.ts";
 import type { RoleAccess } from "../required-access.ts";
 import { checkObjects, type ObjectsReport } from "./class-objects.ts";
+import { isOfAnotherGroup } from "./left-alone.ts";
 import { accessAs, type ResourceReport } from "./resource-report.ts";
 import { fieldName, type Schema, violationsOf } from "./schema.ts";
 
@@ -26,8 +27,11 @@ const TEXTS: Schema = { type: "object", additionalProperties: { type: "string" }
 // The driver's own CRD. What it does with `secretObjects` is left to it.
 const SPEC: Schema = { properties: { provider: {}, parameters: TEXTS, secretObjects: { type: "array" } } };
 
-export const isOurClass = ({ kind, resource: { spec } }: ManifestObject): boolean =>
-  kind === "SecretProviderClass" && isObject(spec) && spec.provider === "mimir";
+export function isOurClass(object: ManifestObject): boolean {
+  const { spec } = object.resource;
+  const isClass = object.kind === "SecretProviderClass" && !isOfAnotherGroup(object, "secrets-store.csi.x-k8s.io");
+  return isClass && isObject(spec) && spec.provider === "mimir";
+}
 
 const textsIn = (map: unknown): Record<string, string> =>
   Object.fromEntries(

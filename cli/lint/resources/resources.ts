@@ -5,6 +5,7 @@ import type { ManifestObject, ManifestPod } from "../../manifests/objects.ts";
 import { NO_STORE } from "../../manifests/offline.ts";
 import { specSurprises } from "../../manifests/surprises.ts";
 import { NamespaceIndex } from "../namespace-index.ts";
+import { withoutPatches } from "./left-alone.ts";
 import { checkMimirSecret, isMimirSecret } from "./mimir-secret.ts";
 import { type ClassMount, checkClass, classMountsOf, isOurClass } from "./provider-class.ts";
 import type { ResourceReport } from "./resource-report.ts";
@@ -28,7 +29,7 @@ export async function checkResources(
   for (const mount of pods.flatMap(classMountsOf))
     mounts.add(mount.attributes.secretProviderClass ?? "", mount.pod, mount);
   const reports: ResourceReport[] = [];
-  for (const object of objects) {
+  for (const object of withoutPatches(objects)) {
     if (!isMimirSecret(object) && !isOurClass(object)) continue;
     const { findings, access } = isMimirSecret(object)
       ? await checkMimirSecret(object, stores)

@@ -79,6 +79,8 @@ function ofMap(map: Record<string, unknown>, schema: Schema, path: Path): Violat
   if (entries.length > maxProperties) return [violation(path, `It has over ${maxProperties} keys.`, "Remove some.")];
   const absent = required.filter((name) => map[name] === undefined || map[name] === null);
   const ofFields = entries.flatMap(([name, value]) => {
+    // The API server drops it. Helm writes one wherever a chart's setting is unset.
+    if (value === null && path.at(-1) === "parameters") return [];
     if (!properties) return additionalProperties ? violationsOf(value, additionalProperties, [...path, name]) : [];
     if (!Object.hasOwn(properties, name)) return unknownField([...path, name], Object.keys(properties));
     // The API server takes a field with no value for one that is left out.
