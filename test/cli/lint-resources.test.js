@@ -163,6 +163,15 @@ describe("what the cluster accepts passes:", () => {
   );
 });
 
+test("a resource's template that reaches for a file or a variable is reported", async () => {
+  const calls = ['file "/a"', 'writeToFile "/a" "" "" "0400" "b"', 'env "A"', 'mustEnv "A"', 'envOrDefault "A" "b"'];
+  const template = calls.map((call) => `{{ ${call} }}`).join("\n");
+  const secret = mimirSecret(`target:\n  templates:\n    a: |\n${indented(template, 6)}`);
+  const volume = providerClass(`objects: |\n  - objectName: a\n    template: |\n${indented(template, 6)}`);
+  const { found } = await lint(`${secret}---\n${volume}`);
+  expect(found).toEqual([8, 9, 10, 11, 23, 24, 25, 26].map((line) => `${line} warning MIMIR_TEMPLATE_FUNCTION`));
+});
+
 describe("the policy", () => {
   async function rulesFor(text) {
     const { policies } = await lint(text, "--policy", "--kv-mounts", "secret=2");

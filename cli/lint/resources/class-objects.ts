@@ -8,8 +8,8 @@ import { type Finding, findingAt, type Severity, splitPlace } from "../../manife
 import type { Path } from "../../manifests/manifest.ts";
 import type { ManifestObject } from "../../manifests/objects.ts";
 import { Positions } from "../../manifests/positions.ts";
-import { checkTemplate } from "../config-maps.ts";
 import { pathDoubts } from "../doubtful-paths.ts";
+import { checkClosedTemplate } from "./closed-templates.ts";
 import type { Locate } from "./resource-report.ts";
 
 export interface ObjectsReport {
@@ -36,10 +36,10 @@ export async function checkObjects(text: string, holder: ManifestObject, path: P
   });
   const needs: RequiredAccess[][] = [];
   for (const [index, { origin }] of (objects ?? []).entries()) {
-    if ("text" in origin) needs.push(await checkTemplate(origin, problems));
+    if ("text" in origin) needs.push(await checkClosedTemplate(origin, problems));
     else needs.push([{ kind: origin.kind, path: origin.path, place: `objects[${index}].secretPath` }]);
   }
-  const doubts = needs.flat().flatMap(pathDoubts);
+  const doubts = [...problems.warnings, ...needs.flat().flatMap(pathDoubts)];
   return {
     findings: [...problems.problems.map((fault) => at("error", fault)), ...doubts.map((fault) => at("warning", fault))],
     names: objects ? new Set(objects.map(({ name }) => name)) : undefined,

@@ -7,8 +7,8 @@ import { Findings } from "../../../webhook/findings.ts";
 import { type Finding, findingAt, type Severity } from "../../manifests/findings.ts";
 import type { Path } from "../../manifests/manifest.ts";
 import type { ManifestObject } from "../../manifests/objects.ts";
-import { checkTemplate } from "../config-maps.ts";
 import { pathDoubts } from "../doubtful-paths.ts";
+import { checkClosedTemplate } from "./closed-templates.ts";
 import { isOfAnotherGroup } from "./left-alone.ts";
 import { accessAs, type ResourceReport } from "./resource-report.ts";
 import { type Schema, violationsOf, withoutViolations } from "./schema.ts";
@@ -53,7 +53,7 @@ export async function checkMimirSecret(object: ManifestObject, stores: Stores): 
     findings: [
       ...findings,
       ...problems.problems.map((fault) => at("error", fault)),
-      ...needs.flatMap(pathDoubts).map((fault) => at("warning", fault)),
+      ...[...problems.warnings, ...needs.flatMap(pathDoubts)].map((fault) => at("warning", fault)),
     ],
     access: desired ? [{ ...accessAs(desired.identity, needs, at), revokesLeases: true }] : [],
   };
@@ -65,7 +65,7 @@ async function needsOf({ mimirPath, method, target = {} }: Spec, problems: Findi
   const kind = method === "POST" ? "write" : "read";
   let needs: RequiredAccess[][] = [];
   for (const [key, text] of Object.entries(templates))
-    needs.push(await checkTemplate({ name: `spec.target.templates.${key}`, text, engine }, problems));
+    needs.push(await checkClosedTemplate({ name: `spec.target.templates.${key}`, text, engine }, problems));
   // A template's read of mimirPath is the main request, and with templates alone nothing else makes that request.
   needs = needs.map((each) =>
     each.map((need) => (need.kind === "read" && need.path === mimirPath ? { ...need, kind } : need)),
