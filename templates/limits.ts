@@ -19,6 +19,7 @@ export const LIMITS = {
   documentItems: { most: 100_000, of: "items of JSON to parse" },
   yamlBytes: { most: MIB / 8, of: "bytes of YAML to parse" },
   patternSize: { most: 50_000, of: "parts in a regular expression" },
+  timeZones: { most: 100, of: "different time zones" },
   handlebarsTokens: { most: 100_000, of: "Handlebars tokens" },
   handlebarsComments: { most: 1000, of: "Handlebars comments with dashes" },
   delimiterLength: { most: 100, of: "characters in a delimiter" },

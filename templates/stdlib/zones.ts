@@ -11,7 +11,8 @@ export interface Time extends Moment {
 // Go reads the tz database, which has an abbreviation such as CEST for most zones. Node has Unicode's copy of the same
 // offsets, but knows an abbreviation only in the locales where people use it.
 const LOCALES = ["en-US", "en-GB", "en-AU", "en-IN", "en-ZA", "en-CA", "en-HK", "id-ID", "ja-JP"];
-const KEPT_FORMATS = 64;
+// Enough for the zones that one template may name, so that no render has to make one twice over.
+const KEPT_FORMATS = 1024;
 const formats = new Map<string, Intl.DateTimeFormat>();
 
 function zoneText(seconds: number, timeZone: string, locale: string, timeZoneName: "short" | "longOffset"): string {

@@ -89,3 +89,9 @@ test("the local time follows the agent's TZ, through a change to summer time", a
     "2024-03-31 01:30:00 +0000 UTC",
   ]);
 });
+
+test("a template may name 100 time zones, each as often as it likes", async () => {
+  const inZones = (count) => `{{ range until 300 }}{{ dateInZone "" 0 (print "Zone/" (mod . ${count})) }}{{ end }}.`;
+  expect(await render(inZones(100))).toBe(".");
+  expect((await errorOf(inZones(101))).message).toContain("limit of 100 different time zones");
+});

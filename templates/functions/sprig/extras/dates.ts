@@ -1,6 +1,7 @@
+import { checkLimit } from "../../../limits.ts";
 import type { Run } from "../../../run/run.ts";
 import { formatDuration, locationNamed, parseDuration, parseTime, roundDuration } from "../../../stdlib/index.ts";
-import type { Time } from "../../../stdlib/zones.ts";
+import type { Location, Time } from "../../../stdlib/zones.ts";
 import { fitsInt64, readDecimal } from "../../../values/numbers.ts";
 import { integerOf, typeName, type Value } from "../../../values/value.ts";
 import { type CallContext, define, type Library, required } from "../../define.ts";
@@ -32,9 +33,19 @@ function timeOf(value: Value, run: Run): Time {
   return asTime(value) ?? now(run);
 }
 
+const zonesUsed = new WeakMap<Run, Set<string>>();
+
+/** Each zone takes memory that the render's budget does not see, so they are counted. */
+function lookUp(zone: string, run: Run): Location {
+  const used = (zonesUsed.get(run) ?? new Set<string>()).add(short(zone, 256, "a zone's name"));
+  zonesUsed.set(run, used);
+  checkLimit("timeZones", used.size);
+  run.budget.spend(STEPS_PER_LOOKUP);
+  return locationNamed(zone) ?? utc;
+}
+
 function dateInZone(layout: string, value: Value, zone: string, { run }: CallContext): string {
-  if (zone !== "Local") run.budget.spend(STEPS_PER_LOOKUP);
-  const location = zone === "Local" ? localOf(run) : (locationNamed(zone) ?? utc);
+  const location = zone === "Local" ? localOf(run) : lookUp(zone, run);
   return format(timeAt(nanosecondsOf(timeOf(value, run)), location, run), layout);
 }
 
