@@ -19,6 +19,8 @@ export function annotationsFit(pod: Pod, findings: Findings): boolean {
 
 const textOf = (value: unknown): string => (typeof value === "string" ? value : "");
 
+const keysIn = (list: object | undefined): number => (list ? Object.keys(list).length : 0);
+
 // A container may get a launcher and a probe, with mounts for them.
 const ENTRIES_PER_CONTAINER = 3;
 
@@ -28,7 +30,10 @@ export function specFits(spec: PodSpec, findings: Findings): boolean {
   const named = [...containers, ...(spec.volumes ?? [])];
   let nameLength = 0;
   for (const { name } of named) nameLength = Math.max(nameLength, name.length);
-  if (!checkLimits("spec", { containers: containers.length, nameLength }, findings)) return false;
+  let resourceNames = 0;
+  for (const { resources } of [spec, ...containers])
+    resourceNames = Math.max(resourceNames, keysIn(resources?.requests), keysIn(resources?.limits));
+  if (!checkLimits("spec", { containers: containers.length, nameLength, resourceNames }, findings)) return false;
   const [{ mounts, mountText }, { references, referenceText }] = [mountsIn(spec), referencesIn(spec)];
   return (
     checkLimits("spec", { mountText, references, referenceText }, findings) &&
@@ -60,7 +65,7 @@ function referencesIn(spec: PodSpec): { references: number; referenceText: numbe
   for (const { name, env } of containersOf(spec)) {
     for (const variable of env ?? []) {
       const wasDropped = recorded.size > 0 && isEmptied(variable);
-      const text = wasDropped ? recorded.get(`${name}/${variable.name}`) : referenceOf(variable);
+      const text = wasDropped ? recorded.get(name)?.get(variable.name) : referenceOf(variable);
       if (text === undefined) continue;
       references++;
       referenceText += variable.name.length + text.length;

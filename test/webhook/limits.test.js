@@ -1,4 +1,6 @@
 import { readFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { expect, test } from "vitest";
 import { describeFault } from "../../base/errors.ts";
 import { admit } from "../../webhook/admit.ts";
@@ -8,7 +10,7 @@ import { POD_LIMITS } from "../../webhook/limits.ts";
 import { enclosingPaths, Folders } from "../../webhook/pod/sorted-paths.ts";
 import { applied, POLICY, podWith, refusalOf } from "../support/admission.js";
 import { manyStraySettings, manyUnknownContainers, times } from "../support/costly-pods.js";
-import { apps, keyed, mounts, oneApp, references, vaultPod } from "../support/worst-reviews.js";
+import { apps, keyed, manyQuantities, mounts, oneApp, references, vaultPod } from "../support/worst-reviews.js";
 import { Dice } from "../templates/dice.js";
 
 const policy = { ...POLICY, vaultAnnotations: true };
@@ -74,6 +76,13 @@ test.each([
     250,
     270,
   ],
+  [
+    "resourceNames",
+    (count) => podWith(undefined, oneApp({ resources: { limits: keyed(count, (index) => [`a.io/${index}`, "1"]) } })),
+    100,
+    101,
+  ],
+  ["pathLength", (count) => vaultPod({ "secret-volume-path": "/".padEnd(count, "a") }), 1024, 1025],
   ["folders", folders, 99, 100],
   ["pathDepth", (count) => podWith({ "template-t": "x", "file-t": `${"a/".repeat(count)}t` }), 32, 33],
   ["patchValues", (count) => patched({ exec: { command: times(count, String) } }), 2400, 2500],

@@ -21,7 +21,7 @@ export function reportDroppedFields(pod: Pod, { injected }: PodAdditions, findin
   const recorded = recordedFiles(pod.spec);
   for (const { name: container, env } of containersOf(pod.spec)) {
     for (const variable of (env ?? []).filter((each) => isEmptied(each) && !isBookkeeping(each))) {
-      if (recorded.has(`${container}/${variable.name}`)) dropped.add("fileKeyRef");
+      if (recorded.get(container)?.has(variable.name)) dropped.add("fileKeyRef");
       else if (isObject(variable.valueFrom)) findings.refuse(lost(container, variable.name));
     }
   }

@@ -30,11 +30,11 @@ function referenceText(variable: EnvVar, recordedFile: string | undefined): stri
 export function referencesOf(
   { name: container, env }: Container,
   findings: Findings,
-  recorded?: Map<string, string>,
+  recorded?: Map<string, Map<string, string>>,
 ): NamedReference[] {
   const references: NamedReference[] = [];
   for (const [index, variable] of (env ?? []).entries()) {
-    const text = referenceText(variable, variable.value ? undefined : recorded?.get(`${container}/${variable.name}`));
+    const text = referenceText(variable, variable.value ? undefined : recorded?.get(container)?.get(variable.name));
     if (text === undefined) continue;
     const reference = findings.attempt(() => parseReference(text, `container ${container}: env ${variable.name}`));
     if (reference) references.push({ path: reference.path, key: reference.key, name: variable.name, index });
@@ -54,7 +54,7 @@ function parseReference(text: string, place: string): SecretReference {
     const reason = `It is over ${LONGEST_REFERENCE} bytes long.`;
     throw invalid(place, reason, "Read the secret in a template.", "MIMIR_LIMIT");
   }
-  if (/\$\(.*\)/.test(text.slice(0, text.lastIndexOf(")") + 1))) {
+  if (text.slice(0, text.lastIndexOf(")") + 1).includes("$(")) {
     throw invalid(place, "$(NAME) is not expanded in a secret's path.", "Write the path out in full.");
   }
   parseStorePath(path, place);

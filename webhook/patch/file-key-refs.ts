@@ -53,11 +53,15 @@ export const isBookkeeping = (variable: EnvVar): boolean => {
   return name === KUBELET_CHECK || name.startsWith(RECORD);
 };
 
-/** The files that an earlier admission gave to variables, by `CONTAINER/NAME`. */
-export function recordedFiles({ initContainers }: PodSpec): Map<string, string> {
+/** The files that an earlier admission gave to variables, by container and then by name. */
+export function recordedFiles({ initContainers }: PodSpec): Map<string, Map<string, string>> {
   const env = (initContainers ?? []).filter(isInjected).flatMap((container) => container.env ?? []);
-  const records = env.filter(({ name }) => name.startsWith(RECORD));
-  return new Map(records.map(({ value }) => String(value).split("=", 2) as [string, string]));
+  const files = new Map<string, Map<string, string>>();
+  for (const { value } of env.filter(({ name }) => name.startsWith(RECORD))) {
+    const [, container = "", name = "", file] = /^([^/]*)\/([^=]*)=([^=]*)/.exec(String(value)) ?? [];
+    if (file !== undefined) files.set(container, (files.get(container) ?? new Map()).set(name, file));
+  }
+  return files;
 }
 
 /**

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { nameAmong, PathClaims, withoutLayout } from "../../base/paths.ts";
+import { filePathFlaw, nameAmong, PathClaims, withoutLayout } from "../../base/paths.ts";
 import { quoted } from "../../base/words.ts";
 import type { FileSettings, InlineTemplate } from "../../plan/plan.ts";
 import type { Findings } from "../findings.ts";
@@ -85,6 +85,7 @@ function pathOf(name: string, folders: string[], { pod, files, keyOf }: Settings
   // Like vault-k8s, treat a value that is not a boolean as false.
   const keepsCase = GO_TRUE.test(values["preserve-secret-case"] ?? pod["preserve-secret-case"] ?? "");
   const file = values["agent-inject-file"] ?? (keepsCase ? name : name.toLowerCase());
+  if (values["secret-volume-path"] === undefined && !filePathFlaw(file)) return file;
   const absolute = posix.join(values["secret-volume-path"] ?? (folders[0] as string), file);
   const path = nameAmong(folders, absolute);
   if (path !== undefined) return path;

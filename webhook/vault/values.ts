@@ -1,10 +1,12 @@
 import { posix } from "node:path";
+import { MimirError } from "../../base/errors.ts";
 import type { LogLevel } from "../../base/log.ts";
 import { inVarRun } from "../../base/paths.ts";
 import { invalid, matching, oneOf, type Parser, parseDuration } from "../../base/values.ts";
 import { quoted } from "../../base/words.ts";
 import type { ApiProxySettings } from "../../plan/plan.ts";
 import { amountOf, parseAbsolutePath, parseMode } from "../annotations/values.ts";
+import { overLimit, POD_LIMITS } from "../limits.ts";
 
 /** vault-k8s takes most empty annotations for absent ones. */
 export const optional =
@@ -67,8 +69,11 @@ export const parsePerms: Parser<number | undefined> = (text, place) =>
   /^0+$/.test(text.trim()) ? undefined : parseMode(text, place);
 
 /** Both the kubelet and Vault Agent resolve a relative path against `/`. */
-export const parseFolder: Parser<string> = (text, place) =>
-  parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
+export const parseFolder: Parser<string> = (text, place) => {
+  // Every file's path is joined to the pod's folder.
+  if (text.trim().length > POD_LIMITS.pathLength.most) throw new MimirError(overLimit("pathLength", place));
+  return parseAbsolutePath(text.trim().replace(/^(?=[^/])/, "/"), place);
+};
 
 export const parseAgentFile: Parser<string> = (text, place) =>
   inVarRun(parseFolder(posix.normalize(text.trim()), place));
