@@ -53,6 +53,23 @@ const everything = () =>
     },
   );
 
+/** No two containers have the same amount, and no size of the agent fits. */
+export const manyQuantities = (count) =>
+  podWith(
+    { secrets: "a/b", "cpu-request": "400m" },
+    {
+      containers: apps(count, (index) => ({
+        resources: {
+          requests: { cpu: `${1000 + index}m`, memory: `${9000 + index}Ki` },
+          limits: { cpu: `${5000 + index}m`, memory: `${19_000 + index}Ki` },
+        },
+      })),
+      resources: { limits: { cpu: "1", memory: "1Gi" } },
+    },
+  );
+
+const vaultSecrets = (count) => keyed(count, (index) => [`agent-inject-secret-${index}`, "a/b"]);
+
 export const WORST_PODS = {
   "500 containers, 500 unknown names": manyUnknownContainers,
   "1,000 templates, 1,000 stray settings": manyStraySettings,
@@ -106,6 +123,9 @@ export const WORST_PODS = {
       { secrets: "a/b", env: "true", "on-change": "restart" },
       { containers: apps(1000), resources: { limits: { cpu: "1" } } },
     ),
+  "4,000 different quantities": () => manyQuantities(1000),
+  "95,000 kinds of resource": () =>
+    podWith(undefined, { resources: { requests: labels(95_000), limits: { cpu: "9", memory: "9Gi" } } }),
   "50,000 containers": () => podWith({}, { containers: times(50_000, (index) => ({ name: `c${index}` })) }),
   "2,500 references": () => podWith({}, oneApp({ env: references(2500) })),
   "2,500 references, again": () => again(podWith({}, oneApp({ env: references(2500) }))),
@@ -113,6 +133,12 @@ export const WORST_PODS = {
   "30,000 variables": () =>
     podWith({ env: "true" }, oneApp({ env: times(30_000, (index) => ({ name: `V${index}`, value: "$(A)" })) })),
   "3 MB of $(NAME)": () => podWith({ env: "true" }, oneApp({ args: [filled("$(A)", 3e6)], env: references(1) })),
+  "7 MB of $$": () => podWith({}, oneApp({ args: [filled("$$", 7e6)], env: references(1) })),
+  "references full of $(": () =>
+    podWith(
+      {},
+      oneApp({ env: times(250, (index) => ({ name: `V${index}`, value: `mimir:a#${filled("$(", 980)}\u2028)` })) }),
+    ),
   "5,300 mounts in the secrets": () =>
     podWith(undefined, oneApp({ volumeMounts: mounts(5300, (index) => `/mnt/secrets/${index}`) })),
   "5,300 mounts at one path": () =>
@@ -161,7 +187,15 @@ export const WORST_PODS = {
       ...keyed(1500, (index) => [`agent-inject-secret-aaaaaaaa${index}`, "a/b"]),
       ...keyed(1500, (index) => [`agent-inject-perms-bbbbbbbb${index}`, "0400"]),
     }),
-  "vault: 4,900 secrets": () => vaultPod(keyed(4900, (index) => [`agent-inject-secret-${index}`, "a/b"])),
+  "vault: 4,900 secrets": () => vaultPod(vaultSecrets(4900)),
+  "vault: a long folder": () => vaultPod({ "secret-volume-path": filled("/a", 1024), ...vaultSecrets(4900) }),
+  "vault: a folder of 100 KB": () => vaultPod({ "secret-volume-path": filled("/a", 1e5), ...vaultSecrets(2500) }),
+  "vault: 1,800 commands, 100 folders": () =>
+    vaultPod({
+      ...vaultSecrets(1800),
+      ...keyed(1800, (index) => [`agent-inject-command-${index}`, "a"]),
+      ...keyed(99, (index) => [`secret-volume-path-${index}`, `/s/${index}${filled("/.a", 600)}`]),
+    }),
   "vault: 500 containers, 500 unknown names": () =>
     vaultPod(
       { "agent-inject-containers": times(500, (index) => longName("b", index)).join() },

@@ -153,6 +153,28 @@ test.each([
   expect(await refusalOf(podWith(settings))).toContain(limit);
 });
 
+test("fitting the agent into a pod's resources reads each container's a bounded number of times", async () => {
+  const pod = manyQuantities(10);
+  const { requests } = pod.spec.containers[0].resources;
+  let reads = 0;
+  Object.defineProperty(pod.spec.containers[0].resources, "requests", { get: () => ++reads && requests });
+  expect((await inWebhook(pod)).problems[0].code).toBe("MIMIR_RESOURCES_EXCEEDED");
+  expect(reads).toBeLessThan(40);
+});
+
+test("the padding around a quantity does not stay in the webhook's memory", async () => {
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  const heapAfter = async (count) => {
+    for (let index = 0; index < count; index++)
+      await inWebhook(podWith({ "cpu-limit": `1.${1e12 + index}`.padEnd(250_000) }));
+    collect();
+    return process.memoryUsage().heapUsed;
+  };
+  const before = await heapAfter(1);
+  expect((await heapAfter(100)) - before).toBeLessThan(10e6);
+});
+
 test("sorting paths finds the same folders as comparing each with each", () => {
   const dice = new Dice("paths");
   const path = () => ["", ...times(1 + dice.below(3), () => dice.pick(["a", "a-", "a.b", "a0", "b"]))].join("/");

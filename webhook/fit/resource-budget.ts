@@ -29,6 +29,9 @@ export class ResourceBudget {
   readonly qosClass: QosClass;
   readonly #index: number;
   readonly #minor: number;
+  // Each of these takes a pass over all containers, and is asked for again with every size that is tried.
+  readonly #rooms = new Map<string, Range>();
+  readonly #unclaimed: Partial<Record<ComputeResource, boolean>> = {};
 
   /** `index` is the number of the pod's own init containers that come before the injected ones. */
   constructor({ containers, initContainers, resources }: PodSpec, index: number, minor: number) {
@@ -56,7 +59,8 @@ export class ResourceBudget {
   /** Whether neither the pod nor any of its own containers states a request. */
   isUnclaimed(resource: ComputeResource): boolean {
     const { request } = statedRange(this.own.resources, resource);
-    return request === undefined && totalOf(this.own, resource, "request") === undefined;
+    this.#unclaimed[resource] ??= request === undefined && totalOf(this.own, resource, "request") === undefined;
+    return this.#unclaimed[resource];
   }
 
   classWith(injected: Container[]): QosClass {
@@ -69,6 +73,12 @@ export class ResourceBudget {
 
   /** The largest request and limit that this injected container can have. An absent one is unbounded. */
   roomFor(container: Container, resource: ComputeResource): Range {
+    const key = `${resource} ${container.restartPolicy}`;
+    if (!this.#rooms.has(key)) this.#rooms.set(key, this.#measureRoom(container, resource));
+    return this.#rooms.get(key) as Range;
+  }
+
+  #measureRoom(container: Container, resource: ComputeResource): Range {
     const { limit } = statedRange(this.own.resources, resource);
     const ceiling = fixedPodRequest(this.own, resource, this.#minor) ?? limit;
     if (ceiling === undefined) return {};
@@ -93,7 +103,7 @@ export class ResourceBudget {
 
   /** Whether the pod is valid with these containers, and keeps its class. */
   holds(injected: Container[]): boolean {
-    return this.classWith(injected) === this.qosClass && injected.every((each) => this.excessesOf(each).length === 0);
+    return injected.every((each) => this.excessesOf(each).length === 0) && this.classWith(injected) === this.qosClass;
   }
 
   #with(injected: Container[]): PodSpec {

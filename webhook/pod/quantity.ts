@@ -5,17 +5,20 @@ const EXPONENTS: Record<string, number> = { n: -9, u: -6, m: -3, k: 3, M: 6, G: 
 
 export const MEBIBYTE = 1000n * 2n ** 20n;
 
-// Every admission reads the same few quantities many times over. Emptying the cache when it is full bounds its memory.
+// An admission reads each of a pod's quantities many times over, so the cache has room for all those of the largest pod.
+// Emptying it when it is full bounds its memory.
 const parsed = new Map<string, bigint>();
-const MOST_CACHED = 1000;
+const MOST_CACHED = 10_000;
 
 /** Undefined for what is not a quantity, or is negative. A manifest may hold a number where the API has text. */
 export function thousandthsOf(quantity: unknown): bigint | undefined {
   const text = String(quantity).trim();
-  if (parsed.has(text)) return parsed.get(text);
+  const known = parsed.get(text);
+  if (known !== undefined) return known;
   const amount = parse(text);
   if (parsed.size >= MOST_CACHED) parsed.clear();
-  if (amount !== undefined) parsed.set(text, amount);
+  // The key is a copy, since V8 keeps all of a padded text alive for as long as its trimmed part is.
+  if (amount !== undefined) parsed.set(Buffer.from(text).toString(), amount);
   return amount;
 }
 
