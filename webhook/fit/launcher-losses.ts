@@ -12,10 +12,13 @@ const LEAST_VOLUME_SIZE = "8Mi";
 export function expandedNames(fields: unknown[], references: NamedReference[]): Set<string | undefined> {
   const [names, used] = [new Set(references.map(({ name }) => name)), new Set<string>()];
   const text = names.size > 0 ? fields.flat().join("\n") : "";
-  // One match at a time, since a list of them all could have a million.
-  const use = /\$\$|\$\((\w+)\)/g;
-  for (let found = use.exec(text); found; found = use.exec(text)) {
-    if (names.has(found[1] as string)) used.add(found[1] as string);
+  // No regular expression, whose matches would cost several times as much in a text that has millions.
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] !== "$" || text[++at] !== "(") continue;
+    const start = at + 1;
+    while (at + 1 < text.length && text[at + 1] !== ")" && text[at + 1] !== "$") at++;
+    const name = text[at + 1] === ")" ? text.slice(start, at + 1) : "";
+    if (names.has(name)) used.add(name);
   }
   return used;
 }

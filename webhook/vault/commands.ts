@@ -93,7 +93,7 @@ function missing(program: string): Doubt {
 
 function containerDoubts(command: string, { plan, shared }: AgentContainer): Doubt[] {
   const doubts = [plan.mountPath, ...(plan.sharing?.folders ?? [])]
-    .filter((folder) => hidesAgent(folder) && command.includes(`${folder}/`))
+    .filter((folder) => folder.length < command.length && command.includes(`${folder}/`) && hidesAgent(folder))
     .map(
       (folder): Doubt => [
         `In the agent, ${folder} holds its own files and not the secrets.`,
