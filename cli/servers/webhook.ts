@@ -71,6 +71,7 @@ async function serve(flags: Flags): Promise<void> {
   stop.addEventListener("abort", endAtOnce);
   const { startWebhook } = await import("../../webhook/http/server.ts");
   const { auditPods } = await import("../../webhook/audit.ts");
+  const { warmUp } = await import("../../webhook/http/warm-up.ts");
   const log = await createServerLog(flags.logLevel, { buffered: true });
   // Connected on first use, since with a certificate and a version the webhook needs no cluster.
   let api: KubeClient | undefined;
@@ -84,6 +85,7 @@ async function serve(flags: Flags): Promise<void> {
     const interval = flags.podAuditInterval;
     const audit = interval && { interval, api: await cluster() };
     const extras = { exemptNamespaces: flags.exemptNamespace, metricsAddress: flags.metricsListen };
+    await warmUp(policy);
     const webhook = await startWebhook({ ...flags.listen, ...extras, certificates, policy, log });
     stop.removeEventListener("abort", endAtOnce);
     log.info({ host: flags.listen.host, port: webhook.port, metricsPort: webhook.metricsPort }, "listening");

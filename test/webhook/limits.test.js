@@ -6,6 +6,7 @@ import { describeFault } from "../../base/errors.ts";
 import { admit } from "../../webhook/admit.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { MOST_LISTED } from "../../webhook/http/review.ts";
+import { warmUp } from "../../webhook/http/warm-up.ts";
 import { POD_LIMITS } from "../../webhook/limits.ts";
 import { enclosingPaths, Folders } from "../../webhook/pod/sorted-paths.ts";
 import { applied, POLICY, podWith, refusalOf } from "../support/admission.js";
@@ -173,6 +174,12 @@ test("the padding around a quantity does not stay in the webhook's memory", asyn
   };
   const before = await heapAfter(1);
   expect((await heapAfter(100)) - before).toBeLessThan(10e6);
+});
+
+test("the pods that warm the webhook up go through all of admission", async () => {
+  const unchecked = expect.objectContaining({ code: "MIMIR_TEMPLATES_UNCHECKED" });
+  const whole = { outcome: "injected", warnings: expect.not.arrayContaining([unchecked]) };
+  expect(await warmUp(policy)).toMatchObject([whole, whole]);
 });
 
 test("sorting paths finds the same folders as comparing each with each", () => {
