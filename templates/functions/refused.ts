@@ -12,7 +12,7 @@ export const REFUSALS: readonly Refusal[] = [
   {
     names: "plugin",
     because: "would run a program with the pod's secrets",
-    remedy: "Use an on-change action instead.",
+    remedy: "Run the program outside the template, on its output.",
   },
   {
     names:

@@ -94,6 +94,14 @@ describe("a SecretProviderClass", () => {
     const objects = [{ objectName: "a", secretPath: "api/x" }];
     await expect(mount(newPod(), { objects, ...parameters })).rejects.toThrow(remedy);
   });
+
+  test.each([
+    ['{{ plugin "a" }}', "Run the program outside the template, on its output."],
+    ['{{ mustEnv "A" }}', "only a template of an injected pod has any. Keep the value in the store,"],
+  ])("is sent to no setting of an agent's for %s", async (template, remedy) => {
+    const { mount } = await startProvider(store);
+    await expect(mount(newPod(), { objects: [{ objectName: "a", template }] })).rejects.toThrow(remedy);
+  });
 });
 
 describe.each(["render", "run"])("mimir %s", (command) => {

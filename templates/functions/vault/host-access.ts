@@ -21,6 +21,11 @@ function mustEnv(name: string, context: CallContext): string {
   const value = env(name, context);
   if (value) return value;
   const variable = context.sensitive[0] ? "a variable" : quoted(toText(name));
+  // The operator and the CSI provider give a template no address of a pod, and no variables either.
+  if (!context.run.host.networkAddresses) {
+    const remedy = "Keep the value in the store, or use envOrDefault.";
+    throw new BadCall("needs a variable, and only a template of an injected pod has any", remedy);
+  }
   throw new BadCall(`needs ${variable}, which is unset or empty in the agent`, "Set it, or use envOrDefault.");
 }
 
