@@ -107,6 +107,8 @@ describe("the launcher beside fileKeyRef", () => {
     ["envFrom", { envFrom: [{ secretRef: { name: "s" } }] }],
     ["unusual or repeated name", { env: [{ ...PASSWORD, name: "db.password" }] }],
     ["unusual or repeated name", { env: [PASSWORD, { name: "DB_PASSWORD", value: "override" }] }],
+    ["unusual or repeated name", { env: [PASSWORD, { name: "PWD", valueFrom: { secretKeyRef: { name: "s" } } }] }],
+    ["unusual or repeated name", { env: [PASSWORD, { name: "IFS", value: "," }] }],
     ["security profile", { securityContext: { appArmorProfile: { type: "Localhost", localhostProfile: "p" } } }],
     ["runtime class", {}, {}, { runtimeClassName: "kata" }],
     ["volume-size", {}, { "volume-size": "1Mi" }],

@@ -8,6 +8,9 @@ import type { NamedReference } from "./references.ts";
 // The launcher's shell takes about 2 MiB of the runtime volume.
 const LEAST_VOLUME_SIZE = "8Mi";
 
+/** A shell overwrites these two as it starts, and to ODBC `PWD` is the password. */
+const passesThroughShell = (name: string): boolean => isShellName(name) && name !== "PWD" && name !== "IFS";
+
 /** The names of the references that these texts use as `$(NAME)`. To the kubelet, `$$` is a plain `$`. */
 export function expandedNames(fields: unknown[], references: NamedReference[]): Set<string | undefined> {
   const [names, used] = [new Set(references.map(({ name }) => name)), new Set<string>()];
@@ -36,7 +39,7 @@ export function launcherLoss(
   if (!Array.isArray(command) || command.length === 0) return "the container states no command";
   if (!injection.launcher) return "the launcher annotation turns it off";
   const names = env.map(({ name }) => name);
-  if (!names.every(isShellName) || new Set(names).size < names.length || envFrom?.length)
+  if (!names.every(passesThroughShell) || new Set(names).size < names.length || envFrom?.length)
     return "a shell may not pass all of its variables on as they are (envFrom, or an unusual or repeated name)";
   const paths = volumeMounts?.map(({ subPathExpr }) => subPathExpr);
   const expanded = expandedNames([command, args, env.map(({ value }) => value), paths], references);
