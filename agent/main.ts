@@ -6,6 +6,7 @@ import { writeOutput } from "../base/standard-output.ts";
 import { useTerms } from "../base/terms.ts";
 import { decodePlan } from "../plan/encoding.ts";
 import type { Plan } from "../plan/plan.ts";
+import { withLostLaunchers } from "../plan/wrapped-containers.ts";
 import { type Arguments, readArguments, USAGE } from "./arguments.ts";
 import { PodAgent } from "./pod-agent.ts";
 import { podTerms } from "./pod-terms.ts";
@@ -45,7 +46,7 @@ async function runInPod(args: Arguments): Promise<number> {
   const stop = terminationSignal();
   keepMemoryTrimmed();
   try {
-    plan = await decodePlan(process.env);
+    plan = withLostLaunchers(await decodePlan(process.env), process.env);
     useTerms(podTerms(plan));
     const log = createLog(plan.logLevel);
     if (plan.agentConfig) [plan, args] = (await import("./configured-plan.ts")).configuredPlan(plan, args, log);

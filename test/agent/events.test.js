@@ -1,7 +1,9 @@
 // What a real agent has its probes say. Each probe is asked about a moment ahead, in place of waiting for it.
-import { rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { encodePlan } from "../../plan/encoding.ts";
+import { planIn } from "../support/admission.js";
 import { replyWith, startFaultProxy } from "../support/fault-proxy.js";
 import { runHook, UNDER_KUBELET } from "../support/kubelet.js";
 import { createPod, fileFaults, runningPod } from "../support/pods.js";
@@ -91,6 +93,18 @@ test.each(UNCARRIED)("with a command, a value that %s fails neither this pod nor
   expect((await pod.status()).code).toBe(0);
   await pod.agent.stop("SIGKILL");
   expect((await pod.tryInit()).code).toBe(0);
+});
+
+test("a wrapped command still starts after the first release's webhook has left its launcher out of the plan", async () => {
+  const containers = [{ name: "app", command: ["app"], env: [{ name: "K", value: `mimir:${await secret()}#k` }] }];
+  const pod = await createPod(store, {}, { spec: { containers } });
+  // Stands in for that webhook's second call, which rewrites the plan's variable and keeps the others.
+  const [plan] = await encodePlan({ ...(await planIn(pod.local.pod)), launchers: undefined });
+  for (const { env } of pod.local.pod.spec.initContainers) env[0] = plan;
+  await pod.init();
+  const read = (path) => readFileSync(join(pod.local.volume("mimir-support"), path));
+  expect(read("bin/sh").length).toBeGreaterThan(0);
+  expect(String(read("launchers/app/launch.sh"))).not.toContain("export");
 });
 
 test("a killed agent's probes report its missed refresh and its certificate's end, until the pod starts anew", async () => {

@@ -22,7 +22,7 @@ const SOURCES = JSON.parse(read("tsconfig.json"))
 /** Environment variables, which are spelt like codes. */
 const VARIABLES = [
   ...[webhookCommand(), operatorCommand(), csiCommand()].flatMap(({ options }) => options.map(({ envVar }) => envVar)),
-  ...["PLAN", "TOKEN", "CODE_CACHE", "SAVE_CODE_CACHE", "SUPERVISOR", "TEMPLATE_CASES", "TEMPLATE_SEED"].map(
+  ...["PLAN", "TOKEN", "CODE_CACHE", "SAVE_CODE_CACHE", "SUPERVISOR", "TEMPLATE_CASES", "TEMPLATE_SEED", "WRAPPED"].map(
     (name) => `MIMIR_${name}`,
   ),
 ];

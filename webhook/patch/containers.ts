@@ -9,6 +9,7 @@ import {
   TOKEN_FILE,
 } from "../../plan/pod-layout.ts";
 import { RESTART_EXIT_CODE } from "../../plan/runtime-volume.ts";
+import { wrappedVariable } from "../../plan/wrapped-containers.ts";
 import type { Injection } from "../annotations/injection.ts";
 import type { VaultLayout } from "../annotations/vault-layout.ts";
 import { hidesAgent } from "../pod/mount-paths.ts";
@@ -62,7 +63,7 @@ export function containersFor({ spec, injection, policy, runAs, planVariables, o
   const shared = {
     image: injection.vaultLayout?.image ?? policy.agentImage,
     ...(policy.agentImagePullPolicy && { imagePullPolicy: policy.agentImagePullPolicy }),
-    env: [...planVariables, ...withOverrides(policy.agentEnv, injection.vaultLayout?.env)],
+    env: [...planVariables, ...wrappedVariable(plan), ...withOverrides(policy.agentEnv, injection.vaultLayout?.env)],
     resources: injection.asked.resources,
     securityContext: securityContextFor(runAs, spec, policy),
     terminationMessagePolicy: "FallbackToLogsOnError",
