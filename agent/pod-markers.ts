@@ -2,7 +2,7 @@ import { existsSync, readFileSync, readlinkSync, rmSync, statSync } from "node:f
 import { join } from "node:path";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { Plan } from "../plan/plan.ts";
-import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE } from "../plan/pod-layout.ts";
+import { LISTENING_FILE, POD_ENDING_FILE, RENDERED_FILE, STATUS_FILE } from "../plan/pod-layout.ts";
 import { REPORT_FILE } from "../plan/probe-report.ts";
 import { readProc, statOf, TICK, uptime } from "./procfs.ts";
 
@@ -50,7 +50,7 @@ export class PodMarkers {
     if (appStartsAnew || endedBefore) this.holdAppBack();
     if (endedBefore) this.#remove(POD_ENDING_FILE);
     // The last report is of files that are about to be checked. An agent that restarts alone keeps its pod unready.
-    if (appStartsAnew) this.#remove(REPORT_FILE);
+    if (appStartsAnew) this.withdrawReports();
     this.#remove(LISTENING_FILE);
     return appStartsAnew;
   }
@@ -83,6 +83,12 @@ export class PodMarkers {
     this.holdAppBack();
     this.#remove(POD_ENDING_FILE);
     // The next container may be of an older image, which would leave the report to become overdue.
+    this.withdrawReports();
+  }
+
+  /** Both go together, since only the probes' report tells when the status has become too old. */
+  withdrawReports(): void {
+    this.#remove(STATUS_FILE);
     this.#remove(REPORT_FILE);
   }
 

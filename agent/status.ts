@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { describeFault, MimirError } from "../base/errors.ts";
 import { printableLine } from "../base/printable.ts";
 import type { FileHealth } from "../engine/health.ts";
+import { STATUS_FILE } from "../plan/pod-layout.ts";
 import { isOverdue, OVERDUE } from "./probe-report.ts";
 import { reportWriter } from "./report-file.ts";
 
-const statusPath = (stateFolder: string): string => join(stateFolder, "status.json");
+const statusPath = (stateFolder: string): string => join(stateFolder, STATUS_FILE);
 
 /** Leaves the files' health where `mimir agent status` finds it. */
 export function statusWriter(stateFolder: string): (files: FileHealth[]) => void {

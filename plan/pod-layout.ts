@@ -21,6 +21,9 @@ export const OWN_FOLDER_FLAG = "--own-folder";
 
 export const TOKEN_FILE = "token";
 
+/** In the state folder, for `mimir agent status`. */
+export const STATUS_FILE = "status.json";
+
 /** Made in the state folder by the preStop hook, so that the agent can tell the pod's end from another SIGTERM. */
 export const POD_ENDING_FILE = "pod-ending";
 

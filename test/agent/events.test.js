@@ -107,6 +107,14 @@ test("a wrapped command still starts after the first release's webhook has left 
   expect(String(read("launchers/app/launch.sh"))).not.toContain("export");
 });
 
+test("a pod that starts anew does not give its last agent's status as its own", async () => {
+  const pod = await runningPod(store, { secrets: await secret() });
+  await expect.poll(async () => (await pod.status()).code).toBe(0);
+  await pod.agent.stop("SIGKILL");
+  await pod.init();
+  expect(await pod.status()).toMatchObject({ code: 1, stderr: expect.stringContaining("MIMIR_NO_STATUS") });
+});
+
 test("a killed agent's probes report its missed refresh and its certificate's end, until the pod starts anew", async () => {
   const secrets = `${await secret()},pki/issue/web?common_name=web.example.test&ttl=10m`;
   const pod = await runningPod(store, { secrets, "unready-on-expiry": "true" });
