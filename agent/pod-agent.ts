@@ -95,12 +95,23 @@ export class PodAgent {
     if (anew) this.#withdrawFiles(({ endsAt }) => endsAt <= clock.now());
     // A token in a file has no lease to be checked, and the pod may make no request that would show it dead.
     if (first && this.#plan.tokenFiles) await Promise.race([login.verify(), whenAborted(stop)]);
-    if (first && !(await engine.renderFirst(stop))) return false;
+    if (first && !(await this.#renderFirst(stop))) return false;
     if (!first) await this.#replaceRevoked(stop);
     if (this.#plan.actAtStart) await this.#actAtStart(first, stop);
     this.#markers.markStarted();
     if (this.#plan.mode === "init") this.#warnOfUnrenewed();
     return true;
+  }
+
+  /** In the background mode the app runs meanwhile, and its pod is ready, so only an Event tells what it lacks. */
+  async #renderFirst(stop: AbortSignal): Promise<boolean> {
+    const { engine } = this.#components;
+    if (this.#plan.mode !== "background") return engine.renderFirst(stop);
+    const report = new ProbeReport(this.#args["state-dir"]);
+    const rendered = await engine.renderFirst(stop, { onHealth: (files, details) => report.update(files, details) });
+    // Commands may run for long before the next report.
+    this.#markers.withdrawReports();
+    return rendered;
   }
 
   /** The last agent may have revoked what the running app uses. That is replaced before any action runs. */

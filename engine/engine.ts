@@ -96,7 +96,7 @@ export class Engine {
   }
 
   /** Publishes all files or none. Rejects with an AggregateError of all that is wrong; false if it was stopped. */
-  async renderFirst(stop: AbortSignal): Promise<boolean> {
+  async renderFirst(stop: AbortSignal, { onHealth }: Pick<Observer, "onHealth"> = {}): Promise<boolean> {
     const { startup, clock } = this.#options;
     const deadline = clock.now() + (startup?.timeout ?? Infinity);
     return this.#loop(stop, () => {
@@ -108,6 +108,7 @@ export class Engine {
       if (fatal.length > 0 && !this.cache.busy) throw new AggregateError(fatal);
       if (ready && fatal.length === 0) return true;
       if (startup && clock.now() >= deadline) throw new AggregateError([...fatal, ...this.#timeoutErrors(startup)]);
+      this.#reportHealth(onHealth);
       this.#alarm.ringBy(deadline);
       return false;
     });
@@ -128,7 +129,7 @@ export class Engine {
       notifier?.startDue();
       this.#alarm.ringBy(notifier?.dueAt ?? Infinity);
       this.#checkHealth(notifier);
-      if (onHealth) this.#reportHealth(onHealth);
+      this.#reportHealth(onHealth);
       return false;
     });
   }
@@ -202,7 +203,8 @@ export class Engine {
     );
   }
 
-  #reportHealth(onHealth: NonNullable<Observer["onHealth"]>): void {
+  #reportHealth(onHealth: Observer["onHealth"]): void {
+    if (!onHealth) return;
     const { clock } = this.#options;
     const [now, lead] = [clock.now(), leadOf(clock)];
     const dueAt = Math.min(this.cache.dueAt, this.cache.busy ? now + BUSY_REPORT_INTERVAL : Infinity);

@@ -8,8 +8,9 @@ import { replyWith, startFaultProxy } from "../support/fault-proxy.js";
 import { runHook, UNDER_KUBELET } from "../support/kubelet.js";
 import { createPod, fileFaults, runningPod } from "../support/pods.js";
 import { probeIn } from "../support/probes.js";
-import { scratch } from "../support/scratch.js";
+import { owned, scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
+import { localVaultPod } from "../support/vault-pods.js";
 
 const store = useStore({ pki: true });
 
@@ -105,6 +106,18 @@ test("a wrapped command still starts after the first release's webhook has left 
   const read = (path) => readFileSync(join(pod.local.volume("mimir-support"), path));
   expect(read("bin/sh").length).toBeGreaterThan(0);
   expect(String(read("launchers/app/launch.sh"))).not.toContain("export");
+});
+
+test("an app that starts without its files has their failure reported, until they are written", async () => {
+  const [via, path] = [await startFaultProxy(store), await secret()];
+  Object.assign(via, { only: /./, fault: replyWith(503, { errors: ["Vault is sealed"] }) });
+  const settings = () => ({ "agent-pre-populate": "false", "agent-inject-secret-app": path });
+  const pod = await localVaultPod(store, settings, { policy: { storeAddress: via.address } });
+  const agent = owned(pod.local.start("mimir-agent"));
+  await expect.poll(eventOf(pod)).toMatch(/The store is sealed.* It affects /);
+  via.fault = undefined;
+  await expect.poll(() => agent.stderr).toContain("keeping the files current");
+  expect(eventOf(pod)()).toBe("");
 });
 
 test("a pod that starts anew does not give its last agent's status as its own", async () => {
