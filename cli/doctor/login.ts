@@ -1,8 +1,6 @@
-import { podTerms } from "../../agent/pod-terms.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import { terminationSignal } from "../../base/signals.ts";
 import { parseAuthPath } from "../../base/store-values.ts";
-import { useTerms } from "../../base/terms.ts";
 import { quoted } from "../../base/words.ts";
 import { createToken } from "../../kube/account-token.ts";
 import type { Plan, StoreSettings } from "../../plan/plan.ts";
@@ -47,7 +45,6 @@ export async function checkStore(subject: LoginCheck, needs: RequiredAccess[]): 
   const { runner, plan } = subject;
   const settings = whyNotTried(subject) ?? trustedStore(subject);
   if ("status" in settings) return runner.add("login", settings);
-  useTerms(podTerms(plan));
   const auth = { ...plan.auth, path: parseAuthPath(authMountOf(plan.auth), "auth-path") };
   const identity = await serviceAccountTokenOf(subject);
   const transport = transportTo(settings, subject.trust, process.env);

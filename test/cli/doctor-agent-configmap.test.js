@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { terms } from "../../base/terms.ts";
 import { injected } from "../support/admission.js";
 import { autoAuth, configuredPod, inBoth, template } from "../support/agent-configs.js";
 import { doctorOn, object, pod } from "./doctor-cluster.js";
@@ -22,4 +23,9 @@ test("doctor says so when it may not read the ConfigMap", async () => {
   const text = await doctorWith(autoAuth(), { forbidden: ["configmaps"] });
   expect(text).toMatch(/^skipped templates .*get configmaps in shop/m);
   expect(text).toMatch(/^skipped login .*configuration was not read/m);
+});
+
+test("the remedies for its login are worded for the configuration, and not for annotations", async () => {
+  expect(await doctorWith(autoAuth())).toMatch(/^skipped login You may not create serviceaccounts\/token/m);
+  expect(terms().role).toBe("the method's config.role");
 });
