@@ -39,7 +39,7 @@ export async function examineWorkload(run: Run, kind: string, workload: LiveWork
   if (!lacksAgent(template, true) && !hasOurAgent(template)) {
     if (!isServed || dialectOf(template) || misplaced.length > 0)
       runner.add("injection", ...(await whyNotInjected(template, `The ${subject}`, misplaced.length > 0)));
-  } else if (running.length === 0 && !refusals.some(({ status }) => status === "failed")) {
+  } else if (!running.some(hasOurAgent) && !refusals.some(({ status }) => status === "failed")) {
     await examineTemplate(run, subject, withClaims(standIn, workload));
   }
 }
@@ -110,7 +110,7 @@ function withClaims(pod: LivePod, { spec }: LiveWorkload): LivePod {
   return { ...pod, spec: { ...pod.spec, volumes: [...own, ...claims] } };
 }
 
-/** For a workload that has no pod at work: what admission would do with one. */
+/** For a workload that has no pod with an agent: what admission would do with one. */
 async function examineTemplate({ runner, cluster }: Run, subject: string, template: LivePod): Promise<void> {
   const { namespace } = template.metadata;
   const pod = await runner.attempt("injection", () =>
@@ -130,7 +130,7 @@ async function examineTemplate({ runner, cluster }: Run, subject: string, templa
     runner.add("injection", ok(`A dry run of a pod of the ${subject} was injected, in ${plan.mode} mode.`));
     await runner.run("templates", () => checkMountedTemplates(cluster, { ...template, spec: pod.spec }, plan, []));
   }
-  const message = `No pod of the ${subject} was found at work, so no agent was asked, and neither login nor secrets were tried.`;
+  const message = `No pod of the ${subject} was found at work with an agent, so none was asked, and neither login nor secrets were tried.`;
   runner.add("agent", skipped(message, "Run this again while it has one, or try its manifest with `mimir run`."));
 }
 

@@ -83,6 +83,12 @@ describe("workloads", () => {
     expect(text).toMatch(/^skipped agent .*neither login nor secrets were tried/m);
   });
 
+  test("a workload whose pods have Vault's annotations, which Mimir does not serve, is not passed over", async () => {
+    const running = object("own", { ...vaultPod(), status: { phase: "Running" } }, ownedBy("web"));
+    const text = await doctorOn({ statefulsets: [workload("web", vaultPod())], pods: [running] }, "sts/web");
+    expect(text).toMatch(/^failed injection MIMIR_NOT_INJECTED .*StatefulSet shop\/web .*vaultAnnotations/m);
+  });
+
   test.each([
     ["statefulsets", { replicas: 0 }, { replicas: 1, readyReplicas: 1 }],
     ["daemonsets", { desiredNumberScheduled: 2 }, { desiredNumberScheduled: 2, currentNumberScheduled: 2 }],
