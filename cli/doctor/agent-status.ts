@@ -8,7 +8,7 @@ import { AGENT_CONTAINER, INIT_CONTAINER, isInjected } from "../../webhook/pod/p
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { optInOf } from "../../webhook/vault/variants.ts";
 import { checkFiles, checkInitMode, checkLog, checkProbeEvent, filesIn, probeEventIn } from "./agent-report.ts";
-import { isFailed, ok, type Result, skipped, unlessRefused } from "./check.ts";
+import { isFailed, ok, type Result, skipped, unlessRefused, unseen } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type Advice, pastKills, presentFailures } from "./container-status.ts";
 import type { Warnings } from "./events.ts";
@@ -54,7 +54,7 @@ function adviceFor(pod: LivePod): Advice {
 
 const STARTING = skipped("The pod is still starting, so its files were not checked.", "Run this again in a moment.");
 
-const EXEC_FORBIDDEN = skipped(
+const EXEC_FORBIDDEN = unseen(
   "You may not exec into its pod, so the agent was not asked about its files.",
   "Ask for the rights to get and create pods/exec, or have an administrator run this.",
 );
@@ -172,7 +172,7 @@ export class AgentChecker {
     const why = "failure" in reply ? reply.failure : "its reply is not a status";
     const remedy = `Try it yourself: ${kubectl(pod, "exec")} -c ${AGENT_CONTAINER} -- mimir agent status`;
     const unasked =
-      why === "forbidden" ? EXEC_FORBIDDEN : skipped(`The agent's files were not checked, since ${why}.`, remedy);
+      why === "forbidden" ? EXEC_FORBIDDEN : unseen(`The agent's files were not checked, since ${why}.`, remedy);
     return [...(fromEvent.some(isFailed) ? fromEvent : [...fromEvent, ...(await this.#readLog(pod))]), unasked];
   }
 

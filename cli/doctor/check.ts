@@ -18,6 +18,8 @@ export interface Check {
 export interface Result extends Omit<Check, "name"> {
   /** Ends the message. It holds what differs between objects that share a cause, such as a time. */
   details?: string;
+  /** For `skipped`: there was something to look at, and a missing right or answer kept it from view. */
+  unseen?: true;
 }
 
 export const isFailed = ({ status }: Result): boolean => status === "failed";
@@ -30,6 +32,8 @@ const problem =
 export const failed = problem("failed");
 export const warning = problem("warning");
 export const skipped = (message: string, remedy: string): Result => ({ status: "skipped", message, remedy });
+
+export const unseen = (message: string, remedy: string): Result => ({ ...skipped(message, remedy), unseen: true });
 
 export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>
   failed(code, `${place}: ${reason}`, remedy);
@@ -53,6 +57,8 @@ const WIDTH = { status: 9, name: 14 };
 /** One run of `mimir doctor`. It collects the checks, and passes each to `onCheck` as soon as it is made. */
 export class CheckRunner {
   readonly checks: Check[] = [];
+  /** The names of the checks that had a result marked `unseen`. */
+  readonly hindered = new Set<string>();
   readonly #onCheck: (check: Check) => void;
 
   constructor(onCheck: (check: Check) => void) {
@@ -60,7 +66,8 @@ export class CheckRunner {
   }
 
   add(name: string, ...results: Result[]): void {
-    for (const { details, ...result } of results) {
+    for (const { details, unseen: isUnseen, ...result } of results) {
+      if (isUnseen) this.hindered.add(name);
       const message = [cut(result.message, MOST_CHARACTERS), details].filter(Boolean).join(" ");
       const check = { name, ...result, message, remedy: result.remedy && cut(result.remedy, MOST_CHARACTERS) };
       this.checks.push(check);
@@ -75,7 +82,7 @@ export class CheckRunner {
     } catch (error) {
       if (!(error instanceof MimirError) || error.code === "MIMIR_NO_CLUSTER") throw error;
       const { fault } = error;
-      this.add(name, error instanceof ApiRefusal ? skipped(fault.reason, fault.remedy) : failedWithFault(fault));
+      this.add(name, error instanceof ApiRefusal ? unseen(fault.reason, fault.remedy) : failedWithFault(fault));
       return undefined;
     }
   }

@@ -64,12 +64,20 @@ async function doctor(object: string | undefined, name: string | undefined, flag
   });
   const count = (status: Check["status"]): number => runner.checks.filter((check) => check.status === status).length;
   const summary = { ok: count("ok"), warning: count("warning"), failed: count("failed"), skipped: count("skipped") };
-  // If every check was skipped for lack of rights, nothing was verified, so that is not a success.
-  const ok = summary.failed === 0 && summary.ok > 0;
+  const blind = sawNoSecrets(runner);
+  // If lack of rights left nothing verified, or only the installation, that is not a success.
+  const ok = summary.failed === 0 && summary.ok > 0 && !blind;
   process.exitCode = ok ? 0 : 1;
   if (flags.output === "json") return printJson({ ok, summary, checks: runner.checks });
   const counts = Object.entries(summary).map(([status, number]) => `${number} ${status}`);
-  printNote(
-    `\n${counts.join(", ")}.${summary.skipped > 0 ? " What is skipped was not checked, and may be failing." : ""}`,
-  );
+  const notes = [
+    summary.skipped > 0 && "What is skipped was not checked, and may be failing.",
+    blind && summary.failed === 0 && "No pod's secrets could be examined.",
+  ];
+  printNote([`\n${counts.join(", ")}.`, ...notes.filter(Boolean)].join(" "));
 }
+
+/** Whether the pods or their agents were out of reach, and no other check saw a pod's secrets in order. */
+const sawNoSecrets = ({ hindered, checks }: CheckRunner): boolean =>
+  (hindered.has("pods") || hindered.has("agent")) &&
+  !checks.some(({ name, status }) => status === "ok" && ["pods", "agent", "secret"].includes(name));

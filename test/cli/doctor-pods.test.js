@@ -299,7 +299,19 @@ describe("the command", () => {
 
   test("what was not checked is counted, and an agent that never answers does not hold the command", async () => {
     const cluster = await clusterWith({ pods: [await pod("web")], agents: { web: "unopened" } });
-    const { code, stderr } = await run(cluster, "--agent-timeout", "1s");
-    expect([code, stderr]).toEqual([0, expect.stringMatching(/0 failed, 1 skipped\. What is skipped was not checked/)]);
+    const { stderr } = await run(cluster, "--agent-timeout", "1s");
+    expect(stderr).toMatch(/0 failed, 1 skipped\. What is skipped was not checked/);
+  });
+
+  test.each([
+    ["may not list pods", 1, { forbidden: ["pods in shop"] }],
+    ["may not exec", 1, { forbidden: ["exec"] }],
+    ["gets no status from any agent", 1, { agents: { a: "", b: "" } }],
+    ["gets a status from one agent of two", 0, { agents: { a: "" } }],
+    ["finds only pods in init mode", 0, {}, { secrets: "a/b", mode: "init" }],
+  ])("a run that %s exits with %i", async (_, expected, objects, settings) => {
+    const pods = [await pod("a", { settings }), await pod("b", { settings })];
+    const { code, stderr } = await run(await clusterWith({ pods, ...objects }));
+    expect([code, /0 failed.*No pod's secrets could be examined/.test(stderr)]).toEqual([expected, expected === 1]);
   });
 });
