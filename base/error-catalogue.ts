@@ -76,7 +76,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_NO_CLUSTER: ["There is no usable kubeconfig, or `doctor` cannot use the cluster that it names.", "Set `KUBECONFIG`, and check that `kubectl version` works."],
   MIMIR_NO_EVENTS: ["A JSON patch gives the agent a liveness probe, in place of the one that reports failures as Events.", "Remove that operation, or set `events` to false."],
   MIMIR_NO_MANIFEST: ["An input holds no Kubernetes object.", "Check the path, or the command before the pipe."],
-  MIMIR_NO_OBJECT: ["The workload, MimirSecret or SecretProviderClass that was named to `doctor` does not exist.", "Check its name, and give its namespace with `-n`."],
+  MIMIR_NO_OBJECT: ["The namespace, workload, MimirSecret or SecretProviderClass that was named to `doctor` does not exist.", "Check its name, and give its namespace with `-n`."],
   MIMIR_NO_OPERATOR: ["`doctor` found a MimirSecret that no ready operator watches.", "Set `operator.enabled`, and check `operator.namespaces` and the operator's pods."],
   MIMIR_NO_POD: ["The pod that was named to `doctor` does not exist.", "Check its name, and give its namespace with `-n`."],
   MIMIR_NO_PROVIDER: ["`doctor` found a pod with a CSI volume of Mimir's on a node that has no ready provider.", "Set `csi.enabled`, and check `csi.nodeSelector`, `csi.tolerations` and the provider's pod."],

@@ -107,6 +107,8 @@ function notInjected(namespace: string): Result {
 
 /** The dry run held nothing private, so the API server's message may be shown. */
 function explainRefusal(serverMessage: string, namespace: string): Omit<Probe, "namespace"> {
+  if (serverMessage === `namespaces "${namespace}" not found`)
+    return { result: failed("MIMIR_NO_OBJECT", `There is no namespace ${namespace}.`, "Name another with -n.") };
   if (!/webhook "inject\.mimir\./.test(serverMessage)) {
     const message = `Something other than Mimir refused a dry run in ${namespace}: ${serverMessage}`;
     return { result: skipped(message, "Try another namespace with -n.") };

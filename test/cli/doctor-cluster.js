@@ -103,12 +103,13 @@ function frame(channel, data) {
  * `objects` holds lists by plural. `forbidden` names plurals, `log`, `exec` or `create`. `agents` gives a pod's reply to an
  * exec: an object, a text, `"silent"` for none, or `"unopened"` for no handshake. Dry runs go through real admission.
  */
-export async function clusterWith({ forbidden = [], agents = {}, logs = {}, policy, ...objects }) {
+export async function clusterWith({ forbidden = [], agents = {}, logs = {}, policy, absentNamespace, ...objects }) {
   const webhooks = objects.pods?.some(({ metadata }) => metadata.name === "webhook") ? [] : [component("webhook")];
   const all = { ...INSTALLATION, ...objects, pods: [...(objects.pods ?? []), ...webhooks] };
   const seen = { execs: [], requests: [] };
 
   async function dryRun(body) {
+    if (absentNamespace) return [404, { message: `namespaces "${absentNamespace}" not found` }];
     const verdict = await admit(body, { ...POLICY, ...policy });
     if (verdict.outcome !== "refused") return [201, applied(body, verdict.patch ?? [])];
     const problems = verdict.problems.map(describeFault).join("\n");

@@ -314,4 +314,9 @@ describe("the command", () => {
     const { code, stderr } = await run(await clusterWith({ pods, ...objects }));
     expect([code, /0 failed.*No pod's secrets could be examined/.test(stderr)]).toEqual([expected, expected === 1]);
   });
+
+  test("a namespace that does not exist fails", async () => {
+    const { code, stdout } = await run(await clusterWith({ absentNamespace: "shop" }));
+    expect([code, stdout]).toEqual([1, expect.stringMatching(/^failed +admission +MIMIR_NO_OBJECT .*shop/m)]);
+  });
 });
