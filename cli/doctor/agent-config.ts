@@ -3,7 +3,7 @@ import type { Plan } from "../../plan/plan.ts";
 import type { RequiredAccess } from "../../templates/inspect.ts";
 import { checkAgentConfig } from "../manifests/agent-config.ts";
 import type { Resource } from "../manifests/objects.ts";
-import { failed, failedWithFault, ok, type Result, warning } from "./check.ts";
+import { failed, failedWithFault, ok, type Result, warningOfFault } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import type { LivePod } from "./live-objects.ts";
 
@@ -29,7 +29,7 @@ export async function checkAgentConfigMap(
     return { results: [failed("MIMIR_CONFIG_MISSING", message, "Create it, or correct agent-configmap.")] };
   }
   const { plan, tokenFile, needs, problems, warnings } = await checkAgentConfig(admitted, configMap);
-  const doubts = warnings.map(({ code, place, reason, remedy }) => warning(code, `${place}: ${reason}`, remedy));
+  const doubts = warnings.map(warningOfFault);
   if (!plan || problems.length > 0) return { results: [...problems.map(failedWithFault), ...doubts] };
   const results = [ok(`The configuration in the ConfigMap ${name} is sound, and its templates compile.`), ...doubts];
   const usesOurToken = plan.tokenFiles !== undefined && tokenFile === undefined;

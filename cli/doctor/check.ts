@@ -38,6 +38,8 @@ export const unseen = (message: string, remedy: string): Result => ({ ...skipped
 export const failedWithFault = ({ code, place, reason, remedy }: Fault): Result =>
   failed(code, `${place}: ${reason}`, remedy);
 
+export const warningOfFault = (fault: Fault): Result => ({ ...failedWithFault(fault), status: "warning" });
+
 export const failedWithError = (error: unknown): Result => failedWithFault(asMimirError(error, "doctor").fault);
 
 /** Undefined if the API server refuses the request or does not answer in time. `gaps` then gets the reason. */

@@ -3,6 +3,7 @@ import { useTerms } from "../../base/terms.ts";
 import { pathOf } from "../../kube/client.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { inspectTemplate, type RequiredAccess } from "../../templates/inspect.ts";
+import type { Verdict } from "../../webhook/admit.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
@@ -71,9 +72,13 @@ export async function examineOtherDeliveries({ runner, cluster, scope }: Run, po
   return volumes.length > 0 || resources.length > 0;
 }
 
+/** What a webhook with the default settings, and both dialects, would decide. */
+export const admitByDefault = (pod: Pod): Promise<Verdict> =>
+  admitOffline(pod, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
+
 /** `subject` names the pod, or the workload whose template it is. */
 export async function whyNotInjected(pod: Pod, subject: string, misplaced: boolean): Promise<Result[]> {
-  const verdict = await admitOffline(pod, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
+  const verdict = await admitByDefault(pod);
   const result = (reason: string, remedy: string): Result[] => [
     failed("MIMIR_NOT_INJECTED", `${subject} has no agent of Mimir's: ${reason}`, remedy),
   ];

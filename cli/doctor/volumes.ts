@@ -21,26 +21,24 @@ const classesMountedBy = (pod: LivePod): string[] => mountsOf(pod).map(([name]) 
 
 export const surveyVolumes: Survey = async (cluster, scope) => {
   const pods = await listPods(cluster, scope, (pod) => classesMountedBy(pod).length > 0);
-  const gaps: Result[] = [];
-  const classes = await unlessRefused(listClasses(cluster, scope.namespace), gaps);
-  const results = [
-    ...gaps,
-    ...(await checkClasses([...(classes?.values() ?? [])].filter(isOurs), pods, scope)),
-    ...(await checkMounts(pods, gaps.length > 0 ? undefined : (classes ?? new Map()), scope)),
-  ];
-  if (results.length > 0 || !classes) return results;
-  return [ok(`There is no SecretProviderClass of the provider mimir ${scopeOf(scope.namespace)}.`)];
+  return checkVolumes(cluster, pods, scope);
 };
 
 /** The volumes of these pods, of one namespace, and their classes. Empty if they mount none that may be Mimir's. */
 export async function checkVolumesOf(cluster: Cluster, pods: LivePod[], scope: Scope): Promise<Result[]> {
   const names = new Set(pods.flatMap(classesMountedBy));
-  if (names.size === 0) return [];
+  return names.size > 0 ? checkVolumes(cluster, pods, scope, names) : [];
+}
+
+/** The pods' mounts, and the classes that are `named`, or else all of Mimir's. */
+async function checkVolumes(cluster: Cluster, pods: LivePod[], scope: Scope, named?: Set<string>): Promise<Result[]> {
   const gaps: Result[] = [];
   const listed = await unlessRefused(listClasses(cluster, scope.namespace), gaps);
   const classes = gaps.length > 0 ? undefined : (listed ?? new Map());
-  const own = [...names].flatMap((name) => listed?.get(name) ?? []).filter(isOurs);
-  return [...gaps, ...(await checkClasses(own, pods, scope)), ...(await checkMounts(pods, classes, scope))];
+  const own = [...(listed?.values() ?? [])].filter((each) => isOurs(each) && (named?.has(fullName(each)) ?? true));
+  const results = [...gaps, ...(await checkClasses(own, pods, scope)), ...(await checkMounts(pods, classes, scope))];
+  if (results.length > 0 || named || !listed) return results;
+  return [ok(`There is no SecretProviderClass of the provider mimir ${scopeOf(scope.namespace)}.`)];
 }
 
 /** One class, and the pods that mount it. */

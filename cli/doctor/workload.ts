@@ -4,13 +4,11 @@ import { hasEnded } from "../../kube/pods.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
 import { hasOurAgent, type Pod } from "../../webhook/pod/pod.ts";
-import { DEFAULT_POLICY } from "../../webhook/policy.ts";
 import { anyWorkloadOf } from "../manifests/objects.ts";
-import { admitOffline, NO_STORE } from "../manifests/offline.ts";
-import { failed, failedWithFault, ok, type Result, skipped } from "./check.ts";
+import { failed, ok, type Result, skipped, warningOfFault } from "./check.ts";
 import { ApiRefusal, type Cluster } from "./cluster.ts";
 import { fullName, isReady, type LivePod, type LiveWorkload, planIn } from "./live-objects.ts";
-import { checkMountedTemplates, examineOtherDeliveries, examinePlan, whyNotInjected } from "./pod.ts";
+import { admitByDefault, checkMountedTemplates, examineOtherDeliveries, examinePlan, whyNotInjected } from "./pod.ts";
 import { checkPods, listPods } from "./pods.ts";
 import { dryRunOf } from "./probe.ts";
 import { ageOf, counted } from "./reported.ts";
@@ -136,7 +134,6 @@ async function examineTemplate({ runner, cluster }: Run, subject: string, templa
 
 /** They are warnings, since the administrator's settings may allow what the default ones do not. */
 async function offlineProblems(template: Pod): Promise<Result[]> {
-  const verdict = await admitOffline(template, { ...DEFAULT_POLICY, storeAddress: NO_STORE, vaultAnnotations: true });
-  const problems = verdict.outcome === "refused" ? verdict.problems : [];
-  return problems.map((problem) => ({ ...failedWithFault(problem), status: "warning" }));
+  const verdict = await admitByDefault(template);
+  return verdict.outcome === "refused" ? verdict.problems.map(warningOfFault) : [];
 }
