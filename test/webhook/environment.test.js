@@ -109,6 +109,7 @@ describe("the launcher beside fileKeyRef", () => {
     ["unusual or repeated name", { env: [PASSWORD, { name: "DB_PASSWORD", value: "override" }] }],
     ["unusual or repeated name", { env: [PASSWORD, { name: "PWD", valueFrom: { secretKeyRef: { name: "s" } } }] }],
     ["unusual or repeated name", { env: [PASSWORD, { name: "IFS", value: "," }] }],
+    ["has = in it", { command: ["/opt/v=1/app"] }],
     ["security profile", { securityContext: { appArmorProfile: { type: "Localhost", localhostProfile: "p" } } }],
     ["runtime class", {}, {}, { runtimeClassName: "kata" }],
     ["volume-size", {}, { "volume-size": "1Mi" }],

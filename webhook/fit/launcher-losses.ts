@@ -38,6 +38,8 @@ export function launcherLoss(
   const { command, args, env = [], envFrom, volumeMounts } = container;
   if (!Array.isArray(command) || command.length === 0) return "the container states no command";
   if (!injection.launcher) return "the launcher annotation turns it off";
+  // For an image's oddly named variables the launcher uses env, which would take it for one more and print them all.
+  if (String(command[0]).includes("=")) return "its program's path has = in it";
   const names = env.map(({ name }) => name);
   if (!names.every(passesThroughShell) || new Set(names).size < names.length || envFrom?.length)
     return "a shell may not pass all of its variables on as they are (envFrom, or an unusual or repeated name)";
