@@ -11,6 +11,7 @@ import { fixedRenderers } from "../engine/render/renderer.ts";
 import type { Sources } from "../sources/source.ts";
 import type { CrashGuard } from "./crash-guard.ts";
 import { credentialsOnly, cutDownRecord } from "./large-records.ts";
+import type { NamespaceQuota } from "./namespace-quota.ts";
 import { BudgetedRenderer, type RendererSettings } from "./render/budgeted-renderer.ts";
 import { CLOSED_SANDBOX } from "./render/pass.ts";
 import type { SecretSnapshot } from "./secret-snapshot.ts";
@@ -24,6 +25,8 @@ export interface SyncerSettings {
   /** The uid of the MimirSecret or the id of the volume, by which `guard` knows its work. */
   ownerId: string;
   guard?: CrashGuard;
+  /** It counts `snapshot` until the owner releases that. */
+  quota: NamespaceQuota;
   /** Called after each round of work, whether or not anything changed. */
   onProgress(): void;
   clock: Clock;
@@ -87,13 +90,16 @@ export class SecretSyncer {
   }
 
   #newEngine(): [BudgetedRenderer, Engine] {
-    const { rendering, snapshot, guard, clock, log } = this.#settings;
+    const { rendering, snapshot, guard, quota, clock, log } = this.#settings;
     const checked: RendererSettings["checked"] = async () => {
       const keys = await rendering.checked();
       if (!this.#stop.signal.aborted) guard?.beginUnlessSetAside(this.#work.render, rendering.place);
       return keys;
     };
-    const renderer = new BudgetedRenderer({ ...rendering, checked }, { cache: () => this.cache, clock });
+    const renderer = new BudgetedRenderer(
+      { ...rendering, checked },
+      { cache: () => this.cache, snapshot, quota, clock },
+    );
     const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
     const sources = this.#settings.sources(this.#stop.signal);
     return [renderer, new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log })];

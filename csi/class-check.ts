@@ -1,8 +1,10 @@
 import type { Clock } from "../base/clock.ts";
 import { errorsIn, type MimirError } from "../base/errors.ts";
+import type { NamespaceQuota } from "../controller/namespace-quota.ts";
 import { pauseAfter } from "../controller/render/budget.ts";
 import type { CheckedKeys } from "../controller/render/render-loop.ts";
 import { Scheduler } from "../controller/render/scheduler.ts";
+import { sizeOfKey, sum } from "../controller/render/sizes.ts";
 import type { MountSpec } from "./attributes.ts";
 import { OBJECTS_TASK, type VolumeObject } from "./objects.ts";
 
@@ -10,6 +12,7 @@ import { OBJECTS_TASK, type VolumeObject } from "./objects.ts";
 export class ClassCheck {
   readonly #namespace: string;
   readonly #clock: Clock;
+  readonly #quota: NamespaceQuota;
   readonly #onEnd: () => void;
   readonly #cancel = new AbortController();
   #onStart = (): void => {};
@@ -24,10 +27,15 @@ export class ClassCheck {
   objects?: VolumeObject[];
   error?: unknown;
 
-  constructor({ objects, pod }: MountSpec, clock: Clock, onEnd: () => void) {
+  constructor(
+    { objects, pod }: MountSpec,
+    { clock, quota }: { clock: Clock; quota: NamespaceQuota },
+    onEnd: () => void,
+  ) {
     this.text = objects;
     this.#namespace = pod.namespace;
     this.#clock = clock;
+    this.#quota = quota;
     this.#onEnd = onEnd;
   }
 
@@ -52,6 +60,15 @@ export class ClassCheck {
 
   cancel(): void {
     this.#cancel.abort();
+    this.#quota.release(this);
+  }
+
+  /** A volume is charged by the length of its class, of which YAML aliases can make far more. */
+  #claimRoomFor(objects: VolumeObject[]): void {
+    this.#cancel.signal.throwIfAborted();
+    const excess = sum(objects, ({ key }) => sizeOfKey(key)) - 4 * this.text.length;
+    const refusal = excess > 0 && this.#quota.claim(this.#namespace, this, excess);
+    if (refusal) throw refusal;
   }
 
   async #run(): Promise<void> {
@@ -59,7 +76,9 @@ export class ClassCheck {
     this.#retryAt = Infinity;
     this.error = undefined;
     try {
-      this.objects = await scheduler.run(OBJECTS_TASK, this.text, this.#cancel.signal);
+      const objects = await scheduler.run(OBJECTS_TASK, this.text, this.#cancel.signal);
+      this.#claimRoomFor(objects);
+      this.objects = objects;
       this.#seconds = scheduler.seconds;
     } catch (error) {
       this.error = error;

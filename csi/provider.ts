@@ -8,7 +8,7 @@ import type { MountedFile } from "./class-sync.ts";
 import { storeMountSpec, type VolumeRecord, volumeIdOf } from "./stored-record.ts";
 import { Volume, type VolumeSettings } from "./volume.ts";
 
-export interface ProviderSettings extends VolumeSettings {
+export interface ProviderSettings extends Omit<VolumeSettings, "quota"> {
   /** In bytes. By default, the container's. */
   memoryLimit?: number;
 }
@@ -20,15 +20,15 @@ const costOf = ({ objects }: MountSpec): number => BASE_COST + 8 * objects.lengt
 
 /** The volumes of one node. */
 export class Provider {
-  readonly #settings: ProviderSettings;
+  readonly #settings: VolumeSettings;
   readonly #quota: NamespaceQuota;
   readonly #volumes = new Map<string, Volume>();
   readonly #revocations = new Set<Promise<unknown>>();
   #cancelAlerts = (): void => {};
 
   constructor(settings: ProviderSettings) {
-    this.#settings = settings;
     this.#quota = new NamespaceQuota(settings.memoryLimit);
+    this.#settings = { ...settings, quota: this.#quota };
   }
 
   get volumes(): Volume[] {

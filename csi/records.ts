@@ -86,7 +86,7 @@ function read(
     ? decodeRecord<VolumeRecord>(readFileSync(path), path, isVolumeRecord)
     : salvageRecord(path, stats.size);
   const { order, stock } = record;
-  if (readsWhole && !quota.claim(order.pod.namespace, path, costOfRecord(stats.size, stock))) return record;
+  if (readsWhole && quota.claimSaved(order.pod.namespace, path, costOfRecord(stats.size, stock))) return record;
   logError(log, cutDownRecord(`pod ${order.pod.namespace}/${order.pod.name}`, crashes > 0 ? "crash" : "size"), "warn");
   // The next mount brings the class again.
   const objects = order.objects.length <= LONGEST_KEPT_CLASS ? order.objects : "";

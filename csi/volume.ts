@@ -5,6 +5,7 @@ import { type Log, logError, taggedLog } from "../base/log.ts";
 import { Semaphore } from "../base/semaphore.ts";
 import type { CrashGuard } from "../controller/crash-guard.ts";
 import { LastingWarning } from "../controller/lasting-warning.ts";
+import type { NamespaceQuota } from "../controller/namespace-quota.ts";
 import { isOverrun, pauseAfter } from "../controller/render/budget.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
@@ -27,6 +28,7 @@ export interface VolumeSettings {
   /** Shows a fault in the pod's events. False if that failed. */
   warn(pod: PodName, error: MimirError): Promise<boolean>;
   guard?: CrashGuard;
+  quota: NamespaceQuota;
   clock: Clock;
   log: Log;
 }
@@ -107,7 +109,7 @@ export class Volume {
 
   /** Keeps the leases and replies of an earlier process current. It renders nothing, since the pod may be gone. */
   resume(): void {
-    const check = new ClassCheck(this.spec, this.#settings.clock, () => this.#mountAlarm.ringBy(0));
+    const check = new ClassCheck(this.spec, this.#settings, () => this.#mountAlarm.ringBy(0));
     this.#asleep = true;
     this.#sync = this.#startSync(this.spec, check, this.#snapshot);
   }
@@ -180,6 +182,7 @@ export class Volume {
     for (const check of [this.#check, this.#sync?.check]) check?.cancel();
     this.#mountAlarm.ringBy(0);
     await this.#oneAtATime.run(async () => this.#sync?.stop());
+    this.#settings.quota.release(this.#snapshot);
     this.#saveAndWakeMount();
   }
 
@@ -206,6 +209,8 @@ export class Volume {
     if (this.#sync && asksTheSame(spec, this.spec)) return;
     const proven = this.#sync?.rendered ? await this.#tryEdit(spec, check, deadline) : undefined;
     await this.#sync?.stop();
+    if (this.#sync?.check !== check) this.#sync?.check.cancel();
+    if (proven) this.#settings.quota.release(this.#snapshot);
     this.#sync = proven ?? this.#startSync(spec, check, this.#snapshot);
     this.#snapshot = this.#sync.snapshot;
     this.spec = spec;
@@ -215,24 +220,28 @@ export class Volume {
     const inUse = this.#sync?.check;
     const known = [inUse, this.#check].find((check) => check?.text === spec.objects);
     if (this.#check !== known && this.#check !== inUse) this.#check?.cancel();
-    this.#check = known ?? new ClassCheck(spec, this.#settings.clock, () => this.#mountAlarm.ringBy(0));
+    this.#check = known ?? new ClassCheck(spec, this.#settings, () => this.#mountAlarm.ringBy(0));
     this.#check.start();
     return this.#check;
   }
 
   /** Renders an edit on a copy of the snapshot, so that the files in use stay current unless the edit works. */
   async #tryEdit(spec: MountSpec, check: ClassCheck, deadline: number): Promise<ClassSync> {
-    const { clock } = this.#settings;
+    const { quota, clock } = this.#settings;
     const failed = this.#failedEdit;
     if (failed && asksTheSame(spec, failed.spec) && clock.now() < failed.retryAt) throw failed.error;
     // What a failed edit had issued serves the next attempt, or each would make another account.
-    const sync = this.#startSync(spec, check, this.#snapshot.copy(failed?.issued));
+    const copy = this.#snapshot.copy(failed?.issued);
+    const refusal = quota.claim(spec.pod.namespace, copy, quota.heldBy(this.#snapshot));
+    if (refusal) throw refusal;
+    const sync = this.#startSync(spec, check, copy);
     try {
       await this.#waitForFiles(sync, deadline);
       this.#failedEdit = undefined;
       return sync;
     } catch (error) {
       await sync.stop();
+      quota.release(copy);
       const overrun = error instanceof MimirError && isOverrun(error);
       const pause = overrun ? pauseAfter(error) : Math.min(spec.interval ?? Infinity, RETRY_EDIT);
       // Only what must not be asked for twice is kept, since no budget counts the replies of a sync that has stopped.
@@ -247,10 +256,21 @@ export class Volume {
   }
 
   #startSync(spec: MountSpec, check: ClassCheck, snapshot: SecretSnapshot): ClassSync {
-    const { guard, clock } = this.#settings;
+    const { guard, quota, clock } = this.#settings;
     const sources = (stop: AbortSignal): Sources => asDefault(this.#session.source(stop));
     const onProgress = (): void => this.#saveAndWakeMount();
-    return new ClassSync({ spec, check, snapshot, sources, ownerId: this.id, guard, onProgress, clock, log: this.log });
+    return new ClassSync({
+      spec,
+      check,
+      snapshot,
+      sources,
+      ownerId: this.id,
+      guard,
+      quota,
+      onProgress,
+      clock,
+      log: this.log,
+    });
   }
 
   async #waitForFiles(sync: ClassSync | undefined, deadline: number): Promise<void> {

@@ -3,6 +3,7 @@ import { MimirError } from "../base/errors.ts";
 import { type Log, logError, logWarning } from "../base/log.ts";
 import type { CrashGuard } from "../controller/crash-guard.ts";
 import { credentialEnded, endOfCredentials } from "../controller/credential-end.ts";
+import type { NamespaceQuota } from "../controller/namespace-quota.ts";
 import { ReportedError } from "../controller/reported-error.ts";
 import { SecretSnapshot } from "../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../controller/secret-syncer.ts";
@@ -20,6 +21,7 @@ interface Settings extends SpecRules {
   owner: Owner;
   logins: Logins;
   guard?: CrashGuard;
+  quota: NamespaceQuota;
   onProgress(): void;
   log: Log;
 }
@@ -103,6 +105,7 @@ export class SecretSupplier {
   async stop(): Promise<void> {
     this.#check?.cancel();
     await this.#stopSyncer();
+    this.#settings.quota.release(this.snapshot);
   }
 
   async #stopSyncer(): Promise<void> {
@@ -124,7 +127,7 @@ export class SecretSupplier {
   }
 
   async #start({ desired, seconds }: Approval): Promise<void> {
-    const { owner, logins, guard, onProgress, log } = this.#settings;
+    const { owner, logins, guard, quota, onProgress, log } = this.#settings;
     await this.#stopSyncer();
     if (!this.shared || identityKey(this.shared.identity) !== identityKey(desired.identity)) {
       // Pods go on using the old login's leases until they have the new ones, so those are left to run out.
@@ -145,6 +148,7 @@ export class SecretSupplier {
       sources,
       ownerId: owner.uid,
       guard,
+      quota,
       onProgress,
       clock,
       log,

@@ -57,7 +57,7 @@ function withinQuota(memoryLimit: number | undefined, log: Log): (record: Secret
   const quota = new NamespaceQuota(memoryLimit);
   return (record, bytes) => {
     const { owner, loginId, target, stock } = record;
-    if (!quota.claim(owner.namespace, owner.uid, costOfRecord(bytes, stock))) return record;
+    if (quota.claimSaved(owner.namespace, owner.uid, costOfRecord(bytes, stock))) return record;
     logError(log, cutDownRecord(`${owner.namespace}/${owner.name}`, "size"), "warn");
     return { owner, loginId, target, stock: cutDown(stock) };
   };

@@ -5,11 +5,12 @@ import type { SecretCache } from "../../engine/cache/secret-cache.ts";
 import type { FileSet } from "../../engine/files/file-set.ts";
 import type { Renderer, RenderHost } from "../../engine/render/renderer.ts";
 import type { SecretRequest } from "../../templates/host.ts";
+import type { NamespaceQuota } from "../namespace-quota.ts";
+import type { SecretSnapshot } from "../secret-snapshot.ts";
 import { checkBudget } from "./budget.ts";
-import { MemoryAccount } from "./memory-account.ts";
+import { MemoryUse, replyBytesOf } from "./memory-use.ts";
 import type { PassOutput } from "./pass.ts";
 import { type LoopSettings, RenderLoop } from "./render-loop.ts";
-import { sizeOfAnswer, sizeOfGenerated, sizeOfRequest, sum } from "./sizes.ts";
 
 export interface RendererSettings
   extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked" | "firstRequest"> {
@@ -24,33 +25,37 @@ export interface RendererSettings
   keyFiles?: Renderer["keyFiles"];
 }
 
-// What the engine keeps for each, besides its content.
-const BYTES_PER_REQUEST = 2048;
-const BYTES_PER_FILE = 512;
+interface Services {
+  cache(): SecretCache;
+  snapshot: SecretSnapshot;
+  quota: NamespaceQuota;
+  clock: Clock;
+}
 
 /** Renders all keys of one Secret or volume, so that they change together or not at all, within one budget. */
 export class BudgetedRenderer implements Renderer {
   readonly #cache: () => SecretCache;
-  readonly #account: MemoryAccount;
+  readonly #memory: MemoryUse;
   readonly #loopSettings: LoopSettings;
   readonly #loop: RenderLoop;
   /** Renders the last good secrets with a new credential, while the current ones do not render. */
   #fallback?: RenderLoop;
   #published?: FileSet;
+  #replyBytes = 0;
   readonly id: string;
   readonly path: string;
   readonly interval: number;
   readonly keyFiles: Renderer["keyFiles"];
   revision?: number;
 
-  constructor(settings: RendererSettings, { cache, clock }: { cache(): SecretCache; clock: Clock }) {
+  constructor(settings: RendererSettings, { cache, snapshot, quota, clock }: Services) {
     const { namespace, place, output, checked, firstRequest } = settings;
     this.id = digestOf(settings.definition);
     this.path = settings.label;
     this.interval = settings.interval;
     this.keyFiles = settings.keyFiles;
     this.#cache = cache;
-    this.#account = new MemoryAccount(namespace, place);
+    this.#memory = new MemoryUse({ namespace, output, snapshot, quota, entries: () => cache().entries.values() });
     this.#loopSettings = { namespace, place, output, checked, firstRequest, clock, owner: this };
     this.#loop = new RenderLoop(this.#loopSettings);
   }
@@ -62,7 +67,7 @@ export class BudgetedRenderer implements Renderer {
   /** Call it once the engine has taken over the saved replies. */
   start(published: FileSet): void {
     this.notePublished(published);
-    this.#account.note({ replies: this.#replyBytes() });
+    this.#replyBytes = replyBytesOf(this.#cache().entries.values());
     this.#cache().listeners.add(this.#checkReplies);
   }
 
@@ -70,7 +75,6 @@ export class BudgetedRenderer implements Renderer {
     this.#cache().listeners.delete(this.#checkReplies);
     this.#loop.stop();
     this.#fallback?.stop();
-    this.#account.close();
   }
 
   render(host: RenderHost): FileSet | undefined {
@@ -91,13 +95,11 @@ export class BudgetedRenderer implements Renderer {
   notePublished(files: FileSet): void {
     if (files === this.#published) return;
     this.#published = files;
-    this.#account.note({ files: sum(files.values(), ({ bytes }) => BYTES_PER_FILE + bytes.length), nextFiles: 0 });
+    this.#memory.note();
   }
 
-  reserve({ entries = [], remembered }: PassOutput, fresh: SecretRequest[]): void {
-    const replies = this.#replyBytes() + sum(fresh, (request) => BYTES_PER_REQUEST + 2 * sizeOfRequest(request));
-    const nextFiles = sum(entries, ([, { length }]) => BYTES_PER_FILE + length);
-    this.#account.reserve({ replies, nextFiles, generated: sum(remembered.values(), sizeOfGenerated) });
+  reserve(output: PassOutput): void {
+    this.#memory.claim(output);
   }
 
   wake(): void {
@@ -113,7 +115,8 @@ export class BudgetedRenderer implements Renderer {
     );
     const lasts = (key: string): boolean => (cache.entries.get(key)?.cached?.refreshPolicy.kind ?? "poll") !== "poll";
     cache.retain({ has: (key) => used.has(key) || lasts(key) });
-    this.#account.note({ replies: this.#replyBytes() });
+    this.#replyBytes = replyBytesOf(cache.entries.values());
+    this.#memory.note();
   }
 
   #keyOf(request: SecretRequest): string | undefined {
@@ -125,19 +128,14 @@ export class BudgetedRenderer implements Renderer {
     }
   }
 
-  #replyBytes(): number {
-    return sum(this.#cache().entries.values(), ({ key, version }) => {
-      return BYTES_PER_REQUEST + 2 * key.length + (version ? sizeOfAnswer(version.answer) : 0);
-    });
-  }
-
   /** Runs as each reply arrives, and so before the engine saves it or asks for the rest. */
   readonly #checkReplies = (): void => {
     const { place } = this.#loopSettings;
-    const replies = this.#replyBytes();
+    const replies = replyBytesOf(this.#cache().entries.values());
     try {
-      if (replies > this.#account.holdings.replies) checkBudget("replyBytes", replies, place);
-      this.#account.reserve({ replies });
+      if (replies > this.#replyBytes) checkBudget("replyBytes", replies, place);
+      this.#memory.claim();
+      this.#replyBytes = replies;
     } catch (error) {
       const loops = [this.#loop, this.#fallback];
       for (const loop of loops) loop?.forgetRequests();

@@ -20,8 +20,8 @@ export interface LoopSettings extends Pick<PassInput, "place" | "output"> {
   /** One that is known without rendering, which saves the pass that would find it. */
   firstRequest?: SecretRequest;
   owner: {
-    /** Throws a MimirError if there is no room to hold what a pass gave. `fresh` are the requests not yet made. */
-    reserve(output: PassOutput, fresh: SecretRequest[]): void;
+    /** Throws a MimirError if there is no room to hold what a pass gave. */
+    reserve(output: PassOutput): void;
     /** Has the engine call `render` again. */
     wake(): void;
     dropUnusedRequests(): void;
@@ -166,10 +166,7 @@ export class RenderLoop {
     if (fault && isOverrun(fault)) throw new MimirError(fault);
     for (const id of asked.keys()) attempt.requests.add(id);
     checkBudget("requests", attempt.requests.size, place);
-    owner.reserve(
-      result,
-      [...asked].filter(([id]) => !this.#asked.has(id)).map(([, request]) => request),
-    );
+    owner.reserve(result);
     this.#running = undefined;
     this.#asked = asked;
     this.#remembered = remembered;

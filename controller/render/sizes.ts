@@ -1,4 +1,4 @@
-import { type Json, JsonNumber } from "../../base/json.ts";
+import { type Json, JsonNumber, stringifyJson } from "../../base/json.ts";
 import type { Answer, Generated, SecretRequest } from "../../templates/host.ts";
 import type { KeyDefinition } from "../key-renderers.ts";
 
@@ -26,6 +26,22 @@ export function sizeOfAnswer(answer: Answer): number {
   const size = replySizes.get(answer) ?? sizeOfJson(answer.reply);
   replySizes.set(answer, size);
   return size;
+}
+
+const replyMemory = new WeakMap<object, { parsed: number; text: number }>();
+
+/** What a reply takes parsed, and as the JSON text that saved state has. */
+export function memoryOfAnswer(answer: Answer): { parsed: number; text: number } {
+  if (answer.status !== "found") return { parsed: 0, text: 0 };
+  let memory = replyMemory.get(answer);
+  if (!memory) {
+    const json = stringifyJson(answer.reply);
+    // One character beyond Latin-1 makes V8 use two bytes for each.
+    const width = /[\u0100-\uffff]/.test(json) ? 2 : 1;
+    memory = { parsed: width * sizeOfAnswer(answer), text: width * json.length };
+    replyMemory.set(answer, memory);
+  }
+  return memory;
 }
 
 export function sizeOfRequest({ path, data = {} }: SecretRequest): number {

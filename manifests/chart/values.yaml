@@ -133,7 +133,7 @@ operator:
   logLevel: info
   resources:
     requests: { cpu: 10m, memory: 128Mi }
-    limits: { memory: 512Mi }
+    limits: { memory: 1Gi }
   seccompProfile: true
   priorityClassName: ""
   nodeSelector: {}
@@ -154,7 +154,7 @@ csi:
   logLevel: info
   resources:
     requests: { cpu: 10m, memory: 96Mi }
-    limits: { memory: 384Mi }
+    limits: { memory: 1Gi }
   seccompProfile: true
   # SELinux keeps an ordinary container out of the node's folders. Either of these two lets the provider in.
   privileged: false

@@ -35,6 +35,24 @@ test("a namespace with too many volumes is refused another until a pod ends, and
   expect((await provider.mount(pods[3], parameters, "hog")).files).toEqual({ file: "text" });
 });
 
+test("what YAML aliases make of a short class counts towards the namespace's share", async () => {
+  const provider = await startProvider(store, { memoryLimit: 8 * 2 ** 20 });
+  const aliases = times(90, (index) => `- {objectName: file-${index}, template: *text}\n`).join("");
+  const objects = `- {objectName: first, template: &text "{{/* ${"x".repeat(15_000)} */}}"}\n${aliases}`;
+  await expect(provider.mount(newPod(), { objects }, "hog")).rejects.toThrow("MIMIR_OVER_BUDGET namespace hog");
+});
+
+test("edits of a class and pods that have ended leave nothing in the namespace's share", async () => {
+  const provider = await startProvider(store, { memoryLimit: 8 * 2 ** 20 });
+  for (const pod of times(4, () => newPod())) {
+    for (const letter of "abcd") {
+      const objects = [{ objectName: "file", template: `{{ sprig_repeat 150000 "${letter}" }}` }];
+      expect((await provider.mount(pod, { objects }, "hog")).files.file[0]).toBe(letter);
+    }
+    await provider.release(pod);
+  }
+});
+
 test.for([
   ["4 MiB", () => ({ key: "x".repeat(5 * 2 ** 20) })],
   ["100000 values", () => ({ key: times(200_000, () => ({})) })],
