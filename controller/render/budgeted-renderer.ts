@@ -110,9 +110,8 @@ export class BudgetedRenderer implements Renderer {
   /** Stops reading what only a render that has failed asked for. Leases stay, since an app may be using them. */
   dropUnusedRequests(): void {
     const cache = this.#cache();
-    const used = new Set(
-      [...this.#loop.requests, ...(this.#fallback?.requests ?? [])].map((each) => this.#keyOf(each)),
-    );
+    // A fallback has the last good replies, and needs none read again.
+    const used = new Set([...this.#loop.requests].map((each) => this.#keyOf(each)));
     const lasts = (key: string): boolean => (cache.entries.get(key)?.cached?.refreshPolicy.kind ?? "poll") !== "poll";
     cache.retain({ has: (key) => used.has(key) || lasts(key) });
     this.#replyBytes = replyBytesOf(cache.entries.values());
@@ -121,7 +120,7 @@ export class BudgetedRenderer implements Renderer {
 
   #keyOf(request: SecretRequest): string | undefined {
     try {
-      return this.#cache().entryFor(request, this.interval).key;
+      return this.#cache().keyOf(request);
     } catch {
       // Its path is invalid, so it has no entry.
       return undefined;
@@ -137,9 +136,10 @@ export class BudgetedRenderer implements Renderer {
       this.#memory.claim();
       this.#replyBytes = replies;
     } catch (error) {
-      const loops = [this.#loop, this.#fallback];
-      for (const loop of loops) loop?.forgetRequests();
-      for (const loop of loops) loop?.fail(asMimirError(error, place));
+      // The fallback goes on bringing new credentials, unless the replies can only have been for it.
+      const loop = (this.#loop.hasRequests ? undefined : this.#fallback) ?? this.#loop;
+      loop.forgetRequests();
+      loop.fail(asMimirError(error, place));
     }
   };
 }

@@ -74,6 +74,10 @@ export class RenderLoop {
     return this.#asked.values();
   }
 
+  get hasRequests(): boolean {
+    return this.#asked.size > 0;
+  }
+
   /** As a Renderer's. An error stands until a later pass has ended, so that a status does not flicker. */
   render(host: RenderHost): FileSet | undefined {
     const answers = new Map([...this.#asked].map(([id, request]) => [id, answerOf(host, request)]));

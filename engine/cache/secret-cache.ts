@@ -76,8 +76,14 @@ export class SecretCache {
     return this.entryOf(sourceRequestOf(typed, this.sources), interval);
   }
 
+  /** The key that `entryFor` would use. It starts no request. */
+  keyOf(typed: TypedRequest): string {
+    const request = sourceRequestOf(typed, this.sources);
+    return cacheKeyOf(request, this.#sourceOf(request));
+  }
+
   entryOf(request: SourceRequest, interval: number): CacheEntry {
-    const source = this.sources.get(request.source ?? DEFAULT_SOURCE) ?? noSource(request);
+    const source = this.#sourceOf(request);
     const key = cacheKeyOf(request, source);
     const entry = this.#entries.get(key) ?? new CacheEntry(key, request, interval, { ...this.#dependencies, source });
     this.#entries.set(key, entry);
@@ -131,6 +137,10 @@ export class SecretCache {
   stop(): void {
     this.#stopped = true;
     for (const login of this.logins.values()) login.listeners.delete(this.notify);
+  }
+
+  #sourceOf(request: SourceRequest): Source {
+    return this.sources.get(request.source ?? DEFAULT_SOURCE) ?? noSource(request);
   }
 
   #run(job: Scheduled): Promise<void> {

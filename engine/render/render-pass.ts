@@ -68,6 +68,8 @@ export class RenderPass implements RenderHost {
   }
 
   secret(typed: SecretRequest): Answer {
+    const dropped = this.#droppedInput(typed);
+    if (dropped) return dropped.answer;
     const entry = this.#context.cache.entryFor(typed, this.#renderer.interval);
     const { lastInputs } = this.#history;
     if (lastInputs) this.#context.cache.keepLiteralSecret(entry, lastInputs);
@@ -77,6 +79,17 @@ export class RenderPass implements RenderHost {
     const version = earlier && !earlier.credential ? earlier : entry.version;
     if (version) this.inputs.set(key, version);
     return version?.answer ?? entry.answer;
+  }
+
+  /** An earlier input that the cache has let go, since it grew too large. A fallback must not have it read again. */
+  #droppedInput(typed: SecretRequest): Version | undefined {
+    const { earlier } = this.#history;
+    if (!earlier) return undefined;
+    const key = this.#context.cache.keyOf(typed);
+    const version = earlier.get(key);
+    if (!version || version.credential || this.#context.cache.entries.has(key)) return undefined;
+    this.inputs.set(key, version);
+    return version;
   }
 
   env(name: string): string | undefined {

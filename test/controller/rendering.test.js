@@ -1,7 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { NamespaceQuota } from "../../controller/namespace-quota.ts";
 import { SecretSnapshot } from "../../controller/secret-snapshot.ts";
 import { SecretSyncer } from "../../controller/secret-syncer.ts";
+import { RENEWAL } from "../../controller/vault-session.ts";
+import { firstLifetime } from "../../sources/lifetime.ts";
 import { asDefault, secretOf } from "../../sources/source.ts";
 import { seededRandom, VirtualClock } from "../simulation/virtual-clock.js";
 import { busyTemplate } from "../support/costly-resources.js";
@@ -9,8 +12,11 @@ import { busyTemplate } from "../support/costly-resources.js";
 const MINUTE = 60_000;
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** One resource on a virtual clock. Its source is a stand-in that answers any path with `value(path)`. */
-function resource(texts, { value = () => "v", interval = 1000, delay = 0 } = {}) {
+/**
+ * One resource on a virtual clock. Its source is a stand-in that answers any path with `value(path)`.
+ * The path `account` gives a credential that lasts five minutes.
+ */
+function resource(texts, { value = () => "v", interval = 1000, delay = 0, quota = new NamespaceQuota() } = {}) {
   const clock = new VirtualClock(seededRandom(1));
   const snapshot = new SecretSnapshot();
   const reads = [];
@@ -18,7 +24,9 @@ function resource(texts, { value = () => "v", interval = 1000, delay = 0 } = {})
     async read({ path }) {
       reads.push(path);
       if (delay) await clock.sleep(delay);
-      return { secret: secretOf(new Map([["data", new Map([["k", value(path)]])]])), refreshPolicy: { kind: "poll" } };
+      const lifetime = firstLifetime(clock.now(), 5 * MINUTE, false, { clock, renewal: RENEWAL });
+      const refreshPolicy = path === "account" ? { kind: "credential", lifetime } : { kind: "poll" };
+      return { secret: secretOf(new Map([["data", new Map([["k", value(path)]])]])), refreshPolicy };
     },
     versionOf: ({ secret }) => secret.values.get("k"),
   };
@@ -39,6 +47,7 @@ function resource(texts, { value = () => "v", interval = 1000, delay = 0 } = {})
     snapshot,
     sources: () => asDefault(source),
     ownerId: "app",
+    quota,
     onProgress() {},
     clock,
     log: SILENT,
@@ -51,6 +60,8 @@ function resource(texts, { value = () => "v", interval = 1000, delay = 0 } = {})
   return {
     reads,
     passes: () => passes,
+    /** Whether a credential in its files has ended. */
+    ended: () => syncer.health.expiresAt <= clock.wallTime(),
     code: () => syncer.health?.error?.code,
     text: () => snapshot.current.get("0")?.bytes.toString(),
     /** Time stands still while a pass runs. */
@@ -124,6 +135,50 @@ test("a certificate that a template makes is kept through refreshes, and made an
   await app.pass(22 * 60 * MINUTE, MINUTE);
   expect(app.text()).toMatch(/^2-----BEGIN CERTIFICATE/);
   expect(app.text()).not.toBe(`2${certificate}`);
+});
+
+const ACCOUNT_AND_SETTING = '{{ secret "account" "k" }} {{ secret "setting" "k" }}';
+
+/** Has other namespaces take all the memory that is left. */
+const fill = (quota) => quota.note("hog", "hog", 2 ** 40);
+
+test("a large resource gets a longer credential although other namespaces have filled the memory", async () => {
+  const quota = new NamespaceQuota();
+  let account = "first";
+  const value = (path) => (path === "account" ? account : "x".repeat(400_000));
+  const app = resource([ACCOUNT_AND_SETTING], { value, quota, interval: MINUTE });
+  await app.pass(MINUTE);
+  fill(quota);
+  account = `second${"x".repeat(20_000)}`;
+  await app.pass(5 * MINUTE, 10_000);
+  expect([app.code(), app.text().slice(0, 6)]).toEqual([undefined, "second"]);
+});
+
+test.for([
+  ["its share of memory", 600_000, fill],
+  ["the budget for output", 1_100_000, () => {}],
+  ["the budget for replies", 9_000_000, () => {}],
+])("credentials are replaced in time while a secret takes the resource over %s", async ([, size, prepare]) => {
+  const quota = new NamespaceQuota();
+  let [count, setting] = [0, "x".repeat(300_000)];
+  const value = (path) => (path === "account" ? `account-${++count}` : setting);
+  const app = resource([ACCOUNT_AND_SETTING], { value, quota, interval: MINUTE });
+  await app.pass(MINUTE);
+  prepare(quota);
+  setting = "y".repeat(size);
+  const ended = [];
+  for (let step = 0; step < 70; step++) {
+    await app.pass(MINUTE / 2, 10_000);
+    if (app.ended()) ended.push(step);
+  }
+  expect([app.code(), ended, app.text().slice(-1)]).toEqual(["MIMIR_OVER_BUDGET", [], "x"]);
+  expect(count).toBeGreaterThan(7);
+  expect(count).toBeLessThan(20);
+  expect(app.text()).toMatch(new RegExp(`^account-${count} `));
+  expect(app.reads.length).toBeLessThan(100);
+  setting = "z".repeat(300_000);
+  await app.pass(16 * MINUTE, 10_000);
+  expect([app.code(), app.text().slice(-1)]).toEqual([undefined, "z"]);
 });
 
 const renderProcesses = () =>
