@@ -1,10 +1,10 @@
 import { totalmem } from "node:os";
 import { getHeapStatistics } from "node:v8";
 import { MimirError } from "../base/errors.ts";
-import { MIB } from "./render/budget.ts";
+import { MIB, scaled } from "./render/budget.ts";
 
 // For Node itself and the two render processes.
-const RESERVED = 320 * MIB;
+const RESERVED = scaled(320 * MIB);
 // Of what the other namespaces have left of the pool, so that there is always some for the next.
 const NAMESPACE_SHARE = 2 / 3;
 // A namespace may hold this much however much the others hold, so that several large ones cannot shut a small one out.

@@ -5,6 +5,7 @@ import { type Log, logError, logWarning } from "../base/log.ts";
 import { CrashGuard } from "../controller/crash-guard.ts";
 import { costOfRecord, cutDown, cutDownRecord } from "../controller/large-records.ts";
 import { NamespaceQuota } from "../controller/namespace-quota.ts";
+import { scaled } from "../controller/render/budget.ts";
 import { CRASHED_TWICE, damagedRecord, decodeRecord, encodeRecord } from "../controller/stored-record.ts";
 import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import { salvageRecord } from "./salvage.ts";
@@ -14,7 +15,7 @@ const ENDING = ".json";
 // A record is written and then renamed, which sets its ctime again.
 const RENAME_TIME = 1000;
 // Parsing takes several times a record's size. A full volume of 4 MiB, with the replies that it came from, is below this.
-const MOST_BYTES = 16 * 2 ** 20;
+const MOST_BYTES = scaled(16 * 2 ** 20);
 const LONGEST_KEPT_CLASS = 64 * 1024;
 
 /** One file for each volume, which only this user may read: it holds the pod's store token and secrets. */

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { MimirError } from "../../base/errors.ts";
-import { BUDGET, MIB, overBudget } from "./budget.ts";
+import { BUDGET, MIB, overBudget, scaled } from "./budget.ts";
 import type { TaskReply, TaskRequest } from "./task.ts";
 
 // A process, and not a thread: it can be killed inside a native call, its time and memory can be read from outside, and
@@ -12,7 +12,7 @@ import type { TaskReply, TaskRequest } from "./task.ts";
 const BUNDLE = join(__dirname, __filename.endsWith(".ts") ? "../../dist" : "", "render-process.cjs");
 const NODE_FLAGS = [`--max-old-space-size=${BUDGET.heapMib.most}`, "--max-semi-space-size=2", "--v8-pool-size=1"];
 // The heap, and room for Node itself and for Buffers, which no limit of V8 covers.
-const MOST_BYTES = (BUDGET.heapMib.most + 32) * MIB;
+const MOST_BYTES = (BUDGET.heapMib.most + scaled(32)) * MIB;
 // A process that has grown beyond this is not kept for the next task, whose budget its garbage would use up.
 const MOST_BYTES_BETWEEN_TASKS = 40 * MIB;
 const RETIRE_AFTER_SECONDS = 60;
@@ -50,7 +50,7 @@ export async function runInProcess<Output>(request: TaskRequest, terms: Terms): 
 function start(): ChildProcess {
   // Secrets reach it over its channel alone. It gets no credential of ours, and what V8 prints as it dies goes nowhere.
   const child = spawn("/bin/sh", ["-c", SHELL, "sh", process.execPath, ...NODE_FLAGS, BUNDLE], {
-    env: { TZ: process.env.TZ },
+    env: { TZ: process.env.TZ, MIMIR_MEMORY_LIMIT: process.env.MIMIR_MEMORY_LIMIT },
     stdio: ["ignore", "ignore", "ignore", "ipc"],
     serialization: "advanced",
   });

@@ -44,7 +44,11 @@ export async function startProvider(
   const close = await serveProvider(socket, provider, log);
   const Client = makeClientConstructor(await providerService(), "Provider");
   // Drivers before 1.6 give the socket's path as the authority.
-  const options = { "grpc.default_authority": authority ?? socket, "grpc.use_local_subchannel_pool": 1 };
+  const options = {
+    "grpc.default_authority": authority ?? socket,
+    "grpc.use_local_subchannel_pool": 1,
+    "grpc.max_receive_message_length": -1,
+  };
   const client = new Client(`unix:${socket}`, credentials.createInsecure(), options);
   const call = (method, request) => promisify(client[method].bind(client))(request);
 

@@ -93,6 +93,8 @@ spec:
         {{- if .hostPaths }}
         - name: MIMIR_NODE_NAME
           valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+        - name: MIMIR_MEMORY_LIMIT
+          valueFrom: {resourceFieldRef: {resource: limits.memory}}
         {{- end }}
         {{- /* The way to the store, such as HTTPS_PROXY, is the same as the agent's. */}}
         {{- range $name, $value := $values.agent.env }}
