@@ -1,5 +1,6 @@
 // npm run bench:rendering [-- -t NAME]: what costly resources do to the built operator and CSI provider.
-// SEEDS=0-99,120 searches for worse ones instead. DIST names another build, and NODE_BINARY another Node.
+// SEEDS=0-99,120 searches for worse ones instead. DIST names another build, NODE_BINARY another Node, and LIMIT_MIB
+// another memory limit than the chart's.
 import { beforeAll, describe, test } from "vitest";
 import {
   busyTemplate,
@@ -8,6 +9,7 @@ import {
   objectsOf,
   specOf,
 } from "../../test/support/costly-resources.js";
+import { replyWith, startFaultProxy } from "../../test/support/fault-proxy.js";
 import { generateObjects, generateSpec, SECRETS } from "../../test/support/resource-generator.js";
 import { useStore } from "../../test/support/store.js";
 import { startOperator, startProvider } from "./subjects.js";
@@ -101,5 +103,28 @@ describe.for(SUBJECTS)("$name", ({ name, start, build, generate, plain, huge, ma
   scenario("many, each with large output", large, { count: many });
   scenario("many, each with large replies", build(1, READS_MANY), { count: 110 });
   scenario("large output in ten namespaces", large, { count: many, namespaces: 10 });
+  test("ten namespaces with all of these at once", async () => {
+    // A stand-in gives the largest replies, which the store would not take. One wide character doubles their memory.
+    const fault = replyWith(200, JSON.stringify({ data: { k: `€${"x".repeat(4_000_000)}` } }));
+    const subject = await start(
+      Object.assign(await startFaultProxy(store), { only: /^GET huge/, fault, reviewer: store.reviewer }),
+    );
+    const kinds = [
+      [30, large],
+      [30, build(1, '{{ secret "api/long" "k" }}')],
+      [10, build(1, "x".repeat(900_000))],
+      [3, build(1, '{{ range $n := 12 }}{{ len (secret (print "huge" $n "/a") "k") }}{{ end }}')],
+      [2, huge],
+    ];
+    const outcomes = [];
+    for (const [count, value] of kinds) {
+      for (let n = 0; n < 10 * count; n++)
+        outcomes.push(subject.submit(`noisy-${n % 10}`, `r${outcomes.length}`, value));
+      await subject.until(() => outcomes.every((outcome) => outcome()));
+    }
+    const quiet = subject.submit("quiet", "app", build(1, READS_ONE));
+    await subject.until(quiet);
+    report(`${name}, ten namespaces with all of these at once`, subject, outcomes, `; another namespace: ${quiet()}`);
+  });
   for (const seed of worstSeeds) scenario(generate(seed).name, generate(seed).value, { count: 4, namespaces: 2 });
 });

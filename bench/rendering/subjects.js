@@ -1,6 +1,6 @@
 // The built operator and provider, between a real store and the tests' in-memory API server.
-import { spawn } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { spawn, spawnSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, readFileSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -8,11 +8,9 @@ import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { onTestFinished } from "vitest";
 import { providerService } from "../../csi/protocol.ts";
 import { memoryCluster } from "../../test/operator/memory-cluster.js";
-import { ROOT, scratch } from "../../test/support/scratch.js";
+import { ROOT } from "../../test/support/scratch.js";
 
-const { DIST = join(ROOT, "dist"), NODE_BINARY = process.execPath } = process.env;
-// A build without budgets would take all of the machine's memory.
-const GIVE_UP_MIB = 1536;
+const { DIST = join(ROOT, "dist"), NODE_BINARY = process.execPath, LIMIT_MIB = 1024 } = process.env;
 const PATIENCE = 300_000;
 
 function procFile(path) {
@@ -23,33 +21,43 @@ function procFile(path) {
   }
 }
 
-const mebibytes = (pid, field) => (new RegExp(`${field}:\\s*(\\d+)`).exec(procFile(`${pid}/status`))?.[1] ?? 0) / 1024;
-
-/** What a container would be charged. Node's own code is shared, so it counts once. */
-function memoryOf(pid) {
-  const children = procFile(`${pid}/task/${pid}/children`).split(" ").filter(Boolean);
-  return children.reduce((total, child) => total + mebibytes(child, "RssAnon"), mebibytes(pid, "VmRSS"));
+/** A cgroup with the chart's memory limit. It nests under the caller's own, as the test cluster's do. */
+function memoryCgroup() {
+  const own = /:memory:(.*)/.exec(procFile("self/cgroup"))[1];
+  const folder = join("/sys/fs/cgroup/memory", own, `mimir-bench-${process.pid}`);
+  mkdirSync(folder);
+  writeFileSync(join(folder, "memory.limit_in_bytes"), `${LIMIT_MIB}M`);
+  const read = (file) => readFileSync(join(folder, file), "latin1");
+  return {
+    /** The command that runs its arguments inside. */
+    enter: ["/bin/sh", "-c", 'echo $$ >"$0" && exec "$@"', join(folder, "cgroup.procs")],
+    peak: () => read("memory.max_usage_in_bytes") / 2 ** 20,
+    kills: () => Number(/oom_kill (\d+)/.exec(read("memory.oom_control"))[1]),
+    reset: () => writeFileSync(join(folder, "memory.max_usage_in_bytes"), "0"),
+    async remove() {
+      while (read("cgroup.procs")) {
+        spawnSync("kill", ["-KILL", ...read("cgroup.procs").trim().split("\n")]);
+        await sleep(50);
+      }
+      rmdirSync(folder);
+    },
+  };
 }
 
 async function start(store, args, startedLine) {
   const { cluster } = await memoryCluster((account) => store.reviewer.issue(account));
   const command = ["--require", join(ROOT, "bench/rendering/probe.cjs"), join(DIST, "mimir.cjs"), ...args];
   const env = { KUBECONFIG: process.env.KUBECONFIG };
-  const child = spawn(NODE_BINARY, [...command, `--store-address=${store.address}`], { env });
-  let [stall, peak, started] = [0, 0, false];
+  const cgroup = memoryCgroup();
+  onTestFinished(cgroup.remove);
+  const [shell, ...enter] = cgroup.enter;
+  const child = spawn(shell, [...enter, NODE_BINARY, ...command, `--store-address=${store.address}`], { env });
+  let [stall, started] = [0, false];
   child.stdout.on("data", (text) => {
     stall = Number(/(\d+)\n$/.exec(text)?.[1] ?? stall);
   });
   child.stderr.on("data", (text) => {
     started ||= text.includes(startedLine);
-  });
-  const sampler = setInterval(() => {
-    peak = Math.max(peak, memoryOf(child.pid));
-    if (peak > GIVE_UP_MIB) child.kill("SIGKILL");
-  }, 10);
-  onTestFinished(() => {
-    clearInterval(sampler);
-    child.kill("SIGKILL");
   });
   const alive = () => child.exitCode === null && child.signalCode === null;
   const until = async (condition) => {
@@ -57,12 +65,17 @@ async function start(store, args, startedLine) {
   };
   await until(() => started);
   const reset = () => {
-    peak = 0;
+    cgroup.reset();
     child.kill("SIGURG");
   };
   reset();
   const seconds = () => procFile(`${child.pid}/schedstat`).split(" ")[0] / 1e9;
-  const figures = () => ({ stall, peak: Math.round(peak), seconds: seconds(), alive: alive() });
+  const figures = () => ({
+    stall,
+    peak: Math.round(cgroup.peak()),
+    seconds: seconds(),
+    alive: alive() && cgroup.kills() === 0,
+  });
   return { cluster, until, reset, figures };
 }
 
@@ -78,7 +91,9 @@ export async function startOperator(store) {
 }
 
 export async function startProvider(store) {
-  const folder = scratch();
+  // In memory, as on a node, so that the records count towards the limit.
+  const folder = mkdtempSync("/dev/shm/mimir-bench-");
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   const socket = join(folder, "mimir.sock");
   const flags = ["--node-name=node", `--socket=${socket}`, `--state-dir=${join(folder, "state")}`];
   const subject = await start(store, ["csi", ...flags], "listening");
