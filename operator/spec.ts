@@ -6,7 +6,6 @@ import { DEFAULT_REFRESH, type KeyDefinition, SECRET_KEY } from "../controller/k
 import { checkBudget } from "../controller/render/budget.ts";
 import type { RendererSettings } from "../controller/render/budgeted-renderer.ts";
 import { COMPILE_TASK } from "../controller/render/pass.ts";
-import { sizeOfRequest } from "../controller/render/sizes.ts";
 import { unguarded } from "../controller/render/task.ts";
 import type { Identity, Stores } from "../controller/stores.ts";
 import { intervalOf, type Renderer } from "../engine/render/renderer.ts";
@@ -31,8 +30,6 @@ export interface SpecRules {
   /** The operator's own service account, if it runs as one. */
   self?: Account;
 }
-
-const SMALL_REQUEST_BYTES = 4096;
 
 // Kubernetes fills a service-account-token Secret with a token, a bootstrap token lets a node join, and Mimir's own
 // types hold the operator's state.
@@ -72,7 +69,6 @@ export function readFields(spec: Spec, owner: Owner, rules: SpecRules): DesiredS
     definition: [mimirPath, method, parameters, content.data, content.templates, content.engine],
     interval: intervalOf(refresh ?? DEFAULT_REFRESH),
     keyFiles: keyFilesOf(spec),
-    firstRequest: plainRequestOf(keys),
   };
   return {
     spec,
@@ -82,14 +78,6 @@ export function readFields(spec: Spec, owner: Owner, rules: SpecRules): DesiredS
     target: { name, type },
     reissueAfter: intervalOf(refresh ?? "never"),
   };
-}
-
-/** The one request of a spec with no templates. A large one is left for a pass to find, which holds it to the budget. */
-function plainRequestOf(keys: KeyDefinition[]): SecretRequest | undefined {
-  const last = keys.at(-1);
-  return last && last.kind !== "template" && sizeOfRequest(last.request) <= SMALL_REQUEST_BYTES
-    ? last.request
-    : undefined;
 }
 
 /** With neither `data` nor `templates`, the Secret has whatever keys the store has. */

@@ -12,8 +12,7 @@ import { MemoryUse, replyBytesOf } from "./memory-use.ts";
 import type { PassOutput } from "./pass.ts";
 import { type LoopSettings, RenderLoop } from "./render-loop.ts";
 
-export interface RendererSettings
-  extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked" | "firstRequest"> {
+export interface RendererSettings extends Pick<LoopSettings, "namespace" | "place" | "output" | "checked"> {
   /** What logs call it. */
   label: string;
   /**
@@ -49,14 +48,14 @@ export class BudgetedRenderer implements Renderer {
   revision?: number;
 
   constructor(settings: RendererSettings, { cache, snapshot, quota, clock }: Services) {
-    const { namespace, place, output, checked, firstRequest } = settings;
+    const { namespace, place, output, checked } = settings;
     this.id = digestOf(settings.definition);
     this.path = settings.label;
     this.interval = settings.interval;
     this.keyFiles = settings.keyFiles;
     this.#cache = cache;
     this.#memory = new MemoryUse({ namespace, output, snapshot, quota, entries: () => cache().entries.values() });
-    this.#loopSettings = { namespace, place, output, checked, firstRequest, clock, owner: this };
+    this.#loopSettings = { namespace, place, output, checked, clock, owner: this };
     this.#loop = new RenderLoop(this.#loopSettings);
   }
 

@@ -17,8 +17,6 @@ export interface CheckedKeys {
 export interface LoopSettings extends Pick<PassInput, "place" | "output"> {
   namespace: string;
   checked(): Promise<CheckedKeys>;
-  /** One that is known without rendering, which saves the pass that would find it. */
-  firstRequest?: SecretRequest;
   owner: {
     /** Throws a MimirError if there is no room to hold what a pass gave. */
     reserve(output: PassOutput): void;
@@ -61,9 +59,7 @@ export class RenderLoop {
   #rest?: { atLeastUntil: number; until: number; cancel(): void };
 
   constructor(settings: LoopSettings) {
-    const { firstRequest } = settings;
     this.#settings = settings;
-    if (firstRequest) this.#asked = new Map([[JSON.stringify(firstRequest), firstRequest]]);
   }
 
   get running(): boolean {
