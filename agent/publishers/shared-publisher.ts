@@ -75,8 +75,7 @@ export class SharedPublisher implements Publisher {
   #placeOf(path: string): [folder: SharedFolder, name: string] {
     const absolute = path.startsWith("/") ? path : `${this.#plan.mountPath}/${path}`;
     const root = folderHolding([...this.#folders.keys(), ...writableMountsOf(this.#plan)], absolute) as string;
-    // A volume of the app's is swept like a secret folder, but only once a template has written to it.
-    const folder = this.#folders.get(root) ?? new SharedFolder(root);
+    const folder = this.#folders.get(root) ?? new SharedFolder(root, { belongsToApp: true });
     this.#folders.set(root, folder);
     return [folder, absolute.slice(root.length + 1)];
   }

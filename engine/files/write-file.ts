@@ -66,10 +66,10 @@ function writeAt(descriptor: number, bytes: Buffer, position: number): void {
 }
 
 /** Readable by any user, since the app's may differ. By umask: chmod would clear the setgid bit that passes on fsGroup. */
-export function makeFolder(path: string, mode = 0o755): void {
+export function makeFolder(path: string, mode = 0o755, { recursive = true } = {}): void {
   const umask = process.umask(0);
   try {
-    mkdirSync(path, { recursive: true, mode });
+    mkdirSync(path, { recursive, mode });
   } finally {
     process.umask(umask);
   }

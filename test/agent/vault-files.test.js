@@ -195,6 +195,15 @@ test.each([
   expect(pod.read("banner")).toBe("x");
 });
 
+test("a named pipe among what looks like an older Mimir's files does not hang the agent", async () => {
+  const pod = await localVaultPod(store, () => ({ "agent-inject-template-a": "a" }));
+  mkdirSync(join(pod.folder, generationAfter()));
+  execFileSync("mkfifo", [join(pod.folder, generationAfter(), "pipe")]);
+  symlinkSync(generationAfter(), join(pod.folder, "..data"));
+  await pod.init();
+  expect(pod.read("a")).toBe("a");
+});
+
 test("writeToFile writes to a copied mount and keeps it current, and no other mount is touched", async () => {
   const [own, other, secret] = [scratch(), scratch(), await secretWith("one")];
   const leftOver = generationAfter();
