@@ -13,19 +13,34 @@ export interface VolumeOptions {
   holdsCredential?(path: string): boolean;
 }
 
-// As often as Vault Agent looks at a file that a template has read.
-const POLL = 2000;
+/** Milliseconds between looks at a file that a template has read. It is also looked at whenever the agent wakes. */
+const POLL = {
+  // As under Vault Agent, since the app or a command may wait for the result of its change.
+  secretFolder: 2000,
+  // The kubelet itself updates a Secret's or a ConfigMap's volume about once a minute.
+  otherMount: 60_000,
+  // The kubelet replaces the hour-long token when it has 12 minutes left.
+  serviceAccount: 300_000,
+};
 
 /** Reads what others have put in the agent's volumes, for the templates of a pod with vault-k8s's annotations. */
 export class PodVolumes {
   readonly #plan: Plan;
   readonly #options: VolumeOptions;
-  /** Set once a template has looked for a file that may change. */
-  pollEvery?: number;
+  /** How often to look at each file that templates have looked for on the disk, by its name in a file set. */
+  readonly #polls = new Map<string, number>();
 
   constructor(plan: Plan, options: VolumeOptions) {
     this.#plan = plan;
     this.#options = options;
+  }
+
+  get pollEvery(): number {
+    const { current } = this.#options.publisher;
+    return [...this.#polls].reduce(
+      (least, [name, every]) => (current?.has(name) ? least : Math.min(least, every)),
+      Infinity,
+    );
   }
 
   /** Undefined if there is no such file, or if a link leads out of the one of `mounts` that holds `path`. */
@@ -34,7 +49,7 @@ export class PodVolumes {
     const file = this.#placeOf(mount) + path.slice(mount.length);
     if (this.#options.holdsCredential?.(file)) throw loginsOwn();
     if (this.#isRendered(path, mounts)) return undefined;
-    if (!path.endsWith("/serviceaccount/namespace")) this.pollEvery = POLL;
+    this.#polls.set(nameAmong(mounts, path) ?? path, this.#pollOf(path, mount));
     return readMounted(file, (real) => {
       // Another mount, such as the agent's home, may lie inside this one.
       const places = mounts.map((each) => this.#placeOf(each)).filter(existsSync);
@@ -42,6 +57,12 @@ export class PodVolumes {
       const holder = folderHolding([root, ...places.map((place) => realpathSync(place))], real);
       return holder === root && !this.#isRendered(mount + real.slice(root.length), mounts);
     });
+  }
+
+  #pollOf(path: string, mount: string): number {
+    if (mount === this.#plan.mountPath || this.#plan.sharing?.folders.includes(mount)) return POLL.secretFolder;
+    if (!mount.endsWith("/kubernetes.io/serviceaccount")) return POLL.otherMount;
+    return path === `${mount}/namespace` ? Infinity : POLL.serviceAccount;
   }
 
   #placeOf(mount: string): string {

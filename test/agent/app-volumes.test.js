@@ -3,6 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { SharedPublisher } from "../../agent/publishers/shared-publisher.ts";
+import { PodVolumes } from "../../agent/renderers/pod-volumes.ts";
 import { scratch } from "../support/scratch.js";
 
 // Folders of this machine stand in for the mounts of a pod with vault-k8s's annotations.
@@ -57,4 +58,30 @@ test("a publish that fails leaves no temporary file in a copied mount", () => {
   writeFileSync(join(copied, "file"), "");
   expect(() => publish(`${copied}/pin`, `${copied}/file/below`)).toThrow(/MIMIR_FILE_WRITE/);
   expect(readdirSync(copied)).toEqual(["file"]);
+});
+
+const ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
+
+function afterReading(...paths) {
+  const [root, publisher] = [scratch(), {}];
+  const sharing = { folders: ["/home/vault"], readable: [ACCOUNT, "/vault/custom"] };
+  const options = { publisher, placeOf: (mount) => root + mount };
+  const volumes = new PodVolumes({ mountPath: "/vault/secrets", files: [], sharing }, options);
+  for (const path of paths) volumes.read(path, ["/vault/secrets", ...sharing.folders, ...sharing.readable]);
+  return { volumes, publisher };
+}
+
+test.each([
+  [[`${ACCOUNT}/namespace`], Infinity],
+  [[`${ACCOUNT}/token`], 300],
+  [["/vault/custom/key", `${ACCOUNT}/token`], 60],
+  [["/vault/secrets/label", "/vault/custom/key"], 2],
+])("templates that read %j wake the agent every %d s", (paths, seconds) => {
+  expect(afterReading(...paths).volumes.pollEvery).toBe(seconds * 1000);
+});
+
+test("a file that a template turns out to write does not wake the agent", () => {
+  const { volumes, publisher } = afterReading("/vault/secrets/written");
+  publisher.current = new Map([["written", {}]]);
+  expect(volumes.pollEvery).toBe(Infinity);
 });
