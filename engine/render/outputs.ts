@@ -7,7 +7,7 @@ import { Output } from "./output.ts";
 import type { RenderContext } from "./render-pass.ts";
 import type { Renderer } from "./renderer.ts";
 
-// How long a chain of templates that read one another's files may be. It also ends a loop of them.
+// How long a chain of templates that read one another's files may be. A longer one is taken for a loop.
 const MOST_PASSES = 10;
 
 /** The outputs of all of an engine's renderers, merged into one set of files. */
@@ -15,6 +15,8 @@ export class Outputs {
   readonly #context: RenderContext;
   #outputs: Output[] = [];
   #clashes = new Map<Output, MimirError>();
+  /** Those that the last pass of the last update still had to render. */
+  #unsettled: Output[] = [];
   #changed = true;
   #updatedAt = 0;
   #files: FileSet = new Map();
@@ -43,14 +45,14 @@ export class Outputs {
   }
 
   get complete(): boolean {
-    return this.#clashes.size === 0 && this.#outputs.every(({ complete }) => complete);
+    return this.#clashes.size + this.#unsettled.length === 0 && this.#outputs.every(({ complete }) => complete);
   }
 
   errorOf(output: Output): MimirError | undefined {
     // A file that a template cannot find is no error yet while another template may still render it.
     const early = output.error?.code === "MIMIR_FILE_READ" && this.#outputs.some(({ last, error }) => !last && !error);
     if (early) return undefined;
-    return output.error ?? this.#clashes.get(output);
+    return output.error ?? this.#clashes.get(output) ?? (this.#unsettled.includes(output) ? loops(output) : undefined);
   }
 
   /** Where two renderers give one path, the earlier keeps it. */
@@ -69,8 +71,9 @@ export class Outputs {
   /** Renders what is stale, which also finds the requests that are needed next. */
   update({ allKnown }: { allKnown: boolean }): void {
     this.#updatedAt = this.#context.clock.now();
-    for (let pass = 0; pass < MOST_PASSES; pass++) {
-      if (this.#outputs.filter((output) => output.update()).length === 0) break;
+    for (let pass = 0; pass <= MOST_PASSES; pass++) {
+      this.#unsettled = this.#outputs.filter((output) => output.update());
+      if (this.#unsettled.length === 0) break;
       this.#changed = true;
     }
     if (this.#changed) this.#merge(allKnown);
@@ -97,6 +100,11 @@ export class Outputs {
     if (allKnown && this.#outputs.every(({ last }) => last)) this.#inherited = undefined;
     this.#files = withInherited(files, this.#inherited ?? new Map(), claims);
   }
+}
+
+function loops({ renderer }: Output): MimirError {
+  const reason = "It never settles, since a file that it reads is made from one that it writes.";
+  return new MimirError({ code: "MIMIR_FILE_READ", place: renderer.path, reason, remedy: "Write to another file." });
 }
 
 /** Adds the output's files, except those whose path is taken or invalid. Gives the error for the first of these. */

@@ -195,6 +195,17 @@ test.each([
   expect(pod.read("banner")).toBe("x");
 });
 
+test("two templates that feed each other's files are an error, and do not render for ever", async () => {
+  const pod = await localVaultPod(store, ({ folder }) => {
+    const copy = (from, to) =>
+      `{{ print (file "${folder}/${from}") "!" | writeToFile "${folder}/${to}" "" "" "0644" }}`;
+    return { "agent-inject-template-a": copy("x", "y"), "agent-inject-template-b": copy("y", "x") };
+  });
+  writeFileSync(join(pod.folder, "x"), "left");
+  expect(await pod.tryInit()).toMatchObject({ code: 1, stderr: expect.stringContaining("never settles") });
+  expect(pod.read("x")).toBe("left");
+});
+
 test("a named pipe among what looks like an older Mimir's files does not hang the agent", async () => {
   const pod = await localVaultPod(store, () => ({ "agent-inject-template-a": "a" }));
   mkdirSync(join(pod.folder, generationAfter()));
