@@ -7,7 +7,7 @@ import type { Findings } from "../findings.ts";
 import { hidesAgent } from "../pod/mount-paths.ts";
 import { IN_BIN, imageHas } from "./image-programs.ts";
 import type { Settings } from "./settings.ts";
-import { programsOf } from "./shell-programs.ts";
+import { callsOf, programsIn } from "./shell-programs.ts";
 import { COMPUTED } from "./shell-words.ts";
 
 const IN_A_TEMPLATE = "Read or write the secret in a template.";
@@ -56,7 +56,8 @@ export function checkCommands(settings: Settings, agent: AgentContainer, finding
 /** Warns of what worked in vault-k8s's agent container and is likely to fail in Mimir's. Notes what cannot be told. */
 export function checkCommand(command: string, place: string, agent: AgentContainer, findings: Findings): void {
   const fault = ([reason, remedy]: Doubt): Fault => ({ code: "MIMIR_COMMAND_DOUBTFUL", place, reason, remedy });
-  for (const program of programsOf(command).filter((each) => !imageHas(each))) {
+  const calls = callsOf(command);
+  for (const program of programsIn(calls).filter((each) => !imageHas(each))) {
     const unknown = whyUnchecked(program, command, agent);
     if (unknown) findings.note(fault(unknown));
     else findings.warn(fault(missing(program)));

@@ -4,35 +4,56 @@ import { COMPUTED, ShellScript } from "./shell-words.ts";
 /** These run the program that follows their own options. */
 const WRAPPERS = /^(busybox|command|env|exec|ionice|nice|nohup|setsid|taskset|time|timeout|watch|xargs)$/;
 const NOT_A_PROGRAM = /^[-\d]|=|^[^a-z$]*$/;
+/** A wrapper and one of its options, whose value is the next word. */
+const TAKES_VALUE = /^(env -u|exec -a|timeout -s|time -[fo]|xargs -[aEI])$/;
 
 const MOST_DEPTH = 8;
 
-/** The programs and script files that a shell command runs. One that has `COMPUTED` in it cannot be told. */
-export function programsOf(command: string, depth = 0): string[] {
+/**
+ * Each program or script file that a shell command runs, followed by its arguments. A program that has `COMPUTED` in
+ * it cannot be told.
+ */
+export function callsOf(command: string, depth = 0): string[][] {
   const { commands, functions } = new ShellScript(command);
-  const programs = commands.flatMap((words) => runBy(words, depth));
-  return [...new Set(programs)].filter((program) => !functions.has(program));
+  return commands.flatMap((words) => runBy(words, depth)).filter(([program = ""]) => !functions.has(program));
 }
 
-function runBy([program, ...args]: string[], depth: number): string[] {
+export const programsIn = (calls: string[][]): string[] => [...new Set(calls.map(([program = ""]) => program))];
+
+function runBy(words: string[], depth: number): string[][] {
+  const [program, ...args] = words;
   if (!program) return [];
-  return depth < MOST_DEPTH ? [program, ...runInTurn(posix.basename(program), args, depth + 1)] : [COMPUTED];
+  return depth < MOST_DEPTH ? [words, ...runInTurn(posix.basename(program), args, depth + 1)] : [[COMPUTED]];
 }
 
-function runInTurn(name: string, args: string[], depth: number): string[] {
-  const from = (index: number): string[] => (index < 0 ? [] : runBy(args.slice(index), depth));
+function runInTurn(name: string, args: string[], depth: number): string[][] {
   if (/^(ba|a)?sh$|^(source|\.|node)$/.test(name)) return interpreted(name, args, depth);
-  if (name === "eval") return programsOf(args.join(" "), depth);
-  if (name === "trap" && args[0] !== "-") return programsOf(args[0] ?? "", depth);
-  if (name === "find") return from(args.findIndex((_, index) => args[index - 1] === "-exec"));
+  if (name === "eval") return callsOf(args.join(" "), depth);
+  if (name === "trap" && args[0] !== "-") return callsOf(args[0] ?? "", depth);
+  if (name === "find") return execsOf(args).flatMap((words) => runBy(words, depth));
+  if (name === "awk") return args.some((word) => /\bsystem ?\(|\| ?getline/.test(word)) ? [[COMPUTED]] : [];
+  return runBy(wrappedBy(name, args), depth);
+}
+
+function wrappedBy(name: string, args: string[]): string[] {
   // `command -v` only asks whether there is such a program.
   if (!WRAPPERS.test(name) || (name === "command" && /^-v$/i.test(args[0] ?? ""))) return [];
-  return from(args.findIndex((word) => !NOT_A_PROGRAM.test(word)));
+  const start = args.findIndex((word, at) => !NOT_A_PROGRAM.test(word) && !TAKES_VALUE.test(`${name} ${args[at - 1]}`));
+  return start < 0 ? [] : args.slice(start);
 }
 
-function interpreted(name: string, args: string[], depth: number): string[] {
+function execsOf(args: string[]): string[][] {
+  const execs: string[][] = [];
+  for (const word of args) {
+    if (word === "-exec") execs.push([]);
+    else execs.at(-1)?.push(word);
+  }
+  return execs;
+}
+
+function interpreted(name: string, args: string[], depth: number): string[][] {
   const inline = args.findIndex((word) => /^-[a-z]*c[a-z]*$/.test(word));
-  if (name.endsWith("sh") && inline >= 0) return programsOf(args[inline + 1] ?? "", depth);
+  if (name.endsWith("sh") && inline >= 0) return callsOf(args[inline + 1] ?? "", depth);
   const script = args.find((word) => !word.startsWith("-"));
-  return [script?.startsWith("/") ? script : COMPUTED];
+  return [[script?.startsWith("/") ? script : COMPUTED]];
 }

@@ -1,14 +1,17 @@
 /** Stands in a word for a part that only running the script would tell. */
 export const COMPUTED = "$";
 
-// In turn: an escape, arithmetic, the start of a substitution, a variable in braces, or plain text.
-const ANYWHERE = /\\.|\$\(\([^()]*\)\)|\$\(|\$\{[^{}(`]*\}|[^\s\\$`"'#;&|()<>]+/;
+// With up to two more levels of parentheses, and no substitution.
+const ARITHMETIC = /\$\(\((?:[^()`]|(?<!\$)\((?:[^()`]|(?<!\$)\([^()`]*\))*\))*\)\)/;
+// In turn: an escape, the start of a substitution, a variable in braces, or plain text.
+const ANYWHERE = /\\.|\$\(|\$\{[^{}(`]*\}|[^\s\\$`"'#;&|()<>]+/;
 // A string, a here-document's start, a redirection, the () of a function, or the end of a case.
-const UNQUOTED = /'[^']*'|<<-?[ \t]*["'\\]?\w+["']?|&?[<>]+[&|]?|\([ \t]*\)|;;/;
-const IN_QUOTES = new RegExp(`${ANYWHERE.source}|.`, "sy");
-const OUT_OF_QUOTES = new RegExp(`${ANYWHERE.source}|${UNQUOTED.source}|.`, "sy");
+const UNQUOTED = /'[^']*'|<<-?[ \t]*["'\\]?\w[\w.-]*["']?|&?[<>]+[&|]?|\([ \t]*\)|;;/;
+const ESCAPED_STRING = /\$'(?:[^\\']|\\.)*'/;
+const IN_QUOTES = new RegExp(`${ARITHMETIC.source}|${ANYWHERE.source}|.`, "sy");
+const OUT_OF_QUOTES = new RegExp(`${ESCAPED_STRING.source}|${UNQUOTED.source}|${IN_QUOTES.source}`, "sy");
 
-const BEFORE_PROGRAM = /^(if|then|elif|else|fi|while|until|do|done|esac|function|[!{}])$|^\w+=/;
+const BEFORE_PROGRAM = /^(if|then|elif|else|fi|while|until|do|done|esac|[!{}])$|^\w+=/;
 
 /** The script itself, or a `$(...)` or a pair of backquotes in it. */
 interface Level {
@@ -29,7 +32,7 @@ export class ShellScript {
   readonly #text: string;
   readonly #outer: Level[] = [];
   #level: Level = { words: [], subshells: 0 };
-  #hereDocuments: string[] = [];
+  #hereDocuments: { delimiter: string; expands: boolean }[] = [];
   #at = 0;
 
   constructor(text: string) {
@@ -78,14 +81,16 @@ export class ShellScript {
     // A number right before it is that of a file descriptor.
     if (/^\d+$/.test(this.#level.word ?? "")) this.#level.word = undefined;
     this.#endWord();
-    const delimiter = /\w+/.exec(token)?.[0];
-    if (delimiter) this.#hereDocuments.push(delimiter);
+    const delimiter = /\w[\w.-]*/.exec(token)?.[0];
+    if (delimiter) this.#hereDocuments.push({ delimiter, expands: !/["'\\]/.test(token) });
     else this.#level.redirected = true;
   }
 
   #separate(token: string): void {
     const level = this.#level;
     this.#endWord();
+    // What follows `<(` is a command, and not the name of a file.
+    level.redirected = false;
     if (level.words[0] === "[[" && level.words.at(-1) !== "]]") return;
     if (/^\(.*\)$/.test(token)) this.functions.add(level.words.pop() ?? "");
     this.#endCommand();
@@ -97,11 +102,11 @@ export class ShellScript {
   }
 
   #skipHereDocuments(): void {
-    for (const delimiter of this.#hereDocuments.splice(0)) {
+    for (const { delimiter, expands } of this.#hereDocuments.splice(0)) {
       for (let line = ""; line !== delimiter && this.#at < this.#text.length; ) {
         const end = this.#lineEnd();
         [line, this.#at] = [this.#text.slice(this.#at, end).trim(), end + 1];
-        if (/\$\(|`/.test(line)) this.commands.push([COMPUTED]);
+        if (expands && /\$\(|`/.test(line)) this.commands.push([COMPUTED]);
       }
     }
   }
@@ -122,12 +127,18 @@ export class ShellScript {
     Object.assign(level, { word: undefined, redirected: false });
     if (inCasePattern) level.inCasePattern = word !== "esac";
     else if (words[0] === "case" && word === "in") Object.assign(level, { words: [], inCasePattern: true });
+    else if (words[0] === "function") this.#define(word);
     else if (!redirected && (words.length > 0 || !BEFORE_PROGRAM.test(word))) words.push(word);
+  }
+
+  #define(name: string): void {
+    this.functions.add(name);
+    this.#level.words.length = 0;
   }
 
   #endCommand(): void {
     this.#endWord();
     const words = this.#level.words.splice(0);
-    if (words.length > 0 && words[0] !== "for") this.commands.push(words);
+    if (words.length > 0 && words[0] !== "for" && words[0] !== "in") this.commands.push(words);
   }
 }
