@@ -106,6 +106,23 @@ test("a command is as it is only if all that it runs is in the image", () => {
   );
 });
 
+test("an option or a name that the image's own programs do not know is a condition", () => {
+  const shared = (text) => vaultPod(hook(text, { "agent-share-process-namespace": "true" }));
+  return expectVerdicts([
+    [shared("pkill -SIGHUP -f -o nginx; pkill --signal HUP -x app; kill -1 $(pgrep app)"), "can"],
+    [shared("wget -q --header 'A: b' --post-data= -O/vault/secrets/T http://127.0.0.1/; echo --done"), "can"],
+    [shared("chown -R 100:1000 /vault/secrets/a; grep -q -- -P /vault/secrets/a"), "can"],
+    [shared("wget -qT 5 http://127.0.0.1/"), /wget.* -T/],
+    [shared("wget -qO- https://hooks.example.test/"), /HTTPS/],
+    [shared("timeout 5 nc -z 127.0.0.1 80"), /nc/],
+    [shared("pkill -n -HUP nginx"), /pkill/],
+    [shared("pkill nginx -HUP"), /pkill/],
+    [shared("sh -c 'chown vault:vault /vault/secrets/a'"), /by name/],
+    [shared("base64 --decode /vault/secrets/a"), /BusyBox's base64/],
+    [shared("grep -oP x /vault/secrets/a"), /BusyBox's grep/],
+  ]);
+});
+
 test("a path in a template that cannot work, or cannot be checked, is a condition", () =>
   expectVerdicts([
     [fixture("write-to-copied-mount"), "can"],

@@ -6,6 +6,7 @@ import { SIGNALLING_COMMAND } from "../annotations/action.ts";
 import type { Findings } from "../findings.ts";
 import { hidesAgent } from "../pod/mount-paths.ts";
 import { IN_BIN, imageHas } from "./image-programs.ts";
+import { type Doubt, limitsOf } from "./program-limits.ts";
 import type { Settings } from "./settings.ts";
 import { callsOf, programsIn } from "./shell-programs.ts";
 import { COMPUTED } from "./shell-words.ts";
@@ -42,8 +43,6 @@ export interface AgentContainer {
   mappedImage: boolean;
 }
 
-type Doubt = [reason: string, remedy: string];
-
 export function checkCommands(settings: Settings, agent: AgentContainer, findings: Findings): void {
   let left = findings.isExhaustive ? Infinity : MOST_READ;
   for (const { name, onChange } of agent.plan.files) {
@@ -64,6 +63,7 @@ export function checkCommand(command: string, place: string, agent: AgentContain
   }
   for (const doubt of [...containerDoubts(command, agent), ...vaultAgentDoubts(command, agent.plan)])
     findings.warn(fault(doubt));
+  for (const limit of calls.flatMap(limitsOf)) findings.note(fault(limit));
 }
 
 /** An odd name is left out, since a slip with quotes can make one out of a password. */
