@@ -23,7 +23,7 @@ export interface HostCall {
   place: string;
 }
 
-const HOST_FUNCTIONS = ["file", "writeToFile", "env", "mustEnv", "envOrDefault"];
+const HOST_FUNCTIONS = ["file", "writeToFile", "env", "mustEnv", "envOrDefault", "sprig_env"];
 
 export interface Inspection {
   /** The distinct requests whose arguments are all literals, so that admission can check their paths. */

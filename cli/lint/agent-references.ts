@@ -1,10 +1,11 @@
 import type { Fault } from "../../base/errors.ts";
 import { actionsOf, type Plan } from "../../plan/plan.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
-import type { Findings } from "../../webhook/findings.ts";
+import { Findings } from "../../webhook/findings.ts";
 import { type Container, isInjected, type Pod } from "../../webhook/pod/pod.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { THEIR_PROCESS } from "../../webhook/vault/commands.ts";
+import { parseJsonPatch } from "../../webhook/vault/json-patch.ts";
 import { GO_TRUE } from "../../webhook/vault/values.ts";
 import { variantOf } from "../../webhook/vault/variants.ts";
 import { textsAt } from "./name-references.ts";
@@ -42,6 +43,19 @@ export function checkAgentReferences(pod: Pod, injection: Injection, findings: F
     findings.note(condition("spec.restartPolicy", reason, remedy));
   }
   checkRootFileSystem(pod, injection.plan, findings);
+  for (const name of ["agent-json-patch", "agent-init-json-patch"]) checkPatch(vaultAnnotation(pod, name), findings);
+}
+
+function checkPatch({ key, value }: { key: string; value?: string }, findings: Findings): void {
+  const patch = (value && new Findings().attempt(() => parseJsonPatch(value, key))) || [];
+  const added = patch.flatMap((operation) => ("value" in operation ? [operation] : []));
+  if (added.some(({ path }) => /^\/\w+Probe\b/.test(path))) {
+    const reason = "Its probe was written for Vault Agent, whose programs and ports the agent may lack.";
+    findings.note(condition(key, reason, "Remove it, or check that it passes."));
+  }
+  const variables = added.flatMap(({ path, value }) => (path.startsWith("/env") ? value : []));
+  for (const variable of variables.filter((each) => /^(VAULT|BAO)_/.test(each?.name)))
+    findings.note(condition(key, `The agent does not read ${variable.name}.`, "Give that setting as an annotation."));
 }
 
 function checkContainer(container: Container, { spec }: Pod, findings: Findings): void {

@@ -34,7 +34,7 @@ export function checkHostCalls(byTemplate: Map<string, HostCall[]>, injection: I
   for (const call of calls) {
     const first = firstWrites.get(call.file);
     const warning = doubtOf(call, { first, followsFirst: seen.has(first as Call), injection, writes });
-    const note = whyUnchecked(call, first);
+    const note = whyUnchecked(call, first) ?? otherOwner(call, injection);
     if (warning) findings.warn({ ...warning, place: call.place });
     else if (note) findings.note({ ...note, place: call.place });
     seen.add(call);
@@ -82,6 +82,10 @@ function doubtOf(call: Call, context: Context): Remark | undefined {
 function readDoubt({ template, file = "", args: [path = ""] }: Call, context: Context): Remark | undefined {
   const { first, followsFirst, writes, injection } = context;
   const { plan } = injection;
+  if (loginFiles(plan).includes(file)) {
+    const reason = `file cannot read ${quoted(path)}, which the agent logs in with.`;
+    return { code: "MIMIR_PATH_INVALID", reason, remedy: "Give the app its own." };
+  }
   const isOwn = first ? first.template === template && !followsFirst : settingsOf(plan, template).path === file;
   if (isOwn) {
     const reason = `file cannot read ${quoted(path)}, which is this template's own output.`;
@@ -94,6 +98,12 @@ function readDoubt({ template, file = "", args: [path = ""] }: Call, context: Co
     reason: `file needs ${quoted(path)} for the first render, and no template or earlier init container writes it.`,
     remedy: "Write it in one of those. Commands run only after every file is rendered.",
   };
+}
+
+function loginFiles({ auth: { method }, store }: Plan): (string | undefined)[] {
+  if (method?.type === "approle") return [method.roleIdFile, method.secretIdFile];
+  if (method?.type === "cert") return [method.keyFile ?? store.tls?.keyFile];
+  return method?.type === "token_file" ? [method.file] : [];
 }
 
 const isPlanned = (file: string, { files, tokenFiles = [] }: Plan): boolean =>
@@ -117,4 +127,14 @@ function whyUnchecked(call: Call, firstWrite: Call | undefined): Remark | undefi
   if (file === undefined || call !== firstWrite || args.length < 6 || !args[4]?.includes("append")) return undefined;
   const reason = "Each render starts this file anew, so append keeps nothing that was in it.";
   return { code, reason, remedy: "Check that nothing else writes to it." };
+}
+
+/** Vault Agent gives the file the user and group that `writeToFile` names. In its image, 100:1000 has the product's name. */
+function otherOwner({ name, args }: Call, { vaultLayout }: Injection): Remark | undefined {
+  const isOwn = (given: string | undefined, own: number | undefined, usual: number): boolean =>
+    given === "" || Number(given?.replace(/^(vault|openbao)$/, String(usual))) === own;
+  const { runAsUser, runAsGroup } = vaultLayout?.runAs ?? {};
+  if (name !== "writeToFile" || (isOwn(args[1], runAsUser, 100) && isOwn(args[2], runAsGroup, 1000))) return undefined;
+  const reason = "The file belongs to the agent's user and group, whichever writeToFile names.";
+  return { code: "MIMIR_SWITCH_CONDITION", reason, remedy: "Check that its mode lets the app read it." };
 }

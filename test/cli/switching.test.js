@@ -123,6 +123,34 @@ test("an option or a name that the image's own programs do not know is a conditi
   ]);
 });
 
+test("a JSON patch that only Vault Agent would understand is a condition", () => {
+  const adding = (path, value) => vaultPod({ "agent-json-patch": JSON.stringify([{ op: "add", path, value }]) });
+  return expectVerdicts([
+    [adding("/env/-", { name: "SITE", value: "north" }), "can"],
+    [adding("/env/-", { name: "VAULT_NAMESPACE", value: "team" }), /does not read VAULT_NAMESPACE/],
+    [adding("/livenessProbe", { exec: { command: ["vault", "status"] } }), /probe/],
+    [adding("/readinessProbe", { tcpSocket: { port: 8200 } }), /probe/],
+  ]);
+});
+
+test("a template that sets a file's owner, or reads what the agent logs in with, has a condition", () => {
+  const owned = (owner) => template(`{{ "x" | writeToFile "/vault/secrets/b" ${owner} "0640" }}`);
+  const login = {
+    "auth-type": "token_file",
+    "agent-extra-secret": "s",
+    "auth-config-token-file-path": "/vault/custom/t",
+  };
+  return expectVerdicts([
+    [vaultPod(owned('"100" "1000"')), "can"],
+    [vaultPod(owned('"vault" "vault"')), "can"],
+    [vaultPod(owned('"" "2000"')), /belongs to the agent/],
+    [vaultPod({ ...owned('"100" ""'), "agent-run-as-user": "0" }), /belongs to the agent/],
+    [vaultPod(template('{{ file "/vault/custom/other" }}', login)), "can"],
+    [vaultPod(template('{{ file "/vault/custom/t" }}', login)), /logs in with/],
+    [vaultPod(template('{{ sprig_env "VAULT_CACERT" }}')), /does not set/],
+  ]);
+});
+
 test("a path in a template that cannot work, or cannot be checked, is a condition", () =>
   expectVerdicts([
     [fixture("write-to-copied-mount"), "can"],
