@@ -95,5 +95,5 @@ function summary({ findings, pods, resources }: LintReport): string {
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
   const others = resources > 0 ? ` and ${counted(resources, "resource")}` : "";
-  return `${counted(pods.length, "opted-in workload")}${others}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
+  return `${counted(pods.filter(({ skipped }) => !skipped).length, "opted-in workload")}${others}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
 }

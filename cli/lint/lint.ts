@@ -8,7 +8,8 @@ import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import type { Policy } from "../../webhook/policy.ts";
-import { misplacedAnnotations } from "../../webhook/validate.ts";
+import { exemption, misplacedAnnotations } from "../../webhook/validate.ts";
+import { hasTheirAgent, wantsInjection } from "../../webhook/vault/opt-in.ts";
 import { configMapFinding } from "../manifests/agent-config.ts";
 import { type Finding, podFinding, type Severity, unreadableFinding } from "../manifests/findings.ts";
 import {
@@ -39,9 +40,12 @@ import { podPathFindings } from "./pod-paths.ts";
 import type { RoleAccess } from "./required-access.ts";
 import { checkResources } from "./resources/resources.ts";
 import { type NearMatch, nearMatchesIn } from "./stale-names.ts";
-import { strayOptIns } from "./stray-opt-ins.ts";
-import { checkSwitch, type Switch, switchOf } from "./switching.ts";
+import { hasVaultOptIn, strayOptIns } from "./stray-opt-ins.ts";
+import { checkSwitch, SKIPPED, type Switch, switchOf } from "./switching.ts";
 import { checkHostCalls } from "./template-files.ts";
+
+/** No installation sends the pods of these namespaces to the webhook. */
+const ALWAYS_EXEMPT = ["kube-system", "kube-public", "kube-node-lease"];
 
 /** A pod that opted in. One with vault-k8s's annotations has a verdict. */
 export interface LintedPod extends Position, Partial<Switch> {
@@ -125,7 +129,7 @@ class Linter {
     // Admission only warns of misplaced annotations. Here they are errors, since the pods would lack their secrets.
     this.#add(pod, "error", misplacedAnnotations(pod.workload, this.#policy));
     this.#add(pod, "warning", verdict.warnings);
-    if (verdict.outcome === "skipped") return;
+    if (verdict.outcome === "skipped") return this.#countSkipped(pod);
     if (verdict.outcome === "refused") this.#add(pod, "error", verdict.problems);
     else this.#add(pod, "note", verdict.notes);
     const injection = verdict.outcome === "injected" ? verdict.injection : undefined;
@@ -133,14 +137,27 @@ class Linter {
     if (access) this.report.access.push(access);
     await this.#checkTemplates(pod, injection, access);
     const dialect = dialectOf(template) === "mimir" ? "mimir" : "vault";
+    const switches = dialect === "vault" || wantsInjection(template, new Findings());
+    this.#list(pod, { dialect, admitted: Boolean(access), ...(switches && this.#switchOf(pod, start)) });
+  }
+
+  /** The pod's own findings are those from `start` on. */
+  #switchOf(pod: ManifestPod, start: number): Switch {
+    const { template } = pod.workload;
+    const exempt = exemption(template, pod.resource.metadata?.namespace, ALWAYS_EXEMPT);
+    if (exempt) this.#add(pod, "warning", [exempt]);
     const own = [...this.report.findings.slice(start), ...(this.#staleNames.get(pod.resource) ?? [])];
-    this.report.pods.push({
-      ...pod.manifest.locate(pod.path),
-      object: nameOf(pod),
-      dialect,
-      admitted: Boolean(access),
-      ...(dialect === "vault" && switchOf(inOrder(own))),
-    });
+    return exempt ? SKIPPED : switchOf(template, inOrder(own));
+  }
+
+  /** A running pod that vault-k8s has injected is left out, since it is its workload that switches. */
+  #countSkipped(pod: ManifestPod): void {
+    if (hasVaultOptIn(pod) && !hasTheirAgent(pod.workload.template))
+      this.#list(pod, { dialect: "vault", admitted: false, ...SKIPPED });
+  }
+
+  #list(pod: ManifestPod, result: Omit<LintedPod, keyof Position | "object">): void {
+    this.report.pods.push({ ...pod.manifest.locate(pod.path), object: nameOf(pod), ...result });
   }
 
   /** Gives the access that the pod needs, unless it would not start. */

@@ -1,5 +1,6 @@
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
+import { GO_TRUE } from "../../webhook/vault/values.ts";
 import { optInOf } from "../../webhook/vault/variants.ts";
 import { type Finding, findingAt } from "../manifests/findings.ts";
 import type { Path } from "../manifests/manifest.ts";
@@ -26,6 +27,14 @@ export function strayOptIns(object: ManifestObject): Finding[] {
       reason: `It is in ${where} of something that is not a known workload, so nothing was checked.`,
       remedy: "Check the kind. If an operator or a chart makes the pods, lint what it makes.",
     });
+  });
+}
+
+/** Whether vault-k8s's opt-in is on anywhere in the object, be it in the wrong place. */
+export function hasVaultOptIn({ resource }: ManifestObject): boolean {
+  return optInsBelow(resource, []).some((path) => {
+    const value = path.reduce<unknown>((parent, key) => (parent as Record<string, unknown>)[key], resource);
+    return path.at(-1) !== `${PREFIX}inject` && GO_TRUE.test(String(value));
   });
 }
 

@@ -15,7 +15,11 @@ import { vaultAnnotation } from "./vault-annotation.ts";
 export interface Switch {
   verdict: "can" | "conditional" | "cannot";
   conditions: Finding[];
+  /** Set if Mimir would leave its pods without an agent. */
+  skipped?: true;
 }
+
+export const SKIPPED: Switch = { verdict: "cannot", conditions: [], skipped: true };
 
 export type SwitchCounts = Record<Switch["verdict"], number>;
 
@@ -32,11 +36,15 @@ const HARMLESS: Partial<Record<ErrorCode, RegExp>> = {
   MIMIR_NO_EVENTS: /livenessProbe/,
 };
 
+/** Mimir's image stands in for these as it does for vault-k8s's default, from whichever registry they come. */
+const STOCK_IMAGE = /^(vault|(.*\/)?(hashicorp\/vault(-enterprise)?|openbao\/openbao))([:@][^/]*)?$/;
+
 /** `findings` are all that was found about one workload and its ConfigMap. */
-export function switchOf(findings: Finding[]): Switch {
-  const conditions = findings.filter(
-    ({ severity, code, reason }) => severity !== "error" && !HARMLESS[code]?.test(reason),
-  );
+export function switchOf(pod: Pod, findings: Finding[]): Switch {
+  const image = vaultAnnotation(pod, "agent-image");
+  const isHarmless = ({ code, place, reason }: Finding): boolean =>
+    HARMLESS[code]?.test(reason) || (place === image.key && STOCK_IMAGE.test(image.value?.trim() ?? ""));
+  const conditions = findings.filter((finding) => finding.severity !== "error" && !isHarmless(finding));
   if (findings.some(({ severity }) => severity === "error")) return { verdict: "cannot", conditions };
   return { verdict: conditions.length > 0 ? "conditional" : "can", conditions };
 }
@@ -64,6 +72,7 @@ export function describeSwitch({
   object,
   verdict,
   conditions = [],
+  skipped,
   ...position
 }: Position & Partial<Switch> & { object: string }): string {
   const listed = conditions.map(
@@ -72,7 +81,7 @@ export function describeSwitch({
   const sentences = {
     can: "can switch from vault-k8s as it is.",
     conditional: `can switch from vault-k8s on ${listed.length} condition${listed.length === 1 ? "" : "s"}: ${listed.join(" ")}`,
-    cannot: "cannot switch from vault-k8s until its errors are fixed.",
+    cannot: `cannot switch from vault-k8s${skipped ? ", since Mimir would not inject it" : " until its errors are fixed"}.`,
   };
   return printableLine(`${describePosition(position)}: ${object} ${sentences[verdict ?? "cannot"]}`);
 }

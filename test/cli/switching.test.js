@@ -133,6 +133,13 @@ test("a JSON patch that only Vault Agent would understand is a condition", () =>
   ]);
 });
 
+test("naming one of Vault's or OpenBao's own images is no condition", () =>
+  expectVerdicts([
+    [vaultPod({ "agent-image": "hashicorp/vault:1.15.2" }), "can"],
+    [vaultPod({ "agent-image": "mirror.example.test/openbao/openbao:2.1" }), "can"],
+    [vaultPod({ "agent-image": "team/vault:1" }), /image that the administrator chose/],
+  ]));
+
 test("a template that sets a file's owner, or reads what the agent logs in with, has a condition", () => {
   const owned = (owner) => template(`{{ "x" | writeToFile "/vault/secrets/b" ${owner} "0640" }}`);
   const login = {
@@ -149,6 +156,31 @@ test("a template that sets a file's owner, or reads what the agent logs in with,
     [vaultPod(template('{{ file "/vault/custom/t" }}', login)), /logs in with/],
     [vaultPod(template('{{ sprig_env "VAULT_CACERT" }}')), /does not set/],
   ]);
+});
+
+test("the count has the vault-k8s workloads that Mimir would not inject", async () => {
+  const optIn = { "vault.hashicorp.com/agent-inject": "true" };
+  const deployment = (metadata, template) => ({
+    apiVersion: "apps/v1",
+    kind: "Deployment",
+    metadata,
+    spec: { template },
+  });
+  const withMetadata = (more, pod = vaultPod()) => ({ ...pod, metadata: { ...pod.metadata, ...more } });
+  const items = [
+    withMetadata({ labels: { "mimir.norncorp.com/exempt": "true" } }),
+    withMetadata({ namespace: "kube-system" }),
+    deployment({ name: "outer", annotations: optIn }, { spec: app() }),
+    deployment({ name: "label" }, { metadata: { labels: optIn }, spec: app() }),
+    vaultPod({ "mimir.norncorp.com/inject": "false" }),
+    vaultPod({ "mimir.norncorp.com/inject": "true" }),
+    // These two ask no injector for anything.
+    vaultPod({ "agent-inject": "false" }),
+    vaultPod({ "agent-inject-status": "injected" }, app({ name: "vault-agent" })),
+  ];
+  const { stdout } = await lint({ "a.yaml": { apiVersion: "v1", kind: "List", items } });
+  expect(stdout).toContain("Deployment/outer cannot switch from vault-k8s, since Mimir would not inject it.");
+  expect(stdout).toContain("Of 6 vault-k8s workloads, 0 can switch, 0 can on conditions, and 6 cannot.");
 });
 
 test("a path in a template that cannot work, or cannot be checked, is a condition", () =>

@@ -6,7 +6,8 @@ import { annotationsOf } from "../pod/workloads.ts";
 import { parseBoolean } from "./values.ts";
 import { optInOf, VARIANTS, variantOf } from "./variants.ts";
 
-const THEIR_AGENT = /^(vault|openbao|bao)-agent(-init)?$/;
+export const hasTheirAgent = (pod: Pod): boolean =>
+  hasContainer(pod, ({ name }) => /^(vault|openbao|bao)-agent(-init)?$/.test(name));
 
 /** Whether vault-k8s would inject the pod. A pod that Mimir has already injected counts too, for reinvocation. */
 export function wantsInjection(pod: Pod, findings: Findings): boolean {
@@ -17,7 +18,7 @@ export function wantsInjection(pod: Pod, findings: Findings): boolean {
     return false;
   }
   if (!findings.attempt(() => parseBoolean(asText(all[key], key), key))) return false;
-  if (hasContainer(pod, ({ name }) => THEIR_AGENT.test(name))) return false;
+  if (hasTheirAgent(pod)) return false;
   const status = VARIANTS.map(({ prefix }) => `${prefix}agent-inject-status`).find((each) => all[each] === "injected");
   if (status === undefined || hasOurAgent(pod)) return true;
   const reason = 'It says "injected" and the pod has no agent. Like vault-k8s, Mimir leaves such a pod alone.';
