@@ -171,7 +171,7 @@ test("a slip in a class leaves a running pod current and is reported, and a new 
   await applyClass("key");
   const pod = await project.startPod(mounting);
   await applyClass("kee");
-  await expect.poll(() => project.kubectl("events")).toMatch(/ClassNotApplied.*pod-1.*has no key "kee"/);
+  await expect.poll(() => project.kubectl("events")).toMatch(/ClassNotApplied.*pod-1.*\n.*has no key "kee"/);
 
   await provider.restart();
   await project.secret("app", { key: "second" });
