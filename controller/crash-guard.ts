@@ -24,10 +24,13 @@ export class CrashGuard {
   readonly #folder: string | undefined;
   readonly #clock: Clock;
   readonly #inProgress = new Set<string>();
+  /** Pauses count from here, and not from when the work is next due, which may be to replace a credential days later. */
+  readonly #startedAt: number;
 
   constructor(folder?: string, clock: Clock = systemClock) {
     this.#folder = folder;
     this.#clock = clock;
+    this.#startedAt = clock.now();
     this.#withFile("", (path) => {
       for (const name of readdirSync(path).filter((each) => each.includes(ENDING))) {
         if (statSync(join(path, name)).mtimeMs < Date.now() - FORGOTTEN_AFTER) rmSync(join(path, name));
@@ -39,7 +42,9 @@ export class CrashGuard {
   beginUnlessSetAside(key: string, place: string): void {
     if (this.#inProgress.has(key)) return;
     const { setAsideUntil = 0 } = this.#markOf(key);
-    if (setAsideUntil > this.#clock.now()) throw setAsideError(place, setAsideUntil);
+    const pause = setAsideUntil - this.#clock.now();
+    // With its own pause, since retries at a fixed interval would undo the jitter.
+    if (pause > 0) throw Object.assign(setAsideError(place, setAsideUntil), { pause });
     this.begin(key);
   }
 
@@ -62,7 +67,7 @@ export class CrashGuard {
     if (mark.setAsideUntil !== undefined || this.#inProgress.has(key)) return mark;
     // The jitter parts work that was caught together, so that the next crash catches the culprit alone.
     const pause = (PAUSES[mark.crashes] ?? Math.max(...PAUSES)) * (1 + this.#clock.random() / 2);
-    return this.#write(key, { crashes: mark.crashes + 1, setAsideUntil: Math.round(this.#clock.now() + pause) });
+    return this.#write(key, { crashes: mark.crashes + 1, setAsideUntil: Math.round(this.#startedAt + pause) });
   }
 
   #write(key: string, mark: Mark): Mark {

@@ -63,5 +63,5 @@ export const isOverrun = ({ code }: { code: ErrorCode }): boolean =>
   code === "MIMIR_OVER_BUDGET" || code === "MIMIR_TEMPLATE_LIMIT";
 
 /** How long a resource rests after failing so, unless its definition or one of its secrets changes. */
-export const pauseAfter = ({ code }: { code: ErrorCode }): number =>
-  code === "MIMIR_RENDER_INTERRUPTED" || code === "MIMIR_SET_ASIDE" ? 60_000 : 15 * 60_000;
+export const pauseAfter = ({ code, pause }: { code: ErrorCode; pause?: number }): number =>
+  pause ?? (code === "MIMIR_RENDER_INTERRUPTED" ? 60_000 : 15 * 60_000);

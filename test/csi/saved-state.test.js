@@ -9,7 +9,7 @@ import { startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
 import { recordIn, sealed, withHugeFiles } from "../support/volume-records.js";
-import { newPod, startProvider } from "./running-provider.js";
+import { newPod, skippingClock, startProvider } from "./running-provider.js";
 
 const store = useStore({ database: true });
 
@@ -166,4 +166,33 @@ test("a volume that was in progress at a kill is set aside for a while, and its 
   await expect(provider.mount(pod, parameters)).rejects.toThrow("MIMIR_SET_ASIDE");
   const edited = { ...parameters, objects: parameters.objects.slice(0, 1) };
   expect([(await provider.mount(pod, edited)).files.username]).toEqual(await accounts());
+});
+
+/** The successor of a provider that was killed while it waited for a volume's secret. Its first pause is 30 seconds. */
+async function restartedAfterKill() {
+  await store.put("secret/app", { key: "value" });
+  const parameters = { objects: [{ objectName: "key", secretPath: "secret/app", secretKey: "key" }] };
+  const proxy = Object.assign(await startFaultProxy(store), { only: /^GET secret/, fault() {} });
+  const [killed, pod, folder] = [await startProvider(store, { address: proxy.address }), newPod(), scratch()];
+  killed.mount(pod, parameters).catch(() => {});
+  await expect.poll(() => proxy.count(/^GET secret/)).toBe(1);
+  cpSync(killed.stateDir, join(folder, "state"), { recursive: true });
+  proxy.fault = undefined;
+  await killed.stop();
+  const clock = Object.assign(skippingClock(), { random: () => 0 });
+  const provider = await startProvider(store, { address: proxy.address, folder, clock });
+  return { clock, outcome: () => provider.outcome(pod, parameters) };
+}
+
+test("a volume is not set aside for a kill that lies further back than its pause", async () => {
+  const { clock, outcome } = await restartedAfterKill();
+  clock.skip(30_000);
+  expect(await outcome()).toBe("mounted");
+});
+
+test("a volume that is set aside is rendered at the time that its error names", async () => {
+  const { clock, outcome } = await restartedAfterKill();
+  const [, time] = /^MIMIR_SET_ASIDE .* before (\S+Z)/.exec(await outcome());
+  clock.skip(Date.parse(time) - clock.now());
+  await expect.poll(outcome, { timeout: 15_000 }).toBe("mounted");
 });
