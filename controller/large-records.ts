@@ -6,6 +6,9 @@ import type { StoredSnapshot } from "./stored-record.ts";
 // Room for a few dozen certificates.
 const MOST_KEPT = 256 * 1024;
 
+/** A record that is cut down keeps a spec or a class up to this length. */
+export const LONGEST_KEPT_DEFINITION = 64 * 1024;
+
 /** The memory that a record of `bytes` takes once it is loaded. Its replies are JSON within JSON. */
 export function costOfRecord(bytes: number, stock: StoredSnapshot | undefined): number {
   const { holdings = [], outputs = [] } = stock?.state ?? {};

@@ -3,7 +3,7 @@ import { uptime } from "node:os";
 import { join } from "node:path";
 import { type Log, logError, logWarning } from "../base/log.ts";
 import { CrashGuard } from "../controller/crash-guard.ts";
-import { costOfRecord, cutDown, cutDownRecord } from "../controller/large-records.ts";
+import { costOfRecord, cutDown, cutDownRecord, LONGEST_KEPT_DEFINITION } from "../controller/large-records.ts";
 import { NamespaceQuota } from "../controller/namespace-quota.ts";
 import { scaled } from "../controller/render/budget.ts";
 import { CRASHED_TWICE, damagedRecord, decodeRecord, encodeRecord } from "../controller/stored-record.ts";
@@ -16,7 +16,6 @@ const ENDING = ".json";
 const RENAME_TIME = 1000;
 // Parsing takes several times a record's size. A full volume of 4 MiB, with the replies that it came from, is below this.
 const MOST_BYTES = scaled(16 * 2 ** 20);
-const LONGEST_KEPT_CLASS = 64 * 1024;
 
 /** One file for each volume, which only this user may read: it holds the pod's store token and secrets. */
 export class VolumeRecords {
@@ -90,7 +89,7 @@ function read(
   if (readsWhole && quota.claimSaved(order.pod.namespace, path, costOfRecord(stats.size, stock))) return record;
   logError(log, cutDownRecord(`pod ${order.pod.namespace}/${order.pod.name}`, crashes > 0 ? "crash" : "size"), "warn");
   // The next mount brings the class again.
-  const objects = order.objects.length <= LONGEST_KEPT_CLASS ? order.objects : "";
+  const objects = order.objects.length <= LONGEST_KEPT_DEFINITION ? order.objects : "";
   return { ...record, order: { ...order, objects }, stock: cutDown(stock) };
 }
 

@@ -1,5 +1,5 @@
 import { type Log, logError } from "../base/log.ts";
-import { costOfRecord, cutDown, cutDownRecord } from "../controller/large-records.ts";
+import { costOfRecord, cutDown, cutDownRecord, LONGEST_KEPT_DEFINITION } from "../controller/large-records.ts";
 import { NamespaceQuota } from "../controller/namespace-quota.ts";
 import type { KubeClient } from "../kube/client.ts";
 import { onStatus } from "../kube/errors.ts";
@@ -56,10 +56,16 @@ export async function loadOwnState({ api, records, loginRecords, memoryLimit, lo
 function withinQuota(memoryLimit: number | undefined, log: Log): (record: SecretRecord, bytes: number) => SecretRecord {
   const quota = new NamespaceQuota(memoryLimit);
   return (record, bytes) => {
-    const { owner, loginId, target, stock } = record;
+    const { owner, spec, stock, settled } = record;
     if (quota.claimSaved(owner.namespace, owner.uid, costOfRecord(bytes, stock))) return record;
     logError(log, cutDownRecord(`${owner.namespace}/${owner.name}`, "size"), "warn");
-    return { owner, loginId, target, stock: cutDown(stock) };
+    return {
+      ...record,
+      spec: JSON.stringify(spec ?? {}).length <= LONGEST_KEPT_DEFINITION ? spec : undefined,
+      stock: cutDown(stock),
+      // Rendering again gives a new revision, which must restart the workloads only if a restart was owed.
+      settled: settled === stock?.revision ? undefined : settled,
+    };
   };
 }
 

@@ -62,6 +62,28 @@ test("a record beyond its namespace's share keeps its account and its Secret, an
   expect(cluster.requests).not.toContain("PATCH deployments");
 });
 
+/** Starts an operator that has room for the record's credentials alone. */
+function takeOverCutDown({ save, record, startReplica }) {
+  record.stock.files.push(["padding", Buffer.alloc(500_000).toString("base64"), 0o400, 1]);
+  save(record);
+  startReplica({ memoryLimit: 2 ** 21 });
+}
+
+test("a restart that was owed is carried out, though its record was cut down", async () => {
+  const saved = await savedAccount();
+  saved.record.settled -= 1;
+  takeOverCutDown(saved);
+  await expect.poll(() => saved.cluster.requests).toContain("PATCH deployments");
+});
+
+test("a resource with a slip in its spec is kept current, though its record was cut down", async () => {
+  const saved = await savedAccount();
+  saved.cluster.patch("mimirsecrets", NAMESPACE, "app", { spec: { refreshInterval: "soon" } });
+  saved.cluster.delete("secrets", NAMESPACE, "app");
+  takeOverCutDown(saved);
+  await expect.poll(saved.data).toEqual(saved.credential);
+});
+
 test("what was in progress when the operator was killed is set aside with a warning, and an edit is tried at once", async () => {
   await store.put("secret/app", { key: "value" });
   const proxy = Object.assign(await startFaultProxy(store), { only: /^GET api/, fault() {} });
