@@ -1,5 +1,5 @@
 import { MimirError } from "../base/errors.ts";
-import type { StoredState } from "../engine/state/stored-state.ts";
+import type { StoredEntry, StoredState } from "../engine/state/stored-state.ts";
 import { valuesIn } from "./namespace-quota.ts";
 import type { StoredSnapshot } from "./stored-record.ts";
 
@@ -19,11 +19,11 @@ export function costOfRecord(bytes: number, stock: StoredSnapshot | undefined): 
   return versions.reduce((sum, version) => sum + 100 * valuesIn(version?.reply ?? ""), bytes);
 }
 
-/** All else can be read and rendered again, with nothing issued anew. */
+/** Keeps what the store would not give again: credentials, and then results such as a data key. All else is read again. */
 export function credentialsOnly({ holdings, clock }: StoredState): StoredState {
   let size = 0;
-  const kept = holdings.filter((holding) => {
-    if (holding.upkeep.kind !== "credential") return false;
+  const ofKind = (kind: string): StoredEntry[] => holdings.filter(({ upkeep }) => upkeep.kind === kind);
+  const kept = [...ofKind("credential"), ...ofKind("once")].filter((holding) => {
     size += JSON.stringify(holding).length;
     return size <= MOST_KEPT;
   });

@@ -87,6 +87,34 @@ test("records beyond a namespace's share of memory keep their accounts", async (
   expect((await provider.mount(saved.pod, saved.parameters)).files).toEqual(saved.files);
 });
 
+test("a record that is too large because of its replies keeps its account", async () => {
+  const saved = await savedVolume();
+  const { holdings } = saved.record.stock.state;
+  const setting = holdings.find(({ upkeep }) => upkeep.kind === "poll");
+  const version = { ...setting.version, reply: JSON.stringify({ data: { key: '"'.repeat(2 ** 20) } }) };
+  for (const path of ["a", "b", "c", "d"])
+    holdings.unshift({ ...setting, request: { ...setting.request, path }, version });
+  writeFileSync(saved.file, sealed(saved.record));
+  const provider = await saved.restart();
+  expect(provider.logged()).toContain("too large to take over whole");
+  expect((await provider.mount(saved.pod, saved.parameters)).files).toEqual(saved.files);
+});
+
+test("a record that is cut down keeps its data key, which the store would never give again", async () => {
+  await store.call("POST", "sys/mounts/transit", { type: "transit" });
+  await store.call("POST", "transit/keys/app", {});
+  const objects = [
+    { objectName: "key", secretPath: "transit/datakey/plaintext/app", method: "POST", secretKey: "plaintext" },
+  ];
+  const [earlier, pod] = [await startProvider(store), newPod()];
+  const { files } = await earlier.mount(pod, { objects });
+  await earlier.stop();
+  crashDuring({ stateDir: earlier.stateDir, id: readdirSync(earlier.stateDir)[0].slice(0, 64) });
+  const provider = await startProvider(store, { folder: earlier.folder });
+  expect(provider.logged()).toContain("Its credentials are kept");
+  expect((await provider.mount(pod, { objects })).files).toEqual(files);
+});
+
 test.for([
   ["empty", (file) => writeFileSync(file, "")],
   ["a folder", (file) => mkdirSync(join(file, "inner"), { recursive: true })],
