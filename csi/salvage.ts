@@ -1,11 +1,12 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { cutDown } from "../controller/large-records.ts";
 import { valuesIn } from "../controller/namespace-quota.ts";
+import { scaled } from "../controller/render/budget.ts";
 import { damagedRecord, MOST_RECORD_VALUES } from "../controller/stored-record.ts";
 import { isVolumeRecord, type VolumeRecord } from "./stored-record.ts";
 
 // Room for the 8 MiB of replies that a volume may have, though each quotation mark in them takes four bytes here.
-const HEAD_BYTES = 36 * 2 ** 20;
+const HEAD_BYTES = scaled(36 * 2 ** 20);
 const TAIL_BYTES = 256 * 1024;
 
 /**
