@@ -42,8 +42,7 @@ export function installationConditions(
     conditions.push({ code: "MIMIR_SWITCH_CONDITION", place, reason, remedy });
   };
   const [proxy] = proxiesOf(pod);
-  if (isUnknown(policy) && store.address !== NO_STORE)
-    add("service", `The installation must have ${store.address} as store.address or in store.allowedAddresses.`);
+  if (isUnknown(policy) && store.address !== NO_STORE) add("service", storeCondition(store.address, agentConfig));
   if (proxy && !policy.allowedProxies.includes(proxy))
     add("proxy-address", `The installation must have ${proxy} in vault.allowedProxies.`);
   if (store.tls?.skipVerify && !policy.allowTlsSkipVerify)
@@ -51,6 +50,12 @@ export function installationConditions(
   const login = loginCondition(method, policy);
   if (login) add("auth-type", ...login);
   return conditions;
+}
+
+function storeCondition(address: string, agentConfig: Plan["agentConfig"]): string {
+  const condition = `The installation must have ${address} as store.address or in store.allowedAddresses.`;
+  if (!agentConfig || agentConfig.addressFixedBy) return condition;
+  return `${condition} vault-k8s overrides the configuration's address, so remove it unless it is the store that the pod has used.`;
 }
 
 function loginCondition(method: Plan["auth"]["method"], policy: Policy): [reason: string, remedy?: string] | undefined {

@@ -95,6 +95,11 @@ test("lint holds the configuration to the administrator's stores, and warns of a
   expect((await lint(withImage, "--map-agent-image", "tools:1=mimir-tools:1", "--strict")).code).toBe(0);
 });
 
+test("lint that is not told the chart's store says that vault-k8s overrode the configuration's", async () => {
+  const { stdout } = await lint(TILL.replaceAll("https://store.invalid", "https://old.example.test"));
+  expect(stdout).toMatch(/on 1 condition: .*old.example.test .*vault-k8s overrides the configuration's address/);
+});
+
 test("a ConfigMap that the manifests lack is said to be unread, and one that Kustomize renamed is an error", async () => {
   expect((await lint(POD)).stdout).toMatch(/agent-configmap: The ConfigMap till-agent is not among the manifests/);
   expect((await lint(POD)).stdout).toMatch(/can switch from vault-k8s on 1 condition: .*The ConfigMap till-agent/);
