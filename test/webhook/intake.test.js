@@ -4,6 +4,7 @@ import { BACKLOG_LIMIT, Intake } from "../../webhook/http/intake.ts";
 import { whyUnread } from "../../webhook/http/review.ts";
 import { skim } from "../../webhook/http/skim.ts";
 import { podWith } from "../support/admission.js";
+import { liveHeap } from "../support/heap.js";
 import { reviewBody } from "../support/worst-reviews.js";
 
 const SIZE = 4 * 2 ** 20;
@@ -29,6 +30,15 @@ test("a namespace with a full backlog has only its own large reviews turned away
   expect(await obstacle(reviewBody("/mutate", podWith(), "busy"))).toBeUndefined();
   waiting[0].release();
   expect(await obstacle(body)).toBeUndefined();
+});
+
+test("a small review that waits for its turn takes little more memory than its text", async () => {
+  const body = reviewBody("/mutate", podWith({}, { imagePullSecrets: Array(20_000).fill({}) }), "busy");
+  const [intake, before, waiting] = [new Intake(), liveHeap(), []];
+  while (waiting.length < 100) waiting.push(await arrive(intake, body));
+  expect(liveHeap() - before).toBeLessThan(3 * waiting.length * body.length);
+  expect(waiting[0].namespace).toBe("busy");
+  expect(waiting[0].open().object.spec.imagePullSecrets).toHaveLength(20_000);
 });
 
 test("skimming drops the old object and managedFields, and no text that only looks like them", () => {

@@ -1,6 +1,4 @@
 import { readFileSync } from "node:fs";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { expect, test } from "vitest";
 import { describeFault } from "../../base/errors.ts";
 import { admit } from "../../webhook/admit.ts";
@@ -11,6 +9,7 @@ import { POD_LIMITS } from "../../webhook/limits.ts";
 import { enclosingPaths, Folders } from "../../webhook/pod/sorted-paths.ts";
 import { applied, POLICY, podWith, refusalOf } from "../support/admission.js";
 import { manyStraySettings, manyUnknownContainers, times } from "../support/costly-pods.js";
+import { liveHeap } from "../support/heap.js";
 import { apps, keyed, manyQuantities, mounts, oneApp, references, vaultPod } from "../support/worst-reviews.js";
 import { Dice } from "../templates/dice.js";
 
@@ -164,13 +163,10 @@ test("fitting the agent into a pod's resources reads each container's a bounded 
 });
 
 test("the padding around a quantity does not stay in the webhook's memory", async () => {
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
   const heapAfter = async (count) => {
     for (let index = 0; index < count; index++)
       await inWebhook(podWith({ "cpu-limit": `1.${1e12 + index}`.padEnd(250_000) }));
-    collect();
-    return process.memoryUsage().heapUsed;
+    return liveHeap();
   };
   const before = await heapAfter(1);
   expect((await heapAfter(100)) - before).toBeLessThan(10e6);

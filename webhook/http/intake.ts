@@ -6,7 +6,7 @@ import { skim } from "./skim.ts";
 // The API server takes objects of up to 3 MiB, and a review holds the new one, the old one and a little more.
 const BODY_LIMIT = 7 * 1024 * 1024;
 
-// A review up to this size is parsed as it arrives, in about a millisecond at most.
+// A review up to this size is parsed whole, in about a millisecond at most.
 const SMALL = 64 * 1024;
 
 /** The most bytes of larger reviews that one namespace may have arriving or waiting. */
@@ -85,9 +85,10 @@ function parsed(text: string): AdmissionRequest | undefined {
   }
 }
 
+/** It waits as text, since a parsed review can take twenty times the memory. */
 function small(chunks: Buffer[]): Arrival {
-  const request = parsed(String(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
-  return { namespace: request?.namespace ?? "", open: () => request };
+  const text = String(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+  return { namespace: headOf(text).namespace, open: () => parsed(text) };
 }
 
 function unparsed(chunks: Buffer[], { uid, namespace, release }: Head & Pick<Arrival, "release">): Arrival {
