@@ -60,6 +60,7 @@ export async function startWebhook(options: WebhookOptions): Promise<Webhook> {
   const monitoring = metricsAddress ? fastify({ requestTimeout: REQUEST_TIMEOUT }) : app;
   const apps = [...new Set([app, monitoring])];
   const turns = new Turns();
+  app.server.on("connection", () => turns.connected());
   let draining = false;
 
   const reviewHandler =
