@@ -34,7 +34,8 @@ export async function encodePlan(plan: Plan): Promise<PlanVariable[]> {
   const json = JSON.stringify(toStored(plan)).replaceAll("$", "\\u0024");
   if (Buffer.byteLength(json) <= CHUNK) return [{ name: VARIABLE, value: json }];
   const { gzipSync } = await import("node:zlib");
-  const text = COMPRESSED + gzipSync(json).toString("base64");
+  // The usual level can take a tenth of a second for each megabyte, and other pods wait for the webhook meanwhile.
+  const text = COMPRESSED + gzipSync(json, json.length > 1024 * 1024 ? { level: 1 } : {}).toString("base64");
   return Array.from({ length: Math.ceil(text.length / CHUNK) }, (_, index) => ({
     name: variableName(index),
     value: text.slice(index * CHUNK, (index + 1) * CHUNK),

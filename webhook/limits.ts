@@ -19,7 +19,11 @@ export const POD_LIMITS = {
   },
   annotationBytes: { most: 256 * KIB, of: "bytes of annotations", remedy: TO_CONFIG_MAP },
   containers: { most: 1000, of: "containers", remedy: FEWER },
-  nameLength: { most: 253, of: "characters in the name of a container or volume", remedy: "Shorten it." },
+  nameLength: {
+    most: 253,
+    of: "characters in the name of a container, volume or service account",
+    remedy: "Shorten it.",
+  },
   resourceNames: { most: 100, of: "resources in one list of requests or limits", remedy: "Use fewer." },
   mountText: { most: 512 * KIB, of: "characters in mounts and in the paths of volumes' items", remedy: FEWER },
   references: { most: 2500, of: "variables that name a secret", remedy: TO_SECRETS },

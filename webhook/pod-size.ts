@@ -28,7 +28,7 @@ const ENTRIES_PER_CONTAINER = 3;
 export function specFits(spec: PodSpec, findings: Findings): boolean {
   const containers = containersOf(spec);
   const named = [...containers, ...(spec.volumes ?? [])];
-  let nameLength = 0;
+  let nameLength = Math.max(textOf(spec.serviceAccountName).length, textOf(spec.serviceAccount).length);
   for (const { name } of named) nameLength = Math.max(nameLength, name.length);
   let resourceNames = 0;
   for (const { resources } of [spec, ...containers])
@@ -45,15 +45,16 @@ export function specFits(spec: PodSpec, findings: Findings): boolean {
   );
 }
 
+const charactersIn = (fields: object): number =>
+  Object.values(fields).reduce((sum, field) => sum + textOf(field).length, 0);
+
 function mountsIn(spec: PodSpec): { mounts: number; mountText: number } {
   let [mounts, mountText] = [0, 0];
   for (const { volumeMounts, volumeDevices, workingDir, terminationMessagePath } of containersOf(spec)) {
     mounts += (volumeMounts?.length ?? 0) + (volumeDevices?.length ?? 0);
     mountText += textOf(workingDir).length + textOf(terminationMessagePath).length;
     for (const { devicePath } of volumeDevices ?? []) mountText += textOf(devicePath).length;
-    for (const { name, mountPath, subPath, subPathExpr } of volumeMounts ?? []) {
-      mountText += textOf(name).length + mountPath.length + textOf(subPath).length + textOf(subPathExpr).length;
-    }
+    for (const mount of volumeMounts ?? []) mountText += charactersIn(mount);
   }
   for (const path of (spec.volumes ?? []).flatMap(itemPathsOf)) mountText += path.length;
   return { mounts, mountText };

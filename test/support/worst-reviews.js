@@ -179,6 +179,8 @@ export const WORST_PODS = {
     withMetadata(podWith(), { managedFields: [{ fieldsV1: keyed(250_000, (index) => [`k${index}`, {}]) }] }),
   "95,000 labels, 1,000 single files": () => withMetadata(singleFiles(1000), { labels: labels(95_000) }),
   "a name of 3 MB": () => podWith({}, { containers: [{ name: filled("a", 3e6), env: references(100) }] }),
+  "a service account of 3 MB": () => podWith(undefined, { serviceAccountName: filled("$", 3e6) }),
+  "a command of 7 MB": () => podWith({}, oneApp({ command: [`😀${filled("\u0001", 1.15e6)}`], env: references(1) })),
   "near every limit at once": everything,
   "near every limit at once, again": () => again(everything()),
   "vault: 4,900 unknown annotations": () => vaultPod(keyed(4900, (index) => [`agent-requests-${index}`, ""])),
@@ -248,10 +250,12 @@ export const WORST_PODS = {
 /** A pod's review at `/mutate`, or at `/validate` that of an update of a Deployment with such pods. */
 export function reviewBody(route, pod, namespace = "tenant") {
   const object = route === "/mutate" ? pod : { spec: { template: pod } };
+  // No stored object is larger.
+  const oldObject = JSON.stringify(object).length < 3.2e6 ? object : null;
   const about =
     route === "/mutate"
       ? { kind: { kind: "Pod" }, operation: "CREATE", object }
-      : { kind: { group: "apps", kind: "Deployment" }, operation: "UPDATE", object, oldObject: object };
+      : { kind: { group: "apps", kind: "Deployment" }, operation: "UPDATE", object, oldObject };
   const request = { uid: "uid-1", namespace, ...about };
   return Buffer.from(JSON.stringify({ apiVersion: "admission.k8s.io/v1", kind: "AdmissionReview", request }));
 }

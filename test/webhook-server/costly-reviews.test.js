@@ -58,6 +58,13 @@ test("a pod that is near two limits at once is refused", async () => {
   expect((await webhook.answer("/mutate", pod)).status.message).toMatch(/^MIMIR_LIMIT metadata.annotations: .* 6,000 /);
 });
 
+test("a pod of several megabytes is refused only if it is large in other ways too", async () => {
+  const [webhook, pod] = [await webhookForBothDialects(), WORST_PODS["7 MB of $$"]()];
+  expect((await webhook.answer("/mutate", pod)).patchType).toBe("JSONPatch");
+  pod.metadata.annotations = WORST_PODS["5,000 paths"]().metadata.annotations;
+  expect((await webhook.answer("/mutate", pod)).status.message).toMatch(/^MIMIR_LIMIT .* 6,000 /);
+});
+
 test("managedFields do not count against a pod", async () => {
   const webhook = await webhookForBothDialects();
   expect(await webhook.answer("/mutate", WORST_PODS["3 MB of managedFields"]())).toMatchObject({

@@ -49,6 +49,14 @@ test.each([
   ["annotationBytes", (count) => podWith({ "template-t": "x".repeat(count) }), 262_000, 262_144],
   ["containers", (count) => podWith(undefined, { containers: apps(count) }), 990, 1001],
   ["nameLength", (count) => podWith(undefined, { containers: [{ name: "a".repeat(count) }] }), 253, 254],
+  ["nameLength", (count) => podWith(undefined, { serviceAccountName: "a".repeat(count) }), 253, 254],
+  [
+    "mountText",
+    (count) =>
+      podWith(undefined, oneApp({ volumeMounts: mounts(1, () => "/d", { mountPropagation: "a".repeat(count) }) })),
+    500_000,
+    525_000,
+  ],
   [
     "mountText",
     (count) => podWith(undefined, oneApp({ volumeMounts: mounts(count, (index) => `/${index}`.padEnd(1000, "a")) })),
@@ -104,6 +112,20 @@ test.each([
 test("a pod that opts out is left alone, however large", async () => {
   const pod = podWith({ inject: "false", "template-t": "x".repeat(300_000) }, { containers: apps(2000) });
   expect(await inWebhook(pod)).toEqual({ outcome: "skipped", warnings: [] });
+});
+
+test("the patch does not repeat a very long command or cloud variable", async () => {
+  const long = "x".repeat(100_000);
+  const env = [
+    { name: "AWS_WEB_IDENTITY_TOKEN_FILE", value: "/token" },
+    { name: "AWS_REGION", value: long },
+  ];
+  const pod = vaultPod({ "auth-type": "aws" }, oneApp({ command: ["app", long], env: [...env, ...references(1)] }));
+  const { patch } = await inWebhook(pod);
+  expect(JSON.stringify(patch).length).toBeLessThan(long.length);
+  const injected = applied(pod, patch);
+  expect(injected.spec.containers[0].command).toEqual(["/.mimir/bin/sh", expect.any(String), "app", long]);
+  expect((await inWebhook(injected)).patch).toEqual([]);
 });
 
 test("the commands list every problem, also past a limit", async () => {

@@ -99,5 +99,7 @@ function unparsed(chunks: Buffer[], { uid, namespace, release }: Head & Pick<Arr
 function skimmed(body: Buffer): AdmissionRequest | undefined {
   const { text, values } = skim(body, POD_LIMITS.values.most) ?? {};
   const request = text === undefined ? undefined : parsed(text);
-  return request && (values === Infinity ? { ...request, unread: "values" } : { ...request, values });
+  return (
+    request && (values === Infinity ? { ...request, unread: "values" } : { ...request, values, length: text?.length })
+  );
 }

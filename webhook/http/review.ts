@@ -25,6 +25,8 @@ export interface AdmissionRequest {
   object?: unknown;
   /** How many JSON values were parsed. They are counted only in a large review. */
   values?: number;
+  /** How many characters those came to. */
+  length?: number;
   /** Set if the object was not parsed: it has too many values, or its namespace has too much waiting. */
   unread?: "values" | "backlog";
 }
@@ -59,10 +61,16 @@ const textOf = (field: unknown): string | undefined =>
 // Parsing and walking this many values costs about as much as one mount or one annotation.
 const VALUES_PER_ENTRY = 25;
 
+// So does this much text. It counts only beyond what etcd stores by default, and never refuses a pod by itself.
+const CHARACTERS_PER_ENTRY = 512;
+const FREE_CHARACTERS = 1.5 * 1024 * 1024;
+const MOST_ENTRIES_FOR_SIZE = 5500;
+
 /** For the admission of the request's pod. What parsing has cost counts towards the pod's size. */
-export function findingsFor({ values = 0 }: AdmissionRequest): Findings {
+export function findingsFor({ values = 0, length = 0 }: AdmissionRequest): Findings {
   const findings = new Findings(MOST_LISTED);
-  findings.entries = Math.floor(values / VALUES_PER_ENTRY);
+  const entries = values / VALUES_PER_ENTRY + Math.max(0, length - FREE_CHARACTERS) / CHARACTERS_PER_ENTRY;
+  findings.entries = Math.floor(Math.min(entries, MOST_ENTRIES_FOR_SIZE));
   return findings;
 }
 

@@ -22,6 +22,17 @@ function covers(actual: unknown, wanted: unknown): boolean {
   return isObject(actual) && Object.keys(wanted).every((key) => covers(actual[key], wanted[key]));
 }
 
+// In characters.
+const LONG_LIST = 64 * 1024;
+
+/** What `wanted` has in front of the long list `had`, such as a launcher before a command. A patch need hold no more. */
+function prefixOfLongList(had: unknown, wanted: unknown): unknown[] | undefined {
+  if (!Array.isArray(had) || !Array.isArray(wanted)) return undefined;
+  const added = wanted.length - had.length;
+  if (added <= 0 || had.some((item, at) => typeof item !== "string" || item !== wanted[added + at])) return undefined;
+  return had.reduce((sum, item) => sum + item.length + 1, 0) > LONG_LIST ? wanted.slice(0, added) : undefined;
+}
+
 /**
  * Edits a draft of the object, and records each edit as one JSON Patch operation. Diffing the two objects instead would
  * rewrite every init container that moves down the list to make room for the injected ones.
@@ -41,7 +52,9 @@ export class PatchBuilder<Document extends object> {
     const had = this.#at(path);
     if (covers(had, value)) return;
     const [parent, key] = [path.slice(0, -1), path.at(-1) as string];
-    if (!this.#at(parent)) this.ensure(parent, { [key]: value });
+    const prefix = prefixOfLongList(had, value);
+    if (prefix) for (const [index, item] of prefix.entries()) this.insert(path, item, index);
+    else if (!this.#at(parent)) this.ensure(parent, { [key]: value });
     else this.#set(had === undefined ? "add" : "replace", path, value);
   }
 

@@ -73,7 +73,7 @@ function copyFor(type: string, spec: PodSpec, takesKey: boolean): CloudIdentity 
   if (type === "gcp" && tokens.length === 0 && !takesKey) return undefined;
   const copied = source.env.filter((variable) => isSign(variable) || cloud.others.includes(variable.name));
   return {
-    env: [...new Map(copied.map((variable) => [variable.name, variable])).values()],
+    env: [...new Map(copied.map((variable) => [variable.name, variable])).values()].filter(isUsable),
     mounts: [...cloud.signs.flatMap((name) => mountHolding(source, valueIn(source, name)) ?? []), ...tokens],
   };
 }
@@ -83,6 +83,9 @@ const valueIn = ({ env }: Container, name: string): unknown => env?.findLast((ea
 
 // Linux opens no file by a longer path.
 const PATH_MAX = 4096;
+
+/** No path, address or ID is longer, and the patch would hold the variable twice. */
+const isUsable = (variable: EnvVar): boolean => JSON.stringify(variable).length <= 2 * PATH_MAX;
 
 function mountHolding({ volumeMounts }: Container, path: unknown): VolumeMount | undefined {
   if (typeof path !== "string" || !path.startsWith("/") || path.length > PATH_MAX) return undefined;
