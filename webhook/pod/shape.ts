@@ -44,7 +44,14 @@ function objects(fields: Fields, required?: "name" | "mountPath"): Check {
   };
 }
 
-const AMOUNTS = object(scalars("cpu", "memory", "ephemeral-storage"));
+const KNOWN_AMOUNTS = object(scalars("cpu", "memory", "ephemeral-storage"));
+
+/** The list may have any number of other keys, and walking a great many is slow. */
+const AMOUNTS: Check = (list) =>
+  KNOWN_AMOUNTS(
+    isObject(list) ? { cpu: list.cpu, memory: list.memory, "ephemeral-storage": list["ephemeral-storage"] } : list,
+  );
+
 const RESOURCES = object({ requests: AMOUNTS, limits: AMOUNTS });
 const USER = scalars("runAsUser", "runAsGroup");
 const ITEMS = object({ items: objects(scalars("path")) });

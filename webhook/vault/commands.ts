@@ -33,6 +33,8 @@ const THEIR_CONFIG = /(\/home\/(vault|openbao)|~|\$\{?HOME\}?)"?\/config\.json|\
 
 // The webhook is shared, so it reads only this many characters of a pod's commands. `mimir lint` reads them all.
 const MOST_READ = 4096;
+// The shortest command costs about as much to check as one of this length.
+const LEAST_COUNTED = 16;
 
 /** What a command finds in the agent's container. */
 export interface AgentContainer {
@@ -47,7 +49,7 @@ export function checkCommands(settings: Settings, agent: AgentContainer, finding
   let left = findings.isExhaustive ? Infinity : MOST_READ;
   for (const { name, onChange } of agent.plan.files) {
     if (typeof onChange !== "object" || onChange.kind !== "exec" || onChange.command.length > left) continue;
-    left -= onChange.command.length;
+    left -= Math.max(onChange.command.length, LEAST_COUNTED);
     checkCommand(onChange.command, settings.keyOf(`agent-inject-command-${name}`), agent, findings);
   }
 }
