@@ -86,6 +86,8 @@ export interface Launcher {
   /** Whether it gets every variable of the env file. */
   all: boolean;
   variables: (SecretReference & { name: string })[];
+  /** Whether the program's path may have `=` in it, which the script must then check for. */
+  checkPath?: boolean;
 }
 
 /** The containers to restart on a change: `probed` by failing a liveness probe, `signalled` by SIGTERM. */

@@ -62,7 +62,12 @@ export interface StoredPlan {
   noEnvFile?: boolean;
   /** An agent that does not know `optional` fails on a value that the kubelet cannot read. */
   fileKeyRefs?: { path: string; key: string; optional?: boolean }[];
-  launchers?: { container: string; all: boolean; variables: { path: string; key: string; name: string }[] }[];
+  launchers?: {
+    container: string;
+    all: boolean;
+    variables: { path: string; key: string; name: string }[];
+    checkPath?: boolean;
+  }[];
   onChange?: OnChange;
   onChangeSpread?: number;
   restart?: { probed: string[]; signalled: string[]; grace: number } | "pod";

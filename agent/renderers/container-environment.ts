@@ -44,7 +44,7 @@ export function environmentRenderers(plan: Plan): Renderer[] {
       0o444,
       (host) => {
         const exports = launcherVariables(plan, launcher, host)?.map(exportLine).join("");
-        return exports === undefined ? undefined : launchScript(exports);
+        return exports === undefined ? undefined : launchScript(exports, launcher.checkPath);
       },
     );
   return [...(plan.fileKeyRefs ?? []).map(forKubelet), ...(plan.launchers ?? []).map(forLauncher)];

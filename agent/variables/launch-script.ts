@@ -27,9 +27,17 @@ while IFS= read -r -d '' _mimir_entry; do
 done </proc/self/environ
 `;
 
+// env takes a path with = for one more variable. It would then run the first argument, or print the whole environment.
+const CHECK_PATH = `[ $# = $_mimir_count ] || case $_mimir_program in *=*)
+  echo "MIMIR_COMMAND $_mimir_name: The launcher cannot start a program with = in its path while a variable has a name that no shell can set. Rename the variable, or start the program through a link without =." >&2
+  exit 126
+esac
+`;
+
 const START_PROGRAM = `[ $# = $_mimir_count ] || exec -a env ${APP_MOUNT_PATHS.bin}/sh -- "$@"
 exec -a "$_mimir_name" "$@"
 `;
 
 /** Sets the variables and becomes the app, which so keeps its process id, its signals and its exit code. */
-export const launchScript = (exports: string): string => FIND_PROGRAM + RESTORE_ODD_NAMES + exports + START_PROGRAM;
+export const launchScript = (exports: string, checkPath = false): string =>
+  FIND_PROGRAM + RESTORE_ODD_NAMES + (checkPath ? CHECK_PATH : "") + exports + START_PROGRAM;

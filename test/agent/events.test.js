@@ -148,3 +148,17 @@ test("an agent that the kubelet stops leaves no report to become overdue under a
   await pod.agent.stop();
   expect(probeIn(pod, "livenessProbe", 101)).toBe("");
 });
+
+test("only a launcher whose program may have = in its path checks for that", async () => {
+  const apps = {
+    plain: { command: ["app", "a=b"] },
+    stated: { command: ["/opt/v=1/app"] },
+    expanded: { command: ["$(HOME)/app"] },
+    found: { command: ["app"], env: [{ name: "PATH", value: "/opt/v=1" }] },
+  };
+  const containers = Object.entries(apps).map(([name, app]) => ({ name, ...app }));
+  const pod = await createPod(store, { secrets: await secret(), env: "true" }, { spec: { containers } });
+  await pod.init();
+  const script = (name) => readFileSync(join(pod.local.volume("mimir-support"), `launchers/${name}/launch.sh`), "utf8");
+  expect(Object.keys(apps).filter((name) => script(name).includes("*=*"))).toEqual(["stated", "expanded", "found"]);
+});

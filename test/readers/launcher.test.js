@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { copyFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { launchScript } from "../../agent/variables/launch-script.ts";
@@ -7,11 +7,14 @@ import { APP_MOUNT_PATHS } from "../../plan/runtime-volume.ts";
 import { scratch } from "../support/scratch.js";
 
 /** Runs `command` through the real busybox, where the only program is Node under the name of an applet. */
-function launch(command, env) {
+function launch(command, env, checkPath) {
   const folder = scratch();
   copyFileSync("/bin/busybox", join(folder, "sh"));
   spawnSync("ln", ["-s", process.execPath, join(folder, "httpd")]);
-  writeFileSync(join(folder, "launch.sh"), launchScript("export SECRET='x'\n").replaceAll(APP_MOUNT_PATHS.bin, folder));
+  writeFileSync(
+    join(folder, "launch.sh"),
+    launchScript("export SECRET='x'\n", checkPath).replaceAll(APP_MOUNT_PATHS.bin, folder),
+  );
   const options = { env: { PATH: `/nowhere:${folder}`, ...env }, encoding: "utf8" };
   return spawnSync(join(folder, "sh"), [join(folder, "launch.sh"), ...command], options);
 }
@@ -39,5 +42,16 @@ test("a command that the image lacks is named, though busybox has it", () => {
   expect(launch(["ls"])).toMatchObject({
     status: 127,
     stderr: expect.stringContaining("MIMIR_COMMAND ls: It is not on the image's PATH"),
+  });
+});
+
+test("a program with = in its path starts, or beside an oddly named variable stops and prints no secret", () => {
+  const program = join(scratch(), "v=1");
+  symlinkSync(process.execPath, program);
+  expect(launch([program, "-p", "process.env.SECRET"], {}, true)).toMatchObject({ status: 0, stdout: "x\n" });
+  expect(launch([program], { "discovery.type": "one" }, true)).toMatchObject({
+    status: 126,
+    stdout: "",
+    stderr: expect.stringMatching(/^MIMIR_COMMAND .*v=1: .*through a link without =\.\n$/),
   });
 });
