@@ -1,19 +1,20 @@
 // The build makes this file a bundle of its own, which only a pod with `agent-configmap` loads.
-import { existsSync, mkdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { type AgentConfigReading, type ContainerSetup, readAgentConfig } from "../agent-config/index.ts";
 import { asMimirError, type Fault, MimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
 import { quoted } from "../base/words.ts";
-import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { Plan } from "../plan/plan.ts";
 import { RENDER_RECORD_FILE } from "../plan/pod-layout.ts";
 import type { Arguments } from "./arguments.ts";
 import { readMounted } from "./renderers/mounted-file.ts";
+import { readSealed, writeSealed } from "./sealed-file.ts";
 import { loginIdentityOf } from "./state-file.ts";
 
-/** In the state folder: the keys of the ConfigMap that the agent last followed, as a JSON list of `[key, base64]`. */
+/** In the state folder: the keys of the ConfigMap that the agent last followed, as a list of `[key, base64]`. */
 const COPY_FILE = "agent-config.json";
+const FORMAT = { version: 1, field: "keys" };
 
 /**
  * Completes the plan of a pod with `agent-configmap` from the mounted ConfigMap, and throws every problem. Once the app
@@ -24,7 +25,7 @@ export function configuredPlan(plan: Plan, args: Arguments, log: Log): [Plan, Ar
   const keys = new Map<string, Buffer | undefined>();
   const mounted = readAgentConfig(plan, (key) => keys.set(key, readMounted(join(folder, key))).get(key));
   const appHasFiles = !args.once && existsSync(join(args["state-dir"], RENDER_RECORD_FILE));
-  const earlier = appHasFiles ? readCopy(plan, copy) : undefined;
+  const earlier = appHasFiles ? readCopy(plan, copy, log) : undefined;
   const objection = earlier && objectionTo(mounted, earlier);
   if (earlier && objection) {
     for (const fault of [...mounted.problems, editIgnored(plan, objection)])
@@ -61,25 +62,24 @@ function editIgnored({ agentConfig }: Plan, objection: string): Fault {
   };
 }
 
-function readCopy(plan: Plan, path: string): ContainerSetup | undefined {
-  try {
-    const keys = new Map<string, string>(JSON.parse(readFileSync(path, "utf8")));
-    return readAgentConfig(plan, (key) => (keys.has(key) ? Buffer.from(keys.get(key) ?? "", "base64") : undefined))
-      .sidecar;
-  } catch {
-    // Without a copy, the ConfigMap is all there is to follow.
-    return undefined;
+function readCopy(plan: Plan, path: string, log: Log): ContainerSetup | undefined {
+  const opened = readSealed<[key: string, base64: string][]>(path, FORMAT);
+  if (!opened) return undefined;
+  if ("content" in opened) {
+    const keys = new Map(opened.content.map(([key, base64]) => [key, Buffer.from(base64, "base64")]));
+    return readAgentConfig(plan, (key) => keys.get(key)).sidecar;
   }
+  const reason = `The copy of the last configuration ${opened.flaw}, so the agent follows the ConfigMap as it is now.`;
+  const remedy = "Replace the pod if the ConfigMap was edited after the pod started.";
+  logError(log, new MimirError({ code: "MIMIR_STATE_DAMAGED", place: path, reason, remedy }), "warn");
+  return undefined;
 }
 
 /** A full volume must not keep the agent from starting, so a failure is only logged. */
 function saveCopy(keys: Map<string, Buffer | undefined>, path: string, log: Log): void {
-  const bytes = Buffer.from(JSON.stringify([...keys].map(([key, value]) => [key, value?.toString("base64")])));
+  const present = [...keys].flatMap(([key, value]) => (value ? [[key, value.toString("base64")]] : []));
   try {
-    writingTo(path, () => {
-      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-      replaceFile(path, { bytes, mode: 0o600 });
-    });
+    writeSealed(path, FORMAT, present);
   } catch (error) {
     logError(log, asMimirError(error, path), "warn");
   }

@@ -1,16 +1,18 @@
 // The build makes this file a bundle of its own, which a pod that logs in as its service account never loads.
-import { mkdirSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import type { Clock } from "../base/clock.ts";
-import type { Log } from "../base/log.ts";
-import { replaceFile, writingTo } from "../engine/files/write-file.ts";
+import { MimirError } from "../base/errors.ts";
+import { type Log, logError } from "../base/log.ts";
 import type { LoginMethod } from "../plan/login-method.ts";
 import type { Plan } from "../plan/plan.ts";
-import { credentialIfAny } from "../sources/credential-file.ts";
 import type { AuthMethod } from "../sources/vault/auth-method.ts";
 import type { VaultClient } from "../sources/vault/index.ts";
 import type { MethodContext } from "../sources/vault/methods/context.ts";
 import { openMethod } from "../sources/vault/methods/open-method.ts";
+import { readSealed, writeSealed } from "./sealed-file.ts";
+
+const FORMAT = { version: 1, field: "login" };
 
 interface Agent {
   plan: Plan;
@@ -28,7 +30,7 @@ export interface PodLogin {
 
 export async function openLogin(settings: LoginMethod, { plan, stateFolder, ...agent }: Agent): Promise<PodLogin> {
   const { store, auth, allowMetadata = false } = plan;
-  const memory = memoryIn(stateFolder);
+  const memory = memoryIn(stateFolder, agent.log);
   const method = await openMethod(settings, { ...agent, store, auth, allowMetadata, memory, env: process.env });
   const holdsCredential = (path: string): boolean => {
     const identity = identityOf(path);
@@ -38,15 +40,18 @@ export async function openLogin(settings: LoginMethod, { plan, stateFolder, ...a
 }
 
 /** A file apart from the engine's state, which is saved later: a secret ID that is lost cannot be unwrapped again. */
-function memoryIn(folder: string): MethodContext["memory"] {
+function memoryIn(folder: string, log: Log): MethodContext["memory"] {
   const path = join(folder, "login.json");
   return {
-    load: () => credentialIfAny(path),
-    save: (text) =>
-      writingTo(path, () => {
-        mkdirSync(folder, { recursive: true, mode: 0o700 });
-        replaceFile(path, { bytes: Buffer.from(text), mode: 0o600 });
-      }),
+    load() {
+      const opened = readSealed<object>(path, FORMAT);
+      if (!opened || "content" in opened) return opened?.content;
+      const reason = `What was saved of the login ${opened.flaw}, so the next login has only its files to go by.`;
+      const remedy = "If the secret ID's file was removed, or held a wrapping token, give the pod a new one.";
+      logError(log, new MimirError({ code: "MIMIR_STATE_DAMAGED", place: path, reason, remedy }), "warn");
+      return undefined;
+    },
+    save: (content) => writeSealed(path, FORMAT, content),
   };
 }
 

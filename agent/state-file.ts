@@ -1,12 +1,11 @@
-import { mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { type Opened, openEnvelope, sealEnvelope } from "../base/envelope.ts";
-import { MimirError, systemCode } from "../base/errors.ts";
+import { renameSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { MimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
-import { replaceFile, writingTo } from "../engine/files/write-file.ts";
 import type { StateStore } from "../engine/state/checkpoint.ts";
 import type { StoredState } from "../engine/state/stored-state.ts";
 import type { Plan } from "../plan/plan.ts";
+import { readSealed, writeSealed } from "./sealed-file.ts";
 
 const FORMAT = { version: 1, field: "state" };
 
@@ -27,7 +26,7 @@ export class StateFile implements StateStore {
   }
 
   load(): StoredState | undefined {
-    const opened = this.#open();
+    const opened = readSealed<StoredState>(this.#path, FORMAT);
     if (!opened) return undefined;
     if ("content" in opened && opened.header.identity === this.#identity) return opened.content;
     this.#setAside("flaw" in opened ? opened.flaw : "belongs to another store or role");
@@ -35,10 +34,7 @@ export class StateFile implements StateStore {
   }
 
   save(state: StoredState): void {
-    writingTo(this.#path, () => {
-      mkdirSync(dirname(this.#path), { recursive: true, mode: 0o700 });
-      replaceFile(this.#path, { bytes: sealEnvelope(FORMAT, state, { identity: this.#identity }), mode: 0o600 });
-    });
+    writeSealed(this.#path, FORMAT, state, { identity: this.#identity });
   }
 
   /** Rewrites what is saved. If that cannot be done, it is removed, so that no later process acts on it unchanged. */
@@ -48,14 +44,6 @@ export class StateFile implements StateStore {
       if (state) this.save(change(state));
     } catch {
       rmSync(this.#path, { force: true });
-    }
-  }
-
-  #open(): Opened<StoredState> | undefined {
-    try {
-      return openEnvelope(FORMAT, readFileSync(this.#path));
-    } catch (error) {
-      return systemCode(error) === "ENOENT" ? undefined : { flaw: "is damaged" };
     }
   }
 

@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
@@ -310,6 +310,20 @@ test.each([
   const lookUp = () => store.call("PUT", "sys/leases/lookup", { lease_id: `database/creds/${role}/${keys[0]}` });
   await expect.poll(async () => (await lookUp()).data.last_renewal).not.toBeNull();
   expect([keys.length, pod.read("user"), existsSync(join(pod.folder, "moved"))]).toEqual([1, user, false]);
+});
+
+test.each([
+  ["is damaged", (text) => text.slice(0, -9)],
+  ["is from a later release", (text) => text.replace('"version":1', '"version":2')],
+])("a copy of the configuration that %s is named, and the ConfigMap is followed", async (flaw, change) => {
+  const pod = await podWith(({ folder }) => inBoth(autoAuth() + template(`${folder}/a`, "a")));
+  await pod.init();
+  const copy = join(pod.local.volume("mimir-state"), "agent-config.json");
+  expect(statSync(copy).mode & 0o777).toBe(0o600);
+  writeFileSync(copy, change(readFileSync(copy, "utf8")));
+  writeFileSync(join(pod.local.volume("vault-config"), "config.hcl"), autoAuth() + template(`${pod.folder}/b`, "b"));
+  expect((await pod.startAgent()).stderr).toMatch(new RegExp(`MIMIR_STATE_DAMAGED.*configuration ${flaw}`));
+  await expect.poll(() => pod.read("b")).toBe("b");
 });
 
 test("a sidecar that never gave the app a file follows a corrected role", async () => {

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { freePort } from "../../cli/openbao/server.ts";
@@ -50,6 +50,23 @@ test("the sidecar takes over the init container's token, and logs in again after
   await pod.logInAgain(agent);
   expect(await lookUp(store, pod.read("token"))).toMatchObject({ path: "auth/approle/login" });
   for (const secret of [secretId, role.id, first]) expect(initLog + agent.stderr).not.toContain(secret);
+});
+
+test.each([
+  ["is damaged", (text) => text.slice(0, -9)],
+  ["is from a later release", (text) => text.replace('"version":1', '"version":2')],
+])("a saved secret ID that %s is named, and the file's is used", async (flaw, change) => {
+  const role = await newRole();
+  const secretId = await role.secretId();
+  const pod = await podOf(role, secretId, { config: KEEP });
+  await pod.init();
+  const saved = join(pod.local.volume("mimir-state"), "login.json");
+  expect(statSync(saved).mode & 0o777).toBe(0o600);
+  writeFileSync(saved, change(readFileSync(saved, "utf8")));
+  const agent = await pod.startAgent();
+  expect(agent.stderr).toMatch(new RegExp(`MIMIR_STATE_DAMAGED.*login ${flaw}`));
+  await pod.logInAgain(agent);
+  expect(agent.stderr).not.toContain(secretId);
 });
 
 test("a new secret ID in the file is used for the next login", async () => {

@@ -49,7 +49,7 @@ export class AppRole implements OpenedMethod {
   constructor(settings: AppRoleSettings, context: MethodContext) {
     this.#settings = settings;
     this.#context = context;
-    this.#remembered = recall(context);
+    this.#remembered = context.memory.load() ?? {};
   }
 
   credentialFiles(): string[] {
@@ -128,7 +128,7 @@ export class AppRole implements OpenedMethod {
 
   #remember(change: Remembered): void {
     this.#remembered = { ...this.#remembered, ...change };
-    this.#context.memory.save(JSON.stringify(this.#remembered));
+    this.#context.memory.save(this.#remembered);
   }
 
   /** Removal is Vault Agent's default, and a Secret's volume is read-only. So that it fails there is no fault. */
@@ -149,11 +149,3 @@ const SPENT = [
   "The store does not know this wrapping token: it has expired, was unwrapped already, or is no wrapping token.",
   "Give each pod a new one. If nothing of yours unwrapped it, somebody may have intercepted the secret ID.",
 ] as const;
-
-function recall({ memory }: MethodContext): Remembered {
-  try {
-    return { ...JSON.parse(memory.load() ?? "{}") };
-  } catch {
-    return {};
-  }
-}

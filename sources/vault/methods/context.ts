@@ -11,8 +11,8 @@ export interface MethodContext {
   auth: AuthSettings;
   /** What `client` was made from. */
   store: VaultSettings & { caCert?: string; tls?: TlsFiles };
-  /** Keeps one text for the processes that come after this one, where the app cannot read it. */
-  memory: { load(): string | undefined; save(text: string): void };
+  /** Keeps one JSON object for the processes that come after this one, where the app cannot read it. */
+  memory: { load(): object | undefined; save(content: object): void };
   /** A cloud's method takes the variables that hold its credentials out of this. */
   env: NodeJS.ProcessEnv;
   allowMetadata: boolean;
