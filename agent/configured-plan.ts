@@ -18,9 +18,9 @@ const FORMAT = { version: 1, field: "keys" };
 
 /**
  * Completes the plan of a pod with `agent-configmap` from the mounted ConfigMap, and throws every problem. Once the app
- * has its files, an edit that would leave their credentials to expire is not followed.
+ * has its files, an edit that would leave their credentials to expire is not followed, and is given as `ignored`.
  */
-export function configuredPlan(plan: Plan, args: Arguments, log: Log): [Plan, Arguments] {
+export function configuredPlan(plan: Plan, args: Arguments, log: Log): [Plan, Arguments, ignored?: MimirError] {
   const [folder, copy] = [args["config-dir"] ?? plan.agentConfig?.folder ?? "", join(args["state-dir"], COPY_FILE)];
   const keys = new Map<string, Buffer | undefined>();
   const mounted = readAgentConfig(plan, (key) => keys.set(key, readMounted(join(folder, key))).get(key));
@@ -28,9 +28,10 @@ export function configuredPlan(plan: Plan, args: Arguments, log: Log): [Plan, Ar
   const earlier = appHasFiles ? readCopy(plan, copy, log) : undefined;
   const objection = earlier && objectionTo(mounted, earlier);
   if (earlier && objection) {
-    for (const fault of [...mounted.problems, editIgnored(plan, objection)])
-      logError(log, new MimirError(fault), "warn");
-    return applied(earlier, args);
+    const ignored = new MimirError(editIgnored(plan, objection));
+    for (const error of [...mounted.problems.map((each) => new MimirError(each)), ignored])
+      logError(log, error, "warn");
+    return [...applied(earlier, args), ignored];
   }
   for (const warning of mounted.warnings) logError(log, new MimirError(warning), "warn");
   if (mounted.problems.length > 0) throw new AggregateError(mounted.problems.map((each) => new MimirError(each)));

@@ -49,8 +49,10 @@ async function runInPod(args: Arguments): Promise<number> {
     plan = withLostLaunchers(await decodePlan(process.env), process.env);
     useTerms(podTerms(plan));
     const log = createLog(plan.logLevel);
-    if (plan.agentConfig) [plan, args] = (await import("./configured-plan.ts")).configuredPlan(plan, args, log);
-    agent = new PodAgent(plan, args, log);
+    let ignoredEdit: MimirError | undefined;
+    if (plan.agentConfig)
+      [plan, args, ignoredEdit] = (await import("./configured-plan.ts")).configuredPlan(plan, args, log);
+    agent = new PodAgent(plan, args, log, ignoredEdit);
     if (refreshAsked) agent.refreshNow();
     return await agent.run(stop);
   } catch (error) {

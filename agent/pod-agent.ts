@@ -1,5 +1,5 @@
 import { systemClock as clock, leadOf } from "../base/clock.ts";
-import { asMimirError } from "../base/errors.ts";
+import { asMimirError, type MimirError } from "../base/errors.ts";
 import { type Log, logError } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
 import type { CacheEntry } from "../engine/cache/cache-entry.ts";
@@ -30,22 +30,33 @@ function exitControllerFor(terminated: AbortSignal): AbortController {
   return ending;
 }
 
+type HealthReport = [files: FileHealth[], details: HealthDetails];
+
+/** Adds a failing file that the engine does not know of. */
+function withFailure([files, details]: HealthReport, file: string, error: MimirError): HealthReport {
+  const failing = { file, error: { code: error.code, message: error.message } };
+  return [[...files, failing], { ...details, errors: new Map(details.errors).set(file, error) }];
+}
+
 /** The engine as it runs in a pod: it logs in as the service account, hands its state on, and revokes at the end. */
 export class PodAgent {
   readonly #plan: Plan;
   readonly #args: Arguments;
   readonly #log: Log;
   readonly #markers: PodMarkers;
+  /** Why the agent does not follow its ConfigMap as that is now, if it does not. */
+  readonly #ignoredEdit: MimirError | undefined;
   /** Each stops something that serves the app. They are awaited before revocation, so that a service can drain. */
   readonly #services: (() => void | Promise<void>)[] = [];
   /** Set once `run` has loaded what the plan needs. */
   #components!: AgentComponents;
   #refreshAsked = false;
 
-  constructor(plan: Plan, args: Arguments, log: Log) {
+  constructor(plan: Plan, args: Arguments, log: Log, ignoredEdit?: MimirError) {
     this.#plan = plan;
     this.#args = args;
     this.#log = log;
+    this.#ignoredEdit = ignoredEdit;
     this.#markers = new PodMarkers(args["state-dir"], args.once ? "init" : plan.mode);
   }
 
@@ -170,7 +181,8 @@ export class PodAgent {
     const probeReport = new ProbeReport(this.#args["state-dir"]);
     let health: FileHealth[] = [];
     if (metricsPort) this.#services.push(serveMetrics(metricsPort, () => health, this.#log));
-    const onHealth = (files: FileHealth[], details: HealthDetails): void => {
+    const onHealth = (...report: HealthReport): void => {
+      const [files, details] = this.#ignoredEdit ? withFailure(report, "config.hcl", this.#ignoredEdit) : report;
       health = files;
       probeReport.update(files, details);
       writeStatus(files);

@@ -25,7 +25,7 @@ export const ERROR_CATALOGUE = {
   MIMIR_COMMAND_NEEDED: ["A container needs the launcher to set its variables, and has no `command` for it to wrap.", "Set `command` to the image's entrypoint, and `args` to its arguments."],
   MIMIR_COMPONENT_FAILING: ["`doctor` found a pod of the webhook, the operator or the CSI provider that cannot start, has failed or ran out of memory.", "Read its log and its events. If it ran out of memory, raise its `resources` in the chart."],
   MIMIR_CONFIG_DOUBTFUL: ["A value in the ConfigMap of `agent-configmap` may not do what its author meant.", "Follow the message."],
-  MIMIR_CONFIG_IGNORED: ["A key in the ConfigMap of `agent-configmap` has no effect.", "Correct or remove it."],
+  MIMIR_CONFIG_IGNORED: ["A key in the ConfigMap of `agent-configmap` has no effect, or a restarted sidecar cannot follow an edit of it.", "Correct or remove the key. To apply an edit, replace the pod."],
   MIMIR_CONFIG_MISSING: ["The ConfigMap of `agent-configmap` does not exist, or lacks a file that the pod needs.", "Add it, or correct the name."],
   MIMIR_CONFIG_SYNTAX: ["A file of Vault Agent's configuration is neither HCL 1 nor JSON.", "Correct it at the line and column given."],
   MIMIR_CONFIG_UNSUPPORTED: ["Vault Agent's configuration asks for something that Mimir does not do.", "Use the alternative that the message gives, or leave the pod to vault-k8s."],

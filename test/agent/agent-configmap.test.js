@@ -3,10 +3,12 @@ import { existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync 
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
+import { readStatus } from "../../agent/status.ts";
 import { pinnedOpenBao } from "../../cli/openbao/install.ts";
 import { freePort } from "../../cli/openbao/server.ts";
 import { AS_CONFIGURED, autoAuth, inBoth, template } from "../support/agent-configs.js";
 import { runHook } from "../support/kubelet.js";
+import { probeIn } from "../support/probes.js";
 import { finished, owned, scratch } from "../support/scratch.js";
 import { unique, useStore } from "../support/store.js";
 import { filesUnder } from "../support/vault-oddities.js";
@@ -306,6 +308,9 @@ test.each([
   const agent = await pod.startAgent();
   expect(agent.stderr).toMatch(warning);
   expect(agent.stderr).toMatch(/MIMIR_CONFIG_IGNORED ConfigMap agent: .*replace the pod/i);
+  await expect.poll(() => probeIn(pod, "livenessProbe", 41)).toMatch(/MIMIR_CONFIG_IGNORED ConfigMap agent: /);
+  const failing = () => readStatus(pod.local.volume("mimir-state")).flatMap(({ file, error }) => (error ? file : []));
+  await expect.poll(failing).toEqual(["config.hcl"]);
   const { keys } = (await store.call("LIST", `sys/leases/lookup/database/creds/${role}`)).data;
   const lookUp = () => store.call("PUT", "sys/leases/lookup", { lease_id: `database/creds/${role}/${keys[0]}` });
   await expect.poll(async () => (await lookUp()).data.last_renewal).not.toBeNull();
