@@ -50,6 +50,8 @@ function objectionTo({ sidecar }: AgentConfigReading, { plan: before }: Containe
   const { plan: after } = sidecar;
   if (loginIdentityOf(after) !== loginIdentityOf(before)) return "changes the login";
   if (before.apiProxy && !after.apiProxy) return "removes the listener";
+  const added = after.templates.filter(({ file }) => !before.templates.some((each) => each.file === file));
+  if (added.some(({ file }) => file && !readMounted(file))) return "names a source that cannot be read";
   const dropped = before.files.find(({ name }) => !after.files.some((file) => file.name === name));
   return dropped && `no longer writes ${quoted(dropped.name)}`;
 }

@@ -294,6 +294,15 @@ test("a restarted sidecar renders an edited template, with the lease that it had
 test.each([
   ["breaks its syntax", (text) => `${text}}`, /MIMIR_CONFIG_SYNTAX config.hcl:/],
   ["names another role", (text) => text.replace('"default"', '"other"'), /changes the login/],
+  [
+    "names an absent source",
+    (text) =>
+      text.replace(
+        /^.*destination = "([^"]*)\/user"/ms,
+        (all, folder) => `template { source = "${folder}/typo", destination = "${folder}/b" }\n${all}`,
+      ),
+    /source that cannot be read/,
+  ],
   ["moves a file", (text) => text.replace('/user"', '/moved"'), /no longer writes \\"user/],
 ])("a sidecar that restarts after an edit that %s goes on renewing the app's account", async (_, edit, warning) => {
   const role = await store.databaseRole(unique("db"), { ttl: "20s" });
