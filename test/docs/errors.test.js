@@ -22,9 +22,17 @@ const SOURCES = JSON.parse(read("tsconfig.json"))
 /** Environment variables, which are spelt like codes. */
 const VARIABLES = [
   ...[webhookCommand(), operatorCommand(), csiCommand()].flatMap(({ options }) => options.map(({ envVar }) => envVar)),
-  ...["PLAN", "TOKEN", "CODE_CACHE", "SAVE_CODE_CACHE", "SUPERVISOR", "TEMPLATE_CASES", "TEMPLATE_SEED", "WRAPPED"].map(
-    (name) => `MIMIR_${name}`,
-  ),
+  ...[
+    "PLAN",
+    "TOKEN",
+    "MEMORY_LIMIT",
+    "CODE_CACHE",
+    "SAVE_CODE_CACHE",
+    "SUPERVISOR",
+    "TEMPLATE_CASES",
+    "TEMPLATE_SEED",
+    "WRAPPED",
+  ].map((name) => `MIMIR_${name}`),
 ];
 
 test("the page of errors is what the catalogue gives", () => {
