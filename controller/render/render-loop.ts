@@ -95,7 +95,7 @@ export class RenderLoop {
     this.#error = error;
     const now = clock.now();
     const until = now + pauseAfter(error);
-    const atLeastUntil = this.#overruns++ > 0 ? Math.min(until, now + SHORT_PAUSE) : now;
+    const atLeastUntil = this.#overruns++ > 0 ? now + SHORT_PAUSE : now;
     const timers = [atLeastUntil, until].map((time) => clock.at(time, () => owner.wake()));
     this.#rest = { atLeastUntil, until, cancel: () => timers.map((cancel) => cancel()) };
     owner.dropUnusedRequests();

@@ -91,9 +91,7 @@ test("what was in progress when the operator was killed is set aside with a warn
   await stopFirstReplica();
   const args = ["operator", `--store-address=${proxy.address}`, `--scratch-dir=${scratch()}`];
   const start = () => startMimir(args, { KUBECONFIG: process.env.KUBECONFIG });
-  // A plain mimirPath is read before its render begins, so only a template can be in progress while the store hangs.
-  const spec = { target: { templates: { key: '{{ secret "api/app" "key" }}' } } };
-  cluster.put("mimirsecrets", NAMESPACE, { metadata: { name: "app" }, spec });
+  cluster.put("mimirsecrets", NAMESPACE, { metadata: { name: "app" }, spec: { mimirPath: "api/app" } });
   const first = start();
   await expect.poll(() => proxy.count(/^GET api/)).toBe(1);
   await first.stop("SIGKILL");
@@ -104,6 +102,6 @@ test("what was in progress when the operator was killed is set aside with a warn
   await expect.poll(() => condition()?.reason).toBe("SetAside");
   await expect.poll(events).toEqual(["Warning SetAside"]);
   expect(proxy.count(/^GET api/)).toBe(1);
-  await apply({ mimirPath: "secret/app", target: null });
+  await apply({ mimirPath: "secret/app" });
   expect(data()).toEqual({ key: "value" });
 });
