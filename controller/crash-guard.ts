@@ -38,11 +38,14 @@ export class CrashGuard {
     });
   }
 
-  /** For work that waits after a crash: it throws a MimirError until then. `key` is part of a file's name. */
-  beginUnlessSetAside(key: string, place: string): void {
+  /**
+   * For work that waits after a crash: it throws a MimirError until then. `key` is part of a file's name.
+   * Work that is `urgent` skips the first pause only, so it can cause one more crash, and no loop.
+   */
+  beginUnlessSetAside(key: string, place: string, urgent = false): void {
     if (this.#inProgress.has(key)) return;
-    const { setAsideUntil = 0 } = this.#markOf(key);
-    const pause = setAsideUntil - this.#clock.now();
+    const { crashes, setAsideUntil = 0 } = this.#markOf(key);
+    const pause = urgent && crashes === 1 ? 0 : setAsideUntil - this.#clock.now();
     // With its own pause, since retries at a fixed interval would undo the jitter.
     if (pause > 0) throw Object.assign(setAsideError(place, setAsideUntil), { pause });
     this.begin(key);

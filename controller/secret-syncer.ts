@@ -36,6 +36,9 @@ export interface SyncerSettings {
 // How long `stop` waits for requests under way. One may be creating an account, whose lease would otherwise be lost.
 const DRAIN_TIMEOUT = 5000;
 
+// A little longer than the first pause after a crash.
+const ENDS_SOON = 60_000;
+
 /** Runs an engine that keeps the files of one Secret or volume current in a SecretSnapshot. */
 export class SecretSyncer {
   readonly #settings: SyncerSettings;
@@ -93,7 +96,8 @@ export class SecretSyncer {
     const { rendering, snapshot, guard, quota, clock, log } = this.#settings;
     const checked: RendererSettings["checked"] = async () => {
       const keys = await rendering.checked();
-      if (!this.#stop.signal.aborted) guard?.beginUnlessSetAside(this.#work.render, rendering.place);
+      if (!this.#stop.signal.aborted)
+        guard?.beginUnlessSetAside(this.#work.render, rendering.place, this.#credentialIsEnding());
       return keys;
     };
     const renderer = new BudgetedRenderer(
@@ -103,6 +107,13 @@ export class SecretSyncer {
     const output = { renderers: fixedRenderers([renderer]), publisher: snapshot, state: snapshot };
     const sources = this.#settings.sources(this.#stop.signal);
     return [renderer, new Engine({ ...output, sources, sandbox: CLOSED_SANDBOX, renewal: RENEWAL, clock, log })];
+  }
+
+  /** Whether a credential in the published files has been replaced, or is about to end. */
+  #credentialIsEnding(): boolean {
+    const { snapshot, clock } = this.#settings;
+    const replaced = snapshot.state.outputs.some(({ basis }) => basis.some(([, earlier]) => earlier?.credential));
+    return replaced || (this.health?.expiresAt ?? Infinity) < clock.wallTime() + ENDS_SOON;
   }
 
   async #run(): Promise<void> {
@@ -116,7 +127,9 @@ export class SecretSyncer {
         this.#renderer.notePublished(snapshot.current);
         onProgress();
         guard?.end(this.#work.resume);
-        if (!this.rendering && !this.cache.busy) guard?.end(this.#work.render);
+        // A fallback that skipped the pause has not shown that the current secrets are harmless, so the crash still counts.
+        const isSetAside = health?.error?.code === "MIMIR_SET_ASIDE";
+        if (!this.rendering && !this.cache.busy && !isSetAside) guard?.end(this.#work.render);
       },
     });
   }

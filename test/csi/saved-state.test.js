@@ -224,3 +224,63 @@ test("a volume that is set aside is rendered at the time that its error names", 
   clock.skip(Date.parse(time) - clock.now());
   await expect.poll(outcome, { timeout: 15_000 }).toBe("mounted");
 });
+
+/** A stopped provider whose volume has its files, and the mark of a render that was caught by `crashes` kills in a row. */
+async function publishedAndKilled(crashes, lifetimes) {
+  const { path, parameters } = await classWithAccount(lifetimes);
+  const proxy = Object.assign(await startFaultProxy(store), { only: /^GET secret/, fault() {} });
+  const [hung, pod] = [await startProvider(store, { address: proxy.address }), newPod()];
+  hung.mount(pod, parameters).catch(() => {});
+  await expect.poll(() => proxy.count(/^GET secret/)).toBe(1);
+  const mark = readdirSync(hung.stateDir).find((name) => name.endsWith(".mark"));
+  await hung.stop();
+  proxy.fault = undefined;
+  const killed = await startProvider(store, { address: proxy.address });
+  const { files } = await killed.mount(pod, parameters);
+  await killed.stop();
+  for (let crash = 0; crash < crashes; crash++) new CrashGuard(killed.stateDir).begin(mark.replace(".mark", ""));
+  const record = readdirSync(killed.stateDir).find((name) => name.endsWith(".json"));
+  const { holdings } = recordIn(readFileSync(join(killed.stateDir, record))).stock.state;
+  const { leaseId } = holdings.find(({ upkeep }) => upkeep.leaseId).upkeep;
+  return {
+    path,
+    mark,
+    username: files.username,
+    revoke: () => store.call("PUT", "sys/leases/revoke", { lease_id: leaseId, sync: true }),
+    async restart() {
+      const provider = await startProvider(store, { address: proxy.address, folder: killed.folder });
+      return { provider, username: async () => (await provider.mount(pod, parameters)).files.username };
+    },
+  };
+}
+
+test.for([
+  ["reaches its maximum lifetime", { ttl: "8s", max: "8s" }],
+  ["is revoked", undefined],
+])("after one kill, an account that %s is replaced without the pause", async ([, lifetimes]) => {
+  const saved = await publishedAndKilled(1, lifetimes);
+  if (!lifetimes) await saved.revoke();
+  const { username } = await saved.restart();
+  // The pause would last 30 seconds or more.
+  await expect.poll(username, { timeout: 25_000 }).not.toBe(saved.username);
+});
+
+test("after two kills in a row, a volume is set aside even though its account was replaced", async () => {
+  const saved = await publishedAndKilled(2);
+  await saved.revoke();
+  const { provider, username } = await saved.restart();
+  await expect.poll(provider.logged).toContain("credential issued");
+  await expect.poll(() => username().then(provider.logged)).toContain("MIMIR_SET_ASIDE");
+  expect(await username()).toBe(saved.username);
+});
+
+test("an account that is replaced during the first pause reaches the pod, and the kill still counts", async () => {
+  const saved = await publishedAndKilled(1);
+  const { provider, username } = await saved.restart();
+  await store.put(saved.path, { key: "second" });
+  await expect.poll(() => username().then(provider.logged)).toContain("MIMIR_SET_ASIDE");
+  await saved.revoke();
+  await expect.poll(username, { timeout: 20_000 }).not.toBe(saved.username);
+  // Only the last good secrets have been rendered. If the new ones end the process, that is its second crash.
+  expect(readdirSync(provider.stateDir)).toContain(saved.mark);
+});
