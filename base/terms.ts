@@ -19,6 +19,8 @@ export interface Terms {
   memoryLimit?: string;
   fileName?: string;
   onChange?: string;
+  /** The folder of a lone template, which has no ConfigMap and no other template beside it. */
+  templateFolder?: string;
 }
 
 /** The settings that the administrator has for every pod and resource. */

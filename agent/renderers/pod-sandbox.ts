@@ -2,6 +2,7 @@ import { networkInterfaces } from "node:os";
 import { posix } from "node:path";
 import { MimirError } from "../../base/errors.ts";
 import { filePathFlaw, folderHolding, inVarRun, nameAmong } from "../../base/paths.ts";
+import { terms } from "../../base/terms.ts";
 import { listOf } from "../../base/words.ts";
 import type { TemplateSandbox } from "../../engine/render/renderer.ts";
 import { isPlanVariable } from "../../plan/encoding.ts";
@@ -61,7 +62,11 @@ export class PodSandbox implements TemplateSandbox {
     const template = belowAny([POD_LAYOUT.templates, this.#templates?.path ?? POD_LAYOUT.templates], path);
     const secret = belowAny(this.#secretFolders, path);
     if (template === undefined && secret === undefined) {
-      throw outside("file", [POD_LAYOUT.templates, ...this.#secretFolders.slice(0, 1)]);
+      const { templateFolder } = terms();
+      throw outside(
+        "file",
+        templateFolder ? [templateFolder] : [POD_LAYOUT.templates, ...this.#secretFolders.slice(0, 1)],
+      );
     }
     const bytes = template === undefined ? undefined : this.#templates?.read(template);
     return bytes ?? (secret === undefined ? undefined : rendered(secret));
@@ -75,9 +80,11 @@ export class PodSandbox implements TemplateSandbox {
   }
 
   noSuchFile(): MimirError {
-    const remedy = this.#mounts
+    const { templateFolder } = terms();
+    const inPod = this.#mounts
       ? "Name a file that another template renders, or one that is in the volume already and open to the agent's user."
       : "Add it to the templates' ConfigMap, or name a file that another template renders.";
+    const remedy = templateFolder ? `Put it in ${templateFolder}.` : inPod;
     return new MimirError({ code: "MIMIR_FILE_READ", place: "file", reason: "There is no such file.", remedy });
   }
 

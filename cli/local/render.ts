@@ -1,4 +1,4 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { Command } from "commander";
 import { engineFor } from "../../agent/plan-engine.ts";
 import { TemplateFolder } from "../../agent/renderers/template-folder.ts";
@@ -56,7 +56,7 @@ async function render(operand: string | undefined, flags: Flags): Promise<void> 
   }
   const store = localStore(flags);
   // There is no pod, and with a person's token no login, so that nothing has a role, an auth path or an audience.
-  useTerms({ ...store.terms, role: "", authPath: "", audience: "" });
+  useTerms({ ...store.terms, role: "", authPath: "", audience: "", templateFolder: resolve(dirname(file)) });
   const plan: Plan = { ...emptyPlan(store.policy), delimiters: flags.delimiters, startupTimeout: flags.timeout };
   const engineName = flags.engine ?? templateFileOf(basename(file))?.engine ?? "go";
   const source = { name: inputName(file), text: readInput(file), engine: engineName };
