@@ -117,7 +117,7 @@ async function openFile(path: string): Promise<StoreAccess> {
 }
 
 async function openVault(
-  { store, renewal }: Plan,
+  { store, renewal, startupTimeout }: Plan,
   variables: VaultVariables,
   { named, ...local }: LocalAddress & { named: Variable },
   trust: Trust,
@@ -138,6 +138,6 @@ async function openVault(
   const { personalToken, VaultClient, vaultSource } = await import("../../sources/vault/index.ts");
   const client = new VaultClient(store, transport);
   const tokens = personalToken(client, token.value, token.value ? token.name : named.name);
-  const source = vaultSource({ client, tokens, kvMounts: store.kvMounts, renewal, clock });
+  const source = vaultSource({ client, tokens, kvMounts: store.kvMounts, renewal, clock, startupTimeout });
   return { sources: asDefault(source), close: () => transport.close() };
 }

@@ -29,6 +29,8 @@ export interface VaultOptions extends Timing {
   kvMounts?: KvMounts;
   /** A path that Vault does not have. Reading it gives the source's own token, under the key `token`. */
   ownTokenPath?: string;
+  /** How long the caller waits for the first replies, if it has a person's token. */
+  startupTimeout?: number;
 }
 
 /** Vault or OpenBao as a source. */
@@ -37,7 +39,7 @@ export function vaultSource(options: VaultOptions): Source {
   const login = tokens instanceof TokenLogin ? tokens : undefined;
   const reader = new SecretReader(client, {
     kvMounts: options.kvMounts,
-    lag: new StandbyLag(client, clock, login),
+    lag: new StandbyLag(client, clock, login, options.startupTimeout),
     loginNamespace: login && loginNamespaceOf(login.auth),
   });
 

@@ -6,6 +6,9 @@ import { isAlive } from "./tokens.ts";
 // A path that really is denied fails later by the sum of these.
 const PAUSES = [100, 200, 400, 700];
 
+// With less time than this, the pauses would end in a timeout that hides the store's refusal.
+const LEAST_TIMEOUT = 3000;
+
 // Requests that start later than this after the login are repeated once, so that queued ones do not each wait in full.
 const FIRST_REQUESTS = 1000;
 
@@ -20,20 +23,22 @@ export class StandbyLag {
   readonly #client: VaultClient;
   readonly #clock: Clock;
   readonly #login?: { loggedInAt: number };
+  readonly #hasTime: boolean;
   #firstUsedAt?: number;
   /** The time of the last login whose token outlasted a full series of attempts. Its refusals are believed at once. */
   #settled?: number;
 
   /** Without a `login`, as with a person's own token, the token counts as new when it is first used. */
-  constructor(client: VaultClient, clock: Clock, login?: { loggedInAt: number }) {
+  constructor(client: VaultClient, clock: Clock, login?: { loggedInAt: number }, startupTimeout = Infinity) {
     this.#client = client;
     this.#clock = clock;
     this.#login = login;
+    this.#hasTime = startupTimeout >= LEAST_TIMEOUT;
   }
 
   /** Whether a refusal now may come from a standby that is behind. */
   get possible(): boolean {
-    return this.#age() < LONGEST_LAG;
+    return this.#hasTime && this.#age() < LONGEST_LAG;
   }
 
   /** Repeats `attempt` while it gives undefined and lag may be the cause. It is told which attempt is the last. */

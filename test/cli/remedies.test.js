@@ -121,6 +121,12 @@ describe.each(["render", "run"])("mimir %s", (command) => {
     expect(stderr).toMatch(/Timed out after 1s.*raise --timeout\./);
   });
 
+  test("names a token that the store refuses, also with a short timeout", async () => {
+    const failure = () => failureOf(["--store-address", store.address, "--timeout", "1s"], { MIMIR_TOKEN: "ended" });
+    // Repeated, since a busy machine may really get no answer within the second.
+    await expect.poll(failure, { timeout: 20_000 }).toContain("The store does not accept your token");
+  });
+
   test("names the flag or the variable that gave an unknown namespace", async () => {
     const flags = ["--store-address", store.address, "--store-namespace", "nowhere"];
     expect(await failureOf(flags)).toContain("Check --store-namespace.");
@@ -146,4 +152,11 @@ describe.each(["render", "run"])("mimir %s", (command) => {
       expect(stderr).toContain("Check store-namespace.");
     });
   }
+});
+
+test.each(["absent", "/elsewhere/absent"])("mimir render says where it looks for the file %s", async (name) => {
+  const folder = scratch({ secrets: "a/b: {c: d}", template: `{{ file "${name}" }}` });
+  const { stderr } = await mimir(["render", join(folder, "template"), "--secrets", join(folder, "secrets")]);
+  expect(stderr).toContain(`in ${folder}.`);
+  expect(stderr).not.toMatch(/ConfigMap|\/mnt/);
 });
