@@ -1,11 +1,12 @@
 import { systemCode } from "../base/errors.ts";
-import type { Transport } from "../sources/http/transport.ts";
+import { Semaphore } from "../base/semaphore.ts";
+import type { Transport, TransportOptions } from "../sources/http/transport.ts";
 import { SourceError } from "../sources/source-error.ts";
 import { valuesIn } from "./namespace-quota.ts";
 import { RAISE_LIMIT, scaled } from "./render/budget.ts";
 
 /** Lower than an agent's, since many replies are under way at once. No more than this fits in a volume. */
-export const MOST_REPLY_MIB = scaled(4);
+const MOST_REPLY_MIB = scaled(4);
 const MOST_VALUES = 100_000;
 const RETRY_AFTER = 5 * 60_000;
 
@@ -15,7 +16,20 @@ function tooLarge(place: string, size: string, remedy: string): SourceError {
   return new SourceError("rejected", fault, { retryAfter: RETRY_AFTER });
 }
 
-/** Refuses a large reply before it is parsed. `transport` must stop reading at MOST_REPLY_MIB. */
+/** Two large replies of each store are read at a time. Dozens would fill the memory, and be parsed in one long stall. */
+export function replyOptions(): TransportOptions {
+  const stores = new Map<string, Semaphore>();
+  return {
+    mostReplyBytes: MOST_REPLY_MIB * 2 ** 20,
+    paceLargeReply({ origin }, readRest) {
+      const slots = stores.get(origin) ?? new Semaphore(2);
+      stores.set(origin, slots);
+      return slots.run(readRest);
+    },
+  };
+}
+
+/** Refuses a large reply before it is parsed. `transport` must have `replyOptions`. */
 export function withReplyLimits(transport: Transport): Transport {
   return {
     abandon: (url) => transport.abandon(url),

@@ -6,7 +6,7 @@ import type { Account } from "../kube/account-token.ts";
 import type { Transport } from "../sources/http/transport.ts";
 import { HttpTransport, VaultClient } from "../sources/vault/index.ts";
 import type { AuthSettings, VaultSettings } from "../sources/vault/settings.ts";
-import { MOST_REPLY_MIB, withReplyLimits } from "./reply-limits.ts";
+import { replyOptions, withReplyLimits } from "./reply-limits.ts";
 import { StorePacer } from "./store-pacer.ts";
 
 /** Who logs in, where, and as what. It holds no secret. */
@@ -37,8 +37,7 @@ export class Stores {
   constructor(policy: StorePolicy, env: NodeJS.ProcessEnv) {
     this.#policy = policy;
     this.#allowed = [...new Set([policy.storeAddress, ...policy.allowedStores])];
-    const options = { mostReplyBytes: MOST_REPLY_MIB * 2 ** 20 };
-    this.#transport = withReplyLimits(new HttpTransport(policy.storeCaCert, env, {}, options));
+    this.#transport = withReplyLimits(new HttpTransport(policy.storeCaCert, env, {}, replyOptions()));
   }
 
   /** `place` is where the manifest gives the address. */

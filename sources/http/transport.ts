@@ -47,6 +47,8 @@ export interface Transport {
 // Vault's integrated storage holds 1 MiB for a secret. Other storage holds more, and docs/performance.md says what memory that takes.
 export const MAX_REPLY_MIB = 8;
 
+const LARGE_REPLY = 256 * 1024;
+
 // Long enough for two lost SYN packets. Waiting longer only delays a retry, which may reach another replica.
 const CONNECT_TIMEOUT = 5000;
 
@@ -68,6 +70,8 @@ export interface TransportOptions {
   lookup?: LookupFunction;
   /** In place of MAX_REPLY_MIB. */
   mostReplyBytes?: number;
+  /** Calls `readRest` when a large reply from `url` may be read on. Until then, TCP keeps the rest at the server. */
+  paceLargeReply?: (url: URL, readRest: () => Promise<boolean>) => Promise<boolean>;
   /** Called before each request. What it gives is laid over the TLS options, and the open connections are left. */
   changedTls?: (inUse: ConnectionOptions) => ConnectionOptions | undefined;
 }
@@ -208,7 +212,7 @@ export class HttpTransport implements Transport {
     this.#aborts.add(abort);
     if (body instanceof Readable) body.on("error", abort).pipe(outgoing);
     else outgoing.end(body);
-    return replyTo(outgoing, request, this.#options.mostReplyBytes).finally(() => {
+    return replyTo(outgoing, request, this.#options).finally(() => {
       clearTimeout(timer);
       clearTimeout(firstSign);
       this.#aborts.delete(abort);
@@ -219,7 +223,7 @@ export class HttpTransport implements Transport {
 const isStreamed = ({ body }: HttpRequest): boolean => body instanceof Readable;
 const canRepeat = (request: HttpRequest): boolean => request.repeatable === true && !isStreamed(request);
 
-function replyTo(outgoing: http.ClientRequest, request: HttpRequest, mostBytes?: number): Promise<HttpReply> {
+function replyTo(outgoing: http.ClientRequest, request: HttpRequest, options: TransportOptions): Promise<HttpReply> {
   return new Promise((resolve, reject) => {
     outgoing.on("error", (error) => {
       // After EPIPE the request was never written whole, so the server cannot have acted on it.
@@ -231,19 +235,31 @@ function replyTo(outgoing: http.ClientRequest, request: HttpRequest, mostBytes?:
       outgoing.removeAllListeners("error").on("error", reject);
       if (request.streamReply)
         resolve({ status: incoming.statusCode ?? 0, headers: incoming.headers, body: "", unread: incoming });
-      else readReply(incoming, mostBytes).then(resolve, reject);
+      else readReply(incoming, request.url, options).then(resolve, reject);
     });
   });
 }
 
-async function readReply(incoming: http.IncomingMessage, mostBytes = MAX_REPLY_MIB * 2 ** 20): Promise<HttpReply> {
+async function readReply(incoming: http.IncomingMessage, url: URL, options: TransportOptions): Promise<HttpReply> {
+  const { mostReplyBytes = MAX_REPLY_MIB * 2 ** 20, paceLargeReply } = options;
   const { statusCode: status = 0, headers, socket } = incoming;
+  const reader: AsyncIterator<Buffer> = incoming[Symbol.asyncIterator]();
   const pieces: Buffer[] = [];
   let size = 0;
-  for await (const piece of incoming as AsyncIterable<Buffer>) {
-    size += piece.length;
-    if (size > mostBytes) throw failure("EREPLYSIZE");
-    pieces.push(piece);
+  const endsWithin = async (most: number): Promise<boolean> => {
+    while (size <= most) {
+      const { done, value } = await reader.next();
+      if (done) return true;
+      size += value.length;
+      pieces.push(value);
+    }
+    return false;
+  };
+  const readRest = (): Promise<boolean> => endsWithin(mostReplyBytes);
+  const whole = paceLargeReply ? (await endsWithin(LARGE_REPLY)) || paceLargeReply(url, readRest) : readRest();
+  if (!(await whole)) {
+    incoming.destroy();
+    throw failure("EREPLYSIZE");
   }
   // Hang up on a sealed or standby replica, so that the next attempt can reach another behind the same address.
   if (status >= 500 || (status >= 300 && status < 400)) socket.destroy();

@@ -71,6 +71,31 @@ test.for([
   expect(proxy.count(/^GET api/)).toBe(1);
 });
 
+test("large replies are read two at a time, and a small one does not wait for them", async () => {
+  const stalled = [];
+  const proxy = Object.assign(await startFaultProxy(store), {
+    only: /^GET api/,
+    fault(response, { url }) {
+      if (url.includes("whole")) return replyWith(200, { data: { key: "x".repeat(500_000) } })(response);
+      response.write(`{"data": {"key": "${"x".repeat(500_000)}`);
+      stalled.push(response);
+    },
+  });
+  const provider = await startProvider(store, { address: proxy.address });
+  await store.put("secret/app", { key: "value" });
+  const order = [];
+  const mount = (path) => provider.mount(newPod(), reading(path)).then(() => order.push(path));
+  const slow = times(2, () => mount("api/slow"));
+  await expect.poll(() => stalled.length).toBe(2);
+  await mount("secret/app");
+  const whole = mount("api/whole");
+  await expect.poll(() => proxy.count(/whole/)).toBeGreaterThan(0);
+  for (let count = 0; count < 5; count++) await mount("secret/app");
+  expect(order).not.toContain("api/whole");
+  for (const response of stalled) response.end('"}}');
+  await Promise.all([...slow, whole]);
+});
+
 test("a class with thousands of parameters is refused", async () => {
   const extra = Object.fromEntries(times(5000, (index) => [`parameter-${index}`, "x"]));
   const provider = await startProvider(store);
