@@ -11,6 +11,10 @@ import { memoryCluster } from "../../test/operator/memory-cluster.js";
 import { ROOT } from "../../test/support/scratch.js";
 
 const { DIST = join(ROOT, "dist"), NODE_BINARY = process.execPath, LIMIT_MIB = 1024 } = process.env;
+const [, GLIBC_TUNABLES, flags] = /"csi "\*\).*?GLIBC_TUNABLES=(\S+)\s+start (.*?) \$bundle/s.exec(
+  readFileSync(join(ROOT, "image/mimir"), "utf8"),
+);
+const NODE_FLAGS = flags.split(" ");
 const PATIENCE = 300_000;
 
 function procFile(path) {
@@ -46,8 +50,14 @@ function memoryCgroup() {
 
 async function start(store, args, startedLine) {
   const { cluster } = await memoryCluster((account) => store.reviewer.issue(account));
-  const command = ["--require", join(ROOT, "bench/rendering/probe.cjs"), join(DIST, "mimir.cjs"), ...args];
-  const env = { KUBECONFIG: process.env.KUBECONFIG };
+  const command = [
+    ...NODE_FLAGS,
+    "--require",
+    join(ROOT, "bench/rendering/probe.cjs"),
+    join(DIST, "mimir.cjs"),
+    ...args,
+  ];
+  const env = { KUBECONFIG: process.env.KUBECONFIG, GLIBC_TUNABLES };
   const cgroup = memoryCgroup();
   onTestFinished(cgroup.remove);
   const [shell, ...enter] = cgroup.enter;
