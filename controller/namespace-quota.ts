@@ -34,8 +34,8 @@ const memoryLimit = (): number => Math.min(process.constrainedMemory() || Infini
 function poolFor(limit: number): number {
   // Under a limit that hardly covers the reserve, ordinary resources are served all the same: they start no process.
   const pool = Math.max((limit - RESERVED) / 2, limit / 6);
-  // V8 gives its heap half of the limit, but never over 4 GiB.
-  return Math.min(pool, 0.85 * getHeapStatistics().heap_size_limit);
+  // The pool may be all on V8's heap, which gets half of the limit and never over 4 GiB.
+  return Math.min(pool, 0.7 * getHeapStatistics().heap_size_limit);
 }
 
 // What has been granted may grow this far in a full pool, or a new credential that is a little longer would be refused.
