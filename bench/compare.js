@@ -18,15 +18,23 @@ async function withStore(image, part) {
   await part(image, store).finally(store.stop);
 }
 
+const run = (command, args, env) => execFileSync(command, args, { stdio: "inherit", env: { ...process.env, ...env } });
+const inCluster = (script) => run("bash", ["test/cluster/run", "--shell", "node", script]);
+
 const PARTS = {
   start: (image) => withStore(image, start),
   rest: (image) => withStore(image, rest),
   webhook: (image) => webhook(image, values),
   reviews: async (image) => reviews(await webhookStarter(image, "--vault-annotations")),
-  pods: () =>
-    execFileSync("bash", ["test/cluster/run", "--shell", "node", "dist/bench/pod-start.mjs"], { stdio: "inherit" }),
-  probe: () =>
-    execFileSync("bash", ["test/cluster/run", "--shell", "node", "dist/bench/probe-cost.mjs"], { stdio: "inherit" }),
+  pods: () => inCluster("dist/bench/pod-start.mjs"),
+  probe: () => inCluster("dist/bench/probe-cost.mjs"),
+  rendering: ({ root }) => {
+    run("npm", ["run", "--silent", "build"]);
+    run("npx", ["vitest", "run", "--config", "bench/rendering/vitest.config.js"], {
+      NODE_BINARY: join(root, "usr/local/bin/node"),
+    });
+  },
+  tenants: () => inCluster("bench/tenants.js"),
 };
 
 const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));

@@ -1,4 +1,4 @@
-// npm run test:cluster -- --shell node bench/tenants.js
+// npm run bench -- tenants
 // How long one namespace waits for the chart's operator, and the operator's peak memory, while another overloads it.
 import { readFileSync } from "node:fs";
 import { loadavg } from "node:os";

@@ -1,4 +1,4 @@
-// npm run bench:rendering [-- -t NAME]: what costly resources do to the built operator and CSI provider.
+// npm run bench -- rendering: what costly resources do to the built operator and CSI provider.
 // SEEDS=0-99,120 searches for worse ones instead. DIST names another build, NODE_BINARY another Node, and LIMIT_MIB
 // another memory limit than the chart's.
 import { beforeAll, describe, test } from "vitest";

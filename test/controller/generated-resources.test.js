@@ -6,7 +6,7 @@ import { useStore } from "../support/store.js";
 
 const store = useStore();
 
-// Ones that end well before their time is up. `npm run bench:rendering` runs any, and measures what they cost.
+// Ones that end well before their time is up. `npm run bench -- rendering` runs any, and measures what they cost.
 const SEEDS = [0, 2, 3, 4, 5, 6, 8, 10, 11, 12, 39, 45, 47, 60];
 const putSecrets = () => Promise.all(Object.entries(SECRETS).map(([path, values]) => store.put(path, values)));
 
