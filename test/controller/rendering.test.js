@@ -181,6 +181,18 @@ test.for([
   expect([app.code(), app.text().slice(-1)]).toEqual([undefined, "z"]);
 });
 
+test("a certificate that a template makes is made anew while a secret keeps the resource over its budget", async () => {
+  let setting = "first";
+  const template = '{{ secret "a" "k" }}{{ (sprig_genCAWithKey "ca" 1 (sprig_genPrivateKey "ecdsa")).Cert }}';
+  const app = resource([template], { value: () => setting, interval: 10 * MINUTE });
+  await app.pass(MINUTE);
+  const first = app.text();
+  setting = "x".repeat(9_000_000);
+  await app.pass(23 * 60 * MINUTE, 5 * MINUTE);
+  expect([app.code(), app.text()]).toEqual(["MIMIR_OVER_BUDGET", expect.stringMatching(/^first-----BEGIN/)]);
+  expect(app.text()).not.toBe(first);
+});
+
 const renderProcesses = () =>
   readFileSync(`/proc/${process.pid}/task/${process.pid}/children`, "utf8")
     .split(" ")

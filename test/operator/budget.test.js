@@ -173,7 +173,7 @@ test("another namespace's templates, cheap or costly, do not wait for a thousand
 test("a namespace's large resources share a part of the memory, and leave room for other namespaces", {
   timeout: 240_000,
 }, async () => {
-  const { cluster } = await operatorOn(store);
+  const { cluster } = await operatorOn(store, { memoryLimit: 384 * 2 ** 20 });
   const large = specOf(1, '{{ sprig_repeat 700000 "x" }}');
   const first = Array.from({ length: 70 }, (_, n) => create(cluster, "noisy", `r${n}`, large));
   await expect.poll(() => first.every((condition) => condition()), { timeout: 220_000 }).toBe(true);
