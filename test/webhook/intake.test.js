@@ -8,7 +8,7 @@ import { liveHeap } from "../support/heap.js";
 import { reviewBody } from "../support/worst-reviews.js";
 
 const SIZE = 4 * 2 ** 20;
-const large = (namespace) => Buffer.from(String(reviewBody("/mutate", podWith(), namespace)).padEnd(SIZE));
+const large = (namespace, pod = podWith()) => Buffer.from(String(reviewBody("/mutate", pod, namespace)).padEnd(SIZE));
 
 /** A stream stands in for the request, so that the test decides when each review leaves the backlog. */
 function arrive(intake, body, { breaksOff = false } = {}) {
@@ -30,6 +30,23 @@ test("a namespace with a full backlog has only its own large reviews turned away
   expect(await obstacle(reviewBody("/mutate", podWith(), "busy"))).toBeUndefined();
   waiting[0].release();
   expect(await obstacle(body)).toBeUndefined();
+});
+
+test("many namespaces together cannot fill the memory, and any other still has room for one large review", async () => {
+  const intake = new Intake();
+  const isRead = ({ release }) => release !== undefined;
+  const waiting = [];
+  for (let team = 0; team < 10; team++) {
+    const body = large(`team-${team}`);
+    for (let sent = 0; sent < BACKLOG_LIMIT / SIZE; sent++) waiting.push(await arrive(intake, body));
+  }
+  expect(waiting.filter(isRead).length * SIZE).toBeLessThan(128 * 2 ** 20);
+  const obstacle = async (next) => whyUnread((await arrive(intake, next)).open());
+  expect(await obstacle(large("other"))).toBeUndefined();
+  expect(await obstacle(large("other"))).toMatchObject({ code: "MIMIR_LIMIT" });
+  expect(await obstacle(reviewBody("/mutate", podWith(), "team-0"))).toBeUndefined();
+  for (const { release } of waiting) release?.();
+  expect(await obstacle(large("other"))).toBeUndefined();
 });
 
 test("a small review that waits for its turn takes little more memory than its text", async () => {

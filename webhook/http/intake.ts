@@ -12,6 +12,9 @@ const SMALL = 64 * 1024;
 /** The most bytes of larger reviews that one namespace may have arriving or waiting. */
 export const BACKLOG_LIMIT = 32 * 1024 * 1024;
 
+// The same for all namespaces together. Beyond it each may still have one, so that no namespace can lock another out.
+const TOTAL_LIMIT = 3 * BACKLOG_LIMIT;
+
 export interface Arrival {
   namespace: string;
   /** Parses the review. Call it in the namespace's turn. Undefined if the body is no review. */
@@ -22,9 +25,10 @@ export interface Arrival {
 
 const httpError = (statusCode: number): Error => Object.assign(new Error(), { statusCode });
 
-/** Reads the bodies of requests, and keeps one namespace's large reviews from filling the webhook's memory. */
+/** Reads the bodies of requests, and keeps large reviews from filling the webhook's memory. */
 export class Intake {
   readonly #backlogs = new Map<string, number>();
+  #total = 0;
 
   read(request: IncomingMessage, done: (error: Error | null, body?: Arrival) => void): void {
     let [chunks, size] = [[] as Buffer[], 0];
@@ -54,10 +58,12 @@ export class Intake {
   #reserve(namespace: string, bytes: number): (() => void) | undefined {
     const change = (by: number): void => {
       const backlog = (this.#backlogs.get(namespace) ?? 0) + by;
+      this.#total += by;
       if (backlog > 0) this.#backlogs.set(namespace, backlog);
       else this.#backlogs.delete(namespace);
     };
-    if ((this.#backlogs.get(namespace) ?? 0) + bytes > BACKLOG_LIMIT) return undefined;
+    const waiting = this.#backlogs.get(namespace) ?? 0;
+    if (waiting > 0 && (waiting + bytes > BACKLOG_LIMIT || this.#total + bytes > TOTAL_LIMIT)) return undefined;
     change(bytes);
     return () => change(-bytes);
   }
