@@ -85,12 +85,12 @@ async function serve(flags: Flags): Promise<void> {
     const interval = flags.podAuditInterval;
     const audit = interval && { interval, api: await cluster() };
     const extras = { exemptNamespaces: flags.exemptNamespace, metricsAddress: flags.metricsListen };
-    await warmUp(policy);
     const webhook = await startWebhook({ ...flags.listen, ...extras, certificates, policy, log });
     stop.removeEventListener("abort", endAtOnce);
     log.info({ host: flags.listen.host, port: webhook.port, metricsPort: webhook.metricsPort }, "listening");
     if (audit)
       void auditPods({ ...audit, vaultAnnotations: policy.vaultAnnotations, metrics: webhook.metrics, log }, stop);
+    await warmUp(policy, stop);
     await whenAborted(stop);
     log.info({}, "stopping");
     // The API server goes on sending reviews here until this pod is removed from the Service's endpoints.

@@ -200,6 +200,12 @@ test("the pods that warm the webhook up go through all of admission", async () =
   expect(await warmUp(policy)).toMatchObject([whole, whole]);
 });
 
+test("the warm-up lets a signal in, and ends on it", async () => {
+  const stop = new AbortController();
+  setTimeout(() => stop.abort());
+  expect(await warmUp(policy, stop.signal)).toEqual([]);
+});
+
 test("sorting paths finds the same folders as comparing each with each", () => {
   const dice = new Dice("paths");
   const path = () => ["", ...times(1 + dice.below(3), () => dice.pick(["a", "a-", "a.b", "a0", "b"]))].join("/");

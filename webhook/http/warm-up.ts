@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { admit, type Verdict } from "../admit.ts";
 import { PREFIX } from "../annotations/schema.ts";
 import { Findings } from "../findings.ts";
@@ -9,6 +10,9 @@ import { skim } from "./skim.ts";
 // Enough for V8 to optimise what runs for each container and each file, in about a third of a second of CPU.
 const SIZE = 100;
 const ROUNDS = 6;
+
+// In milliseconds, before each review: enough for a probe or a real review to connect and be answered.
+const PAUSE = 10;
 
 const TEMPLATE = '{{ with secret "a/b" }}{{ .Data.key | toJSON }}{{ 1 }}{{ end }}';
 
@@ -33,10 +37,10 @@ function podWith(prefix: string, settings: [name: string, value: string][]): Pod
 }
 
 /**
- * Reviews pods of its own before the webhook listens. Otherwise the first large review would also pay for loading and
+ * Reviews pods of its own when the webhook starts. Otherwise the first large review would also pay for loading and
  * compiling the code, which can take longer than the review itself. Gives the last verdict on each pod.
  */
-export async function warmUp(policy: Policy): Promise<Verdict[]> {
+export async function warmUp(policy: Policy, stop?: AbortSignal): Promise<Verdict[]> {
   const pods = [
     podWith(PREFIX, [
       ["inject", "true"],
@@ -56,6 +60,8 @@ export async function warmUp(policy: Policy): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     for (const [index, pod] of pods.entries()) {
+      await sleep(PAUSE);
+      if (stop?.aborted) return verdicts;
       const text = skim(Buffer.from(JSON.stringify(pod)), Infinity)?.text as string;
       verdicts[index] = await admit(JSON.parse(text), policy, new Findings(MOST_LISTED));
       reviewOf("", verdicts[index]);
