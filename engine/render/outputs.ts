@@ -7,8 +7,8 @@ import { Output } from "./output.ts";
 import type { RenderContext } from "./render-pass.ts";
 import type { Renderer } from "./renderer.ts";
 
-// How long a chain of templates that read one another's files may be. A longer one is taken for a loop.
-const MOST_PASSES = 10;
+// A chain of templates that read one another's files takes at most a pass for each. This many more are taken for a loop.
+const SPARE_PASSES = 10;
 
 /** The outputs of all of an engine's renderers, merged into one set of files. */
 export class Outputs {
@@ -71,9 +71,11 @@ export class Outputs {
   /** Renders what is stale, which also finds the requests that are needed next. */
   update({ allKnown }: { allKnown: boolean }): void {
     this.#updatedAt = this.#context.clock.now();
-    for (let pass = 0; pass <= MOST_PASSES; pass++) {
+    const chained = new Set<Output>();
+    for (let pass = 0; pass <= chained.size + SPARE_PASSES; pass++) {
       this.#unsettled = this.#outputs.filter((output) => output.update());
       if (this.#unsettled.length === 0) break;
+      if (pass > 0) for (const output of this.#unsettled) chained.add(output);
       this.#changed = true;
     }
     if (this.#changed) this.#merge(allKnown);

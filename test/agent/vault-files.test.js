@@ -206,6 +206,14 @@ test("two templates that feed each other's files are an error, and do not render
   expect(pod.read("x")).toBe("left");
 });
 
+test("a long chain of templates, each before the one whose file it reads, is not taken for a loop", async () => {
+  const link = (folder, at) => [`agent-inject-template-${at}`, at === 40 ? "end" : `{{ file "${folder}/${at + 1}" }}.`];
+  const chain = ({ folder }) => Object.fromEntries(Array.from({ length: 31 }, (_, index) => link(folder, 10 + index)));
+  const pod = await localVaultPod(store, chain);
+  await pod.init();
+  expect(pod.read("10")).toBe(`end${".".repeat(30)}`);
+});
+
 test("a named pipe among what looks like an older Mimir's files does not hang the agent", async () => {
   const pod = await localVaultPod(store, () => ({ "agent-inject-template-a": "a" }));
   mkdirSync(join(pod.folder, generationAfter()));
