@@ -51,6 +51,20 @@ test("a pod with too many values to parse is refused, and its workload is only w
   expect(await webhook.answer("/validate", pod)).toMatchObject({ allowed: true, warnings: [message] });
 });
 
+test.each([
+  [{ "mimir.norncorp.com/inject": "false" }, true],
+  [{ "vault.hashicorp.com/agent-inject": "false" }, true],
+  [{ "mimir.norncorp.com/inject": "false", "vault.hashicorp.com/agent-inject": "true" }, true],
+  [{ "mimir.norncorp.com/inject": "true", "vault.hashicorp.com/agent-inject": "false" }, false],
+  [{ "vault.hashicorp.com/agent-inject": "true", "other.example/inject": "false" }, false],
+  [{ "mimir.norncorp.com/injekt": "true", "other.example/inject": "false" }, false],
+  [{ "mimir.norncorp.com/inject": "true", copy: '{"mimir.norncorp.com/inject":"false"}' }, false],
+])("a pod with too many values and the annotations %j is allowed: %s", async (annotations, allowed) => {
+  const [webhook, pod] = [await webhookForBothDialects(), podWith({}, { imagePullSecrets: Array(100_000).fill({}) })];
+  pod.metadata = { labels: { "mimir.norncorp.com/inject": "false" }, annotations };
+  expect((await webhook.answer("/mutate", pod)).allowed).toBe(allowed);
+});
+
 test("a pod that is near two limits at once is refused", async () => {
   const [webhook, pod] = [await webhookForBothDialects(), WORST_PODS["95,000 labels"]()];
   expect((await webhook.answer("/mutate", pod)).allowed).toBe(true);

@@ -1,14 +1,16 @@
 import { PassThrough } from "node:stream";
 import { expect, test } from "vitest";
 import { BACKLOG_LIMIT, Intake } from "../../webhook/http/intake.ts";
+import { mutate } from "../../webhook/http/mutate.ts";
 import { whyUnread } from "../../webhook/http/review.ts";
 import { skim } from "../../webhook/http/skim.ts";
-import { podWith } from "../support/admission.js";
+import { POLICY, podWith } from "../support/admission.js";
 import { liveHeap } from "../support/heap.js";
 import { reviewBody } from "../support/worst-reviews.js";
 
 const SIZE = 4 * 2 ** 20;
 const large = (namespace, pod = podWith()) => Buffer.from(String(reviewBody("/mutate", pod, namespace)).padEnd(SIZE));
+const LOG = { debug() {}, warn() {} };
 
 /** A stream stands in for the request, so that the test decides when each review leaves the backlog. */
 function arrive(intake, body, { breaksOff = false } = {}) {
@@ -47,6 +49,13 @@ test("many namespaces together cannot fill the memory, and any other still has r
   expect(await obstacle(reviewBody("/mutate", podWith(), "team-0"))).toBeUndefined();
   for (const { release } of waiting) release?.();
   expect(await obstacle(large("other"))).toBeUndefined();
+});
+
+test("a pod that opts out passes a full backlog", async () => {
+  const intake = new Intake();
+  for (let sent = 0; sent < BACKLOG_LIMIT / SIZE; sent++) await arrive(intake, large("busy"));
+  const outcome = async (pod) => (await mutate((await arrive(intake, large("busy", pod))).open(), POLICY, LOG)).outcome;
+  expect([await outcome(podWith({ inject: "false" })), await outcome(podWith())]).toEqual(["skipped", "refused"]);
 });
 
 test("a small review that waits for its turn takes little more memory than its text", async () => {

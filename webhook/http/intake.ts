@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { POD_LIMITS } from "../limits.ts";
 import { type AdmissionRequest, requestOf } from "./review.ts";
-import { skim } from "./skim.ts";
+import { optInsOf, skim } from "./skim.ts";
 
 // The API server takes objects of up to 3 MiB, and a review holds the new one, the old one and a little more.
 const BODY_LIMIT = 7 * 1024 * 1024;
@@ -99,13 +99,13 @@ function small(chunks: Buffer[]): Arrival {
 
 function unparsed(chunks: Buffer[], { uid, namespace, release }: Head & Pick<Arrival, "release">): Arrival {
   if (release) return { namespace, release, open: () => skimmed(Buffer.concat(chunks.splice(0))) };
-  return { namespace, open: () => (uid ? { uid, namespace, unread: "backlog" } : undefined) };
+  const optIns = optInsOf(Buffer.concat(chunks.splice(0)));
+  return { namespace, open: () => (uid ? { uid, namespace, unread: "backlog", optIns } : undefined) };
 }
 
 function skimmed(body: Buffer): AdmissionRequest | undefined {
   const { text, values } = skim(body, POD_LIMITS.values.most) ?? {};
   const request = text === undefined ? undefined : parsed(text);
-  return (
-    request && (values === Infinity ? { ...request, unread: "values" } : { ...request, values, length: text?.length })
-  );
+  if (request && values === Infinity) return { ...request, unread: "values", optIns: optInsOf(body) };
+  return request && { ...request, values, length: text?.length };
 }

@@ -1,7 +1,9 @@
 import { asMimirError, type Fault } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { admit, type Verdict } from "../admit.ts";
+import { dialectOf } from "../annotations/dialect.ts";
 import { problemCount } from "../findings.ts";
+import { staysOut } from "../opt-in.ts";
 import { isObject, type Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
 import { type AdmissionRequest, clipped, createsPod, type Decision, findingsFor, whyUnread } from "./review.ts";
@@ -12,6 +14,7 @@ const MOST_LOGGED = 20;
 export async function mutate(request: AdmissionRequest, policy: Policy, log: Log): Promise<Verdict & Decision> {
   const unread = whyUnread(request);
   if (!unread && !(createsPod(request) && isObject(request.object))) return { outcome: "skipped", warnings: [] };
+  if (unread && optsOut(request, policy)) return { outcome: "skipped", warnings: [] };
   const pod = request.object as Pod | undefined;
   const findings = findingsFor(request);
   const verdict = unread
@@ -31,6 +34,12 @@ export async function mutate(request: AdmissionRequest, policy: Policy, log: Log
     log[verdict.outcome === "injected" ? "info" : "debug"](fields, `pod ${verdict.outcome}`);
   }
   return { ...verdict, unlisted: findings.unlisted };
+}
+
+/** A pod in which no opt-in was found may still have one, misspelt or too far into its review. */
+function optsOut({ optIns }: AdmissionRequest, policy: Policy): boolean {
+  const pod: Pod = { metadata: { annotations: optIns }, spec: { containers: [] } };
+  return dialectOf(pod) !== undefined && staysOut(pod, policy);
 }
 
 const refusedFor = (problem: Fault): Verdict => ({ outcome: "refused", warnings: [], problems: [problem] });

@@ -29,6 +29,8 @@ export interface AdmissionRequest {
   length?: number;
   /** Set if the object was not parsed: it has too many values, or its namespace has too much waiting. */
   unread?: "values" | "backlog";
+  /** Those annotations of an unread pod that may opt in or out. */
+  optIns?: Record<string, string>;
 }
 
 export interface Decision {

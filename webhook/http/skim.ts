@@ -22,6 +22,20 @@ export function skim(body: Buffer, mostValues: number): Skimmed | undefined {
   return bare && { ...bare, values: Infinity };
 }
 
+const ANNOTATIONS = '"annotations":';
+const OPT_IN = /[{,]"([a-z.]{1,63}\/(?:agent-)?inject)":"([^"]{0,63})"/g;
+const MOST_OPT_INS = 20;
+
+/** Those of a pod's annotations that may opt in or out, from a review that is not parsed, or from the start of one. */
+export function optInsOf(body: Buffer): Record<string, string> {
+  // The API server writes a pod's own annotations before any others.
+  const start = body.indexOf(`${ANNOTATIONS}{`);
+  const text = start < 0 ? "" : body.toString("latin1", start, endOfValue(body, start + ANNOTATIONS.length));
+  const optIns: [string, string][] = [];
+  for (const [, key = "", value = ""] of text.matchAll(OPT_IN)) if (optIns.push([key, value]) > MOST_OPT_INS) return {};
+  return Object.fromEntries(optIns);
+}
+
 /** Replaces the lists and objects under `keys`. Undefined as soon as more than `mostValues` are left. */
 function without(body: Buffer, keys: string[], mostValues: number): Skimmed | undefined {
   const kept: string[] = [];
