@@ -13,10 +13,11 @@ const large = (namespace, pod = podWith()) => Buffer.from(String(reviewBody("/mu
 const LOG = { debug() {}, warn() {} };
 
 /** A stream stands in for the request, so that the test decides when each review leaves the backlog. */
-function arrive(intake, body, { breaksOff = false } = {}) {
+function arrive(intake, body, { breaksOff = false, inPieces = false } = {}) {
   const request = Object.assign(new PassThrough(), { headers: { "content-length": `${body.length}` } });
   const arrival = new Promise((resolve) => intake.read(request, (error, read) => resolve(error ?? read)));
   if (breaksOff) request.write(body.subarray(0, SIZE / 2), () => setImmediate(() => request.destroy(new Error())));
+  else if (inPieces) request.write(body.subarray(0, 70_000), () => request.end(body.subarray(70_000)));
   else request.end(body);
   return arrival;
 }
@@ -57,6 +58,28 @@ test("a pod that opts out passes a full backlog", async () => {
   const outcome = async (pod) => (await mutate((await arrive(intake, large("busy", pod))).open(), POLICY, LOG)).outcome;
   expect([await outcome(podWith({ inject: "false" })), await outcome(podWith())]).toEqual(["skipped", "refused"]);
 });
+
+const [OURS, THEIRS, BAO] = [
+  "mimir.norncorp.com/inject",
+  "vault.hashicorp.com/agent-inject",
+  "bao.openbao.org/agent-inject",
+];
+
+test.each([
+  ["after a long annotation", { [BAO]: "false", long: "x".repeat(100_000), [OURS]: "true" }],
+  ["with a padded value", { [OURS]: "true".padEnd(100), [THEIRS]: "false" }],
+  ["with a misspelt value", { [THEIRS]: "ture" }],
+  ["with a misspelt name", { "mimir.norncorp.com/injekt": "true", [THEIRS]: "false" }, false],
+])(
+  "a pod that opts in %s is not passed over when the backlog is full",
+  async (_, annotations, vaultAnnotations = true) => {
+    const [intake, filler] = [new Intake(), large("busy")];
+    for (let sent = 0; sent < BACKLOG_LIMIT / SIZE; sent++) await arrive(intake, filler);
+    const body = large("busy", { ...podWith(), metadata: { annotations } });
+    const request = (await arrive(intake, body, { inPieces: true })).open();
+    expect((await mutate(request, { ...POLICY, vaultAnnotations }, LOG)).outcome).toBe("refused");
+  },
+);
 
 test("a small review that waits for its turn takes little more memory than its text", async () => {
   const body = reviewBody("/mutate", podWith({}, { imagePullSecrets: Array(20_000).fill({}) }), "busy");

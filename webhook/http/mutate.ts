@@ -1,11 +1,12 @@
 import { asMimirError, type Fault } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { admit, type Verdict } from "../admit.ts";
-import { dialectOf } from "../annotations/dialect.ts";
-import { problemCount } from "../findings.ts";
-import { staysOut } from "../opt-in.ts";
+import { PREFIX } from "../annotations/schema.ts";
+import { Findings, problemCount } from "../findings.ts";
+import { checkOptIn } from "../opt-in.ts";
 import { isObject, type Pod } from "../pod/pod.ts";
 import type { Policy } from "../policy.ts";
+import { optInOf } from "../vault/variants.ts";
 import { type AdmissionRequest, clipped, createsPod, type Decision, findingsFor, whyUnread } from "./review.ts";
 
 const MOST_LOGGED = 20;
@@ -37,9 +38,10 @@ export async function mutate(request: AdmissionRequest, policy: Policy, log: Log
 }
 
 /** A pod in which no opt-in was found may still have one, misspelt or too far into its review. */
-function optsOut({ optIns }: AdmissionRequest, policy: Policy): boolean {
+function optsOut({ optIns = {} }: AdmissionRequest, policy: Policy): boolean {
   const pod: Pod = { metadata: { annotations: optIns }, spec: { containers: [] } };
-  return dialectOf(pod) !== undefined && staysOut(pod, policy);
+  const found = `${PREFIX}inject` in optIns || (policy.vaultAnnotations && optInOf(optIns) !== undefined);
+  return found && checkOptIn(pod, policy, new Findings()) === "skipped";
 }
 
 const refusedFor = (problem: Fault): Verdict => ({ outcome: "refused", warnings: [], problems: [problem] });

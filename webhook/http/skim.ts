@@ -23,16 +23,22 @@ export function skim(body: Buffer, mostValues: number): Skimmed | undefined {
 }
 
 const ANNOTATIONS = '"annotations":';
-const OPT_IN = /[{,]"([a-z.]{1,63}\/(?:agent-)?inject)":"([^"]{0,63})"/g;
+const OPT_IN = /[{,]"([a-z.]{1,63}\/(?:agent-)?inject)":"(?:(\w{0,63})")?/g;
 const MOST_OPT_INS = 20;
 
-/** Those of a pod's annotations that may opt in or out, from a review that is not parsed, or from the start of one. */
+/**
+ * Those of a pod's annotations that may opt in or out, from a review that is not parsed, or from the start of one.
+ * Gives none unless it can read them all, since the one that it misses may overrule the others.
+ */
 export function optInsOf(body: Buffer): Record<string, string> {
   // The API server writes a pod's own annotations before any others.
   const start = body.indexOf(`${ANNOTATIONS}{`);
-  const text = start < 0 ? "" : body.toString("latin1", start, endOfValue(body, start + ANNOTATIONS.length));
+  const end = start < 0 ? body.length : endOfValue(body, start + ANNOTATIONS.length);
+  if (end === body.length) return {};
   const optIns: [string, string][] = [];
-  for (const [, key = "", value = ""] of text.matchAll(OPT_IN)) if (optIns.push([key, value]) > MOST_OPT_INS) return {};
+  for (const [, key = "", value] of body.toString("latin1", start, end).matchAll(OPT_IN)) {
+    if (value === undefined || optIns.push([key, value]) > MOST_OPT_INS) return {};
+  }
   return Object.fromEntries(optIns);
 }
 
