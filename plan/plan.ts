@@ -86,7 +86,10 @@ export interface Launcher {
   /** Whether it gets every variable of the env file. */
   all: boolean;
   variables: (SecretReference & { name: string })[];
-  /** Whether the program's path may have `=` in it, which the script must then check for. */
+  /**
+   * Whether the script refuses a program with `=` in its path, where `env` would print the variables. The first
+   * release's plans lack it and keep their script, since a changed one could restart a running app.
+   */
   checkPath?: boolean;
 }
 

@@ -16,5 +16,6 @@ export function withLostLaunchers(plan: Plan, env: NodeJS.ProcessEnv): Plan {
   const known = new Set(launchers.map(({ container }) => container));
   const lost = (env[VARIABLE]?.split(",") ?? []).filter((container) => !known.has(container));
   if (lost.length === 0) return plan;
-  return { ...plan, launchers: [...launchers, ...lost.map((container) => ({ container, all: false, variables: [] }))] };
+  const added = lost.map((container) => ({ container, all: false, variables: [], checkPath: true }));
+  return { ...plan, launchers: [...launchers, ...added] };
 }

@@ -149,16 +149,9 @@ test("an agent that the kubelet stops leaves no report to become overdue under a
   expect(probeIn(pod, "livenessProbe", 101)).toBe("");
 });
 
-test("only a launcher whose program may have = in its path checks for that", async () => {
-  const apps = {
-    plain: { command: ["app", "a=b"] },
-    stated: { command: ["/opt/v=1/app"] },
-    expanded: { command: ["$(HOME)/app"] },
-    found: { command: ["app"], env: [{ name: "PATH", value: "/opt/v=1" }] },
-  };
-  const containers = Object.entries(apps).map(([name, app]) => ({ name, ...app }));
+test("every launcher checks for = in its program's path, since admission cannot see the image's PATH", async () => {
+  const containers = [{ name: "app", command: ["app"] }];
   const pod = await createPod(store, { secrets: await secret(), env: "true" }, { spec: { containers } });
   await pod.init();
-  const script = (name) => readFileSync(join(pod.local.volume("mimir-support"), `launchers/${name}/launch.sh`), "utf8");
-  expect(Object.keys(apps).filter((name) => script(name).includes("*=*"))).toEqual(["stated", "expanded", "found"]);
+  expect(readFileSync(join(pod.local.volume("mimir-support"), "launchers/app/launch.sh"), "utf8")).toContain("*=*");
 });

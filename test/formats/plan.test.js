@@ -12,6 +12,9 @@ const plansIn = (containers) => Object.fromEntries(containers.map((each) => [eac
 /** Under vault-k8s's annotations the release made links into `..data` in some pods. All of them now get plain files. */
 const withPlainFiles = (plans) => JSON.parse(JSON.stringify(plans).replaceAll('"plain":false', '"plain":true'));
 
+/** Every launcher now checks its program's path. The release's agent ignores the field. */
+const withPathChecks = (plans) => JSON.parse(JSON.stringify(plans).replaceAll('"all":', '"checkPath":true,"all":'));
+
 function withoutLinks(volumes) {
   const files = Object.entries(volumes).filter(([, { link }]) => !link);
   return Object.fromEntries(files.map(([path, file]) => [path.replace("/..mimir_1/", "/"), file]));
@@ -29,7 +32,7 @@ describe.each(RELEASES)("the plans of %s", (release) => {
     async (name) => {
       const sample = readSample(release, name);
       const containers = await inject(sample);
-      expect(plansIn(containers)).toEqual(withPlainFiles(plansIn(sample.containers)));
+      expect(plansIn(containers)).toEqual(withPathChecks(withPlainFiles(plansIn(sample.containers))));
       // The kubelet would rewrite it.
       expect(containers.map(planText).join()).not.toContain("$");
     },

@@ -86,7 +86,7 @@ function launcherBesideFileKeyRef(
   if (loss && !wrapped) return [];
   if (!wrapped) wrapCommand(container.name, container.command ?? [], context);
   const settable = references.filter(({ name }) => isShellName(name));
-  return [launcherFor(container, settable, false, context)];
+  return [launcherFor(container.name, settable, false, context)];
 }
 
 function useFileKeyRef(
@@ -137,30 +137,17 @@ function wrapInLauncher(
     });
   }
   wrapCommand(name, own, context);
-  return launcherFor(container, references, all, context);
+  return launcherFor(name, references, all, context);
 }
 
 function wrapCommand(name: string, command: string[], { appEdits }: FitContext): void {
   appEdits.edit(name, ["command"], [appEdits.shell(name), SCRIPT, ...command]);
 }
 
-function launcherFor(
-  container: Container,
-  references: NamedReference[],
-  all: boolean,
-  { appEdits }: FitContext,
-): Launcher {
-  const { name } = container;
+function launcherFor(name: string, references: NamedReference[], all: boolean, { appEdits }: FitContext): Launcher {
   appEdits.mountFromRuntimeVolume(name, RUNTIME_VOLUME.launcher(name), APP_MOUNT_PATHS.launcher);
   const variables = references.map(({ index: _, ...variable }) => variable);
-  return { container: name, all, variables, ...(pathMayHaveEquals(container) && { checkPath: true }) };
-}
-
-/** The kubelet has yet to expand `$(NAME)`, so that may stand for anything. */
-function pathMayHaveEquals({ command, args, env }: Container): boolean {
-  const words = [command, args].flat();
-  const program = words[words.indexOf(SCRIPT) + 1];
-  return /=|\$\(/.test(`${program} ${env?.findLast(({ name }) => name === "PATH")?.value}`);
+  return { container: name, all, variables, checkPath: true };
 }
 
 const isOddlyNamedSecret = ({ name, valueFrom }: EnvVar): boolean =>
