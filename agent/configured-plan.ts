@@ -8,7 +8,7 @@ import { quoted } from "../base/words.ts";
 import type { Plan } from "../plan/plan.ts";
 import { RENDER_RECORD_FILE } from "../plan/pod-layout.ts";
 import type { Arguments } from "./arguments.ts";
-import { readMounted } from "./renderers/mounted-file.ts";
+import { readMounted, readTemplateFile } from "./renderers/mounted-file.ts";
 import { readSealed, writeSealed } from "./sealed-file.ts";
 import { loginIdentityOf } from "./state-file.ts";
 
@@ -51,7 +51,7 @@ function objectionTo({ sidecar }: AgentConfigReading, { plan: before }: Containe
   if (loginIdentityOf(after) !== loginIdentityOf(before)) return "changes the login";
   if (before.apiProxy && !after.apiProxy) return "removes the listener";
   const added = after.templates.filter(({ file }) => !before.templates.some((each) => each.file === file));
-  if (added.some(({ file }) => file && !readMounted(file))) return "names a source that cannot be read";
+  if (added.some(({ file }) => file && !readTemplateFile(file, after))) return "names a source that cannot be read";
   const dropped = before.files.find(({ name }) => !after.files.some((file) => file.name === name));
   return dropped && `no longer writes ${quoted(dropped.name)}`;
 }

@@ -1,4 +1,6 @@
 import * as fs from "node:fs";
+import { folderHolding } from "../../base/paths.ts";
+import type { Plan } from "../../plan/plan.ts";
 
 // Well above the 1 MiB of a Secret or a ConfigMap. A volume copied from the app's container may hold files of any size.
 const MOST_BYTES = 16 * 2 ** 20;
@@ -21,4 +23,12 @@ export function readMounted(path: string, allows?: (real: string) => boolean): B
   } finally {
     if (descriptor !== undefined) fs.closeSync(descriptor);
   }
+}
+
+/** The app may be able to write to the template's volume, so a link out of it, as to the agent's token, is not followed. */
+export function readTemplateFile(path: string, { mountPath, sharing }: Plan): Buffer | undefined {
+  const mounts = [mountPath, ...(sharing?.folders ?? []), ...(sharing?.readable ?? [])];
+  const mount = folderHolding(mounts, path);
+  const realMounts = mounts.filter(fs.existsSync).map((each) => fs.realpathSync(each));
+  return readMounted(path, (real) => !mount || folderHolding(realMounts, real) === fs.realpathSync(mount));
 }

@@ -1,11 +1,9 @@
 import { createHash } from "node:crypto";
-import { existsSync, realpathSync } from "node:fs";
 import { asMimirError, MimirError } from "../../base/errors.ts";
-import { folderHolding } from "../../base/paths.ts";
 import { intervalOf, type Renderer } from "../../engine/render/renderer.ts";
 import { type Plan, settingsOf } from "../../plan/plan.ts";
 import type { Template, TemplateSource } from "../../templates/host.ts";
-import { readMounted } from "./mounted-file.ts";
+import { readTemplateFile } from "./mounted-file.ts";
 
 const ENGINES = { ".tmpl": "go", ".hbs": "handlebars" } as const;
 
@@ -36,12 +34,8 @@ export function inlineRenderers(plan: Plan): Promise<Renderer[]> {
   );
 }
 
-/** The app may be able to write to the template's volume, so a link out of it, as to the agent's token, is not followed. */
-function readTemplate(place: string, { mountPath, sharing }: Plan): Buffer {
-  const mounts = [mountPath, ...(sharing?.folders ?? []), ...(sharing?.readable ?? [])];
-  const mount = folderHolding(mounts, place);
-  const realMounts = mounts.filter(existsSync).map((each) => realpathSync(each));
-  const bytes = readMounted(place, (real) => !mount || folderHolding(realMounts, real) === realpathSync(mount));
+function readTemplate(place: string, plan: Plan): Buffer {
+  const bytes = readTemplateFile(place, plan);
   if (bytes) return bytes;
   const remedy =
     "Check the path, that no link leads out of its volume, and that the agent mounts that and may read it.";

@@ -296,11 +296,15 @@ test.each([
   ["names another role", (text) => text.replace('"default"', '"other"'), /changes the login/],
   [
     "names an absent source",
-    (text) =>
-      text.replace(
-        /^.*destination = "([^"]*)\/user"/ms,
-        (all, folder) => `template { source = "${folder}/typo", destination = "${folder}/b" }\n${all}`,
-      ),
+    (text, folder) => `${text}\ntemplate { source = "${folder}/typo", destination = "${folder}/b" }`,
+    /source that cannot be read/,
+  ],
+  [
+    "names a source that links out of its volume",
+    (text, folder) => {
+      symlinkSync(join(scratch({ outside: "text" }), "outside"), join(folder, "linked"));
+      return `${text}\ntemplate { source = "${folder}/linked", destination = "${folder}/b" }`;
+    },
     /source that cannot be read/,
   ],
   ["moves a file", (text) => text.replace('/user"', '/moved"'), /no longer writes \\"user/],
@@ -310,7 +314,7 @@ test.each([
   const pod = await podWith(({ folder }) => inBoth(config(folder)));
   await pod.init();
   const user = pod.read("user");
-  for (const [key, text] of Object.entries(inBoth(edit(config(pod.folder)))))
+  for (const [key, text] of Object.entries(inBoth(edit(config(pod.folder), pod.folder))))
     writeFileSync(join(pod.local.volume("vault-config"), key), text);
   await (await pod.startAgent()).stop("SIGKILL");
 
