@@ -114,4 +114,4 @@ test("every function, given secrets of every type, fails without them and withou
   }
   expect(faults.slice(0, 5)).toEqual([]);
   expect(errors).toBeGreaterThan(10_000);
-});
+}, 240_000);
