@@ -36,7 +36,8 @@ test("each folder may import its own layers, and is stopped from importing any o
   const controllers = "controller engine sources templates kube";
   const allowed = {
     engine: "templates sources",
-    agent: "engine sources plan templates",
+    "agent-config": "plan",
+    agent: "engine sources plan agent-config templates",
     certs: "kube",
     webhook: "plan templates certs kube",
     controller: controllers,
