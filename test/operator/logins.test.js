@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
+import { NamespaceQuota } from "../../controller/namespace-quota.ts";
 import { Stores } from "../../controller/stores.ts";
 import { Logins } from "../../operator/logins.ts";
 import { SecretSupplier } from "../../operator/secret-supplier.ts";
@@ -17,6 +18,7 @@ async function sourcesBehind(proxy) {
   });
   const stores = new Stores({ ...DEFAULT_POLICY, storeAddress: proxy.address }, {});
   const logins = new Logins({ api, stores, records: { save: async () => {}, remove: async () => {} }, log: quiet });
+  const quota = new NamespaceQuota();
   const made = [];
   onTestFinished(async () => {
     stores.close();
@@ -24,7 +26,7 @@ async function sourcesBehind(proxy) {
   });
   return async (spec, namespace = "shop") => {
     const owner = { namespace, name: "app", uid: unique("uid") };
-    const source = new SecretSupplier({}, { owner, stores, logins, onProgress() {}, log: quiet });
+    const source = new SecretSupplier({}, { owner, stores, logins, quota, onProgress() {}, log: quiet });
     made.push(source);
     await source.follow(spec);
     return source;
