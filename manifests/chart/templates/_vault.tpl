@@ -36,7 +36,7 @@
   "VAULT_ANNOTATIONS" (ternary "true" "" .Values.vaultAnnotations)
   "VAULT_DEFAULT" (join "\n" $defaults)
   "ALLOW_TLS_SKIP_VERIFY" (ternary "true" "" .Values.vault.allowTlsSkipVerify)
-  "ALLOW_METADATA_SERVER" (ternary "true" "" .Values.vault.allowMetadataServer)
+  "ALLOW_METADATA_SERVER" (ternary "true" "" (default false .Values.vault.allowMetadataServer))
   "ALLOW_PROXY" (join "," .Values.vault.allowedProxies)
   "MAP_AGENT_IMAGE" (join "," $images)
 ) }}
