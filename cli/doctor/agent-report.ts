@@ -1,12 +1,12 @@
 // What an agent says about its files: in reply to `mimir agent status`, in its pod's Events, or in its log.
-import { listOf } from "../../base/words.ts";
+import { counted, listOf } from "../../base/words.ts";
 import type { FileHealth } from "../../engine/health.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER, isObject } from "../../webhook/pod/pod.ts";
 import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import { stringField } from "./cluster.ts";
 import { isRecent, type WarningEvent } from "./events.ts";
 import { kubectl, type LivePod } from "./live-objects.ts";
-import { ageOf, ago, counted, EXPIRED, excerpt, mimirErrorsAfterPreamble, mimirErrorsIn } from "./reported.ts";
+import { ageOf, ago, EXPIRED, excerpt, mimirErrorsAfterPreamble, mimirErrorsIn } from "./reported.ts";
 
 const isFileHealth = (value: unknown): value is FileHealth =>
   isObject(value) &&

@@ -1,5 +1,5 @@
 // The pods of the chart: the webhook, the operator and the CSI provider.
-import { listOf } from "../../base/words.ts";
+import { counted, listOf } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
 import { hasEnded } from "../../kube/pods.ts";
 import { ok, type Result, unlessRefused, warning } from "./check.ts";
@@ -7,7 +7,6 @@ import type { Cluster } from "./cluster.ts";
 import { type Advice, pastKills, presentFailures } from "./container-status.ts";
 import { type Examined, groupByCause } from "./grouping.ts";
 import { containerStatusesOf, isReady, kubectl, type LivePod, scopeOf } from "./live-objects.ts";
-import { counted } from "./reported.ts";
 import { whyUnscheduled } from "./stuck-pod.ts";
 
 const COMPONENTS = ["webhook", "operator", "csi"] as const;

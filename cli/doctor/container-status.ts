@@ -1,11 +1,13 @@
 // What the kubelet records about one of Mimir's containers: an injected one, the webhook, the operator or the provider.
+
 import type { V1ContainerStateTerminated, V1ContainerStatus } from "@kubernetes/client-node";
 import type { ErrorCode } from "../../base/errors.ts";
+import { counted } from "../../base/words.ts";
 import { RESTART_EXIT_CODE } from "../../plan/runtime-volume.ts";
 import { AGENT_CONTAINER, INIT_CONTAINER } from "../../webhook/pod/pod.ts";
 import { failed, type Result, warning } from "./check.ts";
 import { kubectl, type LivePod } from "./live-objects.ts";
-import { ageOf, ago, counted, excerpt, mimirErrorsIn } from "./reported.ts";
+import { ageOf, ago, excerpt, mimirErrorsIn } from "./reported.ts";
 
 /** How the failures of one kind of container are reported. */
 export interface Advice {

@@ -1,5 +1,5 @@
 import jsonPatch from "fast-json-patch";
-import { listOf } from "../../base/words.ts";
+import { counted, listOf } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
 import type { AskedResources } from "../../webhook/annotations/resources.ts";
@@ -14,7 +14,6 @@ import { failed, ok, type Result, skipped, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { type Clash, clashesOf, constraintsOf, type LimitRange, nearestAllowed, withDefaults } from "./limit-range.ts";
 import { fullName, type LiveWorkload, scopeOf } from "./live-objects.ts";
-import { counted } from "./reported.ts";
 import { type Scope, type Survey, shortened } from "./scope.ts";
 import { eachWorkload, isOriginal } from "./workloads.ts";
 

@@ -1,4 +1,5 @@
 import { splitList } from "../../base/values.ts";
+import { counted } from "../../base/words.ts";
 import { onStatus } from "../../kube/errors.ts";
 import { type MimirSecret, mimirSecretPath } from "../../operator/resource.ts";
 import { secretsOf } from "../../operator/secret-users.ts";
@@ -8,7 +9,7 @@ import { type Components, settingOf } from "./components.ts";
 import { isRecent, type WarningEvent } from "./events.ts";
 import { type Examined, groupByCause, targetOfKind, type Wording } from "./grouping.ts";
 import { isReady, kubectl, type LivePod, scopeOf } from "./live-objects.ts";
-import { ageOf, ago, counted, excerpt, mimirErrorsIn } from "./reported.ts";
+import { ageOf, ago, excerpt, mimirErrorsIn } from "./reported.ts";
 import type { Scope, Survey } from "./scope.ts";
 
 /** How long the operator may take over a new spec before that counts as a failure. */

@@ -1,4 +1,4 @@
-import { listOf } from "../../base/words.ts";
+import { counted, listOf } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
 import { hasEnded } from "../../kube/pods.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
@@ -9,7 +9,6 @@ import type { Cluster } from "./cluster.ts";
 import { type Examined, groupByCause, type Wording } from "./grouping.ts";
 import { fullName, type LivePod, planIn, scopeOf } from "./live-objects.ts";
 import { checkPodFit } from "./pod-fit.ts";
-import { counted } from "./reported.ts";
 import type { Scope, Survey } from "./scope.ts";
 
 /** How long a pod that gives no cause may take to start before it counts as stuck. */

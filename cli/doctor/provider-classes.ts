@@ -1,6 +1,7 @@
 import { errorsIn } from "../../base/errors.ts";
 import { parseStoreAddress } from "../../base/store-values.ts";
 import { splitList } from "../../base/values.ts";
+import { counted } from "../../base/words.ts";
 import { Stores } from "../../controller/stores.ts";
 import { readAttributes } from "../../csi/attributes.ts";
 import { readObjects } from "../../csi/objects.ts";
@@ -14,7 +15,6 @@ import type { Cluster } from "./cluster.ts";
 import { settingOf } from "./components.ts";
 import { type Examined, groupByCause, targetOfKind } from "./grouping.ts";
 import { fullName, type LivePod, scopeOf } from "./live-objects.ts";
-import { counted } from "./reported.ts";
 import type { Scope } from "./scope.ts";
 
 const DRIVER = "secrets-store.csi.k8s.io";

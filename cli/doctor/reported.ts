@@ -1,5 +1,7 @@
 // Text that comes from the cluster: an agent's reply, a log, an Event, a status. Its author may be any tenant.
+
 import type { ErrorCode } from "../../base/errors.ts";
+import { counted } from "../../base/words.ts";
 import { stringField } from "./cluster.ts";
 
 export const EXPIRED = "MIMIR_CREDENTIAL_EXPIRED";
@@ -35,9 +37,6 @@ export function ageOf(time: Date | string | number | undefined): number {
   const age = Date.now() - new Date(time ?? Number.NaN).getTime();
   return Number.isNaN(age) ? Infinity : age;
 }
-
-export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
-  `${count} ${count === 1 ? noun : plural}`;
 
 export function ago(age: number): string {
   if (age === Infinity) return "at an unknown time";

@@ -1,8 +1,10 @@
 // Why a pod has not started, where no container of Mimir's has failed.
+
 import type { V1ContainerStatus } from "@kubernetes/client-node";
 import { pathOf } from "../../kube/client.ts";
 import { VOLUMES } from "../../webhook/patch/volumes.ts";
 import { isInjected } from "../../webhook/pod/pod.ts";
+import { containersOf } from "../../webhook/pod/resources.ts";
 import { failed, type Result, unlessRefused } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
 import { isRecent, type WarningEvent } from "./events.ts";
@@ -85,7 +87,7 @@ export function awaitedContainer(pod: LivePod): V1ContainerStatus | undefined {
 /** While a postStart hook runs, the kubelet goes on showing its container as waiting. */
 export const mayBeInPostStart = ({ spec }: LivePod, { name, state }: V1ContainerStatus): boolean =>
   ["PodInitializing", "ContainerCreating"].includes(state?.waiting?.reason ?? "") &&
-  [...(spec.initContainers ?? []), ...spec.containers].some((each) => each.name === name && each.lifecycle?.postStart);
+  containersOf(spec).some((each) => each.name === name && each.lifecycle?.postStart);
 
 /** For a pod that has taken too long, when nothing says why. */
 export function whatItWaitsFor(pod: LivePod): Result {

@@ -1,6 +1,6 @@
 // Volumes of the Secrets Store CSI driver, as their pods' status and Events show them.
 import type { V1ContainerStatus } from "@kubernetes/client-node";
-import { listOf, quoted } from "../../base/words.ts";
+import { counted, listOf, quoted } from "../../base/words.ts";
 import { hasEnded } from "../../kube/pods.ts";
 import { failed, isFailed, ok, type Result, skipped, unlessRefused, warning } from "./check.ts";
 import type { Cluster } from "./cluster.ts";
@@ -10,7 +10,7 @@ import { type Examined, groupByCause } from "./grouping.ts";
 import { containerStatusesOf, fullName, isReady, kubectl, type LivePod, scopeOf } from "./live-objects.ts";
 import { listPods, START_TIME } from "./pods.ts";
 import { type Classes, checkClasses, isOurs, listClasses, mountsOf, type ProviderClass } from "./provider-classes.ts";
-import { ageOf, ago, counted, excerpt, mimirErrorsAfterPreamble } from "./reported.ts";
+import { ageOf, ago, excerpt, mimirErrorsAfterPreamble } from "./reported.ts";
 import type { Scope, Survey } from "./scope.ts";
 import { failedSetUp, hasStartedAContainer, whatItWaitsFor, whyUnscheduled } from "./stuck-pod.ts";
 

@@ -1,4 +1,5 @@
 import type { V1LabelSelector } from "@kubernetes/client-node";
+import { counted } from "../../base/words.ts";
 import { pathOf } from "../../kube/client.ts";
 import { hasEnded } from "../../kube/pods.ts";
 import { dialectOf } from "../../webhook/annotations/dialect.ts";
@@ -11,7 +12,7 @@ import { fullName, isReady, type LivePod, type LiveWorkload, planIn } from "./li
 import { admitByDefault, checkMountedTemplates, examineOtherDeliveries, examinePlan, whyNotInjected } from "./pod.ts";
 import { checkPods, listPods } from "./pods.ts";
 import { dryRunOf } from "./probe.ts";
-import { ageOf, counted } from "./reported.ts";
+import { ageOf } from "./reported.ts";
 import type { Run } from "./scope.ts";
 import { explainRefusal, lacksPods, misplacedOn, refusedPodsOf, WORKLOAD_APIS } from "./workloads.ts";
 

@@ -1,4 +1,4 @@
-import { listOf } from "../../base/words.ts";
+import { counted, listOf } from "../../base/words.ts";
 import { pathOf, type Resource } from "../../kube/client.ts";
 import { lacksAgent } from "../../webhook/audit.ts";
 import { misplacedAnnotations } from "../../webhook/validate.ts";
@@ -8,7 +8,7 @@ import type { Cluster } from "./cluster.ts";
 import type { Warnings } from "./events.ts";
 import { fullName, isTrue, type LiveWorkload, scopeOf } from "./live-objects.ts";
 import { droppedFieldIn } from "./pod-fit.ts";
-import { counted, cut, excerpt } from "./reported.ts";
+import { cut, excerpt } from "./reported.ts";
 import { type Survey, shortened } from "./scope.ts";
 
 /** The kinds that make pods, with their API paths. */

@@ -3,6 +3,7 @@ import { actionsOf, type Plan } from "../../plan/plan.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { type Container, isInjected, type Pod } from "../../webhook/pod/pod.ts";
+import { containersOf } from "../../webhook/pod/resources.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { THEIR_PROCESS } from "../../webhook/vault/commands.ts";
 import { parseJsonPatch } from "../../webhook/vault/json-patch.ts";
@@ -30,8 +31,8 @@ export const seesProcesses = ({ spec }: Pod, { vaultLayout }: Injection): boolea
 
 /** Finds where the rest of a pod counts on vault-k8s's own containers. */
 export function checkAgentReferences(pod: Pod, injection: Injection, findings: Findings): void {
-  const { containers, initContainers, restartPolicy } = pod.spec;
-  for (const container of [...(initContainers ?? []), ...containers].filter((each) => !isInjected(each)))
+  const { restartPolicy } = pod.spec;
+  for (const container of containersOf(pod.spec).filter((each) => !isInjected(each)))
     checkContainer(container, pod, findings);
   for (const [key, value] of Object.entries(annotationsOf(pod))) {
     if (!variantOf(key) && THEIR_CONTAINER.test(`${key} ${value}`))

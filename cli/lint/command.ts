@@ -2,7 +2,7 @@ import { Command, Option } from "commander";
 import { MimirError } from "../../base/errors.ts";
 import { printableSource } from "../../base/printable.ts";
 import { parseKvMounts } from "../../base/store-values.ts";
-import { listOf, quoted } from "../../base/words.ts";
+import { counted, listOf, quoted } from "../../base/words.ts";
 import { checkedOption, outputOption } from "../flags/options.ts";
 import { describeFinding, type Finding } from "../manifests/findings.ts";
 import { addOfflineFlags, filesFrom, type OfflineFlags, offlinePolicy } from "../manifests/offline.ts";
@@ -93,7 +93,6 @@ function printPolicies(findings: Finding[], policies: RolePolicy[] = []): void {
 
 function summary({ findings, pods, resources }: LintReport): string {
   const errors = findings.filter(({ severity }) => severity === "error").length;
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
   const others = resources > 0 ? ` and ${counted(resources, "resource")}` : "";
   return `${counted(pods.filter(({ skipped }) => !skipped).length, "opted-in workload")}${others}: ${counted(errors, "error")}, ${counted(findings.length - errors, "warning")}.`;
 }

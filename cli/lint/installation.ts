@@ -1,4 +1,5 @@
 import type { Fault } from "../../base/errors.ts";
+import type { StorePolicy } from "../../base/store-policy.ts";
 import type { Plan } from "../../plan/plan.ts";
 import { Findings } from "../../webhook/findings.ts";
 import type { Pod } from "../../webhook/pod/pod.ts";
@@ -8,7 +9,7 @@ import { NO_STORE } from "../manifests/offline.ts";
 import { vaultAnnotation } from "./vault-annotation.ts";
 
 /** Every installation has a store, so a command that was given none was not given the installation's flags. */
-export const isUnknown = ({ storeAddress, allowedStores }: Policy): boolean =>
+export const isUnknown = ({ storeAddress, allowedStores }: StorePolicy): boolean =>
   storeAddress === NO_STORE && allowedStores.length === 0;
 
 export function proxiesOf(pod: Pod): string[] {

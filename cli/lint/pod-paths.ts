@@ -3,6 +3,7 @@ import type { RequiredAccess } from "../../templates/inspect.ts";
 import { PREFIX } from "../../webhook/annotations/schema.ts";
 import { Findings } from "../../webhook/findings.ts";
 import { referencesOf } from "../../webhook/fit/references.ts";
+import { containersOf } from "../../webhook/pod/resources.ts";
 import { annotationsOf } from "../../webhook/pod/workloads.ts";
 import { type Finding, podFinding } from "../manifests/findings.ts";
 import type { ManifestPod } from "../manifests/objects.ts";
@@ -13,7 +14,7 @@ const SECRETS = `${PREFIX}secrets`;
 /** Warnings of the doubtful paths in an admitted pod's `secrets`, variables and inline templates. */
 export function podPathFindings(pod: ManifestPod, plan: Plan, ofTemplates: RequiredAccess[]): Finding[] {
   const { template } = pod.workload;
-  const variables = [...(template.spec.initContainers ?? []), ...template.spec.containers].flatMap((container) =>
+  const variables = containersOf(template.spec).flatMap((container) =>
     referencesOf(container, new Findings()).map(({ name, path }): RequiredAccess => {
       return { kind: "read", path, place: `container ${container.name}: env ${name}` };
     }),

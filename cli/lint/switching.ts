@@ -1,5 +1,6 @@
 import type { ErrorCode, Fault } from "../../base/errors.ts";
 import { printableLine } from "../../base/printable.ts";
+import { counted } from "../../base/words.ts";
 import { describePosition, type Position } from "../../base/yaml-input.ts";
 import type { Plan } from "../../plan/plan.ts";
 import type { Injection } from "../../webhook/annotations/injection.ts";
@@ -80,7 +81,7 @@ export function describeSwitch({
   );
   const sentences = {
     can: "can switch from vault-k8s as it is.",
-    conditional: `can switch from vault-k8s on ${listed.length} condition${listed.length === 1 ? "" : "s"}: ${listed.join(" ")}`,
+    conditional: `can switch from vault-k8s on ${counted(listed.length, "condition")}: ${listed.join(" ")}`,
     cannot: `cannot switch from vault-k8s${skipped ? ", since Mimir would not inject it" : " until its errors are fixed"}.`,
   };
   return printableLine(`${describePosition(position)}: ${object} ${sentences[verdict ?? "cannot"]}`);
@@ -94,5 +95,5 @@ export function countSwitches(pods: Partial<Switch>[]): SwitchCounts {
 
 export function describeCounts({ can, conditional, cannot }: SwitchCounts): string {
   const all = can + conditional + cannot;
-  return `Of ${all} vault-k8s workload${all === 1 ? "" : "s"}, ${can} can switch, ${conditional} can on conditions, and ${cannot} cannot.`;
+  return `Of ${counted(all, "vault-k8s workload")}, ${can} can switch, ${conditional} can on conditions, and ${cannot} cannot.`;
 }

@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import type { Log } from "../../base/log.ts";
 import { foldersOf } from "../../base/paths.ts";
 import { printableLine } from "../../base/printable.ts";
+import { counted } from "../../base/words.ts";
 import { changedPaths, type FileSet, type Publisher, publishIfChanged } from "../../engine/files/file-set.ts";
 import { FolderPublisher } from "../../engine/files/folder-publisher.ts";
 import { writingTo } from "../../engine/files/write-file.ts";
@@ -48,7 +49,7 @@ export class SecretsOnlyPublisher implements Publisher {
     const [first, changed] = [!this.#announced, changedPaths(this.#announced ?? new Map(), secrets).sort()];
     this.#announced = secrets;
     if (!first && changed.length === 0) return;
-    const count = `${changed.length} file${changed.length === 1 ? "" : "s"}`;
+    const count = counted(changed.length, "file");
     const heading = first ? `Wrote ${count} to ${this.#path}` : `Changed ${count} in ${this.#path}`;
     const names = changed
       .slice(0, MOST_LISTED)

@@ -2,8 +2,8 @@ import type { StorePolicy } from "../../../base/store-policy.ts";
 import { type Choices, type Identity, Stores } from "../../../controller/stores.ts";
 import type { Account } from "../../../kube/account-token.ts";
 import type { ManifestObject, ManifestPod } from "../../manifests/objects.ts";
-import { NO_STORE } from "../../manifests/offline.ts";
 import { specSurprises } from "../../manifests/surprises.ts";
+import { isUnknown } from "../installation.ts";
 import { NamespaceIndex } from "../namespace-index.ts";
 import { withoutPatches } from "./left-alone.ts";
 import { checkMimirSecret, isMimirSecret } from "./mimir-secret.ts";
@@ -23,8 +23,7 @@ export async function checkResources(
   pods: ManifestPod[],
   policy: StorePolicy,
 ): Promise<ResourceReport[]> {
-  const listIsKnown = policy.storeAddress !== NO_STORE || policy.allowedStores.length > 0;
-  const stores = new (listIsKnown ? Stores : AnyStore)(policy, {});
+  const stores = new (isUnknown(policy) ? AnyStore : Stores)(policy, {});
   const mounts = new NamespaceIndex<ClassMount>();
   for (const mount of pods.flatMap(classMountsOf))
     mounts.add(mount.attributes.secretProviderClass ?? "", mount.pod, mount);
